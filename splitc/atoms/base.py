@@ -1,0 +1,164 @@
+"""What the compiler and the runtime may ask of a function."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from enum import Enum
+from typing import Any, ClassVar
+
+import numpy as np
+
+from splitc.linalg.types import Array, Scalars, Shape
+
+REGISTRY: dict[str, type["Function"]] = {}
+
+
+class Monotonicity(Enum):
+    NONE = "none"
+    INCREASING = "increasing"
+    DECREASING = "decreasing"
+    BY_SIGN = "by sign"  # increasing where the argument is nonnegative, decreasing where it is nonpositive
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """A function of one array, which is always passed flat and row-major, and is never modified.
+
+    It is a sum of independent *pieces*: one for each entry, one for each group, or a single one. Weights and
+    prox steps are given for each piece. The fields after `shape` are the atom's parameters, in the order and with
+    the names that users write; `__post_init__` refuses bad ones with a ModelError. Defining a subclass with a
+    `name` registers it. The defaults of all traits are on the safe side.
+    """
+
+    shape: Shape
+
+    name: ClassVar[str] = ""
+    public: ClassVar[bool] = False  # offered under its name, in model files and in Python
+    negated: ClassVar[bool] = False  # the atom of this name is minus this function: `log` is held as -log
+    indicator: ClassVar[bool] = False  # zero on a set and infinite outside; the prox is the projection
+    full_domain: ClassVar[bool] = True  # finite everywhere
+    sparsifying: ClassVar[bool] = False  # the prox sends a whole neighbourhood of zero to exact zeros
+
+    def __init_subclass__(cls) -> None:
+        if cls.__dict__.get("name"):
+            REGISTRY[cls.name] = cls
+
+    # Layout
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def result_shape(self) -> Shape:
+        """The shape of the atom's value: one entry for each piece."""
+        return ()
+
+    def spread(self, per_piece: Scalars) -> Scalars:
+        """Give each entry its piece's number. A scalar stays a scalar."""
+        return per_piece if np.ndim(per_piece) == 0 else per_piece.reshape(())
+
+    def pool(self, per_entry: Array) -> Array:
+        """The mean over each piece, flat."""
+        return np.mean(per_entry, keepdims=True)
+
+    def parameters(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    # Evaluation
+
+    def values(self, v: Array) -> Array:
+        """The value of each piece, flat; inf outside the domain. Indicators need not define it."""
+        raise NotImplementedError
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        """A global minimiser of sum(step * values(z)) + |z - v|^2 / 2, as a new array.
+
+        `step` is a nonnegative float, or a flat array with one for each piece.
+        """
+        raise NotImplementedError
+
+    def gradient(self, v: Array) -> Array:
+        """For each entry, the derivative of its piece. Defined where `differentiable`."""
+        raise NotImplementedError
+
+    # Traits
+
+    @property
+    def convex(self) -> bool:
+        return self.curvature[0] >= 0
+
+    @property
+    def curvature(self) -> tuple[float, float]:
+        """(low, high) such that f - low |v|^2 / 2 is convex and f - high |v|^2 / 2 is concave."""
+        return 0.0, math.inf
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether the gradient exists, and is continuous, inside the domain."""
+        return all(map(math.isfinite, self.curvature))
+
+    @property
+    def has_prox(self) -> bool:
+        return type(self).prox is not Function.prox
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        """Bounds on the finite values of a piece."""
+        return (0.0, 0.0) if self.indicator else (-math.inf, math.inf)
+
+    @property
+    def coercive(self) -> bool:
+        """Whether the sublevel sets are bounded."""
+        return False
+
+    @property
+    def monotonicity(self) -> Monotonicity:
+        return Monotonicity.NONE
+
+    # Certificates of infeasibility and unboundedness
+
+    def domain_support(self, y: Array) -> tuple[Array, float]:
+        """A direction near y in which the domain is bounded, and the supremum of its product with the domain."""
+        return np.zeros_like(y), 0.0
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        """A direction near d in which the function grows at most linearly, and each piece's slope at infinity."""
+        return np.zeros_like(d), 0.0
+
+    # Related functions
+
+    def sublevel_set(self, level: Array) -> "Function | None":
+        """The indicator of values(v) <= level (flat, one for each piece), if it has a direct projection."""
+        return None
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        """The same convex function in cvxpy, of an argument shaped `shape`; for an indicator, a constraint list."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Elementwise(Function):
+    """A function applied to each entry. A parameter is a float, or a flat array with a value for each entry."""
+
+    @property
+    def result_shape(self) -> Shape:
+        return self.shape
+
+    def spread(self, per_piece: Scalars) -> Scalars:
+        return per_piece
+
+    def pool(self, per_entry: Array) -> Array:
+        return per_entry
+
+    def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
+        """A generalised derivative of the prox at v, where z = prox(v, step). Convex functions define it."""
+        raise NotImplementedError
+
+    def second_derivative(self, v: Array) -> Array:
+        """A generalised second derivative. Defined where `differentiable`."""
+        raise NotImplementedError
+
+    def restricted(self, entries: Array) -> "Elementwise":
+        """The same function of some of the entries."""
+        picked = {name: value[entries] for name, value in self.parameters().items() if isinstance(value, np.ndarray)}
+        return replace(self, shape=(len(entries),), **picked)
