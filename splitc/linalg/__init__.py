@@ -1,0 +1,1 @@
+"""Structured linear operators, and solvers for the systems that they make."""

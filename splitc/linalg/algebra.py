@@ -1,0 +1,173 @@
+"""Products, sums and stacks of operators, simplified only where no structure is lost."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from splitc.linalg.composite import Cell, Chain, Grid, Scaled, scaled_sparse
+from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection, Sparse, as_operator
+from splitc.linalg.operator import Operator, Picks, compact, filled, is_one, picked
+from splitc.linalg.stencils import Difference
+from splitc.linalg.types import Array, Scalars
+
+_FEW_CELLS = 8  # beyond this, small cells cost more in calls than one sparse matrix costs in entries
+_SMALL_CELL = 5_000
+
+
+def scaled(operator: Operator, left: Scalars = 1.0, right: Scalars = 1.0) -> Operator:
+    """diag(left) @ operator @ diag(right)."""
+    if is_one(left) and is_one(right):
+        return operator
+    if isinstance(operator, Diagonal):
+        return Diagonal(operator.size, compact(operator.scale * left * right))
+    if isinstance(operator, Selection):
+        scale = compact(operator.scale * left * picked(right, operator.entries))
+        return Selection(operator.entries, operator.width, scale)
+    if isinstance(operator, Sparse):
+        return Sparse(scaled_sparse(operator.matrix, left, right))
+    if isinstance(operator, Dense) and operator.nonzeros <= _SMALL_CELL:
+        return Dense(Scaled(operator, left, right).to_dense())
+    if isinstance(operator, Scaled):
+        return scaled(operator.inner, compact(operator.left * left), compact(operator.right * right))
+    if isinstance(operator, Grid):
+        cells = (
+            cell._replace(operator=scaled(cell.operator, picked(left, cell.rows), picked(right, cell.columns)))
+            for cell in operator.cells
+        )
+        return Grid(operator.height, operator.width, tuple(cells))
+    return Scaled(operator, left, right)
+
+
+def selection(entries: Array, width: int, scale: Scalars = 1.0) -> Operator:
+    if entries.size == width and (width == 1 or np.array_equal(entries, np.arange(width))):
+        return Diagonal(width, scale)
+    return Selection(entries, width, scale)
+
+
+def compose(outer: Operator, inner: Operator) -> Operator:
+    """outer @ inner."""
+    if isinstance(outer, Diagonal):
+        return scaled(inner, left=outer.scale)
+    if isinstance(inner, Diagonal):
+        return scaled(outer, right=inner.scale)
+    if isinstance(inner, Scaled) and np.ndim(inner.left) == 0:
+        return scaled(compose(outer, inner.inner), inner.left, inner.right)
+    if isinstance(outer, Selection):
+        if (picks := inner.picks) is not None:
+            scale = compact(outer.scale * picked(picks.scale, outer.entries))
+            return selection(_at(picks, outer.entries), inner.shape[1], scale)
+        if isinstance(inner, Dense | Sparse):
+            return scaled(as_operator(inner.matrix[outer.entries]), outer.scale)
+    if isinstance(outer, Difference) and isinstance(inner, Difference):  # noqa: SIM102
+        if (outer.axis, outer.grid) == (inner.axis, inner.result_grid):
+            return Difference(inner.grid, inner.axis, inner.order + outer.order)
+    if isinstance(outer, Grid) and len(outer.cells) == 1 and outer.cells[0].operator.shape[1] == outer.width:
+        cell = outer.cells[0]
+        return place(outer.height, inner.shape[1], [Cell(cell.row, 0, compose(cell.operator, inner))])
+    chain = Chain(outer, inner)
+    if _is_thin(outer) and _is_thin(inner):
+        return Sparse(chain.to_sparse())
+    if min(chain.shape) == 1:
+        return Dense(Operator.to_dense(chain))
+    if isinstance(outer, Dense) and isinstance(inner, Dense) and math.prod(chain.shape) <= chain.work:
+        return Dense(outer.matrix @ inner.matrix)
+    return chain
+
+
+def place(height: int, width: int, cells: Iterable[Cell]) -> Operator:
+    """The sum of the cells, as the simplest operator that keeps the structure of the large ones."""
+    flat: list[Cell] = []
+    for cell in cells:
+        inside = cell.operator.cells if isinstance(cell.operator, Grid) else (Cell(0, 0, cell.operator),)
+        flat += [Cell(cell.row + part.row, cell.column + part.column, part.operator) for part in inside]
+    flat = _merge_coinciding([cell for cell in flat if 0 not in cell.operator.shape])
+    if len(flat) > _FEW_CELLS:
+        small = [cell for cell in flat if cell.operator.nonzeros <= _SMALL_CELL]
+        if len(small) > 1:
+            flat = [cell for cell in flat if cell.operator.nonzeros > _SMALL_CELL]
+            flat.append(Cell(0, 0, Sparse(Grid(height, width, tuple(small)).to_sparse())))
+    if len(flat) == 1 and flat[0].operator.shape == (height, width):
+        return flat[0].operator
+    return Grid(height, width, tuple(flat))
+
+
+def vstack(operators: Sequence[Operator], width: int) -> Operator:
+    edges = [0, *accumulate(operator.shape[0] for operator in operators)]
+    return place(edges[-1], width, (Cell(row, 0, op) for row, op in zip(edges, operators, strict=False)))
+
+
+def hstack(operators: Sequence[Operator], height: int) -> Operator:
+    edges = [0, *accumulate(operator.shape[1] for operator in operators)]
+    return place(height, edges[-1], (Cell(0, column, op) for column, op in zip(edges, operators, strict=False)))
+
+
+def rows_of(operator: Operator, rows: Array) -> Operator:
+    if isinstance(operator, Grid) and all(cell.operator.shape[0] == operator.height for cell in operator.cells):
+        cells = (cell._replace(operator=rows_of(cell.operator, rows)) for cell in operator.cells)
+        return place(rows.size, operator.width, cells)
+    if isinstance(operator, Scaled):
+        return scaled(rows_of(operator.inner, rows), picked(operator.left, rows), operator.right)
+    return compose(selection(rows, operator.shape[0]), operator)
+
+
+def columns_of(operator: Operator, columns: Array) -> Operator:
+    """The operator on some of its columns, given in increasing order."""
+    height, width = operator.shape
+    if columns.size == width:
+        return operator
+    if isinstance(operator, Dense):
+        return Dense(np.take(operator.matrix, columns, 1) if operator.matrix.flags.c_contiguous
+                     else operator.matrix.T[columns].T)  # fmt: skip
+    if isinstance(operator, Scaled):
+        return scaled(columns_of(operator.inner, columns), operator.left, picked(operator.right, columns))
+    if isinstance(operator, Grid):
+        cells = []
+        for cell in operator.cells:
+            start, stop = np.searchsorted(columns, (cell.columns.start, cell.columns.stop))
+            if stop > start:
+                cells.append(Cell(cell.row, int(start), columns_of(cell.operator, columns[start:stop] - cell.column)))
+        return place(height, columns.size, cells)
+    if isinstance(operator, AlongAxis) and operator.axis == 0 and isinstance(operator.inner, Dense | Sparse):
+        rows = columns[:: operator.count] // operator.count
+        if np.array_equal((rows[:, None] * operator.count + np.arange(operator.count)).ravel(), columns):
+            return AlongAxis(as_operator(operator.inner.matrix[:, rows]), operator.count, 0)
+    if isinstance(operator, Sparse) or _is_thin(operator):
+        return Sparse(operator.to_sparse()[:, columns])
+    return Chain(operator, Sparse(Selection(columns, width).to_sparse().T.tocsr()))
+
+
+def _at(picks: Picks, rows: Array) -> Array:
+    return rows + picks.entries.start if isinstance(picks.entries, slice) else picks.entries[rows]
+
+
+def _is_thin(operator: Operator) -> bool:
+    """Whether the operator loses nothing by becoming a sparse matrix."""
+    if isinstance(operator, Grid):
+        return all(_is_thin(cell.operator) for cell in operator.cells)
+    if isinstance(operator, Scaled):
+        return _is_thin(operator.inner)
+    return isinstance(operator, Diagonal | Selection | Sparse | Difference)
+
+
+def _merge_coinciding(cells: list[Cell]) -> list[Cell]:
+    groups: dict[tuple[int, ...], list[Operator]] = {}
+    for cell in cells:
+        groups.setdefault((cell.row, cell.column, *cell.operator.shape), []).append(cell.operator)
+    return [Cell(key[0], key[1], part) for key, group in groups.items() for part in _summed(group)]
+
+
+def _summed(operators: list[Operator]) -> list[Operator]:
+    if len(operators) == 1:
+        return operators
+    height, width = operators[0].shape
+    diagonals = [operator.scale for operator in operators if isinstance(operator, Diagonal)]
+    if len(diagonals) == len(operators):
+        return [Diagonal(height, compact(sum(filled(scale, 1) for scale in diagonals)))]
+    grid = Grid(height, width, tuple(Cell(0, 0, operator) for operator in operators))
+    if all(map(_is_thin, operators)):
+        return [Sparse(grid.to_sparse())]
+    return (
+        [Dense(grid.to_dense())] if height * width <= grid.work < math.inf and grid.nonzeros < math.inf else operators
+    )

@@ -1,0 +1,268 @@
+"""Operators built from other operators."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.linalg.matrices import Sparse
+from splitc.linalg.operator import Operator, Picks, Spectrum, filled, is_one, picked
+from splitc.linalg.types import Array, Scalars
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled(Operator):
+    """diag(left) A diag(right), without a copy of A."""
+
+    inner: Operator
+    left: Scalars = 1.0
+    right: Scalars = 1.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.inner.shape
+
+    def apply(self, x: Array) -> Array:
+        return _times(self.left, self.inner.apply(_times(self.right, x)))
+
+    def adjoint(self, y: Array) -> Array:
+        return _times(self.right, self.inner.adjoint(_times(self.left, y)))
+
+    def squared_apply(self, v: Array) -> Array:
+        return _times(self.left**2, self.inner.squared_apply(_times(self.right**2, v)))
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return _times(self.right**2, self.inner.squared_adjoint(_times(self.left**2, w)))
+
+    @property
+    def nonzeros(self) -> float:
+        return self.inner.nonzeros
+
+    @property
+    def work(self) -> float:
+        return self.inner.work
+
+    def to_sparse(self) -> sp.csr_array:
+        return scaled_sparse(self.inner.to_sparse(), self.left, self.right)
+
+    def to_dense(self) -> Array:
+        matrix = self.inner.to_dense() * np.reshape(self.left, (-1, 1))
+        return matrix if is_one(self.right) else np.multiply(matrix, self.right, out=matrix)
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        spectrum = self.inner.spectrum
+        if spectrum is None or np.ndim(self.left) or np.ndim(self.right):
+            return None
+        return spectrum._replace(eigenvalues=spectrum.eigenvalues * (self.left * self.right) ** 2)
+
+    def describe(self) -> str:
+        return self.inner.describe()
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(Operator):
+    """The product outer @ inner, left unmultiplied."""
+
+    outer: Operator
+    inner: Operator
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.outer.shape[0], self.inner.shape[1]
+
+    def apply(self, x: Array) -> Array:
+        return self.outer.apply(self.inner.apply(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.inner.adjoint(self.outer.adjoint(y))
+
+    @cached_property
+    def _no_cancellation(self) -> bool:
+        """Whether each entry of the product is a single product of entries."""
+        inner = self.inner.picks
+        return self.outer.picks is not None or (inner is not None and np.bincount(inner.indices()).max(initial=0) <= 1)
+
+    def squared_apply(self, v: Array) -> Array:
+        if self._no_cancellation:
+            return self.outer.squared_apply(self.inner.squared_apply(v))
+        return super().squared_apply(v)
+
+    def squared_adjoint(self, w: Array) -> Array:
+        if self._no_cancellation:
+            return self.inner.squared_adjoint(self.outer.squared_adjoint(w))
+        return super().squared_adjoint(w)
+
+    @property
+    def nonzeros(self) -> float:
+        if not math.isfinite(self.outer.nonzeros + self.inner.nonzeros):
+            return math.inf
+        product = min(math.prod(self.shape), self.outer.nonzeros * self.inner.nonzeros / max(1, self.inner.shape[0]))
+        return max(product, self.outer.nonzeros, self.inner.nonzeros)  # the factors are formed on the way
+
+    @property
+    def work(self) -> float:
+        return self.outer.work + self.inner.work
+
+    def to_sparse(self) -> sp.csr_array:
+        return self.outer.to_sparse() @ self.inner.to_sparse()
+
+    def to_dense(self) -> Array:
+        if not math.isfinite(self.nonzeros):
+            return super().to_dense()
+        product = explicit(self.outer) @ explicit(self.inner)
+        return product.toarray() if sp.issparse(product) else product
+
+    def describe(self) -> str:
+        return f"{self.outer.describe()} of {self.inner.describe()}"
+
+
+class Cell(NamedTuple):
+    row: int
+    column: int
+    operator: Operator
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.row, self.row + self.operator.shape[0])
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.column, self.column + self.operator.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Operator):
+    """A sum of operators, each placed at an offset: stacks in either direction, and plain sums."""
+
+    height: int
+    width: int
+    cells: tuple[Cell, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @cached_property
+    def _places(self) -> list[tuple[slice, slice, Operator]]:
+        return [(cell.rows, cell.columns, cell.operator) for cell in self.cells]
+
+    def _forward(self, method: str, x: Array) -> Array:
+        if len(self.cells) == 1 and self.cells[0].operator.shape[0] == self.height:
+            return getattr(self.cells[0].operator, method)(x[self._places[0][1]])
+        result = np.zeros(self.height)
+        for rows, columns, operator in self._places:
+            result[rows] += getattr(operator, method)(x[columns])
+        return result
+
+    def _backward(self, method: str, y: Array) -> Array:
+        result = np.zeros(self.width)
+        for rows, columns, operator in self._places:
+            result[columns] += getattr(operator, method)(y[rows])
+        return result
+
+    def apply(self, x: Array) -> Array:
+        return self._forward("apply", x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._backward("adjoint", y)
+
+    @cached_property
+    def overlapping(self) -> bool:
+        boxes = np.array([(r.start, r.stop, c.start, c.stop) for r, c, _ in self._places]).reshape(-1, 4)
+        top, bottom, left, right = boxes.T
+        meets = (top[:, None] < bottom) & (top < bottom[:, None]) & (left[:, None] < right) & (left < right[:, None])
+        return bool(meets.sum() > len(boxes))
+
+    @cached_property
+    def _entrywise(self) -> Operator | None:
+        """Overlapping cells may cancel, so their squares do not add."""
+        return Sparse(self.to_sparse()) if self.nonzeros <= 20 * self.work else None
+
+    def squared_apply(self, v: Array) -> Array:
+        if not self.overlapping:
+            return self._forward("squared_apply", v)
+        return self._entrywise.squared_apply(v) if self._entrywise else super().squared_apply(v)
+
+    def squared_adjoint(self, w: Array) -> Array:
+        if not self.overlapping:
+            return self._backward("squared_adjoint", w)
+        return self._entrywise.squared_adjoint(w) if self._entrywise else super().squared_adjoint(w)
+
+    @property
+    def nonzeros(self) -> float:
+        return sum(cell.operator.nonzeros for cell in self.cells)
+
+    @property
+    def work(self) -> float:
+        return sum(cell.operator.work for cell in self.cells)
+
+    def to_sparse(self) -> sp.csr_array:
+        if not self.cells:
+            return sp.csr_array(self.shape)
+        parts = [_triplets(cell) for cell in self.cells]
+        values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
+        matrix = sp.csr_array((values, (rows, columns)), shape=self.shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def to_dense(self) -> Array:
+        matrix = np.zeros(self.shape)
+        for rows, columns, operator in self._places:
+            matrix[rows, columns] += operator.to_dense()
+        return matrix
+
+    @cached_property
+    def picks(self) -> Picks | None:
+        ordered = sorted(self.cells, key=lambda cell: cell.row)
+        parts = [(cell, picks) for cell in ordered if (picks := cell.operator.picks) is not None]
+        edges = [0] + [cell.rows.stop for cell in ordered]
+        if not parts or len(parts) < len(ordered) or edges != [cell.row for cell in ordered] + [self.height]:
+            return None
+        if len(parts) == 1 and isinstance(span := parts[0][1].entries, slice):
+            return Picks(slice(span.start + ordered[0].column, span.stop + ordered[0].column), parts[0][1].scale)
+        entries = np.concatenate([picks.indices() + cell.column for cell, picks in parts])
+        return Picks(entries, np.concatenate([filled(picks.scale, cell.operator.shape[0]) for cell, picks in parts]))
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """The Gram matrices of stacked cells add, and rows of zeros add nothing."""
+        spectra = [spectrum for cell in self.cells if (spectrum := cell.operator.spectrum) is not None]
+        stacked = not self.overlapping and all(cell.operator.shape[1] == self.width for cell in self.cells)
+        if not stacked or len(spectra) < len(self.cells) or len({spectrum[:2] for spectrum in spectra}) != 1:
+            return None
+        return spectra[0]._replace(eigenvalues=np.asarray(sum(spectrum.eigenvalues for spectrum in spectra)))
+
+    def describe(self) -> str:
+        return " and ".join(dict.fromkeys(cell.operator.describe() for cell in self.cells)) or "zero"
+
+
+def explicit(operator: Operator) -> Array | sp.csr_array:
+    """The matrix, dense or sparse as suits it."""
+    return operator.to_dense() if operator.nonzeros > 0.15 * math.prod(operator.shape) else operator.to_sparse()
+
+
+def scaled_sparse(matrix: sp.csr_array, left: Scalars = 1.0, right: Scalars = 1.0) -> sp.csr_array:
+    by_row = np.repeat(left, np.diff(matrix.indptr)) if np.ndim(left) else left
+    values = matrix.data * (by_row * picked(right, matrix.indices))
+    return sp.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _times(scale: Scalars, x: Array) -> Array:
+    return x if is_one(scale) else scale * x
+
+
+def _triplets(cell: Cell) -> tuple[Array, Array, Array]:
+    height = cell.operator.shape[0]
+    rows = np.arange(cell.row, cell.row + height)
+    if (picks := cell.operator.picks) is not None:  # spares the cost of a SciPy object for each small cell
+        return filled(picks.scale, height), rows, picks.indices() + cell.column
+    if cell.operator.nonzeros >= math.prod(cell.operator.shape) and math.isfinite(cell.operator.nonzeros):
+        dense = cell.operator.to_dense()
+        i, j = np.nonzero(dense)
+        return dense[i, j], i + cell.row, j + cell.column
+    matrix = cell.operator.to_sparse()
+    return matrix.data, np.repeat(rows, np.diff(matrix.indptr)), matrix.indices + cell.column

@@ -1,0 +1,260 @@
+"""Operators given by their entries, and those given by a user's callbacks."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.linalg.operator import Operator, Picks, filled, is_one
+from splitc.linalg.types import Array, Scalars
+
+_CHUNK_ENTRIES = 1 << 16  # squared in cache, so that no copy of a large matrix is made
+
+
+@dataclass(frozen=True, eq=False)
+class Diagonal(Operator):
+    size: int
+    scale: Scalars = 1.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.size, self.size
+
+    def apply(self, x: Array) -> Array:
+        return x if is_one(self.scale) else self.scale * x
+
+    def adjoint(self, y: Array) -> Array:
+        return self.apply(y)
+
+    @property
+    def nonzeros(self) -> float:
+        return self.size
+
+    def to_sparse(self) -> sp.csr_array:
+        steps = np.arange(self.size + 1)
+        return sp.csr_array((filled(self.scale, self.size), steps[:-1], steps), shape=self.shape)
+
+    def to_dense(self) -> Array:
+        return np.diag(filled(self.scale, self.size))
+
+    def squared_apply(self, v: Array) -> Array:
+        return v if is_one(self.scale) else self.scale**2 * v
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return self.squared_apply(w)
+
+    @property
+    def picks(self) -> Picks:
+        return Picks(slice(0, self.size), self.scale)
+
+    def describe(self) -> str:
+        return "diagonal" if np.ndim(self.scale) else "identity"
+
+
+@dataclass(frozen=True, eq=False)
+class Selection(Operator):
+    """Indexing, transposing and broadcasting: row i is scale[i] * x[entries[i]]."""
+
+    entries: Array
+    width: int
+    scale: Scalars = 1.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.entries.size, self.width
+
+    def apply(self, x: Array) -> Array:
+        return x[self.entries] if is_one(self.scale) else self.scale * x[self.entries]
+
+    def adjoint(self, y: Array) -> Array:
+        return self._scatter(y if is_one(self.scale) else self.scale * y)
+
+    def _scatter(self, y: Array) -> Array:
+        return np.bincount(self.entries, y, self.width).astype(float, copy=False)
+
+    @property
+    def nonzeros(self) -> float:
+        return self.entries.size
+
+    def to_sparse(self) -> sp.csr_array:
+        rows = self.entries.size
+        return sp.csr_array((filled(self.scale, rows), self.entries, np.arange(rows + 1)), shape=self.shape)
+
+    def to_dense(self) -> Array:
+        return self.to_sparse().toarray()
+
+    def squared_apply(self, v: Array) -> Array:
+        return self.scale**2 * v[self.entries]
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return self._scatter(self.scale**2 * w)
+
+    @property
+    def picks(self) -> Picks:
+        return Picks(self.entries, self.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix(Operator):
+    """The operators whose products also take several columns at once."""
+
+    matrix: Any
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrix.shape
+
+    def apply(self, x: Array) -> Array:
+        return self.matrix @ x
+
+    def adjoint(self, y: Array) -> Array:
+        return self._transposed @ y
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.matrix.T
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(Matrix):
+    @property
+    def nonzeros(self) -> float:
+        return self.matrix.size
+
+    def to_dense(self) -> Array:
+        return self.matrix
+
+    def squared_apply(self, v: Array) -> Array:
+        return _squared_product(self.matrix, v)
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return _squared_product(self.matrix.T, w)
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse(Matrix):
+    @property
+    def nonzeros(self) -> float:
+        return self.matrix.nnz
+
+    def to_sparse(self) -> sp.csr_array:
+        return self.matrix
+
+    def to_dense(self) -> Array:
+        return self.matrix.toarray()
+
+    @cached_property
+    def _squared(self) -> sp.csr_array:
+        return sp.csr_array((self.matrix.data**2, self.matrix.indices, self.matrix.indptr), shape=self.shape)
+
+    def squared_apply(self, v: Array) -> Array:
+        return self._squared @ v
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return self._squared.T @ w
+
+    @cached_property
+    def picks(self) -> Picks | None:
+        one_each = self.matrix.nnz == self.shape[0] and (np.diff(self.matrix.indptr) == 1).all()
+        return Picks(self.matrix.indices, self.matrix.data) if one_each else None
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixFree(Matrix):
+    """A SciPy LinearOperator."""
+
+    def apply(self, x: Array) -> Array:
+        return np.asarray(self.matrix @ x, dtype=float)
+
+    def adjoint(self, y: Array) -> Array:
+        return np.asarray(self._transposed @ y, dtype=float)
+
+    @property
+    def work(self) -> float:
+        return 10 * sum(self.shape)
+
+    def describe(self) -> str:
+        return "matrix-free"
+
+
+@dataclass(frozen=True, eq=False)
+class AlongAxis(Operator):
+    """A matrix applied to each of `count` columns (axis 0: A @ X) or rows (axis 1: X @ A') of a matrix block."""
+
+    inner: Matrix
+    count: int
+    axis: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.inner.shape[0] * self.count, self.inner.shape[1] * self.count
+
+    def apply(self, x: Array) -> Array:
+        return along(self.inner.apply, x, self.count, self.axis)
+
+    def adjoint(self, y: Array) -> Array:
+        return along(self.inner.adjoint, y, self.count, self.axis)
+
+    @property
+    def nonzeros(self) -> float:
+        return self.inner.nonzeros * self.count
+
+    @property
+    def work(self) -> float:
+        return self.inner.work * max(1.0, self.count / 8)  # matrix products reuse what they read
+
+    def to_sparse(self) -> sp.csr_array:
+        pair = self.inner.to_sparse(), sp.eye_array(self.count, format="csr")
+        return sp.csr_array(sp.kron(*(pair if self.axis == 0 else pair[::-1]), format="csr"))
+
+    def to_dense(self) -> Array:
+        return self.to_sparse().toarray() if math.isfinite(self.nonzeros) else super().to_dense()
+
+    def squared_apply(self, v: Array) -> Array:
+        if isinstance(self.inner, MatrixFree):
+            return super().squared_apply(v)
+        return along(self.inner.squared_apply, v, self.count, self.axis)
+
+    def squared_adjoint(self, w: Array) -> Array:
+        if isinstance(self.inner, MatrixFree):
+            return super().squared_adjoint(w)
+        return along(self.inner.squared_adjoint, w, self.count, self.axis)
+
+    def describe(self) -> str:
+        return f"{self.inner.describe()} {'right' if self.axis else 'left'} product"
+
+
+def along(product: Any, flat: Array, count: int, axis: int) -> Array:
+    """Apply a map of columns to each column (axis 0) or row (axis 1) of a flattened matrix."""
+    if axis == 0:
+        return product(flat.reshape(-1, count)).ravel()
+    return product(flat.reshape(count, -1).T).T.ravel()
+
+
+def is_matrix_free(value: Any) -> bool:
+    return hasattr(value, "matvec") and hasattr(value, "rmatvec")
+
+
+def as_operator(matrix: Any) -> Matrix:
+    if sp.issparse(matrix):
+        return Sparse(sp.csr_array(matrix))
+    return MatrixFree(matrix) if is_matrix_free(matrix) else Dense(matrix)
+
+
+def _squared_product(matrix: Array, v: Array) -> Array:
+    by_rows = not matrix.flags.f_contiguous
+    stored = matrix if by_rows else matrix.T
+    if v.ndim == 1 and v.size and v[0] == v[-1] and (v == v[0]).all():
+        return v[0] * np.einsum("ij,ij->i", matrix, matrix)
+    step = max(1, _CHUNK_ENTRIES // max(1, stored.shape[1]))
+    result = np.zeros(matrix.shape[:1] + v.shape[1:])
+    for start in range(0, stored.shape[0], step):
+        chunk = slice(start, start + step)
+        if by_rows:
+            result[chunk] = np.square(stored[chunk]) @ v
+        else:
+            result += np.square(stored[chunk]).T @ v[chunk]
+    return result

@@ -1,0 +1,270 @@
+"""Operators that are rules on a grid and store no matrix: differences, running sums, convolutions, cosines."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.linalg.matrices import AlongAxis, Sparse
+from splitc.linalg.operator import Operator, Spectrum
+from splitc.linalg.types import Array, Shape
+
+_DIRECT_TAPS = 200  # a longer kernel is convolved by FFT
+
+
+@dataclass(frozen=True, eq=False)
+class Difference(Operator):
+    grid: Shape
+    axis: int
+    order: int
+
+    @cached_property
+    def result_grid(self) -> Shape:
+        return tuple(size - self.order * (axis == self.axis) for axis, size in enumerate(self.grid))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return math.prod(self.result_grid), math.prod(self.grid)
+
+    def _span(self, start: int | None, stop: int | None) -> tuple[slice, ...]:
+        return (slice(None),) * self.axis + (slice(start, stop),)
+
+    def apply(self, x: Array) -> Array:
+        x = x.reshape(self.grid)
+        for _ in range(self.order):
+            x = x[self._span(1, None)] - x[self._span(None, -1)]
+        return x.ravel()
+
+    def adjoint(self, y: Array) -> Array:
+        y = y.reshape(self.result_grid)
+        for _ in range(self.order):
+            longer = np.empty([size + (axis == self.axis) for axis, size in enumerate(y.shape)])
+            np.subtract(y[self._span(None, -1)], y[self._span(1, None)], out=longer[self._span(1, -1)])
+            longer[self._span(None, 1)], longer[self._span(-1, None)] = -y[self._span(None, 1)], y[self._span(-1, None)]
+            y = longer
+        return y.ravel()
+
+    @property
+    def taps(self) -> list[float]:
+        return [(-1.0) ** (self.order - k) * math.comb(self.order, k) for k in range(self.order + 1)]
+
+    @property
+    def nonzeros(self) -> float:
+        return self.shape[0] * (self.order + 1)
+
+    def to_sparse(self) -> sp.csr_array:
+        first = np.arange(self.shape[1]).reshape(self.grid)[self._span(0, self.result_grid[self.axis])].ravel()
+        columns = first[:, None] + math.prod(self.grid[self.axis + 1 :]) * np.arange(self.order + 1)
+        starts = np.arange(first.size + 1) * (self.order + 1)
+        return sp.csr_array((np.tile(self.taps, first.size), columns.ravel(), starts), shape=self.shape)
+
+    def to_dense(self) -> Array:
+        return self.to_sparse().toarray()
+
+    def squared_apply(self, v: Array) -> Array:
+        v, length = v.reshape(self.grid), self.result_grid[self.axis]
+        return np.ravel(sum(tap**2 * v[self._span(k, k + length)] for k, tap in enumerate(self.taps)))
+
+    def squared_adjoint(self, w: Array) -> Array:
+        result, w = np.zeros(self.grid), w.reshape(self.result_grid)
+        for k, tap in enumerate(self.taps):
+            result[self._span(k, k + w.shape[self.axis])] += tap**2 * w
+        return result.ravel()
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        if self.order > 1:
+            return None
+        gain = 2 - 2 * np.cos(np.pi * np.arange(self.grid[self.axis]) / self.grid[self.axis])
+        return Spectrum("cosine", self.grid, gain.reshape((-1,) + (1,) * (len(self.grid) - 1 - self.axis)))
+
+
+@dataclass(frozen=True, eq=False)
+class RunningSum(Operator):
+    grid: Shape
+    axis: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return math.prod(self.grid), math.prod(self.grid)
+
+    def apply(self, x: Array) -> Array:
+        return np.cumsum(x.reshape(self.grid), self.axis).ravel()
+
+    def adjoint(self, y: Array) -> Array:
+        return np.flip(np.cumsum(np.flip(y.reshape(self.grid), self.axis), self.axis), self.axis).ravel()
+
+    def squared_apply(self, v: Array) -> Array:
+        return self.apply(v)
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return self.adjoint(w)
+
+    @property
+    def nonzeros(self) -> float:
+        return self.shape[0] * (self.grid[self.axis] + 1) / 2
+
+    @property
+    def work(self) -> float:
+        return 3 * self.shape[0]
+
+    def to_sparse(self) -> sp.csr_array:
+        length = self.grid[self.axis]
+        return AlongAxis(Sparse(sp.csr_array(np.tri(length))), self.shape[0] // length, self.axis).to_sparse()
+
+    def describe(self) -> str:
+        return "running sum"
+
+
+@dataclass(frozen=True, eq=False)
+class Convolution(Operator):
+    """The full convolution of a vector of `length` entries with a kernel."""
+
+    kernel: Array
+    length: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.length + self.kernel.size - 1, self.length
+
+    def apply(self, x: Array) -> Array:
+        return _convolve(self.kernel, x)
+
+    def adjoint(self, y: Array) -> Array:
+        return _convolve(self.kernel[::-1], y)[self.kernel.size - 1 : y.size]
+
+    def squared_apply(self, v: Array) -> Array:
+        return np.abs(Convolution(self.kernel**2, self.length).apply(v))
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return np.abs(Convolution(self.kernel**2, self.length).adjoint(w))
+
+    @property
+    def nonzeros(self) -> float:
+        return self.length * self.kernel.size
+
+    @property
+    def work(self) -> float:
+        return self.shape[0] * min(self.kernel.size, _DIRECT_TAPS) / 4
+
+    def to_sparse(self) -> sp.csr_array:
+        offsets = -np.arange(self.kernel.size)
+        return sp.diags_array(list(self.kernel), offsets=offsets, shape=self.shape, format="csr")
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicConvolution(Operator):
+    """A centred two-dimensional convolution that wraps around the edges."""
+
+    kernel: Array
+    grid: Shape
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return math.prod(self.grid), math.prod(self.grid)
+
+    @cached_property
+    def _shifts(self) -> Array:
+        return np.indices(self.kernel.shape).reshape(2, -1).T - np.array(self.kernel.shape) // 2
+
+    @cached_property
+    def _wrapped(self) -> Array:
+        wrapped = np.zeros(self.grid)
+        np.add.at(wrapped, tuple((self._shifts % self.grid).T), self.kernel.ravel())
+        return wrapped
+
+    @cached_property
+    def _gain(self) -> Array:
+        return np.fft.rfft2(self._wrapped)
+
+    def _filter(self, x: Array, gain: Array) -> Array:
+        return np.fft.irfft2(np.fft.rfft2(x.reshape(self.grid)) * gain, self.grid).ravel()
+
+    def apply(self, x: Array) -> Array:
+        return self._filter(x, self._gain)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._filter(y, self._gain.conj())
+
+    @cached_property
+    def _squared_gain(self) -> Array:
+        return np.fft.rfft2(self._wrapped**2)
+
+    def squared_apply(self, v: Array) -> Array:
+        return np.abs(self._filter(v, self._squared_gain))
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return np.abs(self._filter(w, self._squared_gain.conj()))
+
+    @property
+    def nonzeros(self) -> float:
+        return self.shape[0] * self.kernel.size
+
+    @property
+    def work(self) -> float:
+        return 25 * self.shape[0]
+
+    def to_sparse(self) -> sp.csr_array:
+        positions = np.arange(self.shape[0]).reshape(self.grid)
+        columns = np.concatenate([np.roll(positions, tuple(shift), (0, 1)).ravel() for shift in self._shifts])
+        rows = np.tile(positions.ravel(), self.kernel.size)
+        return sp.csr_array((np.repeat(self.kernel.ravel(), positions.size), (rows, columns)), shape=self.shape)
+
+    @property
+    def spectrum(self) -> Spectrum:
+        return Spectrum("Fourier", self.grid, np.abs(self._gain) ** 2)
+
+    def describe(self) -> str:
+        return "periodic convolution"
+
+
+@dataclass(frozen=True, eq=False)
+class CosineTransform(Operator):
+    """The orthonormal DCT-II over all axes."""
+
+    grid: Shape
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return math.prod(self.grid), math.prod(self.grid)
+
+    def apply(self, x: Array) -> Array:
+        from scipy.fft import dctn
+
+        return dctn(x.reshape(self.grid), norm="ortho").ravel()
+
+    def adjoint(self, y: Array) -> Array:
+        from scipy.fft import idctn
+
+        return idctn(y.reshape(self.grid), norm="ortho").ravel()
+
+    def squared_apply(self, v: Array) -> Array:
+        return np.full(v.size, v.mean())  # the entries are nearly all of one size
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return self.squared_apply(w)
+
+    @property
+    def nonzeros(self) -> float:
+        return self.shape[0] ** 2
+
+    @property
+    def work(self) -> float:
+        return 12 * self.shape[0]
+
+    @property
+    def spectrum(self) -> Spectrum:
+        return Spectrum("any", self.grid, np.ones(()))
+
+    def describe(self) -> str:
+        return "cosine transform"
+
+
+def _convolve(kernel: Array, x: Array) -> Array:
+    if min(kernel.size, x.size) <= _DIRECT_TAPS:
+        return np.convolve(kernel, x)
+    size = kernel.size + x.size - 1
+    padded = 1 << (size - 1).bit_length()
+    return np.fft.irfft(np.fft.rfft(kernel, padded) * np.fft.rfft(x, padded), padded)[:size]

@@ -1,0 +1,189 @@
+"""The weighted least-squares problem behind an exact step, and the interface of its solvers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.linalg.composite import Scaled
+from splitc.linalg.matrices import AlongAxis, Diagonal
+from splitc.linalg.operator import Operator, compact, filled
+from splitc.linalg.types import Array, Scalars
+
+Weights = Sequence[Scalars]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Minimise linear'x + x'Hx/2 + the sum over groups of |K x - target|^2 / 2, with a weight on each row.
+
+    The last groups are *fixed*: squares of the model, whose weights and targets stay as they are. The others move
+    with the iteration.
+    """
+
+    size: int
+    operators: tuple[Operator, ...]
+    fixed_weights: tuple[Scalars, ...] = ()
+    hessian: Any = None  # dense or sparse
+    uneven: bool = False  # each moving row may need a weight of its own
+
+    @property
+    def moving(self) -> int:
+        return len(self.operators) - len(self.fixed_weights)
+
+    @cached_property
+    def coupling(self) -> list[int]:
+        """The groups whose Gram matrix is not diagonal."""
+        return [i for i, operator in enumerate(self.operators) if operator.picks is None]
+
+    @cached_property
+    def separate(self) -> list[int]:
+        return [i for i, operator in enumerate(self.operators) if operator.picks is not None]
+
+    @cached_property
+    def coupling_rows(self) -> list[slice]:
+        return consecutive(self.operators[i].shape[0] for i in self.coupling)
+
+    @property
+    def coupling_height(self) -> int:
+        return self.coupling_rows[-1].stop if self.coupling else 0
+
+    def diagonal(self, weights: Weights, groups: Sequence[int] | None = None) -> Array:
+        """The diagonal of K'WK over some groups: by default, those that have nothing else."""
+        total = np.zeros(self.size)
+        for i in self.separate if groups is None else groups:
+            total += self.operators[i].squared_adjoint(filled(weights[i], self.operators[i].shape[0]))
+        return total
+
+    def multiply(self, weights: Weights, diagonal: Array, x: Array) -> Array:
+        product = diagonal * x if self.hessian is None else diagonal * x + self.hessian @ x
+        for i in self.coupling:
+            product += self.operators[i].adjoint(weights[i] * self.operators[i].apply(x))
+        return product
+
+    @cached_property
+    def columnwise(self) -> "Columnwise | None":
+        """The one small system that all columns (or rows) of a matrix block share, if there is one."""
+        cores = [op.inner if isinstance(op, Scaled) else op for op in self.operators]
+        layouts = {(core.count, core.axis) for core in cores if isinstance(core, AlongAxis)}
+        if len(layouts) != 1 or self.hessian is not None or self.uneven:
+            return None
+        ((count, axis),) = layouts
+        small: list[Operator] = []
+        for operator, core in zip(self.operators, cores, strict=True):
+            left, right = (operator.left, operator.right) if isinstance(operator, Scaled) else (1.0, 1.0)
+            left = core.scale if isinstance(core, Diagonal) else left
+            if not isinstance(core, AlongAxis | Diagonal) or not all(_repeats(s, count, axis) for s in (left, right)):
+                return None
+            left, right = _first(left, count, axis), _first(right, count, axis)
+            if isinstance(core, AlongAxis):
+                small.append(core.inner if operator is core else Scaled(core.inner, left, right))
+            else:
+                small.append(Diagonal(self.size // count, left))
+        if not all(_repeats(weights, count, axis) for weights in self.fixed_weights):
+            return None
+        fixed = tuple(_first(weights, count, axis) for weights in self.fixed_weights)
+        return Columnwise(System(self.size // count, tuple(small), fixed), count, axis)
+
+
+@dataclass(frozen=True, eq=False)
+class Columnwise:
+    system: System
+    count: int
+    axis: int
+
+    def reduce(self, weights: Weights) -> Weights:
+        return [_first(group, self.count, self.axis) for group in weights]
+
+    def even_out(self, weights: Array) -> Scalars:
+        lines = _lines(np.log(weights), self.count, self.axis)
+        even = np.broadcast_to(np.exp(lines.mean(axis=1, keepdims=True)), lines.shape)
+        return compact(even if self.axis == 0 else even.T)
+
+
+class Solver:
+    """Setting up (`factor`, then `load`) is separate from solving."""
+
+    name: ClassVar[str]
+    proximal_weight: ClassVar[float] = 1e-9  # the relative diagonal that this solver needs on every variable
+    stiffness: ClassVar[float] = 1e5  # how much heavier than other rows it can take equalities
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.rows = consecutive(operator.shape[0] for operator in system.operators[: system.moving])
+        self.weights: Weights = ()
+        self.factorisations = 0
+        self.accuracy = 1e-3  # the factor by which an iterative solver cuts the residual of its warm start
+
+    @classmethod
+    def cost(cls, system: System) -> "Cost | None":
+        """The estimated cost, or None if the solver does not apply."""
+        raise NotImplementedError
+
+    def admissible(self, weights: Scalars) -> Scalars:
+        """The nearest weights for a moving group that keep the structure on which this solver relies."""
+        return weights
+
+    def factor(self, moving_weights: Weights) -> None:
+        self.weights = [*moving_weights, *self.system.fixed_weights]
+        self.factorisations += 1
+        self._factor()
+
+    def _factor(self) -> None:
+        raise NotImplementedError
+
+    def load(self, linear: Array, fixed_targets: Sequence[Array]) -> None:
+        raise NotImplementedError
+
+    def solve(self, target: Array, image: Array) -> Array:
+        """The minimiser for the moving groups' stacked targets. Their K x is written to `image`."""
+        raise NotImplementedError
+
+    def invert(self, rhs: Array) -> Array:
+        """Solve (H + K'WK) x = rhs."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Estimated seconds on one ordinary core, and stored numbers. Only ratios matter, and no clock is read."""
+
+    factor: float
+    solve: float
+    stored: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return 3 * self.factor + 150 * self.solve
+
+
+FLOP = 1 / 3e10  # in a matrix product
+READ = 1 / 2e9  # a number in a matrix-vector product
+SPARSE_FLOP = 1 / 1e9
+CALL = 5e-6
+
+
+def consecutive(sizes: Any) -> list[slice]:
+    return [slice(start, stop) for start, stop in pairwise([0, *accumulate(sizes)])]
+
+
+def dense_hessian(system: System) -> Array:
+    if system.hessian is None:
+        return np.zeros((system.size, system.size))
+    return system.hessian.toarray() if sp.issparse(system.hessian) else np.array(system.hessian)
+
+
+def _lines(values: Array, count: int, axis: int) -> Array:
+    return values.reshape(-1, count) if axis == 0 else values.reshape(count, -1).T
+
+
+def _first(values: Scalars, count: int, axis: int) -> Scalars:
+    return _lines(values, count, axis)[:, 0] if np.ndim(values) else values
+
+
+def _repeats(values: Scalars, count: int, axis: int) -> bool:
+    return np.ndim(values) == 0 or bool((_lines(values, count, axis) == _first(values, count, axis)[:, None]).all())
