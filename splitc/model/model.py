@@ -1,0 +1,24 @@
+"""What every front end builds."""
+
+from dataclasses import dataclass, field
+
+from splitc.data import Loaded
+from splitc.errors import SplitcError
+from splitc.linalg.types import Array
+from splitc.model.constraint import Constraint
+from splitc.model.expression import Block, Expression
+
+
+@dataclass(eq=False)
+class Model:
+    """A problem in which every constant has its value: it holds no Parameter."""
+
+    blocks: list[Block]
+    objective: Expression  # a scalar as the user wrote it; Constant(0) for a feasibility problem
+    maximize: bool = False
+    constraints: list[Constraint] = field(default_factory=list)
+    outputs: dict[str, Expression | list[Expression]] = field(default_factory=dict)  # blocks, families and lets
+    start: dict[Block, Array] = field(default_factory=dict)
+    options: dict[str, object] = field(default_factory=dict)  # the model's defaults for the solve options
+    files: dict[str, list[Loaded]] = field(default_factory=dict)  # by the name of the constant that read them
+    warnings: list[SplitcError] = field(default_factory=list)
