@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -150,16 +151,27 @@ class SparseLdl(AugmentedSolver):
 
         super()._factor()
         diagonal = np.concatenate([self.system.diagonal(self.weights) + self._hessian_diagonal, -self._slack])
+        signs = np.repeat([1.0, -1.0], [self.system.size, self._slack.size])
         for lift in 10.0 ** np.arange(-10, 3, 2):
             self._matrix.data[self._diagonal] = diagonal
             try:
                 if self._ldl is None:
                     self._ldl = qdldl.Solver(self._matrix, upper=True)
-                else:
-                    self._ldl.update(self._matrix, upper=True)
-                return
+                    return
+                self._ldl.update(self._matrix, upper=True)
+                if self._update_finished(diagonal):
+                    return
             except (RuntimeError, ValueError):  # a pivot cancelled to exactly zero
-                self._ldl, diagonal = None, diagonal + lift * np.sign(diagonal)
+                self._ldl = None
+            diagonal = diagonal + lift * signs
+        self._ldl = None
+
+    def _update_finished(self, diagonal: Array) -> bool:
+        """QDLDL's update stops silently at a zero pivot. Reading the pivots copies the factor, so try a solve first."""
+        probe = np.cos(np.arange(diagonal.size))
+        x = self._ldl.solve(probe)
+        residual = self._matrix @ x + self._matrix.T @ x - diagonal * x - probe
+        return bool(np.abs(residual).max() < 1e-4 or self._ldl.factors()[1].all())
 
     def _saddle(self, rhs: Array, target: Array) -> tuple[Array, Array]:
         stacked = np.concatenate([rhs, target])
@@ -181,7 +193,7 @@ def _rows_are_independent(operator: Operator) -> bool:
     if not isinstance(operator, Grid) or not all(isinstance(cell.operator, Diagonal) for cell in operator.cells):
         return False
     spans = sorted((cell.columns.start, cell.columns.stop) for cell in operator.cells)
-    return all(first[1] <= second[0] for first, second in zip(spans, spans[1:], strict=False))
+    return all(first[1] <= second[0] for first, second in pairwise(spans))
 
 
 def _upper_kkt(system: System) -> sp.csc_matrix:

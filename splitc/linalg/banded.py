@@ -56,7 +56,7 @@ class BandedCholesky(NormalSolver):
                 self._solve = lambda rhs, lower=lower: lapack.dpbtrs(lower, rhs, lower=1)[0]
             if not failed:
                 return
-            band[:, 0] *= 1 + lift
+            band[:, 0] = band[:, 0] * (1 + lift) + (band[:, 0] <= 0)
 
     def invert(self, rhs: Array) -> Array:
         return self._solve(rhs)
@@ -66,7 +66,7 @@ def _bandwidth(system: System) -> int:
     widths = [0]
     for operator in (system.operators[i] for i in system.coupling):
         core = operator.inner if isinstance(operator, Scaled) else operator
-        if isinstance(core, Difference):
+        if isinstance(core, Difference) and core.shape[0]:
             widths.append(core.order * math.prod(core.grid[core.axis + 1 :]))
         elif (matrix := core.to_sparse()).nnz:
             starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
@@ -83,7 +83,7 @@ def _band_map(operator: Operator, width: int) -> Any:
     core, left, right = (
         (operator.inner, operator.left, operator.right) if isinstance(operator, Scaled) else (operator, 1.0, 1.0)
     )
-    if isinstance(core, Difference) and len(core.grid) == 1 and np.ndim(right) == 0:
+    if isinstance(core, Difference) and len(core.grid) == 1 and core.shape[0] and np.ndim(right) == 0:
 
         def add_stencil(band: Array, weights: Array) -> None:
             weights = weights * (left * right) ** 2

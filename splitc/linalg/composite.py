@@ -83,8 +83,15 @@ class Chain(Operator):
     @cached_property
     def _no_cancellation(self) -> bool:
         """Whether each entry of the product is a single product of entries."""
-        inner = self.inner.picks
-        return self.outer.picks is not None or (inner is not None and np.bincount(inner.indices()).max(initial=0) <= 1)
+        if self.outer.picks is not None:
+            return True
+        if isinstance(self.inner, Sparse):
+            columns = self.inner.matrix.indices
+        elif (picks := self.inner.picks) is not None:
+            columns = picks.indices()
+        else:
+            return False
+        return bool(np.bincount(columns).max(initial=0) <= 1)
 
     def squared_apply(self, v: Array) -> Array:
         if self._no_cancellation:
@@ -114,7 +121,7 @@ class Chain(Operator):
         if not math.isfinite(self.nonzeros):
             return super().to_dense()
         product = explicit(self.outer) @ explicit(self.inner)
-        return product.toarray() if sp.issparse(product) else product
+        return product if isinstance(product, np.ndarray) else product.toarray()
 
     def describe(self) -> str:
         return f"{self.outer.describe()} of {self.inner.describe()}"

@@ -29,6 +29,8 @@ class Cholesky:
         self._lower = np.full_like(matrix, np.nan)  # not finite: the run ends as diverged
 
     def solve(self, rhs: Array) -> Array:
+        if rhs.size == 0:  # BLAS refuses empty arrays
+            return rhs.copy()
         if rhs.ndim > 1:
             return self._potrs(self._lower, rhs, lower=True)[0]
         return self._trsv(self._lower, self._trsv(self._lower, rhs, lower=1), lower=1, trans=1, overwrite_x=1)
@@ -53,14 +55,14 @@ class Gram:
             self._product = _gram(matrix.T if self._transposed else matrix, compact(weights * self._inside**2))
             if np.ndim(self._outside) or self._outside != 1:
                 self._product *= np.multiply.outer(self._outside, self._outside)
-            self._weights, ratio = weights, 1.0
+            self._weights, ratio = np.copy(weights), 1.0  # the caller may reuse its array
         return ratio * self._product
 
 
 def common_ratio(new: Scalars, old: Scalars) -> float | None:
     if old is None or np.max(old, initial=0) <= 0:
         return None
-    ratio = float(np.max(new) / np.max(old))
+    ratio = float(np.max(new, initial=0) / np.max(old))
     return ratio if np.all(np.abs(new - ratio * old) <= 1e-14 * new) else None
 
 

@@ -38,13 +38,14 @@ class ConjugateGradients(NormalSolver):
         system = self.system
         self._diagonal = system.diagonal(self.weights)
         full = self._diagonal + system.diagonal(self.weights, system.coupling)
-        self._inverse = 1 / (full if system.hessian is None else full + system.hessian.diagonal())
+        full = full if system.hessian is None else full + system.hessian.diagonal()
+        self._inverse = 1 / np.where(full > 0, full, 1.0)
         if self._transform:
             # The response to an impulse in the middle of the grid gives the nearest circulant matrix.
             grid = self._transform.grid
             impulse, middle = np.zeros(grid), tuple(size // 2 for size in grid)
             impulse[middle] = 1
-            even = [compact(np.mean(weights)) for weights in self.weights]
+            even = [compact(np.mean(weights)) if np.size(weights) else 0.0 for weights in self.weights]
             response = system.multiply(even, np.full(system.size, self._diagonal.mean()), impulse.ravel())
             gain = np.abs(np.fft.rfftn(response.reshape(grid)))
             self._inverse = 1 / np.maximum(gain, 1e-9 * gain.max())

@@ -136,6 +136,12 @@ class Dense(Matrix):
 
 @dataclass(frozen=True, eq=False)
 class Sparse(Matrix):
+    def __post_init__(self) -> None:
+        # Repeated entries would be squared apart, and SciPy sorts in place the indices that scaled copies share.
+        if not self.matrix.has_canonical_format:
+            object.__setattr__(self, "matrix", self.matrix.copy())
+            self.matrix.sum_duplicates()
+
     @property
     def nonzeros(self) -> float:
         return self.matrix.nnz
@@ -164,13 +170,13 @@ class Sparse(Matrix):
 
 @dataclass(frozen=True, eq=False)
 class MatrixFree(Matrix):
-    """A SciPy LinearOperator."""
+    """A SciPy LinearOperator, or any object with `shape`, `matvec` and `rmatvec`."""
 
     def apply(self, x: Array) -> Array:
-        return np.asarray(self.matrix @ x, dtype=float)
+        return _by_column(self.matrix.matvec, x, self.shape[0])
 
     def adjoint(self, y: Array) -> Array:
-        return np.asarray(self._transposed @ y, dtype=float)
+        return _by_column(self.matrix.rmatvec, y, self.shape[1])
 
     @property
     def work(self) -> float:
@@ -200,7 +206,7 @@ class AlongAxis(Operator):
 
     @property
     def nonzeros(self) -> float:
-        return self.inner.nonzeros * self.count
+        return self.inner.nonzeros * self.count if self.count else 0
 
     @property
     def work(self) -> float:
@@ -229,6 +235,8 @@ class AlongAxis(Operator):
 
 def along(product: Any, flat: Array, count: int, axis: int) -> Array:
     """Apply a map of columns to each column (axis 0) or row (axis 1) of a flattened matrix."""
+    if count == 0:
+        return np.zeros(0)
     if axis == 0:
         return product(flat.reshape(-1, count)).ravel()
     return product(flat.reshape(count, -1).T).T.ravel()
@@ -240,8 +248,15 @@ def is_matrix_free(value: Any) -> bool:
 
 def as_operator(matrix: Any) -> Matrix:
     if sp.issparse(matrix):
-        return Sparse(sp.csr_array(matrix))
-    return MatrixFree(matrix) if is_matrix_free(matrix) else Dense(matrix)
+        return Sparse(sp.csr_array(matrix, dtype=float))
+    return MatrixFree(matrix) if is_matrix_free(matrix) else Dense(np.asarray(matrix, dtype=float))
+
+
+def _by_column(product: Any, x: Array, height: int) -> Array:
+    """Callbacks get plain vectors: one such as `lambda x: d * x` would broadcast SciPy's n-by-1 columns."""
+    if x.ndim == 1:
+        return np.asarray(product(x), dtype=float).reshape(height)
+    return np.array([product(column) for column in np.ascontiguousarray(x.T)], float).reshape(x.shape[1], height).T
 
 
 def _squared_product(matrix: Array, v: Array) -> Array:

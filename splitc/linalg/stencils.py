@@ -22,7 +22,7 @@ class Difference(Operator):
 
     @cached_property
     def result_grid(self) -> Shape:
-        return tuple(size - self.order * (axis == self.axis) for axis, size in enumerate(self.grid))
+        return tuple(max(0, size - self.order * (axis == self.axis)) for axis, size in enumerate(self.grid))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -38,6 +38,8 @@ class Difference(Operator):
         return x.ravel()
 
     def adjoint(self, y: Array) -> Array:
+        if y.size == 0:
+            return np.zeros(self.shape[1])
         y = y.reshape(self.result_grid)
         for _ in range(self.order):
             longer = np.empty([size + (axis == self.axis) for axis, size in enumerate(y.shape)])
@@ -75,7 +77,7 @@ class Difference(Operator):
 
     @property
     def spectrum(self) -> Spectrum | None:
-        if self.order > 1:
+        if self.order != 1 or 0 in self.grid:
             return None
         gain = 2 - 2 * np.cos(np.pi * np.arange(self.grid[self.axis]) / self.grid[self.axis])
         return Spectrum("cosine", self.grid, gain.reshape((-1,) + (1,) * (len(self.grid) - 1 - self.axis)))
@@ -111,8 +113,9 @@ class RunningSum(Operator):
         return 3 * self.shape[0]
 
     def to_sparse(self) -> sp.csr_array:
-        length = self.grid[self.axis]
-        return AlongAxis(Sparse(sp.csr_array(np.tri(length))), self.shape[0] // length, self.axis).to_sparse()
+        sums = Sparse(sp.csr_array(np.tri(self.grid[self.axis])))
+        trailing = Sparse(AlongAxis(sums, math.prod(self.grid[self.axis + 1 :]), 0).to_sparse())
+        return AlongAxis(trailing, math.prod(self.grid[: self.axis]), 1).to_sparse()
 
     def describe(self) -> str:
         return "running sum"
@@ -151,7 +154,7 @@ class Convolution(Operator):
 
     def to_sparse(self) -> sp.csr_array:
         offsets = -np.arange(self.kernel.size)
-        return sp.diags_array(list(self.kernel), offsets=offsets, shape=self.shape, format="csr")
+        return sp.diags_array(list(self.kernel), offsets=offsets, shape=self.shape, format="csr", dtype=float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,20 +70,21 @@ class System:
         """The one small system that all columns (or rows) of a matrix block share, if there is one."""
         cores = [op.inner if isinstance(op, Scaled) else op for op in self.operators]
         layouts = {(core.count, core.axis) for core in cores if isinstance(core, AlongAxis)}
-        if len(layouts) != 1 or self.hessian is not None or self.uneven:
+        if len(layouts) != 1 or not self.size or self.hessian is not None or self.uneven:
             return None
         ((count, axis),) = layouts
         small: list[Operator] = []
         for operator, core in zip(self.operators, cores, strict=True):
             left, right = (operator.left, operator.right) if isinstance(operator, Scaled) else (1.0, 1.0)
-            left = core.scale if isinstance(core, Diagonal) else left
+            left = left * core.scale if isinstance(core, Diagonal) else left
             if not isinstance(core, AlongAxis | Diagonal) or not all(_repeats(s, count, axis) for s in (left, right)):
                 return None
             left, right = _first(left, count, axis), _first(right, count, axis)
-            if isinstance(core, AlongAxis):
-                small.append(core.inner if operator is core else Scaled(core.inner, left, right))
-            else:
+            if isinstance(operator, Diagonal):
                 small.append(Diagonal(self.size // count, left))
+            else:  # Scaled has no picks, so a group that couples in the whole system also couples in the small one
+                inner = core.inner if isinstance(core, AlongAxis) else Diagonal(self.size // count)
+                small.append(Scaled(inner, left, right))
         if not all(_repeats(weights, count, axis) for weights in self.fixed_weights):
             return None
         fixed = tuple(_first(weights, count, axis) for weights in self.fixed_weights)
@@ -174,7 +175,9 @@ def consecutive(sizes: Any) -> list[slice]:
 def dense_hessian(system: System) -> Array:
     if system.hessian is None:
         return np.zeros((system.size, system.size))
-    return system.hessian.toarray() if sp.issparse(system.hessian) else np.array(system.hessian)
+    if sp.issparse(system.hessian):
+        return system.hessian.toarray().astype(float, copy=False)
+    return np.array(system.hessian, dtype=float)
 
 
 def _lines(values: Array, count: int, axis: int) -> Array:

@@ -29,7 +29,7 @@ class TransformSolver(NormalSolver):
         return Cost(5 * system.size * READ, product_seconds(system) + 30 * system.size * READ + 10 * CALL, system.size)
 
     def admissible(self, weights: Scalars) -> Scalars:
-        return float(np.exp(np.mean(np.log(weights))))
+        return float(np.exp(np.mean(np.log(weights)))) if np.size(weights) else 1.0
 
     def _factor(self) -> None:
         eigenvalues = self.system.diagonal(self.weights)[0]
