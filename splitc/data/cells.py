@@ -1,0 +1,66 @@
+"""How one cell of a table spells a number."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+_MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "None", "?"})  # "Na" is sodium
+_NAN = frozenset({"nan", "-nan", "+nan"})
+_TO_PYTHON = str.maketrans("−–dD", "--ee", " \u00a0\u2009\u202f'’")
+# Digits with signs around them and at most one letter: an amount, a date, or a number with a typing slip.
+_NUMBER_LIKE = re.compile(r"[\W_]*\d[\d\W_]*(?:[^\W\d_][\d\W_]*)?")
+
+
+def _number_pattern(mark: str, other_mark: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other_mark} \u00a0\u2009\u202f'’])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    digits = r"\d+(?:\.\d*)?|\.\d+" if mark == "." else r"\d+(?:,\d+)?"
+    return re.compile(rf"[-+−–]?(?:(?:{digits})(?:[eEdD][-+−–]?\d+)?|{grouped}(?:[{mark}]\d+)?|(?ai:inf|infinity))")
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+def parse_number(cell: str, mark: str) -> float | None:
+    """The value of a cell whose decimal mark is `mark`, or None if it is not a number."""
+    if not _NUMBER[mark].fullmatch(cell):
+        return None
+    digits = cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", ".")
+    try:
+        return float(digits)
+    except ValueError:
+        return float(digits.translate(_TO_PYTHON))
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def is_missing(cell: str) -> bool:
+    return cell in _MISSING or cell.lower() in _NAN
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether the cell is too like a number to be taken for a column's name without asking."""
+    return is_number(cell) or bool(_NUMBER_LIKE.fullmatch(cell))
+
+
+def is_complex(cell: str) -> bool:
+    try:
+        complex(cell.replace(" ", "").replace("i", "j"))
+    except ValueError:
+        return False
+    return any(map(str.isdigit, cell)) and cell.rstrip(")").endswith(("i", "j"))
+
+
+def evident_mark(cells: Iterable[str], enough: int = 100) -> str | None:
+    """The decimal mark shown by the cells that can be read in only one way: 1,5 and 6,000.0 but not 1,234."""
+    votes: Counter[str] = Counter()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+                if votes[marks[0]] == enough:
+                    break
+    return votes.most_common(1)[0][0] if votes else None

@@ -1,0 +1,107 @@
+"""Open a data file and hand it to the reader for its kind."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from splitc.data.delimited import read_delimited
+from splitc.data.loaded import Loaded
+from splitc.data.matlab import read_mat
+from splitc.data.matrix_market import read_mtx
+from splitc.data.numpy_files import read_npy, read_npz
+from splitc.data.options import Options, check_options
+from splitc.errors import DataError, ModelError, did_you_mean
+
+
+@dataclass(frozen=True)
+class Reader:
+    kind: str  # for messages
+    formats: tuple[str, ...]  # its suffixes, which are also the values of format=
+    options: tuple[str, ...]
+    read: Callable[[BinaryIO, str, Options], Loaded]
+
+
+_GRID_OPTIONS = ("column", "columns", "drop", "header", "decimal", "missing")
+_TEXT_TABLE = Reader("a text table", ("csv", "tsv", "txt"), (*_GRID_OPTIONS, "encoding", "delimiter"), read_delimited)
+READERS = (
+    _TEXT_TABLE,
+    Reader("a .npy file", ("npy",), ("missing",), read_npy),
+    Reader("a .npz file", ("npz",), ("key", "missing"), read_npz),
+    Reader("a MATLAB file", ("mat",), ("key", "missing"), read_mat),
+    Reader("a MatrixMarket file", ("mtx",), ("missing",), read_mtx),
+)
+# Refused by name, which tells a user more than a failure to read them as text would.
+_UNSUPPORTED = {
+    "spreadsheets": ("xlsx", "xlsm", "xls", "ods"),
+    "Parquet files": ("parquet",),
+    "LIBSVM files": ("svm", "libsvm"),
+    "images": ("png", "jpg", "jpeg", "tif", "tiff"),
+    "pickles": ("pkl", "pickle"),
+    "HDF5 files": ("h5", "hdf5"),
+    "JSON files": ("json",),
+    "archives": ("zip", "tar", "bz2", "xz"),
+}
+_GZIP_MAGIC = b"\x1f\x8b"
+
+
+def load_file(path: Path, /, **options: object) -> Loaded:
+    """Read a data file. Whatever is wrong with the file or the options is a DataError."""
+    path, name = Path(path), str(path)
+    reader = _choose_reader(path, options.pop("format", None))
+    checked = check_options(options, (*reader.options, "format"), name, reader.kind)
+    try:
+        with _open(path) as stream:
+            return reader.read(stream, name, checked)
+    except DataError:
+        raise
+    except ModelError as error:
+        raise DataError(f"{name}: {error.message}") from None
+    except MemoryError:
+        raise DataError(f"{name}: reading it goes over this machine's memory limit") from None
+    except Exception as error:  # on damaged bytes zipfile, zlib, NumPy and SciPy raise a dozen unrelated types
+        raise DataError(f"{name} cannot be read as {reader.kind}: {str(error) or 'it is cut short'}") from error
+
+
+def _choose_reader(path: Path, given: object) -> Reader:
+    by_format = {known: reader for reader in READERS for known in reader.formats}
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    wanted = (suffix if given is None else str(given).lower()).lstrip(".")
+    if wanted in by_format:
+        return by_format[wanted]
+    for kinds, formats in _UNSUPPORTED.items():
+        if wanted in formats:
+            raise DataError(f"{path}: {kinds} are not supported", hint="save the data as .csv, .npy or .mtx")
+    if given is not None:
+        hint = did_you_mean(wanted, by_format) or f"the formats are {', '.join(by_format)}"
+        raise DataError(f"{path}: unknown format '{given}'", hint=hint)
+    return _TEXT_TABLE
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[BinaryIO]:
+    """The file's bytes, unpacked if it is gzipped, whatever its name says."""
+    if os.path.isdir(path):
+        raise DataError(f"{path} is a folder, not a file", hint="a pattern such as part*.csv loads several files")
+    try:
+        stream = path.open("rb")
+    except FileNotFoundError:
+        raise DataError(f"{path}: no such file", hint=_nearest_file(path)) from None
+    except OSError as error:
+        raise DataError(f"cannot open {path}: {error.strerror}") from None
+    with stream:
+        if stream.peek(2).startswith(_GZIP_MAGIC):
+            from gzip import GzipFile
+
+            with GzipFile(fileobj=stream) as unpacked:
+                yield cast(BinaryIO, unpacked)
+        else:
+            yield stream
+
+
+def _nearest_file(path: Path) -> str | None:
+    with suppress(OSError):
+        return did_you_mean(path.name, os.listdir(path.parent))
+    return None

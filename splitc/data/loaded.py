@@ -1,0 +1,39 @@
+"""What every reader returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MISSING_HINT = 'add missing="nan" to keep missing values as NaN'
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """The float64 contents of one file."""
+
+    value: np.ndarray | csr_array
+    path: str
+    columns: tuple[str, ...] | None  # the header names of the value's columns
+    detected: str  # one line on how the file was read, so that a user can spot a wrong guess
+
+
+def describe(shape: tuple[int, ...], *notes: str) -> str:
+    """The `detected` line: the size, then the notes that are not empty."""
+    size = f"vector of {shape[0]}" if len(shape) == 1 else " x ".join(map(str, shape)) or "scalar"
+    return ", ".join([size, *filter(None, notes)])
+
+
+def listing(names: list[str] | tuple[str, ...], most: int = 12) -> str:
+    """Names for a message, cut short if there are many."""
+    return ", ".join(map(quoted, names[:most])) + (", ..." if len(names) > most else "")
+
+
+def quoted(text: str, most: int = 40) -> str:
+    """A cell or a name for a message, cut short if it is long."""
+    return f"'{text[:most]}{'...' if len(text) > most else ''}'"

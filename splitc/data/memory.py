@@ -1,0 +1,64 @@
+"""How much memory there is, so that an impossible array is refused before it is allocated."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from splitc.errors import ModelError
+
+_CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
+_ASSUMED_BYTES = 64 * 2**30  # where the system does not say: generous, so that real work is not refused
+_BYTES_PER_ENTRY = 8
+
+
+@cache
+def memory_limit() -> int:
+    """The bytes that this process can use: the physical memory, or a container's limit if that is lower."""
+    return min([_physical_memory(), *_cgroup_limits()])
+
+
+def require_memory(entries: float, what: str) -> None:
+    """Refuse `what` if that many float64 numbers would not fit in memory."""
+    if entries > memory_limit() / _BYTES_PER_ENTRY:
+        needed = _size(min(entries * _BYTES_PER_ENTRY, sys.float_info.max))  # an int may exceed any float
+        raise ModelError(f"{what} needs {needed}, over this machine's memory limit of {_size(memory_limit())}")
+
+
+def _physical_memory() -> int:
+    if sys.platform == "win32":
+        import ctypes
+
+        kibibytes = ctypes.c_ulonglong(0)
+        ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kibibytes))
+        return kibibytes.value * 1024 or _ASSUMED_BYTES
+    with suppress(AttributeError, OSError, ValueError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    return _ASSUMED_BYTES
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """The limits of this process's control groups and of their ancestors, in either cgroup version."""
+    groups = {Path()}
+    with suppress(OSError, ValueError):
+        for line in _CGROUP_MEMBERSHIP.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                groups.update([group, *group.parents])
+    for group in groups:
+        for file in (_CGROUP_ROOT / group / "memory.max", _CGROUP_ROOT / "memory" / group / "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):  # absent, or "max"
+                yield int(file.read_text())
+
+
+def _size(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} TB"
