@@ -53,6 +53,10 @@ class Function:
         """The shape of the atom's value: one entry for each piece."""
         return ()
 
+    @property
+    def piece_count(self) -> int:
+        return math.prod(self.result_shape)
+
     def spread(self, per_piece: Scalars) -> Scalars:
         """Give each entry its piece's number. A scalar stays a scalar."""
         return per_piece if np.ndim(per_piece) == 0 else per_piece.reshape(())

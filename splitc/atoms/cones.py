@@ -1,0 +1,77 @@
+"""Indicators of products of second-order cones and of semidefinite cones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.checks import check_shape
+from splitc.atoms.decompositions import map_eigenvalues, symmetric_part
+from splitc.atoms.families import Indicator
+from splitc.atoms.roots import TINY
+from splitc.atoms.sets import row_norms
+from splitc.linalg.types import Array, Scalars, Shape
+
+
+class Cones(Indicator):
+    """A product of equal closed convex cones, each over a run of consecutive entries."""
+
+    def spread(self, per_piece: Scalars) -> Scalars:
+        return per_piece if np.ndim(per_piece) == 0 else np.repeat(per_piece, self.size // self.piece_count)
+
+    def pool(self, per_entry: Array) -> Array:
+        return per_entry.reshape(self.piece_count, -1).mean(axis=1)
+
+    def domain_support(self, y: Array) -> tuple[Array, float]:
+        return y - self.project(y), 0.0  # Moreau: the rest is the projection onto the polar cone
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return self.project(d), 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class SecondOrderCones(Cones):
+    """Each row (t, x) has norm2(x) <= t."""
+
+    name = "second_order_cones"
+
+    def __post_init__(self) -> None:
+        check_shape(self, len(self.shape) == 2, "a matrix with one cone in each row")
+
+    @property
+    def result_shape(self) -> Shape:
+        return self.shape[:1]
+
+    def project(self, v: Array) -> Array:
+        rows = v.reshape(self.shape)
+        heights, norms = rows[:, 0], row_norms(rows[:, 1:])
+        new_norms = (0.5 * (heights + norms)).clip(0.0, norms)
+        z = rows * (new_norms / np.maximum(norms, TINY))[:, None]
+        z[:, 0] = np.maximum(heights, new_norms)
+        return z.ravel()
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return [argument >= 0 if self.shape[1] == 1 else cp.SOC(argument[:, 0], argument[:, 1:], axis=1)]
+
+
+@dataclass(frozen=True, eq=False)
+class SemidefiniteCones(Cones):
+    """The symmetric part of a matrix, or of each in a stack, is positive semidefinite."""
+
+    name = "semidefinite_cones"
+
+    def __post_init__(self) -> None:
+        square = len(self.shape) in (2, 3) and self.shape[-1] == self.shape[-2]
+        check_shape(self, square, "a square matrix or a stack of them")
+
+    @property
+    def result_shape(self) -> Shape:
+        return self.shape[:-2]
+
+    def project(self, v: Array) -> Array:
+        return map_eigenvalues(v.reshape(self.shape), lambda values: np.maximum(values, 0.0)).ravel()
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        order = self.shape[-1]
+        rows = cp.reshape(argument, (self.piece_count * order, order), order="C")
+        return [symmetric_part(rows[start : start + order]) >> 0 for start in range(0, rows.shape[0], order)]

@@ -1,0 +1,248 @@
+"""Convex functions built from exp and log."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Function, Monotonicity
+from splitc.atoms.checks import check_shape
+from splitc.atoms.families import NEAR_ZERO, AlongLines, Differentiable, OnHalfLine
+from splitc.atoms.roots import exponential_root, logistic_root, newton, positive_root, softplus, wright_omega
+from splitc.atoms.sets import Box
+from splitc.linalg.types import Array, Scalars, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Logistic(Differentiable):
+    """log(1 + exp(v))."""
+
+    name = "logistic"
+    public = True
+    curvature = (0.0, 0.25)
+    value_range = (0.0, math.inf)
+    monotonicity = Monotonicity.INCREASING
+
+    def values(self, v: Array) -> Array:
+        return softplus(v)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return logistic_root(v, step)
+
+    @np.errstate(over="ignore")
+    def gradient(self, v: Array) -> Array:
+        return 1 / (1 + np.exp(-v))
+
+    def second_derivative(self, v: Array) -> Array:
+        decay = np.exp(-np.abs(v))
+        return decay / (1 + decay) ** 2
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return d.copy(), np.maximum(d, 0.0)
+
+    @np.errstate(all="ignore")
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Box.unless_empty(self.shape, -np.inf, level + np.log(-np.expm1(-level)))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.logistic(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class Exp(Differentiable):
+    name = "exp"
+    public = True
+    value_range = (0.0, math.inf)
+    monotonicity = Monotonicity.INCREASING
+
+    @np.errstate(over="ignore")
+    def values(self, v: Array) -> Array:
+        return np.exp(v)
+
+    gradient = second_derivative = values
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return exponential_root(v, step)
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return np.minimum(d, 0.0), 0.0
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Box.unless_empty(self.shape, -np.inf, np.log(level))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.exp(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class NegLog(OnHalfLine):
+    name = "log"
+    public = True
+    negated = True
+    edge = NEAR_ZERO
+    monotonicity = Monotonicity.DECREASING
+
+    def formula(self, v: Array) -> Array:
+        return -np.log(v)
+
+    def prox_at_positive_step(self, v: Array, step: Scalars) -> Array:
+        return positive_root(v, step)
+
+    @np.errstate(divide="ignore", over="ignore")
+    def gradient(self, v: Array) -> Array:
+        return -1 / v
+
+    @np.errstate(divide="ignore", over="ignore")
+    def second_derivative(self, v: Array) -> Array:
+        return 1 / (v * v)
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return np.maximum(d, 0.0), 0.0
+
+    @np.errstate(over="ignore")
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Box.unless_empty(self.shape, np.maximum(np.exp(-level), NEAR_ZERO), np.inf)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return -cp.log(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class NegEntropy(OnHalfLine):
+    """v log(v)."""
+
+    name = "entr"
+    public = True
+    negated = True
+    value_range = (-1 / math.e, math.inf)
+    coercive = True
+
+    def formula(self, v: Array) -> Array:
+        return v * np.log(np.where(v > 0, v, 1.0))
+
+    def prox_at_positive_step(self, v: Array, step: Scalars) -> Array:
+        return step * wright_omega(v / step - (1 + np.log(step)))
+
+    @np.errstate(divide="ignore")
+    def gradient(self, v: Array) -> Array:
+        return 1 + np.log(v)
+
+    @np.errstate(divide="ignore", over="ignore")
+    def second_derivative(self, v: Array) -> Array:
+        return 1 / v
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return -cp.entr(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class LogSumExp(AlongLines):
+    name = "log_sum_exp"
+    public = True
+    curvature = (0.0, 0.5)
+    monotonicity = Monotonicity.INCREASING
+
+    def _below_top(self, v: Array) -> tuple[Array, Array]:
+        """Each line's largest entry, and the lines less that entry, whose exponentials cannot overflow."""
+        lines = self.lines(v)
+        top = lines.max(axis=1)
+        return top, lines - top[:, None]
+
+    def values(self, v: Array) -> Array:
+        top, depths = self._below_top(v)
+        return top + np.log(np.exp(depths).sum(axis=1))
+
+    def gradient(self, v: Array) -> Array:
+        weights = np.exp(self._below_top(v)[1])
+        return self.from_lines(weights / weights.sum(axis=1, keepdims=True))
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        # v - z = step * softmax(z) = omega(depths + shift), for the shift at which a line's moves sum to its step.
+        depths = self._below_top(v)[1]
+        total = np.where(step > 0, step, 1.0).reshape(-1, 1)
+
+        def correction(shift: Array) -> Array:
+            moves = wright_omega(depths + shift)
+            return (moves.sum(axis=1, keepdims=True) - total) / (moves / (1 + moves)).sum(axis=1, keepdims=True)
+
+        top_move_bound = total / np.exp(depths).sum(axis=1, keepdims=True)
+        shift = newton(correction, top_move_bound + np.log(top_move_bound))
+        return v - self.from_lines(wright_omega(depths + shift) * np.reshape(step > 0, (-1, 1)))
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return d.copy(), self.lines(d).max(axis=1)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.log_sum_exp(argument, axis=self.axis)
+
+
+@dataclass(frozen=True, eq=False)
+class KlDiv(Function):
+    """x log(x / y) - x + y for each column (x, y) of a matrix with two rows."""
+
+    name = "kl_div"
+    full_domain = False
+    differentiable = True
+    value_range = (0.0, math.inf)
+
+    def __post_init__(self) -> None:
+        check_shape(self, len(self.shape) == 2 and self.shape[0] == 2, "a matrix with two rows")
+
+    @property
+    def result_shape(self) -> Shape:
+        return self.shape[1:]
+
+    def spread(self, per_piece: Scalars) -> Scalars:
+        return per_piece if np.ndim(per_piece) == 0 else np.tile(per_piece, 2)
+
+    def pool(self, per_entry: Array) -> Array:
+        return per_entry.reshape(self.shape).mean(axis=0)
+
+    def values(self, v: Array) -> Array:
+        from scipy.special import kl_div
+
+        return np.maximum(kl_div(*v.reshape(self.shape)), 0.0)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def gradient(self, v: Array) -> Array:
+        x, y = v.reshape(self.shape)
+        return np.concatenate([np.log(x / y), 1 - x / y])
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        old_x, old_y = v.reshape(self.shape)
+        scale = np.where(step > 0, step, 1.0)
+        x, y = _kl_div_unit_prox(old_x / scale, old_y / scale)
+        x = np.maximum(np.where(step > 0, scale * x, old_x), 0.0)
+        y = np.maximum(np.where(step > 0, scale * y, old_y), np.where(x > 0, NEAR_ZERO, 0.0))
+        return np.concatenate([x, y])
+
+    def domain_support(self, y: Array) -> tuple[Array, float]:
+        return np.minimum(y, 0.0), 0.0
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        x, y = np.maximum(d, 0.0).reshape(self.shape)
+        direction = np.concatenate([np.where(y > 0, x, 0.0), y])
+        return direction, self.values(direction)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.kl_div(argument[0], argument[1])
+
+
+def _kl_div_unit_prox(a: Array, b: Array) -> tuple[Array, Array]:
+    """The prox of kl_div at step 1. With s = log(x / y), it has x = a - s and y = b + exp(s) - 1."""
+    at_origin = (b < 1) & (a <= np.log1p(-np.where(b < 1, b, 0.0)))
+    a, b = np.where(at_origin, 1.0, a), np.where(at_origin, 1.0, b)
+
+    def correction(s: Array) -> Array:
+        ratio, y = np.exp(s), b + np.expm1(s)
+        return (ratio * y + s - a) / (ratio * (y + ratio) + 1)
+
+    # Either s < -margin, or x <= max(a, 0) + margin, which bounds the ratio through x = ratio * y.
+    margin = 1 + np.log1p(np.abs(b))
+    bound = np.maximum(-margin, np.log(positive_root(1 - b, np.maximum(a, 0.0) + margin)))
+    s = newton(correction, np.minimum(a, bound))
+    # Only the larger of x and y comes accurately from its own equation.
+    larger = np.where(at_origin, 0.0, np.where(s > 0, a - s, b + np.expm1(s)))
+    return larger * np.exp(np.minimum(s, 0.0)), larger * np.exp(-np.maximum(s, 0.0))

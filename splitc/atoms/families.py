@@ -1,0 +1,156 @@
+"""Base classes that hold what several convex atoms have in common."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Elementwise, Function, Monotonicity
+from splitc.atoms.checks import check_shape
+from splitc.errors import ModelError
+from splitc.linalg.types import Array, Scalars, Shape
+
+MEMBERSHIP_TOLERANCE = 1e-10  # relative; a projection onto a curved set is exact only to rounding
+NEAR_ZERO = 1e-150  # stands in for the edge of an open domain; its square and its inverse square are finite
+
+
+def flat(cp: Any, argument: Any) -> Any:
+    """A cvxpy expression as a row-major vector."""
+    return cp.reshape(argument, (argument.size,), order="C")
+
+
+def shaped(parameter: Scalars, shape: Shape) -> Scalars:
+    """A flat parameter in the given shape. A scalar stays a scalar."""
+    return parameter if np.ndim(parameter) == 0 else parameter.reshape(shape)
+
+
+def only(per_piece: Scalars) -> float:
+    """The step or level of a function that has a single piece."""
+    return float(np.asarray(per_piece).item())
+
+
+@dataclass(frozen=True, eq=False)
+class AlongLines(Function):
+    """One piece over all entries, or one for each line along an axis of a matrix."""
+
+    axis: int | None = None
+
+    def __post_init__(self) -> None:
+        check_shape(self, self.axis is None or len(self.shape) in (1, 2), "a vector or a matrix when it has an axis")
+        if self.axis is None:
+            return
+        dimensions = len(self.shape)
+        if np.ndim(self.axis) or self.axis not in range(-dimensions, dimensions):
+            choices = "0 or 1" if dimensions == 2 else "0"
+            raise ModelError(f"{self.name}: axis must be {choices} for shape {self.shape}, not {self.axis}")
+        object.__setattr__(self, "axis", int(self.axis) % 2 if dimensions == 2 else None)
+
+    @property
+    def result_shape(self) -> Shape:
+        return () if self.axis is None else (self.shape[1 - self.axis],)
+
+    def lines(self, v: Array) -> Array:
+        """A view with one piece in each row."""
+        if self.axis is None:
+            return v.reshape(1, -1)
+        return v.reshape(self.shape) if self.axis else v.reshape(self.shape).T
+
+    def from_lines(self, lines: Array) -> Array:
+        return (lines.T if self.axis == 0 else lines).ravel()
+
+    def spread(self, per_piece: Scalars) -> Scalars:
+        if self.axis is None or np.ndim(per_piece) == 0:
+            return super().spread(per_piece)
+        return np.repeat(per_piece, self.shape[1]) if self.axis else np.tile(per_piece, self.shape[0])
+
+    def pool(self, per_entry: Array) -> Array:
+        return self.lines(per_entry).mean(axis=1)
+
+
+class Homogeneous(Function):
+    """A finite convex function with f(c v) = c f(v) for c >= 0."""
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return d.copy(), self.values(d)
+
+
+class Even(Function):
+    """A function that is zero at zero and grows without bound with the magnitude of each entry."""
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def coercive(self) -> bool:
+        return True
+
+    @property
+    def monotonicity(self) -> Monotonicity:
+        return Monotonicity.BY_SIGN
+
+
+class Indicator(Function):
+    """The indicator of a closed convex set."""
+
+    indicator = True
+    full_domain = False
+
+    def project(self, v: Array) -> Array:
+        """The nearest point of the set, as a new array."""
+        raise NotImplementedError
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return self.project(v)
+
+    def values(self, v: Array) -> Array:
+        inside = self.pool(np.abs(v - self.project(v))) <= MEMBERSHIP_TOLERANCE * self.pool(np.abs(v))
+        return np.where(inside, 0.0, np.inf)
+
+
+class Differentiable(Elementwise):
+    """A convex elementwise function with a continuous derivative inside its domain."""
+
+    @property
+    def differentiable(self) -> bool:
+        return True
+
+    def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):  # the second derivative may be infinite
+            return np.where(step > 0, 1 / (1 + step * self.second_derivative(z)), 1.0)
+
+
+class OnHalfLine(Differentiable):
+    """A differentiable function whose domain is v >= 0, or v > 0."""
+
+    full_domain = False
+
+    @property
+    def edge(self) -> Scalars:
+        """The least point of the domain: 0, or NEAR_ZERO where the function is infinite at 0."""
+        return 0.0
+
+    def formula(self, v: Array) -> Array:
+        """The value where v >= 0. It may divide by zero."""
+        raise NotImplementedError
+
+    def prox_at_positive_step(self, v: Array, step: Scalars) -> Array:
+        raise NotImplementedError
+
+    def values(self, v: Array) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.where(v < 0, np.inf, self.formula(np.abs(v)))
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        positive = step > 0
+        if np.all(positive):
+            return self.prox_at_positive_step(v, step)
+        z = self.prox_at_positive_step(v, np.where(positive, step, 1.0))
+        return np.where(positive, z, np.maximum(v, self.edge))
+
+    def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
+        return np.where(np.where(step > 0, z, v) > 0, super().prox_slope(v, step, z), 0.0)
+
+    def domain_support(self, y: Array) -> tuple[Array, float]:
+        return np.minimum(y, 0.0), 0.0

@@ -1,0 +1,176 @@
+"""Vector norms, and functions of the largest entries."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Function, Monotonicity
+from splitc.atoms.checks import check_nonempty, check_parameter, check_shape
+from splitc.atoms.families import AlongLines, Even, Homogeneous, flat, only
+from splitc.atoms.roots import TINY, cap_magnitudes, capped_water_level, water_level
+from splitc.atoms.sets import Ball2, Box, row_norms
+from splitc.errors import ModelError
+from splitc.linalg.types import Array, Scalars, Shape
+
+
+def _shrink_factors(norms: Array, step: Scalars) -> Array:
+    """The factors that shorten vectors of these norms by the step, or to zero."""
+    return np.maximum(norms - step, 0.0) / np.maximum(norms, TINY)
+
+
+@dataclass(frozen=True, eq=False)
+class Norm2(Even, Homogeneous, AlongLines):
+    name = "norm2"
+    sparsifying = True
+
+    def values(self, v: Array) -> Array:
+        return row_norms(self.lines(v))
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        lines = self.lines(v)
+        return self.from_lines(lines * _shrink_factors(row_norms(lines), step)[:, None])
+
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Ball2(self.shape, level, self.axis) if Ball2.admits(level) else None
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.norm(flat(cp, argument) if self.axis is None else argument, 2, axis=self.axis)
+
+
+@dataclass(frozen=True, eq=False)
+class GroupNorms(Even, Homogeneous):
+    """The 2-norm of each group of entries. `labels` gives each entry's group, numbered from 0 with no gaps."""
+
+    labels: Array
+
+    name = "group_norms"
+    sparsifying = True
+
+    def __post_init__(self) -> None:
+        labels = np.ravel(self.labels)
+        check_shape(self, labels.size == self.size, f"one entry for each of its {labels.size} labels")
+        groups, numbers = np.unique(labels, return_inverse=True)
+        if not np.array_equal(groups, np.arange(groups.size)):
+            raise ModelError("group_norms: labels must be whole numbers that count from 0 with no gaps")
+        object.__setattr__(self, "labels", numbers)
+
+    @cached_property
+    def group_sizes(self) -> Array:
+        return np.bincount(self.labels)
+
+    @property
+    def result_shape(self) -> Shape:
+        return self.group_sizes.shape
+
+    def spread(self, per_piece: Scalars) -> Scalars:
+        return per_piece if np.ndim(per_piece) == 0 else per_piece[self.labels]
+
+    def pool(self, per_entry: Array) -> Array:
+        return np.bincount(self.labels, per_entry) / self.group_sizes
+
+    def values(self, v: Array) -> Array:
+        return np.sqrt(np.bincount(self.labels, v * v))
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        z = _shrink_factors(self.values(v), step)[self.labels]
+        z *= v
+        return z
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        v = flat(cp, argument)
+        groups = np.split(np.argsort(self.labels, kind="stable"), np.cumsum(self.group_sizes)[:-1])
+        return cp.hstack([cp.norm(v[group], 2) for group in groups])
+
+
+@dataclass(frozen=True, eq=False)
+class NormInf(Even, Homogeneous, AlongLines):
+    name = "norm_inf"
+    public = True
+    sparsifying = True
+
+    def values(self, v: Array) -> Array:
+        return np.abs(self.lines(v)).max(axis=1)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return self.from_lines(cap_magnitudes(self.lines(v), step))
+
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Box.unless_empty(self.shape, -self.spread(level), self.spread(level))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.max(cp.abs(argument), axis=self.axis)
+
+
+@dataclass(frozen=True, eq=False)
+class Max(Homogeneous, AlongLines):
+    name = "max"
+    public = True
+    monotonicity = Monotonicity.INCREASING
+
+    def values(self, v: Array) -> Array:
+        return self.lines(v).max(axis=1)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        lines = self.lines(v)
+        return self.from_lines(np.minimum(lines, water_level(lines, step)))
+
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Box.unless_empty(self.shape, -np.inf, self.spread(level))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.max(argument, axis=self.axis)
+
+
+@dataclass(frozen=True, eq=False)
+class NegMin(Homogeneous, AlongLines):
+    name = "min"
+    public = True
+    negated = True
+    monotonicity = Monotonicity.DECREASING
+
+    def values(self, v: Array) -> Array:
+        return -self.lines(v).min(axis=1)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        lines = self.lines(v)
+        return self.from_lines(np.maximum(lines, -water_level(-lines, step)))
+
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Box.unless_empty(self.shape, -self.spread(level), np.inf)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return -cp.min(argument, axis=self.axis)
+
+
+@dataclass(frozen=True, eq=False)
+class SumLargest(Homogeneous):
+    """The sum of the k largest entries, or of all if there are fewer. A fractional k takes a part of the next."""
+
+    k: float
+
+    name = "sum_largest"
+    public = True
+    monotonicity = Monotonicity.INCREASING
+
+    def __post_init__(self) -> None:
+        check_nonempty(self)
+        check_parameter(self, "k", "finite and above 0", lambda k: k > 0)
+
+    @property
+    def count(self) -> float:
+        return min(self.k, self.size)
+
+    def values(self, v: Array) -> Array:
+        rank = v.size - math.ceil(self.count)
+        largest = np.partition(v, rank)[rank:]
+        return largest[1:].sum() + (self.count - (largest.size - 1)) * largest[:1]
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        cap = only(step)
+        return np.clip(capped_water_level(v, cap, self.count), v - cap, v) if cap else v.copy()
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.sum_largest(flat(cp, argument), self.k) if self.k < self.size else cp.sum(argument)

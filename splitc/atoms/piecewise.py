@@ -1,0 +1,245 @@
+"""Elementwise convex functions that are piecewise linear or piecewise quadratic."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Elementwise, Function, Monotonicity
+from splitc.atoms.checks import check_nonnegative, check_parameter
+from splitc.atoms.families import Differentiable, Even, Homogeneous, shaped
+from splitc.atoms.sets import Box
+from splitc.linalg.types import Array, Scalars
+
+
+class Kink(Homogeneous, Elementwise):
+    """max(left v, right v), for slopes left <= 0 <= right."""
+
+    public = True
+
+    @property
+    def slopes(self) -> tuple[Scalars, Scalars]:
+        raise NotImplementedError
+
+    def values(self, v: Array) -> Array:
+        left, right = self.slopes
+        return np.maximum(left * v, right * v) + 0.0  # no negative zeros
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        left, right = self.slopes
+        pull = v.clip(step * left, step * right)
+        return np.subtract(v, pull, out=pull)
+
+    def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
+        return ((z != 0) | (step == 0)).astype(float)
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def coercive(self) -> bool:
+        left, right = self.slopes
+        return bool(np.all((left < 0) & (right > 0)))
+
+    @property
+    def monotonicity(self) -> Monotonicity:
+        left, right = self.slopes
+        if not np.any(left):
+            return Monotonicity.INCREASING
+        return Monotonicity.BY_SIGN if np.any(right) else Monotonicity.DECREASING
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def sublevel_set(self, level: Array) -> Function | None:
+        if np.any(level < 0):
+            return None
+        left, right = self.slopes
+        lower, upper = np.divide(level, left), np.divide(level, right)
+        return Box.unless_empty(self.shape, np.where(left < 0, lower, -np.inf), np.where(right > 0, upper, np.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class Abs(Kink):
+    name = "abs"
+    sparsifying = True
+    slopes = (-1.0, 1.0)
+
+    def values(self, v: Array) -> Array:
+        return np.abs(v)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.abs(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class Pos(Kink):
+    name = "pos"
+    slopes = (0.0, 1.0)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.pos(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class Neg(Kink):
+    name = "neg"
+    slopes = (-1.0, 0.0)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.neg(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantile(Kink):
+    """The pinball loss max(q v, (q - 1) v)."""
+
+    q: Scalars
+
+    name = "quantile"
+
+    def __post_init__(self) -> None:
+        check_parameter(self, "q", "between 0 and 1", lambda q: (q >= 0) & (q <= 1))
+
+    @property
+    def slopes(self) -> tuple[Scalars, Scalars]:
+        return self.q - 1, self.q
+
+    @property
+    def sparsifying(self) -> bool:  # type: ignore[override]
+        return self.coercive
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        q = shaped(self.q, self.shape)
+        if argument.is_nonneg():  # cvxpy's rules would not see that only one branch of the maximum matters
+            return cp.multiply(q, argument)
+        if argument.is_nonpos():
+            return cp.multiply(q - 1, argument)
+        return cp.maximum(cp.multiply(q, argument), cp.multiply(q - 1, argument))
+
+
+@dataclass(frozen=True, eq=False)
+class Free(Homogeneous, Differentiable):
+    """The zero function."""
+
+    name = "free"
+    curvature = (0.0, 0.0)
+    value_range = (0.0, 0.0)
+
+    def values(self, v: Array) -> Array:
+        return np.zeros_like(v)
+
+    gradient = second_derivative = values
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return v.copy()
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return 0 * argument
+
+
+@dataclass(frozen=True, eq=False)
+class Square(Even, Differentiable):
+    name = "square"
+    public = True
+    curvature = (2.0, 2.0)
+
+    def values(self, v: Array) -> Array:
+        return v * v
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return v / (1 + 2 * step)
+
+    def gradient(self, v: Array) -> Array:
+        return 2 * v
+
+    def second_derivative(self, v: Array) -> Array:
+        return np.full_like(v, 2.0)
+
+    @np.errstate(invalid="ignore")
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Box.unless_empty(self.shape, -np.sqrt(level), np.sqrt(level))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.square(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class SquaredPos(Differentiable):
+    """max(v, 0)^2."""
+
+    name = "squared_pos"
+    curvature = (0.0, 2.0)
+    value_range = (0.0, math.inf)
+    monotonicity = Monotonicity.INCREASING
+
+    def values(self, v: Array) -> Array:
+        return np.maximum(v, 0.0) ** 2
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        z = v / (1 + 2 * step)
+        return np.minimum(z, v, out=z)
+
+    def gradient(self, v: Array) -> Array:
+        return 2 * np.maximum(v, 0.0)
+
+    def second_derivative(self, v: Array) -> Array:
+        return 2.0 * (v > 0)
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return np.minimum(d, 0.0), 0.0
+
+    @np.errstate(invalid="ignore")
+    def sublevel_set(self, level: Array) -> Function | None:
+        return Box.unless_empty(self.shape, -np.inf, np.sqrt(level))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.square(cp.pos(argument))
+
+
+@dataclass(frozen=True, eq=False)
+class Huber(Even, Differentiable):
+    """v^2 where |v| <= M, and 2 M |v| - M^2 beyond."""
+
+    M: Scalars = 1.0
+
+    name = "huber"
+    public = True
+    curvature = (0.0, 2.0)
+
+    def __post_init__(self) -> None:
+        check_nonnegative(self, "M")
+
+    def values(self, v: Array) -> Array:
+        inner = v.clip(-self.M, self.M)
+        return inner * (2 * v - inner)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        z = v / (1 + 2 * step)
+        longest_move = 2 * step * self.M
+        return z.clip(v - longest_move, v + longest_move, out=z)
+
+    def gradient(self, v: Array) -> Array:
+        return 2 * v.clip(-self.M, self.M)
+
+    def second_derivative(self, v: Array) -> Array:
+        return 2.0 * (np.abs(v) < self.M)
+
+    @property
+    def coercive(self) -> bool:
+        return bool(np.all(self.M > 0))
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return d.copy(), 2 * self.M * np.abs(d)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def sublevel_set(self, level: Array) -> Function | None:
+        linear = np.where(self.M > 0, np.divide(level + self.M**2, 2 * self.M), np.inf)
+        reach = np.where(level < self.M**2, np.sqrt(level), linear)
+        return Box.unless_empty(self.shape, -reach, reach)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        if np.ndim(self.M) == 0:
+            return cp.huber(argument, self.M)
+        width = self.M.reshape(self.shape)  # cvxpy takes only a scalar
+        return cp.multiply(width**2, cp.huber(cp.multiply(1 / np.where(width > 0, width, 1.0), argument), 1))

@@ -1,0 +1,188 @@
+"""Elementwise convex powers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Function, Monotonicity
+from splitc.atoms.checks import check_parameter
+from splitc.atoms.families import NEAR_ZERO, Differentiable, Even, OnHalfLine, flat
+from splitc.atoms.roots import falling_power_root, rising_power_root
+from splitc.atoms.sets import Box
+from splitc.linalg.types import Array, Scalars
+
+_CVXPY_DENOMINATOR = 1024  # cvxpy rounds an exponent to a fraction with at most this denominator
+
+
+def _by_exponent(cp: Any, argument: Any, exponents: Scalars, build: Callable[[Any, float], Any]) -> Any:
+    """build(entries, p) for each distinct exponent, since cvxpy takes only one at a time."""
+    if np.ndim(exponents) == 0:
+        return build(argument, exponents)
+    v = flat(cp, argument)
+    parts = cp.hstack([build(v[exponents == p], float(p)) for p in np.unique(exponents)])
+    return cp.reshape(parts[np.argsort(np.argsort(exponents, kind="stable"))], argument.shape, order="C")
+
+
+class Monomial(OnHalfLine):
+    """Whichever of v^p and -v^p is convex, on the half line."""
+
+    @property
+    def exponent(self) -> Scalars:
+        raise NotImplementedError
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.negated else 1.0
+
+    @property
+    def edge(self) -> Scalars:
+        return np.where(self.exponent < 0, NEAR_ZERO, 0.0)
+
+    def formula(self, v: Array) -> Array:
+        return self.sign * v**self.exponent
+
+    def prox_at_positive_step(self, v: Array, step: Scalars) -> Array:
+        p = self.exponent
+        weight, rising = step * abs(p), p > 1
+        if np.all(rising):
+            return rising_power_root(v, weight, p - 1)
+        z = falling_power_root(v, weight, -abs(p - 1))
+        return np.where(rising, rising_power_root(v, weight, abs(p - 1)), z) if np.any(rising) else z
+
+    @np.errstate(divide="ignore", over="ignore")
+    def gradient(self, v: Array) -> Array:
+        p = self.exponent
+        return self.sign * p * v ** (p - 1)
+
+    @np.errstate(divide="ignore", over="ignore")
+    def second_derivative(self, v: Array) -> Array:
+        p = self.exponent
+        return abs(p * (p - 1)) * v ** (p - 2)
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        return (-math.inf, 0.0) if self.negated else (0.0, math.inf)
+
+    @property
+    def coercive(self) -> bool:
+        return bool(np.all(self.exponent > 1))
+
+    @property
+    def monotonicity(self) -> Monotonicity:
+        if self.coercive:
+            return Monotonicity.INCREASING  # on its domain, which is also cvxpy's convention
+        return Monotonicity.DECREASING if np.all(self.exponent < 1) else Monotonicity.NONE
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return np.where(self.exponent > 1, 0.0, np.maximum(d, 0.0)), 0.0
+
+    @np.errstate(divide="ignore", over="ignore")
+    def sublevel_set(self, level: Array) -> Function | None:
+        if np.any(level < self.value_range[0]):
+            return None
+        end, rising = np.maximum(self.sign * level, 0.0) ** (1 / self.exponent), self.exponent > 1
+        return Box.unless_empty(self.shape, np.where(rising, 0.0, end), np.where(rising, end, np.inf))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        def build(entries: Any, p: float) -> Any:
+            power = self.sign * cp.power(entries, p)
+            # Where 1 / p is a dyadic fraction, cvxpy's cones give |v|^p; a root with weight 0 restores the domain.
+            dyadic = p > 1 and Fraction(1 / p).limit_denominator(_CVXPY_DENOMINATOR).denominator.bit_count() == 1
+            return power - 0 * cp.sqrt(entries) if dyadic and entries.is_affine() else power
+
+        return _by_exponent(cp, argument, self.exponent, build)
+
+
+@dataclass(frozen=True, eq=False)
+class NegSqrt(Monomial):
+    name = "sqrt"
+    public = True
+    negated = True
+    exponent = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class InvPos(Monomial):
+    """1 / v for v > 0."""
+
+    name = "inv_pos"
+    public = True
+    exponent = -1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Power(Monomial):
+    """v^p for v >= 0, where p > 1 or p < 0."""
+
+    p: Scalars
+
+    name = "power"
+
+    def __post_init__(self) -> None:
+        check_parameter(self, "p", "above 1 or below 0", lambda p: (p > 1) | (p < 0))
+
+    @property
+    def exponent(self) -> Scalars:
+        return self.p
+
+
+@dataclass(frozen=True, eq=False)
+class NegRoot(Monomial):
+    """-v^p for v >= 0, where 0 < p < 1."""
+
+    p: Scalars
+
+    name = "root"
+    negated = True
+
+    def __post_init__(self) -> None:
+        check_parameter(self, "p", "strictly between 0 and 1", lambda p: (p > 0) & (p < 1))
+
+    @property
+    def exponent(self) -> Scalars:
+        return self.p
+
+
+@dataclass(frozen=True, eq=False)
+class AbsPower(Even, Differentiable):
+    """|v|^p on the whole line, where p > 1."""
+
+    p: Scalars
+
+    name = "abs_power"
+
+    def __post_init__(self) -> None:
+        check_parameter(self, "p", "above 1", lambda p: p > 1)
+
+    @np.errstate(over="ignore")
+    def values(self, v: Array) -> Array:
+        return np.abs(v) ** self.p
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        magnitudes = rising_power_root(np.abs(v), np.where(step > 0, step, 1.0) * self.p, self.p - 1)
+        return np.where(step > 0, np.copysign(magnitudes, v), v)
+
+    @np.errstate(over="ignore")
+    def gradient(self, v: Array) -> Array:
+        return np.copysign(self.p * np.abs(v) ** (self.p - 1), v)
+
+    @np.errstate(divide="ignore", over="ignore")
+    def second_derivative(self, v: Array) -> Array:
+        return self.p * (self.p - 1) * np.abs(v) ** (self.p - 2)
+
+    @property
+    def curvature(self) -> tuple[float, float]:
+        return (2.0, 2.0) if np.all(self.p == 2) else (0.0, math.inf)
+
+    def sublevel_set(self, level: Array) -> Function | None:
+        if np.any(level < 0):
+            return None
+        reach = level ** (1 / self.p)
+        return Box.unless_empty(self.shape, -reach, reach)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return _by_exponent(cp, argument, self.p, lambda entries, p: cp.power(cp.abs(entries), p))

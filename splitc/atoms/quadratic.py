@@ -1,0 +1,162 @@
+"""The quadratic form of a constant symmetric matrix."""
+
+import math
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Function
+from splitc.atoms.checks import check_shape
+from splitc.atoms.decompositions import symmetric_part
+from splitc.atoms.families import flat, only
+from splitc.errors import ModelError
+from splitc.linalg.types import Array, Scalars
+
+SYMMETRY_TOLERANCE = 1e-8  # relative to the largest entry
+CONVEXITY_TOLERANCE = 1e-9  # relative to each diagonal entry, so that a large block cannot hide a small concave one
+ROUNDING = 1e-14  # relative to the largest absolute row sum
+
+# Up to these orders the eigenvalues are computed; beyond them, only bounded.
+_DENSE_SPECTRUM_ORDER = 1500
+_SPARSE_SPECTRUM_ORDER = 300
+
+
+@dataclass(frozen=True, eq=False)
+class QuadForm(Function):
+    """v'Qv, for a dense or scipy sparse Q.
+
+    It counts as convex if Q + CONVEXITY_TOLERANCE diag(Q) + ROUNDING |Q| I is positive definite.
+    """
+
+    Q: Any
+    assume_convex: bool = False
+
+    name = "quad_form"
+    differentiable = True
+
+    def __post_init__(self) -> None:
+        if hasattr(self.Q, "tocsc"):
+            from scipy.sparse import csc_array
+
+            matrix = csc_array(self.Q, dtype=float)
+            entries = matrix.data
+        else:
+            matrix = entries = np.atleast_2d(np.asarray(self.Q, dtype=float))
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ModelError(f"quad_form: Q must be a square matrix, but has shape {matrix.shape}")
+        check_shape(self, matrix.shape[0] == self.size, f"{matrix.shape[0]} entries to match Q")
+        if not np.isfinite(entries).all():
+            raise ModelError("quad_form: Q must be finite")
+        if abs(matrix - matrix.T).max() > SYMMETRY_TOLERANCE * abs(matrix).max():
+            raise ModelError("quad_form: Q must be symmetric", hint="(Q + Q.T) / 2 gives the same form")
+        object.__setattr__(self, "Q", symmetric_part(matrix))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the caches out of a copy: a sparse factorisation cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def values(self, v: Array) -> Array:
+        return np.array([v @ (self.Q @ v)])
+
+    def gradient(self, v: Array) -> Array:
+        return 2 * (self.Q @ v)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        weight = 2 * only(step)
+        if weight == 0:
+            return v.copy()
+        if not self.convex and weight * self.curvature[0] <= -2:
+            raise ModelError("quad_form: with an indefinite matrix, the prox does not exist at this step")
+        if self._dense:
+            eigenvalues, vectors = self._eigensystem
+            return vectors @ ((v @ vectors) / (1 + weight * eigenvalues))
+        cached = self.__dict__.get("_last_factor")
+        if cached is None or cached[0] != weight:
+            cached = self.__dict__["_last_factor"] = weight, self._factor_shifted(np.full(self.size, 1 / weight))
+        return cached[1].solve(v / weight)
+
+    @cached_property
+    def convex(self) -> bool:
+        if self.assume_convex:
+            return True
+        diagonal = self.Q.diagonal()
+        shift = CONVEXITY_TOLERANCE * np.abs(diagonal) + ROUNDING * self._row_sums.max()
+        if np.any(diagonal + shift < 0):
+            return False
+        if np.all(2 * diagonal + shift >= self._row_sums):
+            return True
+        try:
+            if self._dense:
+                np.linalg.cholesky(self.Q + np.diag(shift))
+                return True
+            return bool(np.all(self._factor_shifted(shift).factors()[1] > 0))
+        except (ValueError, RuntimeError):  # LinAlgError is a ValueError; qdldl raises at a zero pivot
+            return False
+
+    @cached_property
+    def curvature(self) -> tuple[float, float]:
+        diagonal = self.Q.diagonal()
+        radii = self._row_sums - np.abs(diagonal)
+        low, high = (diagonal - radii).min(), (diagonal + radii).max()  # Gershgorin
+        if radii.any() and self.size <= (_DENSE_SPECTRUM_ORDER if self._dense else _SPARSE_SPECTRUM_ORDER):
+            eigenvalues = np.linalg.eigvalsh(self.Q if self._dense else self.Q.toarray())
+            error = ROUNDING * self.size * self._row_sums.max()
+            low, high = max(low, eigenvalues[0] - error), min(high, eigenvalues[-1] + error)
+        elif radii.any():
+            frobenius = math.sqrt((self.Q * self.Q).sum())
+            low, high = max(low, -frobenius), min(high, frobenius)
+        if self.convex:
+            low, high = max(low, 0.0), max(high, 0.0)
+        return 2 * float(low), 2 * float(high)
+
+    @property
+    def has_prox(self) -> bool:
+        return self.convex
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        if self.convex:
+            return 0.0, math.inf
+        return -math.inf, 0.0 if self.curvature[1] <= 0 else math.inf
+
+    @property
+    def coercive(self) -> bool:
+        return self.curvature[0] > 0
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        scale = self._row_sums.max()
+        if scale == 0:
+            return d.copy(), 0.0
+        if self.convex:
+            # A prox with a very long step keeps the null space and all but removes the rest.
+            direction = d
+            for _ in range(3):
+                direction = self.prox(direction, 1e9 / scale)
+            if np.all(np.abs(self.Q @ direction) <= 100 * ROUNDING * self._row_sums * np.abs(direction).max()):
+                return direction, 0.0
+        return super().recession(d)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.quad_form(flat(cp, argument), self.Q, assume_PSD=self.convex)
+
+    @property
+    def _dense(self) -> bool:
+        return isinstance(self.Q, np.ndarray)
+
+    @cached_property
+    def _row_sums(self) -> Array:
+        return abs(self.Q).sum(axis=1)
+
+    @cached_property
+    def _eigensystem(self) -> tuple[Array, Array]:
+        eigenvalues, vectors = np.linalg.eigh(self.Q)
+        return (np.maximum(eigenvalues, 0.0) if self.convex else eigenvalues), vectors
+
+    def _factor_shifted(self, shift: Array) -> Any:
+        """The sparse LDL factorisation of Q + diag(shift)."""
+        import qdldl
+        from scipy.sparse import csc_matrix, diags_array
+
+        return qdldl.Solver(csc_matrix(self.Q + diags_array(shift)))

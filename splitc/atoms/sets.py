@@ -1,0 +1,227 @@
+"""Indicators of boxes, balls and the simplex."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Elementwise
+from splitc.atoms.checks import check_matrix, check_nonempty, check_nonnegative, check_parameter
+from splitc.atoms.decompositions import map_singular_values, singular_values
+from splitc.atoms.families import AlongLines, Indicator, flat
+from splitc.atoms.roots import TINY, water_level
+from splitc.errors import ModelError
+from splitc.linalg.types import Array, Scalars, Shape
+
+
+def row_norms(lines: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", lines, lines))
+
+
+def project_on_simplex(v: Array, total: float) -> Array:
+    depths = v - v.max()  # so that a small total is not lost against large entries
+    depths -= water_level(depths[None], total)[0]
+    return np.maximum(depths, 0.0, out=depths)
+
+
+def project_on_ball1(v: Array, radius: float) -> Array:
+    magnitudes = np.abs(v)
+    return v.copy() if magnitudes.sum() <= radius else np.copysign(project_on_simplex(magnitudes, radius), v) + 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Box(Indicator, Elementwise):
+    """lower <= v <= upper."""
+
+    lower: Scalars = -math.inf
+    upper: Scalars = math.inf
+
+    name = "box"
+
+    def __post_init__(self) -> None:
+        check_parameter(self, "lower", "a number or -inf", lambda lower: lower < np.inf, infinite=True)
+        check_parameter(self, "upper", "a number or inf", lambda upper: upper > -np.inf, infinite=True)
+        if np.any(self.lower > self.upper):
+            raise ModelError("box: a lower bound is above its upper bound")
+
+    @staticmethod
+    def unless_empty(shape: Shape, lower: Scalars, upper: Scalars) -> "Box | None":
+        """The box, or None if it is empty. A NaN bound counts as empty."""
+        return Box(shape, lower, upper) if np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)) else None
+
+    def project(self, v: Array) -> Array:
+        return v.clip(self.lower, self.upper)
+
+    def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
+        return ((v > self.lower) & (v < self.upper)).astype(float)
+
+    @property
+    def coercive(self) -> bool:
+        return bool(np.all(np.isfinite(self.lower) & np.isfinite(self.upper)))
+
+    def domain_support(self, y: Array) -> tuple[Array, float]:
+        corner = np.where(y > 0, self.upper, self.lower)
+        bounded = np.isfinite(corner)
+        return np.where(bounded, y, 0.0), float(y[bounded] @ corner[bounded])
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return np.where(np.isinf(np.where(d > 0, self.upper, self.lower)), d, 0.0), 0.0
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        v = flat(cp, argument)
+        lower, upper = np.broadcast_to(self.lower, self.size), np.broadcast_to(self.upper, self.size)
+        fixed = lower == upper
+        floored, capped = np.isfinite(lower) & ~fixed, np.isfinite(upper) & ~fixed
+        constraints = [v[fixed] == lower[fixed]] if fixed.any() else []
+        if floored.any():
+            constraints.append(v[floored] >= lower[floored])
+        if capped.any():
+            constraints.append(v[capped] <= upper[capped])
+        return constraints
+
+
+class Bounded(Indicator):
+    """A bounded set, whose support function is finite in every direction."""
+
+    def support(self, y: Array) -> float:
+        raise NotImplementedError
+
+    @property
+    def coercive(self) -> bool:
+        return True
+
+    def domain_support(self, y: Array) -> tuple[Array, float]:
+        return y.copy(), float(self.support(y))
+
+
+@dataclass(frozen=True, eq=False)
+class Origin(Bounded, Elementwise):
+    """v == 0."""
+
+    name = "origin"
+    sparsifying = True
+
+    def project(self, v: Array) -> Array:
+        return np.zeros_like(v)
+
+    def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
+        return np.zeros_like(v)
+
+    def support(self, y: Array) -> float:
+        return 0.0
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return [argument == 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Ball(Bounded):
+    """norm(v) <= radius, for the norm of a subclass."""
+
+    radius: Scalars
+
+    def __post_init__(self) -> None:
+        check_nonnegative(self, "radius")
+
+    @staticmethod
+    def admits(radius: Array) -> bool:
+        return bool(np.all(np.isfinite(radius) & (radius >= 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Ball2(AlongLines, Ball):
+    """Each piece has a 2-norm of at most its radius."""
+
+    name = "ball2"
+
+    def __post_init__(self) -> None:
+        AlongLines.__post_init__(self)
+        Ball.__post_init__(self)
+
+    def project(self, v: Array) -> Array:
+        lines = self.lines(v)
+        scale = self.radius / np.maximum(row_norms(lines), np.maximum(self.radius, TINY))
+        return self.from_lines(lines * scale[:, None])
+
+    def support(self, y: Array) -> float:
+        return np.sum(self.radius * row_norms(self.lines(y)))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return [cp.norm(flat(cp, argument) if self.axis is None else argument, 2, axis=self.axis) <= self.radius]
+
+
+@dataclass(frozen=True, eq=False)
+class Ball1(Ball):
+    """The magnitudes of the entries sum to at most the radius."""
+
+    name = "ball1"
+
+    def project(self, v: Array) -> Array:
+        return project_on_ball1(v, self.radius)
+
+    def support(self, y: Array) -> float:
+        return self.radius * np.abs(y).max(initial=0.0)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return [cp.sum(cp.abs(argument)) <= self.radius]
+
+
+class MatrixBall(Ball):
+    def __post_init__(self) -> None:
+        check_matrix(self)
+        super().__post_init__()
+
+
+@dataclass(frozen=True, eq=False)
+class NuclearBall(MatrixBall):
+    """The singular values sum to at most the radius."""
+
+    name = "nuclear_ball"
+
+    def project(self, v: Array) -> Array:
+        return map_singular_values(v.reshape(self.shape), lambda values: project_on_ball1(values, self.radius)).ravel()
+
+    def support(self, y: Array) -> float:
+        return self.radius * singular_values(y.reshape(self.shape))[0]
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return [cp.normNuc(argument) <= self.radius]
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralBall(MatrixBall):
+    """No singular value is above the radius."""
+
+    name = "spectral_ball"
+
+    def project(self, v: Array) -> Array:
+        return map_singular_values(v.reshape(self.shape), lambda values: np.minimum(values, self.radius)).ravel()
+
+    def support(self, y: Array) -> float:
+        return self.radius * singular_values(y.reshape(self.shape)).sum()
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return [cp.sigma_max(argument) <= self.radius]
+
+
+@dataclass(frozen=True, eq=False)
+class Simplex(Bounded):
+    """v >= 0 and sum(v) == total."""
+
+    total: float = 1.0
+
+    name = "simplex"
+
+    def __post_init__(self) -> None:
+        check_nonempty(self)
+        check_nonnegative(self, "total")
+
+    def project(self, v: Array) -> Array:
+        return project_on_simplex(v, self.total)
+
+    def support(self, y: Array) -> float:
+        return self.total * y.max()
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return [argument >= 0, cp.sum(argument) == self.total]

@@ -1,0 +1,138 @@
+"""Convex functions of singular values, and of the eigenvalues of a matrix's symmetric part."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Function
+from splitc.atoms.checks import check_matrix, check_square
+from splitc.atoms.cones import SemidefiniteCones
+from splitc.atoms.decompositions import (
+    map_eigenvalues,
+    map_singular_values,
+    shrink_singular_values,
+    singular_values,
+    symmetric_part,
+)
+from splitc.atoms.families import NEAR_ZERO, Homogeneous, only
+from splitc.atoms.roots import cap_magnitudes, positive_root, water_level
+from splitc.atoms.sets import NuclearBall, SpectralBall
+from splitc.linalg.types import Array, Scalars
+
+
+class MatrixNorm(Homogeneous):
+    public = True
+    sparsifying = True
+    coercive = True
+    value_range = (0.0, math.inf)
+
+    def __post_init__(self) -> None:
+        check_matrix(self)
+
+
+@dataclass(frozen=True, eq=False)
+class NormNuc(MatrixNorm):
+    """The sum of the singular values."""
+
+    name = "norm_nuc"
+
+    def values(self, v: Array) -> Array:
+        return singular_values(v.reshape(self.shape)).sum(keepdims=True)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return shrink_singular_values(v.reshape(self.shape), only(step)).ravel()
+
+    def sublevel_set(self, level: Array) -> Function | None:
+        return NuclearBall(self.shape, level) if NuclearBall.admits(level) else None
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.normNuc(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class SigmaMax(MatrixNorm):
+    """The largest singular value."""
+
+    name = "sigma_max"
+
+    def values(self, v: Array) -> Array:
+        return singular_values(v.reshape(self.shape))[:1]
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return map_singular_values(v.reshape(self.shape), lambda values: cap_magnitudes(values[None], step)[0]).ravel()
+
+    def sublevel_set(self, level: Array) -> Function | None:
+        return SpectralBall(self.shape, level) if SpectralBall.admits(level) else None
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.sigma_max(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class LambdaMax(Homogeneous):
+    """The largest eigenvalue of the symmetric part."""
+
+    name = "lambda_max"
+    public = True
+
+    def __post_init__(self) -> None:
+        check_square(self)
+
+    def values(self, v: Array) -> Array:
+        return np.linalg.eigvalsh(symmetric_part(v.reshape(self.shape)))[-1:]
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        def capped(values: Array) -> Array:
+            return np.minimum(values, water_level(values[None], step)[0])
+
+        return map_eigenvalues(v.reshape(self.shape), capped).ravel()
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.lambda_max(symmetric_part(argument))
+
+
+@dataclass(frozen=True, eq=False)
+class NegLogDet(Function):
+    """Minus the log-determinant of the symmetric part, where that is positive definite."""
+
+    name = "log_det"
+    public = True
+    negated = True
+    full_domain = False
+    differentiable = True
+
+    def __post_init__(self) -> None:
+        check_square(self)
+
+    def values(self, v: Array) -> Array:
+        try:
+            factor = np.linalg.cholesky(symmetric_part(v.reshape(self.shape)))
+        except np.linalg.LinAlgError:
+            return np.array([np.inf])
+        return -2 * np.log(factor.diagonal()).sum(keepdims=True)
+
+    def gradient(self, v: Array) -> Array:
+        return -np.linalg.inv(symmetric_part(v.reshape(self.shape))).ravel()
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        matrix = v.reshape(self.shape)
+        skew_size = np.abs(matrix - matrix.T).max()
+
+        def lifted(values: Array) -> Array:
+            roots = positive_root(values, step)
+            # An eigenvalue below the rounding of the rebuilt matrix could come out negative, outside the domain.
+            rounding = 2 * len(roots) * np.finfo(float).eps * max(roots[-1], skew_size)
+            return np.maximum(roots, max(rounding, NEAR_ZERO))
+
+        return map_eigenvalues(matrix, lifted).ravel()
+
+    def domain_support(self, y: Array) -> tuple[Array, float]:
+        return SemidefiniteCones(self.shape).domain_support(y)
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        return SemidefiniteCones(self.shape).recession(d)
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return -cp.log_det(symmetric_part(argument))
