@@ -1,0 +1,122 @@
+"""Compiles `block` and `init`."""
+
+from functools import partial
+
+import numpy as np
+
+from splitc.data.memory import require_memory
+from splitc.errors import ModelError, did_you_mean
+from splitc.language import syntax
+from splitc.language.formulas import FormulaCompiler, applied
+from splitc.language.loops import turns
+from splitc.language.mistakes import HEADING_HINT, keyword_hint
+from splitc.language.operators import indexed
+from splitc.language.run import Run, Step
+from splitc.language.source import Source
+from splitc.language.symbols import Symbols
+from splitc.language.values import Value, dense, described, whole_number
+from splitc.linalg.types import Array
+from splitc.model.expression import Block
+
+_ATTRIBUTES = ("nonneg", "symmetric", "psd")
+_UNSUPPORTED_ATTRIBUTES = ("boolean", "integer", "orthonormal")
+
+
+def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbols, formulas: FormulaCompiler) -> Step:
+    name, location = node.name.text, source.locate(node)
+    attributes = {_attribute(word, node, source): True for word in node.attributes}
+    _check_family(node, source)
+    if len(node.sizes) > 2:
+        raise source.error("a block has at most two sizes", node.sizes[2], "a family of matrices can take a third")
+    with formulas.inside(node.loops) as clauses:
+        size_of = partial(whole_number, what="the size of a block")
+        sizes = [applied(size_of, [formulas.compile(size)], source.locate(size)) for size in node.sizes]
+    symbols.define(node.name, "block")
+
+    def step(run: Run) -> None:
+        members: list[Block] = []
+        for number in turns(clauses, run):
+            if clauses and not np.array_equal(run.turn[0], number):
+                hint = f"loop over range(K): the members are {name}[0], {name}[1], ..."
+                raise ModelError("the members of a family are numbered from 0", clauses[0].location, hint)
+            block = Block(tuple(size(run) for size in sizes), f"{name}[{number}]" if clauses else name, **attributes)
+            block.location = location
+            members.append(block)
+        require_memory(sum(block.size for block in members), f"block {name}")
+        run.model.blocks += members
+        run.values[name] = members if clauses else members[0]
+        run.model.outputs[name] = list(members) if clauses else members[0]
+
+    return step
+
+
+def _attribute(word: syntax.Word, node: syntax.BlockDeclaration, source: Source) -> str:
+    if word.text in _UNSUPPORTED_ATTRIBUTES:
+        raise source.error(f"the attribute '{word.text}' is not supported yet", word)
+    if word.text not in _ATTRIBUTES:
+        known = _ATTRIBUTES + _UNSUPPORTED_ATTRIBUTES
+        hint = did_you_mean(word.text, known)
+        if source.line_of(word.start) > source.line_of(node.start):
+            hint = keyword_hint(word.text) or hint or HEADING_HINT
+        raise source.error(f"unknown attribute '{word.text}'", word, hint or f"a block may be {', '.join(_ATTRIBUTES)}")
+    return word.text
+
+
+def _check_family(node: syntax.BlockDeclaration, source: Source) -> None:
+    name, member = node.name.text, node.member
+    if node.loops:
+        variable = node.loops[0].variable.text
+        if not (isinstance(member, syntax.Name) and member.text == variable):
+            message = "a family is declared with its loop variable in square brackets"
+            raise source.error(message, member or node.name, f"write block {name}[{variable}]")
+    elif member is not None:
+        hint = f"a vector is block {name}(n), and a family is block {name}[k](n) for k in range(K)"
+        raise source.error("square brackets declare a family, which needs a 'for' clause", member, hint)
+
+
+def compile_init(node: syntax.Init, source: Source, symbols: Symbols, formulas: FormulaCompiler) -> Step:
+    name = node.name.text
+    if name not in symbols.defined:
+        raise symbols.unknown_name(node.name)
+    if symbols.defined[name].kind != "block":
+        raise source.error(f"'{name}' is not a block, so it has no starting point", node.name)
+    with formulas.inside(node.loops) as clauses:
+        member = formulas.compile(node.member) if node.member else None
+        value = formulas.compile(node.value)
+
+    def step(run: Run) -> None:
+        target = run.values[name]
+        if member and not isinstance(target, list):
+            raise source.error(f"'{name}' is not a family", node.name, f"start all of it at once: init {name} = ...")
+        for _ in turns(clauses, run):
+            for block, start in _paired(indexed(target, member(run)) if member else target, value(run)):
+                if block in run.model.start:
+                    raise source.error(f"'{block.name}' already has a starting point", node.name)
+                try:
+                    run.model.start[block] = _starting_point(block, start)
+                except ModelError as error:
+                    raise error.at(source.locate(node.value)) from None
+
+    return step
+
+
+def _paired(target: Block | list[Block], value: Value) -> list[tuple[Block, Value]]:
+    """A family starts from a family, member by member, or all from one value."""
+    if not isinstance(target, list):
+        return [(target, value)]
+    if not isinstance(value, list):
+        return [(block, value) for block in target]
+    if len(value) != len(target):
+        raise ModelError(f"{described(target)} cannot start from {described(value)}")
+    return list(zip(target, value, strict=True))
+
+
+def _starting_point(block: Block, value: Value) -> Array:
+    start = dense(value, "a starting point")
+    if not np.isfinite(start).all():
+        raise ModelError("a starting point must be finite")
+    try:
+        return np.array(np.broadcast_to(start, block.shape), dtype=float, order="C")
+    except ValueError:
+        message = f"a starting point of shape {np.shape(start)} does not fit '{block.name}' of shape {block.shape}"
+        raise ModelError(message) from None

@@ -1,0 +1,70 @@
+"""Compiles constraint lines."""
+
+from collections.abc import Callable
+
+from splitc.language import syntax
+from splitc.language.failures import located
+from splitc.language.formulas import FormulaCompiler
+from splitc.language.loops import turns
+from splitc.language.mistakes import CONTINUATION_HINT, keyword_hint
+from splitc.language.run import Run, Step
+from splitc.language.source import Source
+from splitc.language.values import Value, numeric, settled
+from splitc.model import arithmetic
+from splitc.model.constraint import Constraint
+
+_RELATIONS: dict[str, Callable[[Value, Value], Constraint]] = {
+    "==": arithmetic.equal,
+    "<=": arithmetic.at_most,
+    ">=": arithmetic.at_least,
+    ">>": arithmetic.semidefinite,
+    "<<": lambda smaller, larger: arithmetic.semidefinite(larger, smaller),
+}
+_LOWER_LINK: dict[tuple[str, ...], int] = {("<=", "<="): 0, (">=", ">="): 1}
+
+
+def compile_constraint(line: syntax.ConstraintLine, source: Source, formulas: FormulaCompiler) -> Step:
+    if isinstance(line.relation, syntax.Membership):
+        raise source.error("a constraint of the form 'x in {...}' is not supported yet", line.relation)
+    comparison = _checked(line.relation, source)
+    lower_link = _LOWER_LINK.get(tuple(word.text for word in comparison.operators))
+    links = list(enumerate(comparison.operators))
+    name, location = line.name.text if line.name else None, source.locate(comparison)
+    with formulas.inside(line.loops) as clauses:
+        operands = list(map(formulas.compile, comparison.operands))
+    numbered = bool(name and clauses)
+
+    def step(run: Run) -> None:
+        for number in turns(clauses, run):
+            sides = [operand(run) for operand in operands]
+            for link, word in links:
+                try:
+                    constraint = _RELATIONS[word.text](numeric(sides[link]), numeric(sides[link + 1]))
+                except Exception as error:
+                    raise located(error, source.locate(word)) from error.__cause__
+                settled(constraint.expression, location)
+                constraint.name, constraint.location = name, location
+                constraint.member = number if numbered else None
+                constraint.lower_side = link == lower_link
+                run.model.constraints.append(constraint)
+
+    return step
+
+
+def _checked(relation: syntax.Formula, source: Source) -> syntax.Comparison:
+    if isinstance(relation, syntax.Group) and isinstance(relation.inner, syntax.Comparison):
+        raise source.error("a comparison in brackets is a mask, not a constraint", relation, "remove the brackets")
+    if not isinstance(relation, syntax.Comparison):
+        first_word = source.locate(relation).text.split("(")[0].split()[:1]
+        hint = (keyword_hint(first_word[0]) if first_word else None) or CONTINUATION_HINT
+        raise source.error("a constraint needs a relation: '==', '<=', '>=', '>>' or '<<'", relation, hint)
+    for word in relation.operators:
+        if word.text == "!=":
+            raise source.error("'!=' cannot be a constraint", word)
+        if word.text not in _RELATIONS:
+            raise source.error("a constraint cannot be a strict inequality", word, f"write '{word.text}='")
+    symbols = tuple(word.text for word in relation.operators)
+    if len(symbols) > 1 and symbols not in _LOWER_LINK:
+        message = "a chain must be 'a <= x <= b' or 'b >= x >= a'"
+        raise source.error(message, relation.operators[-1], "write each relation on a line of its own")
+    return relation

@@ -1,0 +1,55 @@
+"""Turns whatever goes wrong below the evaluator into an error with a place."""
+
+import inspect
+from collections.abc import Callable, Collection
+
+from splitc.errors import Location, ModelError, SplitcError, did_you_mean
+from splitc.language import limits
+
+_Parameter = inspect.Parameter
+
+
+def located(error: Exception, location: Location) -> SplitcError:
+    if isinstance(error, SplitcError):
+        return error.at(location)
+    if isinstance(error, ZeroDivisionError):
+        return ModelError("division by zero", location)
+    if isinstance(error, MemoryError):
+        return ModelError("this is over the limit of the machine's memory", location)
+    if isinstance(error, RecursionError):
+        return ModelError(limits.TOO_DEEP, location)
+    failure = ModelError(f"this cannot be evaluated: {error}", location)
+    failure.__cause__ = error
+    return failure
+
+
+def argument_mistake(
+    name: str, function: Callable[..., object], count: int, keywords: Collection[str]
+) -> ModelError | None:
+    """What is wrong with calling `function` with `count` plain arguments and these keywords, if anything."""
+    parameters = list(inspect.signature(function).parameters.values())
+    kinds = {parameter.kind for parameter in parameters}
+    ordered = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    named = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    required = [p.name for p in parameters if p.default is p.empty and p.name in ordered + named]
+    usage = f"it is called as {name}({', '.join(map(_shown, parameters))})"
+    for keyword in keywords:
+        if keyword not in named and _Parameter.VAR_KEYWORD not in kinds:
+            return ModelError(f"{name} has no argument '{keyword}'", hint=did_you_mean(keyword, named) or usage)
+        if keyword in ordered[:count]:
+            return ModelError(f"{name} is given its argument '{keyword}' twice", hint=usage)
+    if count > len(ordered) and _Parameter.VAR_POSITIONAL not in kinds:
+        most = "at most " * (len(required) < len(ordered)) + f"{len(ordered)} argument" + "s" * (len(ordered) != 1)
+        return ModelError(f"{name} takes {most}, not {count}", hint=usage)
+    for needed in required:
+        if needed not in ordered[:count] and needed not in keywords:
+            return ModelError(f"{name} is missing its argument '{needed}'", hint=usage)
+    return None
+
+
+def _shown(parameter: _Parameter) -> str:
+    if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+        return f"{parameter.name}..."
+    if parameter.default is parameter.empty:
+        return parameter.name
+    return f"{parameter.name}={'...' if parameter.default is None else parameter.default}"

@@ -1,0 +1,199 @@
+"""Compiles expressions to closures, so that a loop's turn or a second build looks at no syntax."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+from splitc.errors import Location
+from splitc.language import limits, operators, syntax
+from splitc.language.failures import argument_mistake, located
+from splitc.language.loops import Clause, lazy_range, turns
+from splitc.language.run import Evaluator, Run, remembered
+from splitc.language.source import Source
+from splitc.language.symbols import Symbols
+from splitc.language.values import BUILT_IN_CONSTANTS, Value, listed, numeric, settled
+from splitc.model.functions import FUNCTIONS
+
+_SHORT_RUN = 16  # operands; a longer run of operators is one span, and a longer sum is added in one step
+_ATTRIBUTE_HINTS = {"shape": "write len(x), rows(A) or cols(A)", "size": "write len(x), or rows(A) * cols(A)"}
+
+
+def applied(operation: Callable[..., Value], operands: Sequence[Evaluator], location: Location) -> Evaluator:
+    def evaluate(run: Run) -> Value:
+        values = [operand(run) for operand in operands]
+        try:
+            return settled(operation(*values), location)
+        except Exception as error:
+            raise located(error, location) from error.__cause__
+
+    return evaluate
+
+
+def _fixed(value: Value) -> Evaluator:
+    return lambda run: value
+
+
+class FormulaCompiler:
+    def __init__(self, source: Source, symbols: Symbols) -> None:
+        self._source, self._symbols = source, symbols
+        self._within_constant = False
+
+    def compile(self, node: syntax.Formula) -> Evaluator:
+        while isinstance(node, syntax.Group):
+            node = node.inner
+        if node.depth > limits.NESTING:
+            raise self._source.error(limits.TOO_DEEP, node.start)
+        compile_node = _COMPILERS[type(node)]
+        is_leaf = isinstance(node, syntax.Literal | syntax.Name | syntax.Slice)
+        if is_leaf or self._within_constant or not self._symbols.are_constant(node.names):
+            return compile_node(self, node)
+        # Only the outermost constant is remembered: its parts would keep their memory for nothing.
+        self._within_constant = True
+        evaluate = compile_node(self, node)
+        self._within_constant = False
+        return remembered(evaluate, node, [name for name in node.names if name in self._symbols.defined])
+
+    @contextmanager
+    def inside(self, loops: list[syntax.Loop]) -> Iterator[list[Clause]]:
+        """What is compiled in this context sees the loops' variables."""
+        variables = self._symbols.loop_variables
+        outer = len(variables)
+        clauses = []
+        for loop in loops:
+            fixed = loop.values.names.isdisjoint(variables)
+            values = self._loop_values(loop.values)
+            clauses.append(Clause(len(variables), values, fixed, self._source.locate(loop.values)))
+            variables.append(loop.variable.text)
+        yield clauses
+        del variables[outer:]
+
+    def _loop_values(self, node: syntax.Formula) -> Evaluator:
+        if isinstance(node, syntax.Call) and node.function.text == "range" and not node.keywords:
+            self._symbols.check_function(node.function)
+            return self._applied(lazy_range, node.arguments, node)
+        return self.compile(node)
+
+    def _applied(self, operation: Callable[..., Value], parts: list[syntax.Formula], node: syntax.Node) -> Evaluator:
+        return applied(operation, list(map(self.compile, parts)), self._source.locate(node))
+
+    def _literal(self, node: syntax.Literal) -> Evaluator:
+        return _fixed(node.value)
+
+    def _name(self, node: syntax.Name) -> Evaluator:
+        name = node.text
+        if name in self._symbols.loop_variables:
+            slot = self._symbols.slot(name)
+            return lambda run: run.turn[slot]
+        if name in self._symbols.defined:
+            return lambda run: run.values[name]
+        if name in BUILT_IN_CONSTANTS:
+            return _fixed(BUILT_IN_CONSTANTS[name])
+        raise self._symbols.unknown_name(node)
+
+    def _listing(self, node: syntax.Listing) -> Evaluator:
+        written_as_rows = any(isinstance(item, syntax.Listing) for item in node.items)
+        return self._applied(lambda *items: listed(list(items), written_as_rows), node.items, node)
+
+    def _signed(self, node: syntax.Signed) -> Evaluator:
+        return self._applied(operators.negative if node.negative else numeric, [node.operand], node)
+
+    def _operation(self, node: syntax.Operation) -> Evaluator:
+        symbols = [word.text for word in node.operators]
+        whole = self._source.locate(node)
+        is_long = len(symbols) >= _SHORT_RUN
+        if is_long and symbols[0] in "+-":
+            terms = list(map(self.compile, node.operands))
+            for position, symbol in enumerate(symbols, 1):
+                if symbol == "-":
+                    place = self._source.locate(node.operands[position])
+                    terms[position] = applied(operators.negative, [terms[position]], place)
+            return applied(lambda *values: operators.total(list(values)), terms, whole)
+        first, *others = map(self.compile, node.operands)
+        steps = [
+            (
+                operators.BINARY[word.text],
+                operand,
+                whole if is_long or part.end == node.end else self._source.between(node.start, part.end),
+                word,
+            )
+            for word, operand, part in zip(node.operators, others, node.operands[1:], strict=True)
+        ]
+        source = self._source
+
+        def evaluate(run: Run) -> Value:
+            value = first(run)
+            for operation, operand, location, word in steps:
+                right = operand(run)
+                try:
+                    value = operation(value, right)
+                except Exception as error:
+                    raise located(error, source.locate(word)) from error.__cause__
+                if type(value) is not int:
+                    value = settled(value, location)
+            return value
+
+        return evaluate
+
+    def _comparison(self, node: syntax.Comparison) -> Evaluator:
+        compare = partial(operators.mask, [word.text for word in node.operators])
+        return self._applied(compare, node.operands, node.operators[0])
+
+    def _call(self, node: syntax.Call) -> Evaluator:
+        name, count = node.function.text, len(node.arguments)
+        self._symbols.check_function(node.function)
+        if name == "isnan":
+            self._symbols.note_masked(node.names)
+        keywords = [keyword.name.text for keyword in node.keywords]
+        for position, keyword in enumerate(node.keywords):
+            if keyword.name.text in keywords[:position]:
+                raise self._source.error(f"{name} is given its argument '{keyword.name.text}' twice", keyword)
+
+        def call(run: Run, *values: Value) -> Value:
+            function = run.load if name == "load" else FUNCTIONS[name]
+            try:
+                return function(*values[:count], **dict(zip(keywords, values[count:], strict=True)))
+            except TypeError as error:  # reading a signature is slow, so it waits until something is wrong
+                raise argument_mistake(name, function, count, keywords) or error from None
+
+        parts = map(self.compile, node.arguments + [keyword.value for keyword in node.keywords])
+        return applied(call, [lambda run: run, *parts], self._source.locate(node))
+
+    def _reduction(self, node: syntax.Reduction) -> Evaluator:
+        self._symbols.check_function(node.function)
+        if node.function.text != "sum":
+            raise self._source.error(f"only sum takes a 'for' clause, not {node.function.text}", node.loops[0])
+        with self.inside(node.loops) as clauses:
+            body = self.compile(node.body)
+        return applied(
+            operators.total, [lambda run: [body(run) for _ in turns(clauses, run)]], self._source.locate(node)
+        )
+
+    def _slice(self, node: syntax.Slice) -> Evaluator:
+        bounds = [_fixed(None) if bound is None else self.compile(bound) for bound in node.bounds]
+        return applied(operators.sliced, bounds, self._source.locate(node))
+
+    def _index(self, node: syntax.Index) -> Evaluator:
+        operation = operators.indexed if len(node.keys) == 1 else lambda target, *key: operators.indexed(target, key)
+        return self._applied(operation, [node.target, *node.keys], node)
+
+    def _attribute(self, node: syntax.Attribute) -> Evaluator:
+        name = node.name.text
+        if name != "T":
+            hint = f"write {name}(...)" if name in FUNCTIONS else _ATTRIBUTE_HINTS.get(name, "the only one is '.T'")
+            raise self._source.error(f"unknown attribute '.{name}'", node.name, hint)
+        return self._applied(operators.transposed, [node.target], node)
+
+
+_COMPILERS: dict[type, Callable[..., Evaluator]] = {
+    syntax.Literal: FormulaCompiler._literal,
+    syntax.Name: FormulaCompiler._name,
+    syntax.Listing: FormulaCompiler._listing,
+    syntax.Signed: FormulaCompiler._signed,
+    syntax.Operation: FormulaCompiler._operation,
+    syntax.Comparison: FormulaCompiler._comparison,
+    syntax.Call: FormulaCompiler._call,
+    syntax.Reduction: FormulaCompiler._reduction,
+    syntax.Slice: FormulaCompiler._slice,
+    syntax.Index: FormulaCompiler._index,
+    syntax.Attribute: FormulaCompiler._attribute,
+}

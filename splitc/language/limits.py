@@ -1,0 +1,7 @@
+"""What a model file may ask for. Each limit is far above real use, and stops a slip before it takes the machine."""
+
+NESTING = 200  # levels of brackets, signs, powers and indices in one expression
+LOOP_TURNS = 2_000_000  # of all the loops of one model together
+POWER_DIGITS = 308  # of a power of two constants: what a float can hold
+
+TOO_DEEP = f"this expression is nested deeper than the limit of {NESTING} levels"

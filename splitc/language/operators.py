@@ -1,0 +1,144 @@
+"""The operators. Plain numbers take a short way, as index arithmetic in a long loop is mostly that."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from splitc.data.memory import require_memory
+from splitc.errors import ModelError
+from splitc.language import limits
+from splitc.language.values import Value, dense, described, numeric, whole_number
+from splitc.model import arithmetic
+from splitc.model.expression import Expression
+
+Binary: TypeAlias = Callable[[Value, Value], Value]
+
+_NUMBERS = frozenset({int, float, bool})
+_LARGEST_INT = 2**63 - 1  # beyond it Python's ints would grow without bound, and NumPy would hold them as objects
+_MASKS: dict[str, Binary] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+
+
+def _either(on_numbers: Binary, in_general: Binary) -> Binary:
+    def apply(left: Value, right: Value) -> Value:
+        if type(left) in _NUMBERS and type(right) in _NUMBERS:
+            result = on_numbers(left, right)
+            return result if -_LARGEST_INT <= result <= _LARGEST_INT else float(result)
+        return in_general(numeric(left), numeric(right))
+
+    return apply
+
+
+def _number_power(base: float, exponent: float) -> float:
+    if base == 0 and exponent < 0:
+        raise ZeroDivisionError
+    if base and math.isfinite(base * exponent) and exponent * math.log10(abs(base)) > limits.POWER_DIGITS:
+        raise ModelError(f"this power is over the limit of 1e{limits.POWER_DIGITS} for a constant")
+    if base < 0 and math.isfinite(exponent) and exponent != int(exponent):
+        raise ModelError(f"a negative number ({base}) has no real power {exponent:g}")
+    return base**exponent
+
+
+def _entrywise(symbol: str, operation: Binary, left: Value, right: Value) -> Value:
+    left, right = dense(left, f"'{symbol}'"), dense(right, f"'{symbol}'")
+    first, second = np.shape(left), np.shape(right)
+    try:
+        shape = np.broadcast_shapes(first, second)
+    except ValueError:
+        raise ModelError(f"the shapes {first} and {second} do not fit together in '{symbol}'") from None
+    if shape not in (first, second) and first[:1] == second[:1] and len(first) != len(second):
+        raise ModelError(f"the shapes {first} and {second} would broadcast to {shape}", hint="reshape one of them")
+    require_memory(math.prod(shape), f"the result of '{symbol}'")
+    return operation(left, right)
+
+
+def _rounding(symbol: str, operation: Binary) -> Binary:
+    def on_arrays(left: Value, right: Value) -> Value:
+        if not np.all(right):
+            raise ZeroDivisionError
+        return operation(np.asarray(left, dtype=float), right)
+
+    return _either(operation, lambda left, right: _entrywise(symbol, on_arrays, left, right))
+
+
+BINARY: dict[str, Binary] = {
+    "+": _either(operator.add, arithmetic.add),
+    "-": _either(operator.sub, arithmetic.subtract),
+    "*": _either(operator.mul, arithmetic.multiply),
+    "/": _either(operator.truediv, arithmetic.divide),
+    "@": lambda left, right: arithmetic.matmul(numeric(left), numeric(right)),
+    "//": _rounding("//", operator.floordiv),
+    "%": _rounding("%", operator.mod),
+    **dict.fromkeys(("^", "**"), _either(_number_power, arithmetic.power)),
+}
+
+
+def negative(value: Value) -> Value:
+    return -value if type(value) in _NUMBERS else arithmetic.negate(numeric(value))
+
+
+def total(terms: list[Value]) -> Value:
+    if all(type(term) in _NUMBERS for term in terms):
+        return BINARY["+"](0, sum(terms))
+    return arithmetic.add_all(map(numeric, terms))
+
+
+def transposed(value: Value) -> Value:
+    return value if type(value) in _NUMBERS else arithmetic.transpose(numeric(value))
+
+
+def mask(symbols: list[str], *operands: Value) -> Value:
+    """A comparison of constants. A chain holds where each of its links does."""
+    if any(isinstance(operand, Expression) for operand in operands):
+        hint = "a constraint stands without brackets around it, under a line that says 'subject to'"
+        raise ModelError("a comparison here is a mask, and a mask cannot depend on blocks", hint=hint)
+    result = None
+    for symbol, left, right in zip(symbols, operands, operands[1:], strict=False):
+        if symbol not in _MASKS:
+            raise ModelError(f"'{symbol}' is the semidefinite order, and can only be a constraint")
+        compare = _MASKS[symbol]
+        both_text = isinstance(left, str) and isinstance(right, str)
+        link = compare(left, right) if both_text else _entrywise(symbol, compare, left, right)
+        result = link if result is None else _entrywise(symbol, operator.and_, result, link)
+    return result
+
+
+def sliced(*bounds: Value) -> slice:
+    start, stop, step = (None if bound is None else whole_number(bound, "a slice's bound") for bound in bounds)
+    if step == 0:
+        raise ModelError("the step of a slice cannot be 0")
+    return slice(start, stop, step)
+
+
+def indexed(target: Value, key: Value) -> Value:
+    if type(key) is not int:
+        key = tuple(map(_index_part, key)) if type(key) is tuple else _index_part(key)
+    if type(target) is list:
+        return _members(target, key)
+    return arithmetic.index(numeric(target), key)
+
+
+def _index_part(key: Value) -> Value:
+    if type(key) in (int, slice):
+        return key
+    return whole_number(key, "an index") if type(key) in _NUMBERS else dense(key, "an index")
+
+
+def _members(family: list[Value], key: Value) -> Value:
+    if isinstance(key, slice):
+        return family[key]
+    if type(key) is not int:
+        hint = "write x[k][i] for entry i of member k" if isinstance(key, tuple) else None
+        raise ModelError("a family takes one whole number or a slice as its index", hint=hint)
+    if not -len(family) <= key < len(family):
+        raise ModelError(f"index {key} is out of range for {described(family)}", hint="indices count from 0")
+    return family[key]

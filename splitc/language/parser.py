@@ -1,0 +1,55 @@
+"""From text to the syntax tree."""
+
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+
+from splitc.language import mistakes
+from splitc.language.builder import MisplacedArgument, TreeBuilder
+from splitc.language.layout import with_statement_ends
+from splitc.language.source import Source
+from splitc.language.syntax import Formula, Statement
+
+
+def parse_model(source: Source) -> list[Statement]:
+    return _parse(source, "model")
+
+
+def parse_value(source: Source) -> Formula:
+    return _parse(source, "value")
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(
+        resources.files("splitc.grammar").joinpath("admm.lark").read_text(encoding="utf-8"),
+        parser="lalr",
+        lexer="basic",
+        start=["model", "value"],
+        transformer=TreeBuilder(),
+        keep_all_tokens=True,
+        maybe_placeholders=False,
+    )
+
+
+def _parse(source: Source, start: str) -> Any:
+    run = _parser().parse_interactive(source.text, start)
+    state = run.parser_state
+    statement: list[Token] = []
+    try:
+        for token in with_statement_ends(run.lexer_thread.lex(state), source, one_value=start == "value"):
+            statement.append(token)
+            state.feed_token(token)
+            if token.type == "END":
+                statement = []
+        return state.feed_token(Token("$END", ""), True)
+    except UnexpectedCharacters as error:
+        raise mistakes.stray_character(source, error.pos_in_stream or 0) from None
+    except UnexpectedToken as error:
+        if not statement:
+            raise source.error("expected an expression", 0) from None
+        raise mistakes.unexpected(source, statement, set(error.expected)) from None
+    except MisplacedArgument as error:
+        raise source.error("an argument without a name cannot follow one with a name", error.argument) from None

@@ -1,0 +1,91 @@
+"""The state of one build of a model, and what is kept from one build to the next."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from splitc.data import Loaded, expand_pattern, load_file
+from splitc.errors import ModelError
+from splitc.language.values import Value, described, plain
+from splitc.model.expression import Constant
+from splitc.model.model import Model
+
+
+class Remembered(NamedTuple):
+    inputs: list[Value]
+    value: Value
+    files: list[Loaded]
+
+
+@dataclass
+class Memory:
+    """Lets a sweep hand the compiler the very same arrays again, so that it can keep its factors."""
+
+    files: dict[tuple[Path, str], list[Loaded]] = field(default_factory=dict)  # by pattern and options
+    constants: dict[object, Remembered] = field(default_factory=dict)  # by syntax node
+    supplied: dict[str, tuple[Value, object]] = field(default_factory=dict)  # the last value and its checksum
+
+
+@dataclass
+class Run:
+    memory: Memory = field(default_factory=Memory)
+    folder: Path = Path()
+    supplied: dict[str, Value] = field(default_factory=dict)  # the caller's data and params, as given
+    model: Model = field(default_factory=lambda: Model([], Constant(np.zeros(()))))
+    values: dict[str, Value] = field(default_factory=dict)
+    turn: dict[int, Value] = field(default_factory=dict)  # the loop variables, by slot
+    turns_taken: int = 0
+    repeats: int = 1  # how often the enclosing loops will come to this point
+    files: list[Loaded] = field(default_factory=list)  # read by the current statement
+
+    def read(self, path: Path, options: dict[str, object]) -> Value:
+        """The value in a file, or a family for a pattern."""
+        is_pattern = "*" in str(path.relative_to(self.folder) if path.is_relative_to(self.folder) else path)
+        key = path.absolute(), repr(sorted(options.items()))
+        if key not in self.memory.files:
+            paths = expand_pattern(path) if is_pattern else [path]
+            self.memory.files[key] = [load_file(each, **options) for each in paths]
+        files = self.memory.files[key]
+        self.files += files
+        return [file.value for file in files] if is_pattern else files[0].value
+
+    def load(self, path: Value, /, **options: Value) -> Value:
+        """The language's `load`."""
+        if not isinstance(path, str):
+            raise ModelError(f"load needs a file name in quotes, not {described(path)}")
+        return self.read(self.folder / path, {name: plain(value) for name, value in options.items()})
+
+
+Evaluator: TypeAlias = Callable[[Run], Value]
+Step: TypeAlias = Callable[[Run], None]
+
+
+def remembered(evaluate: Evaluator, key: object, names: list[str]) -> Evaluator:
+    """Evaluates a constant expression again only when one of the names in it has changed."""
+
+    def recall(run: Run) -> Value:
+        inputs = [run.values[name] for name in names]
+        last = run.memory.constants.get(key)
+        if last is not None and all(map(same, inputs, last.inputs)):
+            run.files += last.files
+            return last.value
+        already_read = len(run.files)
+        value = evaluate(run)
+        run.memory.constants[key] = Remembered(inputs, value, run.files[already_read:])
+        return value
+
+    return recall
+
+
+def same(first: Value, second: Value) -> bool:
+    """Arrays by identity, as comparing entries could cost as much as working them out again."""
+    if first is second:
+        return True
+    if type(first) is not type(second):
+        return False
+    if type(first) is list:
+        return len(first) == len(second) and all(map(same, first, second))
+    return isinstance(first, int | float | str) and first == second

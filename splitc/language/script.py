@@ -1,0 +1,77 @@
+"""A model file, parsed once and built for any data and params."""
+
+import unicodedata
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from splitc.data import decode_text
+from splitc.errors import DataError, ModelError, did_you_mean
+from splitc.language.failures import located
+from splitc.language.parser import parse_model
+from splitc.language.run import Memory, Run
+from splitc.language.source import Source
+from splitc.language.statements import StatementCompiler
+from splitc.model.model import Model
+
+_HOW_TO_SUPPLY = {"data": "--data, or data= in Python", "param": "--set, or params= in Python"}
+
+
+class Script:
+    """Mistakes of syntax and of names are raised here; those that depend on values, by `build`."""
+
+    def __init__(self, text: str, file: str = "<model>", folder: Path | None = None) -> None:
+        self.file = file
+        self._folder = Path() if folder is None else Path(folder)
+        self._source = Source(text, file)
+        statements = parse_model(self._source)
+        compiler = StatementCompiler(self._source, statements)
+        self._statements = list(map(compiler.compile, statements))
+        self._symbols = compiler.symbols
+        self._memory = Memory()
+
+    @classmethod
+    def read(cls, path: str | Path) -> "Script":
+        try:
+            raw = Path(path).read_bytes()
+        except (OSError, ValueError) as error:
+            raise ModelError(f"cannot read the model {path}: {getattr(error, 'strerror', error)}") from None
+        return cls(decode_text(raw, str(path))[0], str(path), Path(path).parent)
+
+    @property
+    def params(self) -> list[str]:
+        return self._symbols.of_kind("param")
+
+    def build(self, data: Mapping[str, object] | None = None, params: Mapping[str, object] | None = None) -> Model:
+        run = Run(self._memory, self._folder, self._declared(data, "data") | self._declared(params, "param"))
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            for step, location, owner in self._statements:
+                try:
+                    step(run)
+                except Exception as error:
+                    raise located(error, location) from error.__cause__
+                if run.files:
+                    run.model.files[owner] = list({id(file): file for file in run.files}.values())
+                    run.files = []
+        if not run.model.blocks:
+            raise self._source.error("the model has no block", 0, "declare an unknown, for example: block x(3)")
+        return run.model
+
+    def _declared(self, supplied: Mapping[str, object] | None, kind: str) -> dict[str, object]:
+        if supplied is None:
+            return {}
+        if not hasattr(supplied, "keys"):
+            raise DataError(f"expected a mapping from {kind} names to values, not {type(supplied).__name__}")
+        values = {unicodedata.normalize("NFC", str(name)): value for name, value in dict(supplied).items()}
+        known = self._symbols.of_kind(kind)
+        for name in values:
+            if name in known:
+                continue
+            hint = did_you_mean(name, known) or (f"it has {', '.join(known)}" if known else None)
+            symbol = self._symbols.defined.get(name)
+            if symbol and symbol.kind in _HOW_TO_SUPPLY:
+                hint = f"line {symbol.line} declares '{name}' as {symbol.kind}: use {_HOW_TO_SUPPLY[symbol.kind]}"
+            raise DataError(f"{self.file} has no {kind} named '{name}'", hint=hint)
+        return values

@@ -1,0 +1,144 @@
+"""Compiles the statements of a model to steps, each of which adds its part to a Run."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.errors import DataError, Location
+from splitc.language import syntax
+from splitc.language.blocks import compile_block, compile_init
+from splitc.language.constraints import compile_constraint
+from splitc.language.failures import located
+from splitc.language.formulas import FormulaCompiler, applied
+from splitc.language.mistakes import HEADING_HINT
+from splitc.language.run import Run, Step
+from splitc.language.source import Source
+from splitc.language.supplied import supplied_data, supplied_param
+from splitc.language.symbols import Symbols
+from splitc.language.values import Value, numeric, plain, settled
+from splitc.model import arithmetic
+from splitc.model.expression import Expression
+from splitc.model.functions import FUNCTIONS
+
+_LARGEST_REPORTED_SPARSE = 10**6  # entries, zeros included
+
+
+class CompiledStatement(NamedTuple):
+    step: Step
+    location: Location
+    owner: str  # the name under which the files that it reads are listed
+
+
+class StatementCompiler:
+    def __init__(self, source: Source, statements: list[syntax.Statement]) -> None:
+        named = (
+            node.name for node in statements[::-1] if isinstance(node, syntax.Definition | syntax.BlockDeclaration)
+        )
+        self._source = source
+        self.symbols = Symbols(source, {name.text: name for name in named})
+        self._formulas = FormulaCompiler(source, self.symbols)
+        self._first_lines: dict[str, int] = {}
+
+    def compile(self, node: syntax.Statement) -> CompiledStatement:
+        location = self._source.locate(node)
+        name = getattr(node, "name", None)
+        try:
+            return CompiledStatement(self._step(node), location, name.text if name else f"line {location.line}")
+        except RecursionError as error:
+            raise located(error, location) from None
+
+    def _step(self, node: syntax.Statement) -> Step:
+        match node:
+            case syntax.Definition():
+                return self._let(node) if node.kind == "let" else self._constant(node)
+            case syntax.BlockDeclaration():
+                return compile_block(node, self._source, self.symbols, self._formulas)
+            case syntax.Init():
+                return compile_init(node, self._source, self.symbols, self._formulas)
+            case syntax.FunctionDeclaration():
+                raise self._source.error(f"'{node.kind}' function declarations are not supported yet", node)
+            case syntax.Objective():
+                return self._objective(node)
+            case syntax.Options():
+                return self._options(node)
+            case syntax.ConstraintLine():
+                if node.name:
+                    self._once(f"a constraint named '{node.name.text}'", node.name)
+                return compile_constraint(node, self._source, self._formulas)
+
+    def _once(self, what: str, node: syntax.Node) -> None:
+        if what in self._first_lines:
+            raise self._source.error(f"the model already has {what}, on line {self._first_lines[what]}", node)
+        self._first_lines[what] = self._source.line_of(node.start)
+
+    def _constant(self, node: syntax.Definition) -> Step:
+        name, symbols = node.name.text, self.symbols
+        default = self._formulas.compile(node.value) if node.value else None
+        if node.value and not symbols.are_constant(node.value.names):
+            message = f"{node.kind} '{name}' must be a constant, but this depends on blocks"
+            raise self._source.error(message, node.value, f"write let {name} = ... to name an expression")
+        symbols.define(node.name, node.kind, node.value.names if node.value else frozenset())
+        supplied = supplied_data if node.kind == "data" else supplied_param
+
+        def step(run: Run) -> None:
+            if name in run.supplied:
+                run.values[name] = supplied(name, run, symbols)
+            elif default:
+                run.values[name] = default(run)
+            else:
+                hint = f'supply it with --data {name}=FILE, or data={{"{name}": ...}} in Python'
+                raise DataError(f"data '{name}' has no value", self._source.locate(node.name), hint)
+
+        return step
+
+    def _let(self, node: syntax.Definition) -> Step:
+        assert node.value is not None  # only data may come without one
+        name, evaluate, location = node.name.text, self._formulas.compile(node.value), self._source.locate(node.value)
+        self.symbols.define(node.name, "let", node.value.names)
+
+        def step(run: Run) -> None:
+            value = run.values[name] = evaluate(run)
+            members = value if isinstance(value, list) else [value]
+            if all(map(_is_reported, members)):
+                outputs = [settled(arithmetic.as_expression(member), location) for member in members]
+                run.model.outputs[name] = outputs if isinstance(value, list) else outputs[0]
+
+        return step
+
+    def _objective(self, node: syntax.Objective) -> Step:
+        self._once("an objective", node)
+        if isinstance(node.value, syntax.Comparison):
+            raise self._source.error("an objective cannot be a comparison", node.value.operators[0], HEADING_HINT)
+        location = self._source.locate(node.value)
+        evaluate = applied(
+            lambda value: arithmetic.as_expression(numeric(value)), [self._formulas.compile(node.value)], location
+        )
+
+        def step(run: Run) -> None:
+            objective = evaluate(run)
+            if objective.size != 1:
+                message = f"the objective must be a scalar, but it has shape {objective.shape}"
+                raise self._source.error(message, node.value, "add up its entries with sum(...)")
+            run.model.objective = settled(FUNCTIONS["sum"](objective), location) if objective.shape else objective
+            run.model.maximize = node.maximize
+
+        return step
+
+    def _options(self, node: syntax.Options) -> Step:
+        settings = {}
+        for setting in node.settings:
+            name, value = setting.name.text, setting.value
+            self._once(f"the option '{name}'", setting)
+            if isinstance(value, syntax.Name) and not self.symbols.knows(value.text):
+                raise self._source.error(f"unknown name '{value.text}'", value, f'a word needs quotes: "{value.text}"')
+            settings[name] = applied(plain, [self._formulas.compile(value)], self._source.locate(value))
+        return lambda run: run.model.options.update({name: evaluate(run) for name, evaluate in settings.items()})
+
+
+def _is_reported(value: Value) -> bool:
+    """Strings and operators have no entries to report, and a large sparse matrix has too many."""
+    if sp.issparse(value):
+        return math.prod(value.shape) <= _LARGEST_REPORTED_SPARSE
+    return isinstance(value, Expression | np.ndarray | int | float)

@@ -1,0 +1,116 @@
+"""Constants that come from the caller, in place of those in the file."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.errors import DataError, ModelError, SplitcError
+from splitc.language import syntax
+from splitc.language.formulas import FormulaCompiler
+from splitc.language.parser import parse_value
+from splitc.language.run import Memory, Run, same
+from splitc.language.source import Source
+from splitc.language.symbols import Symbols
+from splitc.language.values import BUILT_IN_CONSTANTS, Value, python_scalar
+from splitc.linalg.operator import identical
+from splitc.model import arithmetic
+
+
+def supplied_data(name: str, run: Run, symbols: Symbols) -> Value:
+    given = run.supplied[name]
+    if isinstance(given, str | os.PathLike):
+        return run.read(Path(given), {"missing": "nan"} if name in symbols.masked else {})
+    return _accepted(name, given, run.memory, symbols)
+
+
+def supplied_param(name: str, run: Run, symbols: Symbols) -> Value:
+    given = run.supplied[name]
+    if isinstance(given, str):
+        source = Source(given, f"<value of {name}>")
+        evaluate = FormulaCompiler(source, symbols.among(run.values, source)).compile(parse_value(source))
+        given = evaluate(Run(Memory(files=run.memory.files), values=run.values, files=run.files))
+    return _accepted(name, given, run.memory, symbols)
+
+
+def constant_from_text(text: str) -> object:
+    """A value from the command line: a number, true or false, a list, or else the text itself."""
+    try:
+        return _literal(parse_value(Source(text, "<value>")))
+    except (ModelError, ValueError, RecursionError):
+        return text
+
+
+def _literal(node: syntax.Formula) -> Value:
+    match node:
+        case syntax.Literal():
+            return node.value
+        case syntax.Name() if node.text in BUILT_IN_CONSTANTS:
+            return BUILT_IN_CONSTANTS[node.text]
+        case syntax.Listing():
+            return list(map(_literal, node.items))
+        case syntax.Signed() if isinstance(number := _literal(node.operand), int | float):
+            return -number if node.negative else number
+    raise ValueError("not a literal")
+
+
+def _accepted(name: str, given: Value, memory: Memory, symbols: Symbols) -> Value:
+    """The constant for a supplied value: the last build's own object, if it holds the same numbers."""
+    try:
+        value = _converted(given)
+    except (SplitcError, ValueError, TypeError) as error:
+        reason, hint = (error.message, error.hint) if isinstance(error, SplitcError) else (error, None)
+        raise DataError(f"the value supplied for '{name}' cannot be used: {reason}", hint=hint) from None
+    checksum = _checksum(value, name, name in symbols.masked)
+    last, last_checksum = memory.supplied.get(name, (None, None))
+    if last is not None and checksum == last_checksum and (same(value, last) or _equal_copy(value, given, last)):
+        return last
+    if same(value, last):  # changed in place, so whatever was worked out from it is out of date
+        memory.constants.clear()
+    memory.supplied[name] = value, checksum
+    return value
+
+
+def _equal_copy(value: Value, given: Value, last: Value) -> bool:
+    return value is not given and identical(value, last)
+
+
+def _converted(given: Value) -> Value:
+    given = python_scalar(given)
+    if isinstance(given, float | str) or (isinstance(given, int) and abs(given) < 2**63):
+        return given
+    if isinstance(given, list | tuple) and _is_family(given):
+        return [_converted(member) for member in given]
+    return python_scalar(arithmetic.as_constant(given))
+
+
+def _is_family(items: list[Value] | tuple[Value, ...]) -> bool:
+    """A list of numbers or of lists is an array; a list of arrays is a family."""
+    return any(isinstance(item, str) or len(getattr(item, "shape", ())) > 0 for item in items)
+
+
+def _checksum(value: Value, name: str, may_hold_nan: bool) -> object:
+    """One pass over the entries finds NaN, and tells the next build whether they were changed in place."""
+    if isinstance(value, list):
+        return [_checksum(member, f"{name}[{k}]", may_hold_nan) for k, member in enumerate(value)]
+    entries = value.data if sp.issparse(value) else value
+    if not isinstance(entries, float | np.ndarray):
+        return None
+    total = np.sum(entries)
+    if np.isfinite(total):
+        return total
+    if not may_hold_nan and np.isnan(entries).any():
+        hint = f"replace it, or mask it in the model with isnan({name})"
+        raise DataError(f"the value supplied for '{name}' holds NaN{_place_of_nan(value)}", hint=hint)
+    finite = np.isfinite(entries)
+    return np.sum(entries, where=finite), np.count_nonzero(finite)
+
+
+def _place_of_nan(value: Value) -> str:
+    if sp.issparse(value):
+        stored = value.tocoo()
+        place = [axis[np.isnan(stored.data).argmax()] for axis in stored.coords]
+    else:
+        place = list(np.unravel_index(np.isnan(value).argmax(), np.shape(value)))
+    return f" at [{', '.join(map(str, place))}]" if place else ""
