@@ -1,0 +1,66 @@
+"""Instances of every registered atom, for the contract test. A new atom needs at least one here."""
+
+import numpy as np
+import scipy.sparse
+
+from splitc import atoms
+
+VECTOR, MATRIX, SQUARE = (6,), (2, 3), (3, 3)
+
+
+def per_entry(*values):
+    return np.resize(np.array(values, dtype=float), 6)
+
+
+_factor = np.random.default_rng(0).standard_normal((4, 6))
+_path_laplacian = scipy.sparse.diags_array([[-1.0] * 5, [1.0, 2, 2, 2, 2, 1], [-1.0] * 5], offsets=[-1, 0, 1])
+_plain = [atoms.Abs, atoms.Square, atoms.Pos, atoms.Neg, atoms.SquaredPos, atoms.Logistic, atoms.Exp, atoms.NegLog]
+_plain += [atoms.NegEntropy, atoms.NegSqrt, atoms.InvPos, atoms.Free, atoms.Origin]
+_along_lines = [atoms.Norm2, atoms.NormInf, atoms.Max, atoms.NegMin, atoms.LogSumExp]
+
+SAMPLES = [
+    *(kind(MATRIX) for kind in _plain),
+    *(kind(MATRIX, axis) for kind in _along_lines for axis in (None, 0, 1)),
+    atoms.Abs(()),
+    atoms.Huber(VECTOR),
+    atoms.Huber(MATRIX, per_entry(0.3, 2, 0)),
+    atoms.Quantile(VECTOR, 0.8),
+    atoms.Quantile(MATRIX, per_entry(0, 0.3, 1)),
+    atoms.Power(VECTOR, 3),
+    atoms.Power(VECTOR, 2),
+    atoms.Power(VECTOR, -0.5),
+    atoms.Power(MATRIX, per_entry(1.5, -2, 4 / 3)),
+    atoms.AbsPower(VECTOR, 1.5),
+    atoms.AbsPower(VECTOR, 2),
+    atoms.AbsPower(MATRIX, per_entry(4, 1.25)),
+    atoms.NegRoot(VECTOR, 0.25),
+    atoms.NegRoot(MATRIX, per_entry(0.75, 0.2)),
+    atoms.Box(VECTOR, -0.5, 1),
+    atoms.Box(MATRIX, per_entry(0, -np.inf, 0.5, -np.inf), per_entry(np.inf, 0.2, 0.5, np.inf)),
+    atoms.SumLargest(VECTOR, 2),
+    atoms.SumLargest(MATRIX, 3.4),
+    atoms.SumLargest(VECTOR, 0.5),
+    atoms.SumLargest(VECTOR, 9),
+    atoms.GroupNorms(VECTOR, np.array([2, 0, 1, 0, 2, 0])),
+    atoms.KlDiv((2, 5)),
+    atoms.QuadForm(VECTOR, _factor.T @ _factor),
+    atoms.QuadForm(VECTOR, _factor.T @ _factor + np.eye(6)),
+    atoms.QuadForm(VECTOR, _factor.T @ _factor - np.eye(6)),
+    atoms.QuadForm(VECTOR, _path_laplacian),
+    atoms.NormNuc(MATRIX),
+    atoms.NormNuc((4, 2)),
+    atoms.SigmaMax(MATRIX),
+    atoms.LambdaMax(SQUARE),
+    atoms.NegLogDet(SQUARE),
+    atoms.Ball2(VECTOR, 1.5),
+    atoms.Ball2(MATRIX, np.array([0.5, 9, 0]), 0),
+    atoms.Ball2(MATRIX, 0.7, 1),
+    atoms.Ball1(MATRIX, 1.5),
+    atoms.NuclearBall(MATRIX, 1.5),
+    atoms.SpectralBall(MATRIX, 0.8),
+    atoms.Simplex(VECTOR, 2),
+    atoms.SecondOrderCones((8, 3)),
+    atoms.SecondOrderCones((4, 1)),
+    atoms.SemidefiniteCones(SQUARE),
+    atoms.SemidefiniteCones((3, 2, 2)),
+]
