@@ -10,7 +10,8 @@ from splitc.data.options import Options
 from splitc.errors import DataError
 
 HEAD_ROWS = 200  # the layout is decided on this many rows
-HEADER_HINT = "add header=true if that row holds the names of the columns, or header=false if it holds data"
+_YEARS = frozenset(map(str, range(1800, 2200)))
+_HEADER_HINT = "add header=true if that row holds the names of the columns, or header=false if it holds data"
 
 
 class Row(NamedTuple):
@@ -86,6 +87,8 @@ class _Top:
         for position in reversed(range(self.first_clean)):
             row = self.head[position]
             if self._spans_table(row) and self._is_words(row) and not self._is_padded_title(row):
+                if position and not self.options.header:
+                    self._refuse_rival_header(position)
                 return position
         return None
 
@@ -122,11 +125,22 @@ class _Top:
         for i in self.numeric:
             if not (resembles_number(row.cells[i]) or is_missing(row.cells[i])):
                 message = f"row {row.number}, column {i + 1}: {quoted(row.cells[i])} is text in a row of numbers"
-                raise DataError(f"{self.name}: {message}", hint=HEADER_HINT)
-        # pandas writes 0,1,2 above a frame without names, and never writes a float without its mark.
-        counts_columns = self.width > 1 and row.cells == list(map(str, range(self.width)))
-        if counts_columns and len(below) > 1 and not any(c.lstrip("-").isdigit() for r in below for c in r.cells):
-            raise DataError(f"{self.name}: row {row.number} only numbers the columns", hint=HEADER_HINT)
+                raise DataError(f"{self.name}: {message}", hint=_HEADER_HINT)
+        if _labels_columns(self._numeric_cells(row), [cell for other in below for cell in self._numeric_cells(other)]):
+            raise DataError(f"{self.name}: row {row.number} counts up by one, as a header might", hint=_HEADER_HINT)
+
+    def _refuse_rival_header(self, position: int) -> None:
+        """Of two full rows of words the second may be the header, or a row of data with text in place of numbers."""
+        above, row = self.head[position - 1 : position + 1]
+        is_full = above.used_width == self.width and all(above.cells[i] for i in self.numeric)
+        is_prose = any(" " in cell for cell in above.cells) and len(self.numeric) == self.width
+        if above.number + 1 == row.number and is_full and self._is_words(above) and not is_prose:
+            column = next(i for i in self.numeric if row.cells[i])
+            raise DataError(
+                f"{self.name}: row {row.number}, column {column + 1}: {quoted(row.cells[column])} is not a number, "
+                f"and row {above.number} looks like the header",
+                hint="correct the cell, or add header=true to skip both rows",
+            )
 
     def _numeric_cells(self, row: Row) -> list[str]:
         return [row.cells[i] for i in self.numeric if i < len(row.cells)]
@@ -158,6 +172,15 @@ class _Top:
             return False
         labels = [row.cells[0] for row in self.head[position + 1 :]]
         return all(labels) and (0 not in self.numeric or numbers_the_rows(labels))
+
+
+def _labels_columns(cells: list[str], below: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, as pandas heads a frame without names, or years, unlike the cells below."""
+    if not 1 < len(cells) <= len(below):
+        return False
+    if _YEARS.issuperset(cells):
+        return cells == [str(int(cells[0]) + i) for i in range(len(cells))] and _YEARS.isdisjoint(below)
+    return cells == list(map(str, range(len(cells)))) and not any(cell.lstrip("-").isdigit() for cell in below)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -73,8 +72,8 @@ def _picks(value: object) -> tuple[Pick, ...] | None:
     for item in value if isinstance(value, list) else [value]:
         if isinstance(item, str):
             picks.append(item)
-        elif isinstance(item, Real) and not isinstance(item, bool) and item % 1 == 0:
-            picks.append(int(item // 1))
+        elif isinstance(item, int | float) and not isinstance(item, bool) and item % 1 == 0:
+            picks.append(int(item))
         else:
             return None
     return tuple(picks)
