@@ -1,0 +1,1 @@
+"""Expressions, blocks and constraints: how they are built, evaluated and stacked."""

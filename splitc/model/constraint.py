@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any, NoReturn
 
 from splitc.atoms.base import Function
-from splitc.errors import Location
-from splitc.model.expression import Expression
+from splitc.errors import Location, ModelError
+from splitc.model.expression import TRUTH_HINT, Expression
 
 
 class Relation(Enum):
@@ -24,3 +25,20 @@ class Constraint:
     location: Location | None = None
     member: int | None = None  # its turn in the loop that wrote it; the duals of one name then form a list
     lower_side: bool = False  # of a chain a <= x <= b, whose dual is the upper side's minus the lower side's
+
+    def __post_init__(self) -> None:
+        self.dual_value: Any = None  # set by a solve
+
+    def named(self, name: str) -> "Constraint":
+        """Set the name under which the dual is reported, and return this constraint."""
+        if not isinstance(name, str) or not name:
+            raise ModelError("the name of a constraint must be text, and not empty")
+        self.name = name
+        return self
+
+    def __bool__(self) -> NoReturn:
+        raise ModelError("a constraint is neither true nor false", hint=TRUTH_HINT)
+
+    def __repr__(self) -> str:
+        name = f" {self.name!r}" if self.name else ""
+        return f"<Constraint{name}: {self.relation.value}, shape {self.expression.shape}>"

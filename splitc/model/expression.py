@@ -1,13 +1,42 @@
 """The nodes of an expression. `arithmetic` and `functions` build them, and check shapes as they do."""
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
+from importlib import import_module
+from typing import Any, NoReturn
+
+import numpy as np
 
 from splitc.atoms.base import Function
-from splitc.errors import Location
+from splitc.data.memory import require_memory
+from splitc.errors import Location, ModelError
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Shape
+from splitc.model.constants import Value, as_dense, as_shape, require_square
+from splitc.model.foreign import claim_products
+
+TRUTH_HINT = (
+    "write 0 <= x <= 1 as the two constraints 0 <= x and x <= 1; "
+    "`if x >= 0` cannot be decided before solving, so test x.value afterwards"
+)
+_block_numbers = itertools.count(1)
+
+
+@cache
+def _late(module: str, name: str) -> Callable[..., Any]:
+    """A function from a module that builds on this one."""
+    return getattr(import_module(f"splitc.model.{module}"), name)
+
+
+def _forward(name: str) -> Callable[["Expression", Value], Any]:
+    return lambda self, other: _late("arithmetic", name)(self, other)
+
+
+def _reflected(name: str) -> Callable[["Expression", Value], Any]:
+    return lambda self, other: _late("arithmetic", name)(other, self)
 
 
 class Expression:
@@ -15,6 +44,12 @@ class Expression:
 
     shape: Shape
     location: Location | None = None
+    known_signature: int | None = None  # remembered by `stacking.signature`
+
+    # With these, an array or a table on the left of an operator leaves the operation to the expression.
+    __array_ufunc__ = None
+    __array_priority__ = 100
+    __pandas_priority__ = 5000
 
     @property
     def arguments(self) -> tuple["Expression", ...]:
@@ -28,8 +63,63 @@ class Expression:
     def ndim(self) -> int:
         return len(self.shape)
 
+    @property
+    def value(self) -> Any:
+        """The value at the blocks' current values; None while a block or a parameter has none."""
+        return _late("evaluation", "current_value")(self)
+
+    @property
+    def T(self) -> Any:
+        return _late("arithmetic", "transpose")(self)
+
+    __add__, __radd__ = _forward("add"), _reflected("add")
+    __sub__, __rsub__ = _forward("subtract"), _reflected("subtract")
+    __mul__, __rmul__ = _forward("multiply"), _reflected("multiply")
+    __truediv__, __rtruediv__ = _forward("divide"), _reflected("divide")
+    __matmul__, __rmatmul__ = _forward("matmul"), _reflected("matmul")
+    __pow__, __rpow__ = _forward("power"), _reflected("power")
+    __rshift__, __rrshift__ = _forward("semidefinite"), _reflected("semidefinite")
+    __lshift__, __rlshift__ = _reflected("semidefinite"), _forward("semidefinite")
+    __le__, __ge__ = _forward("at_most"), _forward("at_least")
+    __getitem__ = _forward("index")
+
+    def __neg__(self) -> Any:
+        return _late("arithmetic", "negate")(self)
+
+    def __pos__(self) -> "Expression":
+        return self
+
+    def __abs__(self) -> Any:
+        return _late("functions.elementwise", "abs")(self)
+
+    def __eq__(self, other: object) -> Any:
+        return NotImplemented if other is None or isinstance(other, str) else _late("arithmetic", "equal")(self, other)
+
     def __hash__(self) -> int:
         return id(self)
+
+    def __ne__(self, other: object) -> NoReturn:
+        raise ModelError("'!=' is not a constraint", hint="the relations are ==, <=, >=, >> and <<")
+
+    def __lt__(self, other: object) -> NoReturn:
+        raise ModelError("a strict inequality is not a constraint", hint="write <= or >=")
+
+    __gt__ = __lt__
+
+    def __xor__(self, other: object) -> NoReturn:
+        raise ModelError("'^' is not the power in Python", hint="write x**2")
+
+    def __bool__(self) -> NoReturn:
+        raise ModelError("an expression is neither true nor false", hint=TRUTH_HINT)
+
+    # There is no __len__: NumPy would take the expression for a list, and SciPy would then not defer to it.
+    def __iter__(self) -> Iterator[Any]:
+        if not self.shape:
+            raise ModelError("a scalar has no entries to loop over")
+        return (self[row] for row in range(self.shape[0]))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} expression of shape {self.shape}>"
 
 
 @dataclass(eq=False, repr=False)
@@ -52,6 +142,33 @@ class Block(Expression):
     symmetric: bool = field(default=False, kw_only=True)
     psd: bool = field(default=False, kw_only=True)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise ModelError("the name of a block must be text", hint="give a matrix's shape as a pair: Block((m, n))")
+        self.shape = as_shape(self.shape, least=1)
+        self.name = self.name or f"block{next(_block_numbers)}"
+        require_memory(self.size, f"block '{self.name}' of shape {self.shape}")
+        if self.symmetric or self.psd:
+            require_square(self.shape, f"the attribute {'psd' if self.psd else 'symmetric'}")
+        self._value: Array | None = None
+        claim_products(Expression)
+
+    @property
+    def value(self) -> Any:
+        """None until solved. A value set before solving is the starting point; a number fills the block."""
+        return None if self._value is None else self._value[()]
+
+    @value.setter
+    def value(self, value: Value) -> None:
+        array = None if value is None else as_dense(value)
+        if array is not None and array.shape not in (self.shape, ()):
+            raise ModelError(f"block '{self.name}' has shape {self.shape}, but the value has shape {array.shape}")
+        self._value = None if array is None else np.full(self.shape, array)
+
+    def __repr__(self) -> str:
+        attributes = "".join(f", {name}=True" for name in ("nonneg", "symmetric", "psd") if getattr(self, name))
+        return f"Block({self.shape}, name={self.name!r}{attributes})"
+
 
 @dataclass(eq=False, repr=False)
 class Linear(Expression):
@@ -72,6 +189,8 @@ class Add(Expression):
 
     summands: tuple[Expression, ...]
     shape: Shape
+
+    level = 0  # above 0 for the bundles into which a long running sum is packed
 
     @property
     def arguments(self) -> tuple[Expression, ...]:

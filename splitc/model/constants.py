@@ -1,0 +1,174 @@
+"""Constants as users give them, brought to one form, and the checks on numbers and shapes."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.data.memory import require_memory
+from splitc.errors import ModelError
+from splitc.linalg.matrices import is_matrix_free
+from splitc.linalg.types import Array, Shape
+
+Value: TypeAlias = Any  # an expression, or a constant in any form that `as_constant` takes
+
+STAR_HINT = "'*' multiplies entry by entry; the matrix product is written '@'"
+_LARGEST_INTEGER = 2**62
+_SMALL_ARRAY = 10_000
+
+
+def as_constant(value: Value) -> Value:
+    """A float64 array of at most two dimensions, a CSR array or a matrix-free operator. Copies only to convert."""
+    if type(value) is float:
+        return np.array(value)
+    if type(value) is np.ndarray or isinstance(value, int | np.generic | list | tuple):
+        return _as_floats(value)
+    if sp.issparse(value):
+        _require_real_matrix(value)
+        if value.ndim == 1:
+            return _as_floats(value.toarray())
+        return (value if type(value) is sp.csr_array else sp.csr_array(value)).astype(float, copy=False)
+    if is_matrix_free(value):
+        _require_real_matrix(value)
+        return value
+    return _as_floats(value.astype(float).filled(np.nan) if hasattr(value, "filled") and np.ma.isMA(value) else value)
+
+
+def _as_floats(value: Value) -> Array:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ModelError("the rows of this array have different lengths") from None
+    _require_real_matrix(array)
+    if array.dtype.kind in "biuf":
+        return array.astype(float, copy=False)
+    if array.dtype.kind in "US" or any(isinstance(entry, str | bytes) for entry in array.flat):
+        raise ModelError("expected numbers, but found text")
+    for entry in array.flat:
+        if not hasattr(entry, "__float__") or array.dtype.kind != "O":
+            found = "an expression that depends on a block" if hasattr(entry, "arguments") else type(entry).__name__
+            raise ModelError(f"expected a constant number or array, but found {found}")
+    try:
+        return array.astype(float)
+    except (OverflowError, TypeError, ValueError) as error:
+        raise ModelError(f"this constant does not fit real floating-point numbers: {error}") from None
+
+
+def _require_real_matrix(value: Value) -> None:
+    if getattr(getattr(value, "dtype", None), "kind", "f") == "c":
+        raise ModelError("complex numbers are not supported", hint="model the real and imaginary parts separately")
+    if len(value.shape) > 2:
+        raise ModelError(f"an array has at most two dimensions, but this one has shape {value.shape}")
+
+
+def as_dense(value: Value) -> Array:
+    """The constant as a float64 NumPy array."""
+    constant = as_constant(value)
+    if type(constant) is np.ndarray:
+        return constant
+    if not sp.issparse(constant):
+        raise ModelError("a matrix-free operator has no entries to read", hint="it supports @, .T and scalar factors")
+    require_memory(math.prod(constant.shape), f"the dense form of a sparse matrix of shape {constant.shape}")
+    return constant.toarray()
+
+
+def as_number(value: Value, what: str) -> float:
+    array = as_dense(value)
+    if array.size != 1:
+        raise ModelError(f"{what} must be a single number, but has shape {array.shape}")
+    return array.item()
+
+
+def as_integer(value: Value, what: str, least: int | None = None) -> int:
+    """A whole number, which may be given as a float."""
+    number = value if isinstance(value, int | float) else as_number(value, what)
+    if isinstance(number, float) and not number.is_integer():
+        raise ModelError(f"{what} must be a whole number, but is {number}", hint="'//' divides and rounds down")
+    if abs(number) > _LARGEST_INTEGER:
+        raise ModelError(f"{what} is beyond the limit of 2^62")
+    if least is not None and number < least:
+        raise ModelError(f"{what} must be at least {least}, but is {int(number)}")
+    return int(number)
+
+
+def as_shape(sizes: Value, least: int = 0) -> Shape:
+    """A shape from one size, a sequence of sizes, or an argument list that holds one such sequence."""
+    if not _is_sequence(sizes):
+        sizes = (sizes,)
+    elif len(sizes) == 1 and _is_sequence(sizes[0]):
+        sizes = sizes[0]
+    if len(sizes) > 2:
+        raise ModelError(f"an array has at most two dimensions, but {len(sizes)} sizes were given")
+    return tuple(as_integer(size, "a size", least) for size in sizes)
+
+
+def _is_sequence(value: Value) -> bool:
+    return isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim == 1)
+
+
+def as_axis(axis: Value, shape: Shape) -> int:
+    number = as_integer(axis, "axis")
+    if not -len(shape) <= number < len(shape):
+        raise ModelError(f"there is no axis {number} in shape {shape}", hint="axes are counted from 0")
+    return number % len(shape)
+
+
+def is_mask(value: Value) -> bool:
+    return isinstance(value, np.ndarray | np.bool_) and value.dtype == bool
+
+
+def require_finite(constant: Value, what: str) -> None:
+    """Refuse NaN and inf in a normalised constant. Those in a matrix-free operator cannot be seen."""
+    if not isinstance(constant, np.ndarray):
+        if not sp.issparse(constant):
+            return
+        constant = constant.data
+    if constant.ndim == 0 and math.isfinite(constant):
+        return
+    if constant.size > _SMALL_ARRAY:  # one pass, and no temporary array
+        with np.errstate(all="ignore"):
+            if math.isfinite(constant.sum()):
+                return
+    if not np.isfinite(constant).all():
+        refuse_nan(constant, what)
+        raise ModelError(f"{what} must be finite, but holds inf", hint="inf can only be the bound of an inequality")
+
+
+def refuse_nan(array: Array, what: str) -> None:
+    if math.isnan(array) if array.ndim == 0 else np.isnan(array).any():
+        raise ModelError(f"{what} holds NaN", hint="where(isnan(A), 0, A) replaces missing values")
+
+
+def require_square(shape: Shape, what: str) -> None:
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ModelError(f"{what} needs a square matrix, but the shape is {shape}")
+
+
+def can_multiply(left: Shape, right: Shape) -> bool:
+    """Whether left @ right is defined."""
+    return bool(left and right) and left[-1] == right[0]
+
+
+def common_shape(left: Shape, right: Shape, operation: str) -> Shape:
+    """NumPy's broadcasting, except that a vector does not meet a column of its own length."""
+    if left == right or not right:
+        return left
+    if not left:
+        return right
+    low, high = sorted((left, right), key=len)
+    column_against_vector = high == (*low, 1) and low != (1,)
+    pairs = list(zip((1,) * (len(high) - len(low)) + low, high, strict=True))
+    if not column_against_vector and all(a == b or 1 in (a, b) for a, b in pairs):
+        shape = tuple(b if a == 1 else a for a, b in pairs)
+        if shape != high:
+            require_memory(math.prod(shape), f"the result of broadcasting {left} against {right}")
+        return shape
+    hint = None
+    if column_against_vector:
+        hint = f"this would broadcast to {low * 2}; make the column a vector with [:, 0]"
+    elif operation == "*" and can_multiply(left, right):
+        hint = STAR_HINT
+    elif len(high) == 2 and low == high[:1]:  # what A * x - b comes to
+        hint = f"{STAR_HINT}. To use the vector with each column, reshape it to {(*low, 1)}"
+    raise ModelError(f"shapes {left} and {right} do not match in '{operation}'", hint=hint)

@@ -1,0 +1,62 @@
+"""The values of expressions at a point."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from splitc.errors import ModelError
+from splitc.linalg.types import Array
+from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, Product, walk
+from splitc.model.parameter import Parameter, Pending, resolve
+
+
+def evaluate(roots: Iterable[Expression], values: Mapping[Block, Array]) -> list[Array]:
+    """Each root's value, in its shape. A result may share memory with a block's value or with a constant."""
+    roots = list(roots)
+    flat: dict[int, Array] = {}
+    with np.errstate(all="ignore"):  # an atom is inf outside its domain
+        for node in walk(roots):
+            if isinstance(node, Pending):
+                return evaluate(resolve(roots), values)
+            if isinstance(node, Block):
+                flat[id(node)] = _block_value(node, values)
+            else:
+                flat[id(node)] = _node_value(node, [flat[id(argument)] for argument in node.arguments])
+    return [flat[id(root)].reshape(root.shape) for root in roots]
+
+
+def current_value(expression: Expression) -> Any:
+    """The value at the blocks' own values: a number for a scalar, and None if a value is missing."""
+    leaves = [node for node in walk([expression]) if isinstance(node, Block | Parameter)]
+    if any(leaf.value is None for leaf in leaves):
+        return None
+    return evaluate([expression], {leaf: leaf.value for leaf in leaves if isinstance(leaf, Block)})[0].copy()[()]
+
+
+def _block_value(block: Block, values: Mapping[Block, Array]) -> Array:
+    if block not in values:
+        raise ModelError(f"block '{block.name}' has no value")
+    value = np.asarray(values[block], dtype=float)
+    if value.size != block.size:
+        raise ModelError(f"block '{block.name}' has shape {block.shape}, but the value has shape {value.shape}")
+    return value.ravel()
+
+
+def _node_value(node: Expression, arguments: list[Array]) -> Array:
+    match node:
+        case Linear():
+            return node.operator.apply(arguments[0])
+        case Add():
+            return sum(arguments[1:], arguments[0])
+        case Constant():
+            return node.array.ravel()
+        case Apply():
+            return np.ravel(node.function.values(arguments[0]))
+        case Concatenation():
+            return np.concatenate(arguments)
+        case Product(matrix=True):
+            return np.ravel(arguments[0].reshape(node.left.shape) @ arguments[1].reshape(node.right.shape))
+        case Product():
+            return arguments[0] * arguments[1]
+    raise TypeError(f"{type(node).__name__} is not a kind of node")

@@ -1,0 +1,111 @@
+"""Sums, differences, convolutions and transforms."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.errors import ModelError
+from splitc.linalg.matrices import AlongAxis, Dense, Sparse
+from splitc.linalg.stencils import Convolution, CosineTransform, Difference, PeriodicConvolution, RunningSum
+from splitc.model.arithmetic import divide, index, matmul, subtract
+from splitc.model.constants import Value, as_axis, as_integer, require_finite, require_square
+from splitc.model.expression import Expression, Linear
+from splitc.model.functions.layout import diag
+from splitc.model.nodes import as_dense_operand, as_operand, mapped, reduction, reshaped, summed
+from splitc.model.parameter import deferrable
+
+_HIGHEST_DIFFERENCE = 1_000  # beyond this, the binomial coefficients overflow
+
+
+@deferrable
+def sum(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The sum of all entries, of each column (axis=0) or of each row (axis=1)."""
+    x = as_operand(x)
+    along, shape = reduction(x.shape, axis, keepdims)
+    return reshaped(summed(x, along), shape)
+
+
+@deferrable
+def mean(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The mean of all entries, of each column (axis=0) or of each row (axis=1)."""
+    x = as_operand(x)
+    if 0 in x.shape:
+        raise ModelError(f"mean needs at least one entry, but the shape is {x.shape}")
+    total = sum(x, axis, keepdims)
+    return divide(total, math.prod(x.shape) / total.size)
+
+
+@deferrable
+def cumsum(x: Value, axis: Value = 0) -> Value:
+    """Running sums: down each column (axis=0), along each row (axis=1), or through all entries (axis=None)."""
+    x = as_dense_operand(x)
+    grid = (x.size,) if axis is None or not x.shape else x.shape
+    return mapped(RunningSum(grid, as_axis(0 if axis is None else axis, grid)), x, grid)
+
+
+@deferrable
+def trace(X: Value) -> Value:
+    """The sum of the diagonal of a square matrix."""
+    X = as_operand(X)
+    require_square(X.shape, "trace")
+    product = X.operator if isinstance(X, Linear) else None
+    if isinstance(product, AlongAxis) and isinstance(product.inner, Dense | Sparse) and product.count == X.shape[0]:
+        # trace(S @ X) is the inner product of S' and X, so the matrix product is never formed.
+        weights = product.inner.matrix if product.axis else product.inner.matrix.T
+        row = weights.reshape((1, -1)) if sp.issparse(weights) else weights.ravel()
+        return reshaped(matmul(row, reshaped(X.argument, (X.argument.size,))), ())
+    return summed(diag(X))
+
+
+@deferrable
+def diff(x: Value, k: Value = 1, axis: Value = 0) -> Value:
+    """The k-th differences of neighbouring entries along an axis."""
+    x = as_operand(x)
+    order, along = as_integer(k, "the order of diff", least=0), as_axis(axis, x.shape)
+    if order >= x.shape[along]:
+        raise ModelError(f"diff of order {order} needs more than {order} entries along axis {along} of shape {x.shape}")
+    if order > _HIGHEST_DIFFERENCE:
+        raise ModelError(f"the order of diff is over the limit of {_HIGHEST_DIFFERENCE}")
+    if sp.issparse(x):
+        before = (slice(None),) * along
+        for _ in range(order):
+            x = subtract(index(x, (*before, slice(1, None))), index(x, (*before, slice(-1))))
+        return x
+    operator = Difference(x.shape, along, order)
+    return mapped(operator, x, operator.result_grid) if order else x
+
+
+@deferrable
+def convolve(c: Value, x: Value) -> Value:
+    """The full convolution of two vectors, of which one is constant."""
+    c, x = as_dense_operand(c), as_dense_operand(x)
+    if isinstance(c, Expression):
+        c, x = x, c
+    if max(c.ndim, x.ndim) > 1 or 0 in (c.size, x.size):
+        raise ModelError(f"convolve needs two vectors, but the shapes are {c.shape} and {x.shape}")
+    operator = Convolution(_kernel(c, "convolve").ravel(), x.size)
+    return mapped(operator, x, operator.shape[:1])
+
+
+@deferrable
+def conv2d(K: Value, X: Value) -> Value:
+    """The convolution of a matrix with a constant kernel, centred, with periodic edges. It has the shape of X."""
+    K, X = as_dense_operand(K), as_dense_operand(X)
+    if min(K.ndim, X.ndim) < 2 or 0 in (K.size, X.size):
+        raise ModelError(f"conv2d needs two matrices, but the shapes are {K.shape} and {X.shape}")
+    return mapped(PeriodicConvolution(_kernel(K, "conv2d"), X.shape), X, X.shape)
+
+
+@deferrable
+def dct(X: Value) -> Value:
+    """The orthonormal discrete cosine transform (type II) over all axes."""
+    X = as_dense_operand(X)
+    return mapped(CosineTransform(X.shape), X, X.shape) if X.size > 1 else X
+
+
+def _kernel(kernel: Value, what: str) -> Value:
+    if not isinstance(kernel, np.ndarray):
+        raise ModelError(f"the kernel of {what}, its first argument, must be a constant")
+    require_finite(kernel, f"the kernel of {what}")
+    return kernel

@@ -1,0 +1,161 @@
+"""Functions that make constants, measure arrays, or make sense only for constants."""
+
+import builtins
+import itertools
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.data.memory import require_memory
+from splitc.errors import ModelError
+from splitc.linalg.types import Shape
+from splitc.model.arithmetic import add, index, multiply
+from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_integer, as_number, as_shape, common_shape
+from splitc.model.expression import Expression
+from splitc.model.nodes import as_dense_operand, as_operand, as_operand_or_mask, holds
+from splitc.model.parameter import deferrable
+
+_MOST_CHUNKS = 1_000_000
+
+
+def len(x: Value) -> int:
+    """The number of entries of a vector, of rows of a matrix, or of members of a family."""
+    return builtins.len(x) if isinstance(x, list | tuple) else _shape(x, "len")[0]
+
+
+def rows(x: Value) -> int:
+    """The number of rows. A vector counts as one column."""
+    return _shape(x, "rows")[0]
+
+
+def cols(x: Value) -> int:
+    """The number of columns. A vector counts as one column."""
+    return math.prod(_shape(x, "cols")[1:])
+
+
+@deferrable
+def range(start: Value, stop: Value = None, step: Value = 1) -> Value:
+    """The whole numbers from start up to, but without, stop. range(n) starts at 0."""
+    ends = (0, start, step) if stop is None else (start, stop, step)
+    first, last, stride = (as_integer(end, "an argument of range") for end in ends)
+    if stride == 0:
+        raise ModelError("the step of a range cannot be 0")
+    require_memory((last - first) // stride, "this range")
+    return np.arange(first, last, stride)
+
+
+@deferrable
+def zeros(*sizes: Value) -> Value:
+    """A vector or matrix of zeros."""
+    return np.zeros(_new_shape(sizes, "zeros"))
+
+
+@deferrable
+def ones(*sizes: Value) -> Value:
+    """A vector or matrix of ones."""
+    return np.ones(_new_shape(sizes, "ones"))
+
+
+@deferrable
+def eye(m: Value, n: Value = None) -> Value:
+    """The identity matrix, or the first m rows and n columns of one."""
+    height, width = _new_shape((m, m if n is None else n), "eye")
+    return np.eye(height, width)
+
+
+@deferrable
+def linspace(start: Value, stop: Value, num: Value = 50) -> Value:
+    """num evenly spaced numbers from start to stop, both included."""
+    (count,) = _new_shape((as_integer(num, "num"),), "linspace")
+    with np.errstate(all="ignore"):
+        return np.linspace(as_number(start, "start"), as_number(stop, "stop"), count)
+
+
+@deferrable
+def randn(*sizes: Value, seed: Value = 0) -> Value:
+    """Standard normal numbers. The same seed gives the same numbers."""
+    return _generator(seed).standard_normal(_new_shape(sizes, "randn"))
+
+
+@deferrable
+def rand(*sizes: Value, seed: Value = 0) -> Value:
+    """Uniform numbers in [0, 1). The same seed gives the same numbers."""
+    return _generator(seed).random(_new_shape(sizes, "rand"))
+
+
+def split(A: Value, K: Value) -> list[Value]:
+    """K chunks of consecutive rows, of which the first few are one row longer if K does not divide the rows."""
+    whole, count = as_operand_or_mask(A), as_integer(K, "the number of chunks", least=1)
+    height = _shape(whole, "split")[0]
+    if count > height:
+        raise ModelError(f"{height} rows cannot be split into {count} chunks")
+    if count > _MOST_CHUNKS:
+        raise ModelError(f"{count} chunks are over the limit of {_MOST_CHUNKS}")
+    size, longer = divmod(height, count)
+    edges = [k * size + min(k, longer) for k in builtins.range(count + 1)]
+    return [index(whole, slice(start, stop)) for start, stop in itertools.pairwise(edges)]
+
+
+@deferrable
+def std(x: Value, axis: Value = None) -> Value:
+    """The standard deviation of a constant, dividing by n."""
+    array = as_dense(x)
+    if array.size == 0:
+        raise ModelError("std needs at least one entry")
+    with np.errstate(all="ignore"):
+        return array.std(axis=None if axis is None else as_axis(axis, array.shape))
+
+
+@deferrable
+def cov(X: Value) -> Value:
+    """The sample covariance of the columns of a constant, dividing by n - 1."""
+    array = as_dense(X)
+    if rows(array) < 2:
+        raise ModelError(f"cov needs at least two rows, but the shape is {array.shape}")
+    require_memory(cols(array) ** 2, "this covariance matrix")
+    with np.errstate(all="ignore"):
+        return np.cov(array, rowvar=False).reshape(array.shape[1:] * 2)
+
+
+@deferrable
+def sign(x: Value) -> Value:
+    """-1, 0 or 1 for each entry of a constant."""
+    return as_constant(x).sign() if sp.issparse(x) else np.sign(as_dense(x))
+
+
+@deferrable
+def isnan(x: Value) -> Value:
+    """The mask of the missing entries of a constant."""
+    return np.isnan(as_dense(x))
+
+
+@deferrable
+def where(condition: Value, a: Value, b: Value) -> Value:
+    """a where the constant condition holds, and b elsewhere."""
+    mask, a, b = as_dense(condition) != 0, as_dense_operand(a), as_dense_operand(b)
+    common_shape(common_shape(mask.shape, a.shape, "where"), b.shape, "where")
+    if not holds((a, b), Expression):
+        return np.where(mask, a, b)[()]
+    return add(_masked(a, mask), _masked(b, ~mask))
+
+
+def _masked(x: Value, mask: Value) -> Value:
+    return multiply(mask, x) if isinstance(x, Expression) else np.where(mask, x, 0.0)
+
+
+def _shape(x: Value, what: str) -> Shape:
+    shape = x.shape if hasattr(x, "shape") else as_operand(x).shape
+    if not shape:
+        raise ModelError(f"{what} needs a vector or a matrix, but was given a scalar")
+    return tuple(map(int, shape))
+
+
+def _new_shape(sizes: tuple[Value, ...], what: str) -> Shape:
+    shape = as_shape(sizes)
+    require_memory(math.prod(shape), f"{what} of shape {shape}")
+    return shape
+
+
+def _generator(seed: Value) -> np.random.Generator:
+    return np.random.default_rng(as_integer(seed, "a seed", least=0))

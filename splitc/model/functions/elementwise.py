@@ -1,0 +1,169 @@
+"""Convex and concave functions of each entry."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc import atoms
+from splitc.errors import ModelError
+from splitc.linalg.types import Shape
+from splitc.model.arithmetic import add, subtract
+from splitc.model.constants import Value, as_constant, common_shape
+from splitc.model.expression import Expression
+from splitc.model.functions.registered import apply_atom
+from splitc.model.nodes import (
+    applied,
+    as_dense_operand,
+    as_operand,
+    broadcast,
+    concatenated,
+    densified,
+    is_affine,
+    negated,
+)
+from splitc.model.parameter import deferrable
+from splitc.model.powers import raised
+
+
+@deferrable
+def abs(x: Value) -> Value:
+    """The absolute value."""
+    return _entrywise(atoms.Abs, np.abs, x)
+
+
+@deferrable
+def square(x: Value) -> Value:
+    """x^2."""
+    return raised(x, 2.0, whole_line=True)
+
+
+@deferrable
+def power(x: Value, p: Value) -> Value:
+    """x^p as in cvxpy: on x >= 0, unless p is 0, 1 or a power of two. Concave for 0 < p < 1, otherwise convex."""
+    return raised(x, p, whole_line=False)
+
+
+@deferrable
+def sqrt(x: Value) -> Value:
+    """The square root, on x >= 0. Concave."""
+    return _entrywise(atoms.NegSqrt, np.sqrt, x)
+
+
+@deferrable
+def pos(x: Value) -> Value:
+    """max(x, 0)."""
+    return _entrywise(atoms.Pos, lambda v: np.maximum(v, 0.0), x)
+
+
+@deferrable
+def neg(x: Value) -> Value:
+    """max(-x, 0)."""
+    return _entrywise(atoms.Neg, lambda v: np.maximum(0.0 - v, 0.0), x)
+
+
+@deferrable
+def maximum(x: Value, y: Value, *others: Value) -> Value:
+    """The largest of the arguments, entry by entry."""
+    return _largest([as_dense_operand(part) for part in (x, y, *others)], "maximum")
+
+
+@deferrable
+def minimum(x: Value, y: Value, *others: Value) -> Value:
+    """The smallest of the arguments, entry by entry. Concave."""
+    return negated(_largest([negated(as_dense_operand(part)) for part in (x, y, *others)], "minimum"))
+
+
+def huber(x: Value, M: Value = 1.0) -> Value:
+    """x^2 where |x| <= M, and 2 M |x| - M^2 beyond."""
+    return apply_atom(atoms.Huber, x, M)
+
+
+def logistic(x: Value) -> Value:
+    """log(1 + exp(x))."""
+    return apply_atom(atoms.Logistic, x)
+
+
+@deferrable
+def exp(x: Value) -> Value:
+    """The exponential."""
+    return _entrywise(atoms.Exp, np.exp, x)
+
+
+@deferrable
+def log(x: Value) -> Value:
+    """The natural logarithm, on x > 0. Concave."""
+    return _entrywise(atoms.NegLog, np.log, x)
+
+
+def entr(x: Value) -> Value:
+    """-x log(x), on x >= 0. Concave."""
+    return apply_atom(atoms.NegEntropy, x)
+
+
+@deferrable
+def kl_div(x: Value, y: Value) -> Value:
+    """x log(x / y) - x + y, on x, y >= 0."""
+    parts = [as_dense_operand(x), as_dense_operand(y)]
+    shape = _shape_of_all(parts, "kl_div")
+    pairs = _as_rows(parts, shape)
+    return applied(atoms.KlDiv(pairs.shape), pairs, shape)
+
+
+def inv_pos(x: Value) -> Value:
+    """1 / x, on x > 0."""
+    return apply_atom(atoms.InvPos, x)
+
+
+def quantile(x: Value, q: Value) -> Value:
+    """The loss of quantile regression: max(q x, (q - 1) x)."""
+    return apply_atom(atoms.Quantile, x, q)
+
+
+def _entrywise(atom: type[atoms.Function], on_constants: Callable[[Value], Value], x: Value) -> Value:
+    x = as_operand(x)
+    if isinstance(x, Expression):
+        return applied(atom(x.shape), x)
+    with np.errstate(all="ignore"):
+        if sp.issparse(x) and on_constants(0.0) == 0:
+            result = as_constant(x.copy())
+            result.sum_duplicates()
+            result.data = on_constants(result.data)
+            return result
+        return on_constants(densified(x))
+
+
+def _largest(parts: list[Value], what: str) -> Value:
+    shape = _shape_of_all(parts, what)
+    expressions = [part for part in parts if isinstance(part, Expression)]
+    constants = [part for part in parts if not isinstance(part, Expression)]
+    floor = reduce(np.maximum, constants, np.float64(-np.inf))
+    if not expressions:
+        return floor
+    largest = _largest_expression(expressions, shape)
+    if (floor == -np.inf).all():
+        return largest
+    if not np.isfinite(floor).all():
+        raise ModelError(f"the constants in {what} must be finite", hint="index the entries that have a finite bound")
+    return add(floor, pos(subtract(largest, floor))) if floor.any() else pos(largest)
+
+
+def _largest_expression(expressions: list[Expression], shape: Shape) -> Value:
+    if len(expressions) == 1:
+        return broadcast(expressions[0], shape)
+    if len(expressions) == 2:
+        for other, base in expressions, expressions[::-1]:
+            if is_affine(base):
+                return broadcast(add(base, pos(subtract(other, base))), shape)
+    rows = _as_rows(expressions, shape)
+    return applied(atoms.Max(rows.shape, axis=0), rows, shape)
+
+
+def _shape_of_all(parts: list[Value], what: str) -> Shape:
+    return reduce(lambda shape, part: common_shape(shape, part.shape, what), parts, parts[0].shape)
+
+
+def _as_rows(parts: list[Value], shape: Shape) -> Value:
+    rows = [broadcast(part, shape) for part in parts]
+    return concatenated(rows, (len(rows), rows[0].size))

@@ -1,0 +1,175 @@
+"""Convex and concave functions of a whole array, or of each of its rows or columns."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc import atoms
+from splitc.errors import ModelError
+from splitc.linalg.matrices import is_matrix_free
+from splitc.model.arithmetic import index, matmul
+from splitc.model.constants import Value, as_dense, require_finite, require_square
+from splitc.model.expression import Expression
+from splitc.model.functions.affine import diff, sum
+from splitc.model.functions.elementwise import abs, sqrt, square
+from splitc.model.functions.registered import apply_atom
+from splitc.model.nodes import applied, as_dense_operand, as_operand, concatenated, densified, reduction, reshaped
+from splitc.model.parameter import deferrable
+from splitc.model.quadratic import quadratic_form
+
+
+def sum_squares(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The sum of the squared entries."""
+    return sum(square(x), axis, keepdims)
+
+
+@deferrable
+def quad_form(x: Value, Q: Value, assume_PSD: Value = False) -> Value:
+    """x'Qx for a vector x. assume_PSD skips the test of Q's eigenvalues."""
+    x, Q = as_dense_operand(x), as_operand(Q)
+    Q = Q if Q.shape else reshaped(Q, (1, 1))
+    require_square(Q.shape, "quad_form")
+    if not _is_vector(x) or x.size != Q.shape[0]:
+        raise ModelError(f"quad_form needs a vector that fits the matrix, but the shapes are {x.shape} and {Q.shape}")
+    if isinstance(x, Expression) and not isinstance(Q, Expression) and x.size:
+        if is_matrix_free(Q):
+            raise ModelError("quad_form needs the entries of Q", hint="for Q = B'B, write sum_squares(B @ x)")
+        require_finite(Q, "the matrix of quad_form")
+        return quadratic_form(x, Q, bool(assume_PSD))
+    x = reshaped(x, (x.size,))
+    return matmul(x, matmul(Q, x))
+
+
+def norm1(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The sum of the absolute values of all entries."""
+    return sum(abs(x), axis, keepdims)
+
+
+@deferrable
+def norm2(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The Euclidean norm of a vector, of each column (axis=0) or of each row (axis=1)."""
+    x = as_operand(x)
+    if axis is None and not _is_vector(x):
+        hint = "norm_fro is the norm of all entries, sigma_max the spectral norm; axis=0 gives each column's"
+        raise ModelError(f"norm2 needs a vector or an axis, but the shape is {x.shape}", hint=hint)
+    return _euclidean(x, axis, keepdims)
+
+
+@deferrable
+def norm_inf(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The largest absolute value of an entry."""
+    x = as_operand(x)
+    return _along(atoms.NormInf, x, axis, keepdims) if isinstance(x, Expression) else max(abs(x), axis, keepdims)
+
+
+@deferrable
+def norm_fro(X: Value) -> Value:
+    """The Euclidean norm of all entries."""
+    return _euclidean(as_operand(X), None, False)
+
+
+@deferrable
+def norm_nuc(X: Value) -> Value:
+    """The sum of the singular values."""
+    return _spectral(atoms.NormNuc, X)
+
+
+@deferrable
+def sigma_max(X: Value) -> Value:
+    """The largest singular value."""
+    return _spectral(atoms.SigmaMax, X)
+
+
+@deferrable
+def lambda_max(X: Value) -> Value:
+    """The largest eigenvalue of the symmetric part."""
+    return _spectral(atoms.LambdaMax, X)
+
+
+@deferrable
+def log_det(X: Value) -> Value:
+    """The logarithm of the determinant of the symmetric part, where that is positive definite. Concave."""
+    return _spectral(atoms.NegLogDet, X)
+
+
+@deferrable
+def max(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The largest entry. `maximum` compares several arguments."""
+    return _along(atoms.Max, as_operand(x), _axis_of("max", axis), keepdims)
+
+
+@deferrable
+def min(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The smallest entry. Concave. `minimum` compares several arguments."""
+    return _along(atoms.NegMin, as_operand(x), _axis_of("min", axis), keepdims)
+
+
+def sum_largest(x: Value, k: Value) -> Value:
+    """The sum of the k largest entries."""
+    return apply_atom(atoms.SumLargest, x, k)
+
+
+@deferrable
+def log_sum_exp(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """log(sum(exp(x)))."""
+    return _along(atoms.LogSumExp, as_dense_operand(x), axis, keepdims)
+
+
+@deferrable
+def tv(x: Value, *channels: Value) -> Value:
+    """Total variation: norm1(diff(x)) for a vector, and the isotropic form for an image or several channels of one."""
+    images = [as_dense_operand(image) for image in (x, *channels)]
+    first = images[0]
+    if first.size < 2:
+        raise ModelError(f"tv needs at least two entries, but the shape is {first.shape}")
+    if _is_vector(first) and not channels:
+        return norm1(diff(reshaped(first, (first.size,))))
+    if _is_vector(first) or any(image.shape != first.shape for image in images):
+        raise ModelError("the channels of tv must be matrices of one shape")
+    across = [index(diff(image, axis=1), slice(-1)) for image in images]
+    down = [index(diff(image, axis=0), (slice(None), slice(-1))) for image in images]
+    return sum(norm2(concatenated(across + down, (2 * len(images), across[0].size)), axis=0))
+
+
+@deferrable
+def group_norm(x: Value, labels: Value) -> Value:
+    """The sum of the 2-norms of the groups of entries that share a label."""
+    x, labels = as_dense_operand(x), as_dense(labels)
+    if labels.shape not in (x.shape, (x.size,)):
+        raise ModelError(f"group_norm needs a label for each entry, but the shapes are {x.shape} and {labels.shape}")
+    require_finite(labels, "a label")
+    return sum(applied(atoms.GroupNorms((x.size,), np.unique(labels.ravel(), return_inverse=True)[1]), x))
+
+
+def _is_vector(x: Value) -> bool:
+    return len(x.shape) < 2 or 1 in x.shape
+
+
+def _axis_of(name: str, axis: Value) -> Value:
+    if isinstance(axis, Expression):
+        raise ModelError(f"the second argument of {name} is an axis", hint=f"{name}imum(a, b) compares two arguments")
+    return axis
+
+
+def _euclidean(x: Value, axis: Value, keepdims: Value) -> Value:
+    if sp.issparse(x) or 0 in x.shape:
+        return sqrt(sum_squares(x if sp.issparse(x) else np.zeros(x.shape), axis, keepdims))
+    return _along(atoms.Norm2, x, axis, keepdims)
+
+
+def _along(atom: type[atoms.AlongLines], x: Value, axis: Value, keepdims: Value) -> Value:
+    along, shape = reduction(x.shape, axis, keepdims)
+    if 0 in x.shape:
+        raise ModelError(f"{atom.name} needs at least one entry, but the shape is {x.shape}")
+    if sp.issparse(x):  # only max and min come here with one
+        extreme = getattr(x, atom.name)(axis=along)
+        return as_dense(extreme).reshape(shape)[()]
+    return applied(atom((math.prod(x.shape),) if along is None else x.shape, along), densified(x), shape)
+
+
+def _spectral(atom: type[atoms.Function], X: Value) -> Value:
+    X = as_dense_operand(X)
+    if not isinstance(X, Expression):
+        require_finite(X, f"the argument of {atom.name}")
+    return apply_atom(atom, X)

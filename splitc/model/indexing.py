@@ -1,0 +1,163 @@
+"""Indexing and transposing, with NumPy's meaning. One index costs as much as the entries that it picks."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.data.memory import require_memory
+from splitc.errors import ModelError
+from splitc.linalg.types import Array, Shape
+from splitc.model.constants import Value, as_constant, as_dense, as_integer
+from splitc.model.expression import Expression
+from splitc.model.nodes import as_operand_or_mask, densified, positions, selected
+from splitc.model.parameter import deferrable
+
+_MASK_HINT = "numbers are positions; to use zeros and ones as a mask, write mask == 1"
+
+
+@deferrable
+def transpose(x: Value) -> Value:
+    x = as_operand_or_mask(x)
+    if len(x.shape) < 2:
+        return x
+    if isinstance(x, Expression):
+        return selected(x, positions(x.shape).T.ravel(), x.shape[::-1])
+    return x.T
+
+
+@deferrable
+def index(x: Value, key: Value) -> Value:
+    """x[key], for integers, slices, integer arrays, masks, None and the ellipsis."""
+    x = as_operand_or_mask(x)
+    items = key if type(key) is tuple else (key,)
+    if isinstance(x, Expression) and len(items) == 1 == len(x.shape) and isinstance(key, int | float):
+        return selected(x, np.array([_position(key, x.shape, 0)]), ())
+    full_key = _full_key(items, x.shape)
+    by_axis = [item for item in full_key if item is not None]
+    shape = _result_shape(by_axis, x.shape)
+    if len(by_axis) < len(full_key):
+        shape = np.broadcast_to(False, x.shape)[full_key].shape
+    if len(shape) > 2:
+        raise ModelError(f"this index gives shape {shape}, but an array has at most two dimensions", hint=_MASK_HINT)
+    if isinstance(x, Expression):
+        return selected(x, _entries(by_axis, x.shape), shape)
+    if sp.issparse(x):
+        return _sparse_part(x, by_axis, shape)
+    return (x if isinstance(x, np.bool_) else densified(x))[full_key]
+
+
+def _full_key(items: tuple[Value, ...], shape: Shape) -> tuple[Value, ...]:
+    """A checked integer, slice or integer array for each axis, with None where an axis is added."""
+    items = tuple(map(_as_index, items))
+    ellipses = sum(item is Ellipsis for item in items)
+    used = sum(_axes_taken(item) for item in items)
+    if used > len(shape) or ellipses > 1:
+        raise ModelError(f"too many indices for shape {shape}" if shape else "a scalar takes no index")
+    key: list[Value] = []
+    axis = 0
+    for item in items if ellipses or used == len(shape) else (*items, Ellipsis):
+        if item is None:
+            key.append(None)
+        else:
+            parts = [slice(None)] * (len(shape) - used) if item is Ellipsis else _checked(item, shape, axis)
+            key += parts
+            axis += len(parts)
+    return tuple(key)
+
+
+def _as_index(item: Value) -> Value:
+    if item is None or item is Ellipsis or isinstance(item, int | float | slice):
+        return item
+    if isinstance(item, Expression):
+        raise ModelError("an index must be a constant, but this one depends on a block")
+    if sp.issparse(item):
+        return as_dense(item).astype(item.dtype)
+    numbers = as_dense(item)
+    if np.asarray(item).dtype == bool:
+        return numbers != 0 if numbers.ndim else bool(numbers)
+    return numbers if numbers.ndim else numbers.item()
+
+
+def _axes_taken(item: Value) -> int:
+    if isinstance(item, np.ndarray) and item.dtype == bool:
+        return item.ndim
+    return int(item is not None and item is not Ellipsis)
+
+
+def _checked(item: Value, shape: Shape, axis: int) -> list[Value]:
+    if isinstance(item, slice):
+        ends = item.start, item.stop, item.step
+        start, stop, step = (None if end is None else as_integer(end, "an index in a slice") for end in ends)
+        if step == 0:
+            raise ModelError("the step of a slice cannot be 0")
+        return [slice(start, stop, step)]
+    if not isinstance(item, np.ndarray):
+        return [_position(item, shape, axis)]
+    if item.dtype == bool:
+        if item.shape != shape[axis : axis + item.ndim]:
+            raise ModelError(f"a mask of shape {item.shape} cannot index shape {shape}")
+        return list(np.nonzero(item))
+    bad = (item != np.floor(item)) | (item < -shape[axis]) | (item >= shape[axis])
+    if bad.any():
+        _position(item[bad][0].item(), shape, axis)  # raises the error for this one
+    return [np.where(item < 0, item + shape[axis], item).astype(np.intp)]
+
+
+def _position(item: float, shape: Shape, axis: int) -> int:
+    if type(item) is bool:
+        raise ModelError("a single true or false is not an index")
+    position, size = item if type(item) is int else as_integer(item, "an index"), shape[axis]
+    if not -size <= position < size:
+        where = f"axis {axis} of shape {shape}" if len(shape) > 1 else f"shape {shape}"
+        raise ModelError(
+            f"index {position} is out of range for {where}", hint=f"indices start at 0, so the last one is {size - 1}"
+        )
+    return position % size
+
+
+def _is_pointwise(by_axis: list[Value]) -> bool:
+    """Whether rows and columns pair up, as two arrays do, instead of spanning a rectangle."""
+    return len(by_axis) == 2 and isinstance(by_axis[0], np.ndarray) and isinstance(by_axis[1], np.ndarray)
+
+
+def _result_shape(by_axis: list[Value], shape: Shape) -> Shape:
+    result: Shape = ()
+    if _is_pointwise(by_axis):
+        first, second = (item.shape for item in by_axis)
+        try:
+            result = np.broadcast_shapes(first, second)
+        except ValueError:
+            hint = "two index arrays pair up; X[rows][:, columns] picks a submatrix"
+            raise ModelError(f"index arrays of shapes {first} and {second} do not match", hint=hint) from None
+    else:
+        for item, size in zip(by_axis, shape, strict=True):
+            result += (len(range(size)[item]),) if isinstance(item, slice) else getattr(item, "shape", ())
+    if any(isinstance(item, np.ndarray) for item in by_axis):
+        require_memory(math.prod(result), f"the result of an index, of shape {result}")
+    return result
+
+
+def _entries(by_axis: list[Value], shape: Shape) -> Array:
+    spans = [
+        np.arange(*item.indices(size)) if isinstance(item, slice) else item
+        for item, size in zip(by_axis, shape, strict=True)
+    ]
+    if len(spans) < 2:
+        return np.array(spans[0] if spans else 0).ravel()
+    rows, columns = spans
+    if _is_pointwise(by_axis) or isinstance(rows, int) or isinstance(columns, int):
+        return np.asarray(rows * shape[1] + columns).ravel()
+    return np.add.outer(rows * shape[1], columns).ravel()
+
+
+def _sparse_part(matrix: sp.csr_array, by_axis: list[Value], shape: Shape) -> Value:
+    """A submatrix stays sparse; a row, a column or single entries become dense."""
+    rows, columns = by_axis
+    if isinstance(rows, slice) or isinstance(columns, slice):
+        part = matrix[tuple(slice(item, item + 1) if isinstance(item, int) else item for item in by_axis)]
+        return as_constant(part) if part.shape == shape else part.toarray().reshape(shape)
+    if 0 in shape:
+        return np.zeros(shape)
+    rows, columns = np.broadcast_arrays(rows, columns)
+    return as_dense(matrix[rows.flatten(), columns.flatten()]).reshape(shape)[()]

@@ -1,0 +1,173 @@
+"""The steps that every operation is made of. Operands here hold no parameter, and their shapes are already checked."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.atoms.base import Function
+from splitc.data.memory import require_memory
+from splitc.errors import ModelError
+from splitc.linalg.algebra import selection
+from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Matrix, Selection
+from splitc.linalg.operator import Operator, compact, is_one
+from splitc.linalg.types import Array, Scalars, Shape
+from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_number, is_mask, require_finite
+from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
+
+
+def as_operand(value: Value) -> Value:
+    """An expression that depends on blocks, or else a normalised constant."""
+    if isinstance(value, Expression):
+        return value.array if type(value) is Constant else value
+    if isinstance(value, list | tuple) and holds(value, Expression):
+        rows = [as_dense_operand(row) for row in value]
+        if any(row.shape != rows[0].shape for row in rows):
+            raise ModelError("the items of this list have different shapes", hint="hstack joins them end to end")
+        if len(rows[0].shape) > 1:
+            raise ModelError("an array has at most two dimensions, but this is a list of matrices")
+        return concatenated(rows, (len(rows), *rows[0].shape))
+    return as_constant(value)
+
+
+def as_dense_operand(value: Value) -> Value:
+    return densified(as_operand(value))
+
+
+def as_operand_or_mask(value: Value) -> Value:
+    """For operations that only move entries: a mask must stay one, or it would later index entries 0 and 1."""
+    return value if is_mask(value) and value.ndim <= 2 else as_operand(value)
+
+
+def as_expression(value: Value) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    operand = as_dense_operand(value)
+    return operand if isinstance(operand, Expression) else Constant(operand)
+
+
+def densified(operand: Value) -> Value:
+    return operand if isinstance(operand, Expression | np.ndarray) else as_dense(operand)
+
+
+def holds(items: Sequence[Value], kind: type) -> bool:
+    """Whether an item, or an item of a list among them, is of this kind."""
+    for item in items:  # noqa: SIM110 (every operation runs this, and a generator doubles its cost)
+        if isinstance(item, kind) or (isinstance(item, list | tuple) and holds(item, kind)):
+            return True
+    return False
+
+
+def mapped(operator: Operator, x: Value, shape: Shape) -> Value:
+    if isinstance(x, Expression):
+        return Linear(operator, x, shape)
+    with np.errstate(all="ignore"):
+        return operator.apply(as_dense(x).ravel()).reshape(shape)[()]
+
+
+def along_axis(matrix: Matrix, count: int, axis: int) -> Operator:
+    return matrix if count == 1 else AlongAxis(matrix, count, axis)
+
+
+def scaled(x: Expression, scale: Scalars, shape: Shape | None = None) -> Expression:
+    """x times a float, or times a flat array with a factor for each entry."""
+    shape = x.shape if shape is None else shape
+    if type(x) is Linear and type(inner := x.operator) is Diagonal:  # noqa: SIM102
+        if isinstance(scale, float) and isinstance(inner.scale, float) and math.isfinite(scale * inner.scale):
+            x, scale = x.argument, scale * inner.scale
+    return Linear(Diagonal(x.size, scale), x, shape)
+
+
+def negated(x: Value) -> Value:
+    return scaled(x, -1.0) if isinstance(x, Expression) else -x
+
+
+def reshaped(x: Value, shape: Shape) -> Value:
+    if x.shape == shape:
+        return x
+    return scaled(x, 1.0, shape) if isinstance(x, Expression) else x.reshape(shape)
+
+
+def selected(x: Value, entries: Array, shape: Shape) -> Value:
+    """The entries at some flat positions."""
+    if not isinstance(x, Expression):
+        return x.ravel()[entries].reshape(shape)
+    if type(x) is Linear and type(inner := x.operator) is Selection and is_one(inner.scale):
+        x, entries = x.argument, inner.entries[entries]
+    return Linear(selection(entries, x.size), x, shape)
+
+
+def positions(shape: Shape) -> Array:
+    return np.arange(math.prod(shape)).reshape(shape)
+
+
+def broadcast(x: Value, shape: Shape) -> Value:
+    if x.shape == shape:
+        return x
+    if not isinstance(x, Expression):
+        return np.full(shape, x)
+    return selected(x, np.full(shape, positions(x.shape)).ravel(), shape)
+
+
+def per_entry(array: Array, shape: Shape) -> Scalars:
+    """A constant as one float, or as a flat array with a value for each entry of the shape."""
+    return array.item() if array.size == 1 else compact(broadcast(array, shape))
+
+
+def concatenated(parts: Sequence[Value], shape: Shape) -> Value:
+    require_memory(math.prod(shape), f"a stack of shape {shape}")
+    if not holds(parts, Expression):
+        return np.concatenate([as_dense(part).ravel() for part in parts]).reshape(shape)
+    nodes = tuple(map(as_expression, parts))
+    for node in nodes:
+        if isinstance(node, Constant):
+            require_finite(node.array, "a constant stacked with an expression")
+    return Concatenation(nodes, shape)
+
+
+def reduction(shape: Shape, axis: Value, keepdims: Value) -> tuple[int | None, Shape]:
+    """The axis of a matrix along which to reduce (None for all entries), and the shape of the result."""
+    along = None if axis is None else as_axis(axis, shape)
+    keep = keepdims is not False and as_number(keepdims, "keepdims")
+    if along is None or len(shape) < 2:
+        return None, (1,) * len(shape) if keep else ()
+    count = shape[1 - along]
+    return along, ((count, 1) if along else (1, count)) if keep else (count,)
+
+
+def summed(x: Value, axis: int | None = None) -> Value:
+    """The sum of all entries, or along one axis of a matrix."""
+    if not isinstance(x, Expression):
+        with np.errstate(all="ignore"):
+            return (x if sp.issparse(x) else as_dense(x)).sum(axis=axis)
+    if axis is None:
+        return Linear(Dense(np.ones((1, x.size))), x, ()) if x.shape else x
+    count = x.shape[1 - axis]
+    if x.size == 0:
+        return np.zeros(count)
+    return Linear(along_axis(Dense(np.ones((1, x.shape[axis]))), count, axis), x, (count,))
+
+
+def applied(function: Function, x: Value, shape: Shape | None = None) -> Value:
+    """The atom as users know it: minus the function, where it is held negated."""
+    shape = function.result_shape if shape is None else shape
+    if isinstance(x, Expression):
+        result: Value = Apply(function, x, shape)
+    else:
+        with np.errstate(all="ignore"):
+            result = np.reshape(function.values(as_dense(x).ravel()), shape)[()]
+    return negated(result) if function.negated else result
+
+
+def is_affine(expression: Expression) -> bool:
+    """Stops at the first node that is not, so that a long chain of atoms is not walked again for each link."""
+    pending, seen = [expression], set()
+    while pending:
+        node = pending.pop()
+        if node.arguments and not isinstance(node, Linear | Add | Concatenation):
+            return False
+        if id(node) not in seen:
+            seen.add(id(node))
+            pending += node.arguments
+    return True

@@ -1,0 +1,192 @@
+"""Constants that change between solves. What is built from them is recorded, and replayed with their values."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from functools import wraps
+from typing import Any, ParamSpec
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.data.memory import require_memory
+from splitc.errors import ModelError
+from splitc.linalg.types import Shape
+from splitc.model.constants import Value, as_constant, as_dense, as_shape, refuse_nan
+from splitc.model.expression import Expression, walk
+from splitc.model.foreign import claim_products
+from splitc.model.nodes import as_expression, holds
+
+Arguments = ParamSpec("Arguments")
+
+# When the current values are refused, these stand in to learn a shape: one of them suits each atom's parameters.
+_STAND_INS = (1.0, 0.5, 3.0)
+_parameter_numbers = itertools.count(1)
+
+
+class Pending(Expression):
+    """An expression whose nodes depend on the values of parameters."""
+
+    @property
+    def sample(self) -> Value:
+        """A constant or an ordinary expression of the same shape."""
+        raise NotImplementedError
+
+
+class Parameter(Pending):
+    """A constant whose value may be changed between solves. Its shape is fixed: that of the first value, if given."""
+
+    def __init__(self, value: Value = None, name: str = "", shape: Shape | int | None = None) -> None:
+        if not isinstance(name, str):
+            raise ModelError("the name of a parameter must be text", hint="give the shape as shape=(m, n)")
+        self.name = name or f"parameter{next(_parameter_numbers)}"
+        if shape is None:
+            shape = () if value is None else as_constant(value).shape
+        self.shape = as_shape(shape, least=1)
+        self.value = value
+        claim_products(Expression)
+
+    @property
+    def value(self) -> Any:
+        return self._value[()] if isinstance(self._value, np.ndarray) else self._value
+
+    @value.setter
+    def value(self, value: Value) -> None:
+        self._value = None if value is None else self._checked(value)
+
+    def _checked(self, value: Value) -> Value:
+        constant = as_constant(value) if sp.issparse(value) else as_dense(value)
+        if constant.shape != self.shape:
+            raise ModelError(
+                f"parameter '{self.name}' has shape {self.shape}, but the value has shape {constant.shape}"
+            )
+        refuse_nan(constant.data if sp.issparse(constant) else constant, f"the value of parameter '{self.name}'")
+        return constant.copy()  # a compiled problem holds the old value, to see what has changed
+
+    @property
+    def sample(self) -> Value:
+        return _filled(self.shape, 1.0) if self._value is None else self._value
+
+    def __repr__(self) -> str:
+        shown = f"shape={self.shape}" if self.shape else f"value={self._value}"
+        return f"Parameter(name={self.name!r}, {shown})"
+
+
+@dataclass(eq=False, repr=False)
+class Deferred(Pending):
+    """A call that met a parameter, kept to be made again when the problem is solved."""
+
+    function: Callable[..., Value]
+    positional: tuple[Value, ...]
+    keywords: dict[str, Value]
+
+    def __post_init__(self) -> None:
+        self._sample = self._trial()
+        self.shape = self._sample.shape
+
+    @property
+    def sample(self) -> Value:
+        return self._sample
+
+    @property
+    def arguments(self) -> tuple[Expression, ...]:
+        return tuple(_expressions_in((*self.positional, *self.keywords.values())))
+
+    def replay(self, substitute: Callable[[Expression], Value]) -> Value:
+        keywords = {name: _substituted(value, substitute) for name, value in self.keywords.items()}
+        return self.function(*_substituted(self.positional, substitute), **keywords)
+
+    def _trial(self) -> Value:
+        try:
+            return self.replay(lambda node: node.sample if isinstance(node, Pending) else node)
+        except ModelError:
+            for number in _STAND_INS:
+                with suppress(ModelError):
+                    return self.replay(_standing_in(number))
+            raise
+
+
+def deferrable(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Make a function of expressions and constants take parameters too."""
+
+    @wraps(function)
+    def call(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+        if holds(positional, Pending) or (keywords and holds(tuple(keywords.values()), Pending)):
+            # The lists are copied, since the caller may go on to change them.
+            return Deferred(function, _substituted(positional, lambda node: node), keywords)
+        return function(*positional, **keywords)
+
+    return call
+
+
+def parameters_of(expressions: Iterable[Expression]) -> list[Parameter]:
+    """Each parameter once, in the order of first use."""
+    return [node for node in walk(expressions) if isinstance(node, Parameter)]
+
+
+def resolve(expressions: Iterable[Expression]) -> list[Expression]:
+    """The expressions at the parameters' current values. Nodes that depend on no parameter are kept as they are."""
+    roots = list(expressions)
+    results: dict[int, Value] = {}
+
+    def result_of(node: Expression) -> Value:
+        return results.get(id(node), node)
+
+    for node in walk(roots):
+        if isinstance(node, Parameter):
+            if node.value is None:
+                raise ModelError(f"parameter '{node.name}' has no value", hint="set its .value before solving")
+            results[id(node)] = node.sample
+        elif isinstance(node, Deferred):
+            results[id(node)] = _replayed(node, result_of)
+        elif results and any(id(argument) in results for argument in node.arguments):
+            results[id(node)] = _rebuilt(node, lambda argument: as_expression(result_of(argument)))
+    return [as_expression(result_of(root)) for root in roots]
+
+
+def _replayed(node: Deferred, result_of: Callable[[Expression], Value]) -> Value:
+    try:
+        result = node.replay(result_of)
+        if result.shape != node.shape:
+            raise ModelError(f"an expression of shape {node.shape} cannot change its shape to {result.shape}")
+    except ModelError as error:
+        names = ", ".join(f"'{parameter.name}'" for parameter in parameters_of([node]))
+        raise ModelError(f"{error.message} (at the current value of {names})", node.location, error.hint) from None
+    return result
+
+
+def _rebuilt(node: Any, substitute: Callable[[Expression], Value]) -> Expression:
+    """An ordinary node that was made directly on top of a pending one."""
+    copy = replace(node, **{field.name: _substituted(getattr(node, field.name), substitute) for field in fields(node)})
+    copy.location = node.location
+    return copy
+
+
+def _expressions_in(items: Iterable[Value]) -> Iterator[Expression]:
+    for item in items:
+        if isinstance(item, Expression):
+            yield item
+        elif isinstance(item, list | tuple):
+            yield from _expressions_in(item)
+
+
+def _substituted(item: Value, substitute: Callable[[Expression], Value]) -> Value:
+    if isinstance(item, list | tuple):
+        items = [_substituted(inner, substitute) for inner in item]
+        return items if isinstance(item, list) else tuple(items)
+    return substitute(item) if isinstance(item, Expression) else item
+
+
+def _standing_in(number: float) -> Callable[[Expression], Value]:
+    def substitute(node: Expression) -> Value:
+        sample = node.sample if isinstance(node, Pending) else node
+        return sample if isinstance(sample, Expression) else _filled(node.shape, number)
+
+    return substitute
+
+
+def _filled(shape: Shape, number: float) -> Value:
+    require_memory(math.prod(shape), f"a parameter of shape {shape}")
+    return np.full(shape, number)

@@ -1,0 +1,130 @@
+"""Products and quotients."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.data.memory import require_memory
+from splitc.errors import ModelError
+from splitc.linalg.matrices import Dense, Matrix, Sparse, as_operator, is_matrix_free
+from splitc.linalg.types import Shape
+from splitc.model.constants import (
+    STAR_HINT,
+    Value,
+    as_constant,
+    as_dense,
+    can_multiply,
+    common_shape,
+    is_mask,
+    require_finite,
+)
+from splitc.model.expression import Expression, Linear, Product
+from splitc.model.nodes import along_axis, as_operand, broadcast, densified, per_entry, reshaped, scaled
+from splitc.model.parameter import deferrable
+from splitc.model.quadratic import inner_product_as_form, product_as_square
+
+_LONG_ROW = 1_000
+_SPARSE_SHARE = 0.02
+
+
+@deferrable
+def multiply(left: Value, right: Value) -> Value:
+    """The product entry by entry."""
+    masks = is_mask(left) and is_mask(right)
+    left, right = as_operand(left), as_operand(right)
+    shape = common_shape(left.shape, right.shape, "*")
+    if isinstance(left, Expression) and isinstance(right, Expression):
+        left, right = broadcast(left, shape), broadcast(right, shape)
+        square = product_as_square(left, right)
+        return Product(left, right, False, shape) if square is None else square
+    if isinstance(left, Expression) or isinstance(right, Expression):
+        x, factor = (left, right) if isinstance(left, Expression) else (right, left)
+        if not isinstance(factor, np.ndarray) and is_matrix_free(factor):
+            raise ModelError("a matrix-free operator cannot multiply entry by entry", hint=STAR_HINT)
+        factor = densified(factor)
+        require_finite(factor, "a coefficient")
+        return scaled(broadcast(x, shape), per_entry(factor, shape))
+    product = _constant_product(left, right, shape)
+    return product != 0 if masks else product
+
+
+def _constant_product(left: Value, right: Value, shape: Shape) -> Value:
+    with np.errstate(all="ignore"):
+        for matrix, other in (left, right), (right, left):
+            if not isinstance(matrix, np.ndarray) and other.shape == ():
+                require_finite(other, "the factor of a sparse or matrix-free operator")
+                return matrix * other.item()
+            if sp.issparse(matrix) and matrix.shape == shape and not is_matrix_free(other):
+                return as_constant(matrix.multiply(other))
+        return densified(left) * densified(right)
+
+
+@deferrable
+def divide(left: Value, right: Value) -> Value:
+    left, right = as_operand(left), densified(as_operand(right))
+    if isinstance(right, Expression):
+        raise ModelError("cannot divide by an expression that depends on a block", hint="inv_pos(x) is 1/x for x > 0")
+    common_shape(left.shape, right.shape, "/")
+    with np.errstate(all="ignore"):
+        if isinstance(left, np.ndarray):
+            return left / right
+        if not right.all():
+            raise ModelError("division by zero")
+        require_finite(right, "a divisor")
+        return multiply(left, 1 / right)
+
+
+@deferrable
+def matmul(left: Value, right: Value) -> Value:
+    """The matrix product."""
+    left, right = as_operand(left), as_operand(right)
+    if not can_multiply(left.shape, right.shape):
+        raise ModelError(f"shapes {left.shape} and {right.shape} do not match in '@'", hint=_hint(left, right))
+    shape = left.shape[:-1] + right.shape[1:]
+    if len(shape) == 2 and not any(map(is_matrix_free, (left, right))) and not all(map(sp.issparse, (left, right))):
+        require_memory(math.prod(shape), f"a matrix product of shape {shape}")
+    if not isinstance(left, Expression) and not isinstance(right, Expression):
+        return _constant_matmul(left, right)
+    if 0 in left.shape or 0 in right.shape:
+        return np.zeros(shape)
+    if not isinstance(left, Expression):
+        return Linear(along_axis(_as_rows(left), math.prod(right.shape[1:]), 0), right, shape)
+    if not isinstance(right, Expression):
+        return Linear(along_axis(_as_rows(right.T), math.prod(left.shape[:-1]), 1), left, shape)
+    form = inner_product_as_form(left, right) if math.prod(shape) == 1 else None
+    return Product(left, right, True, shape) if form is None else reshaped(form, shape)
+
+
+def _hint(left: Value, right: Value) -> str:
+    if not left.shape or not right.shape:
+        return "a scalar multiplies with '*'"
+    if can_multiply(left.shape[::-1], right.shape):
+        return "the left side would fit if transposed with .T"
+    if can_multiply(left.shape, right.shape[::-1]):
+        return "the right side would fit if transposed with .T"
+    return f"the last size on the left, {left.shape[-1]}, must equal the first on the right, {right.shape[0]}"
+
+
+def _as_rows(constant: Value) -> Matrix:
+    require_finite(constant, "a coefficient")
+    if len(constant.shape) == 2:
+        return Sparse(constant) if type(constant) is sp.csr_array else as_operator(constant)
+    # The rows of a sparse matrix arrive dense, and a loop over them must not keep them so.
+    if constant.size >= _LONG_ROW and np.count_nonzero(constant) < _SPARSE_SHARE * constant.size:
+        columns = np.flatnonzero(constant)
+        return Sparse(sp.csr_array((constant[columns], columns, [0, columns.size]), shape=(1, constant.size)))
+    return Dense(constant[None, :])
+
+
+def _constant_matmul(left: Value, right: Value) -> Value:
+    if not (is_matrix_free(left) or is_matrix_free(right)):
+        with np.errstate(all="ignore"):
+            return left @ right
+    if isinstance(right, np.ndarray):
+        return as_dense(left @ right)
+    if isinstance(left, np.ndarray):
+        return as_dense(right.T @ left.T).T
+    from scipy.sparse.linalg import aslinearoperator
+
+    return aslinearoperator(left) @ aslinearoperator(right)

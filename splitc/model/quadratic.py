@@ -1,0 +1,131 @@
+"""Squares and quadratic forms, in the canonical forms that the compiler looks for."""
+
+from functools import reduce
+from typing import TypeGuard
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.atoms import Abs, Neg, Norm2, Pos, QuadForm, Square, SquaredPos
+from splitc.data.memory import require_memory
+from splitc.linalg.matrices import Dense, Diagonal, Sparse
+from splitc.linalg.operator import Operator, compact, identical
+from splitc.model.constants import Value, as_constant
+from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
+from splitc.model.nodes import negated, reshaped, scaled, summed
+
+_MOST_FACTORS = 6
+_MOST_COMPARED_NODES = 64
+
+
+def squared(x: Expression) -> Expression:
+    """The square of each entry."""
+    if isinstance(x, Linear) and isinstance(x.operator, Diagonal) and _has_simpler_square(x.argument):
+        return scaled(squared(x.argument), x.operator.scale**2, x.shape)
+    if not _has_simpler_square(x):
+        return Apply(Square(x.shape), x, x.shape)
+    function, inner = x.function, x.argument
+    if isinstance(function, Norm2):
+        squares = squared(inner) if function.axis is None else reshaped(squared(inner), function.shape)
+        return reshaped(summed(squares, function.axis), x.shape)
+    if type(function) is Abs:
+        return reshaped(squared(inner), x.shape)
+    return Apply(SquaredPos(x.shape), inner if type(function) is Pos else negated(inner), x.shape)
+
+
+def _has_simpler_square(x: Expression) -> TypeGuard[Apply]:
+    return isinstance(x, Apply) and type(x.function) in (Abs, Pos, Neg, Norm2)
+
+
+def quadratic_form(x: Expression, matrix: Value, assume_convex: bool = False) -> Expression:
+    """x' matrix x, for a finite dense or sparse matrix of the right size."""
+    sparse = sp.issparse(matrix)
+    if (matrix != matrix.T).nnz if sparse else not np.array_equal(matrix, matrix.T):
+        matrix = as_constant((matrix + matrix.T) / 2)
+    diagonal = matrix.diagonal()
+    if (matrix.count_nonzero() if sparse else np.count_nonzero(matrix)) == np.count_nonzero(diagonal):
+        return summed(scaled(squared(x), compact(diagonal)))
+    if not assume_convex and diagonal.max() <= 0 and (opposite := QuadForm((x.size,), -matrix, False)).convex:
+        return negated(Apply(opposite, x, ()))
+    return Apply(QuadForm((x.size,), matrix, assume_convex), x, ())
+
+
+def product_as_square(left: Expression, right: Expression) -> Expression | None:
+    """left * right, if both are multiples of one expression."""
+    shared = _shared_factor(left, right, (Diagonal,))
+    if shared is None:
+        return None
+    core, first, second = shared
+    if not first + second:
+        return squared(core)
+    return scaled(squared(core), compact(_scale_of(first + second)), left.shape)
+
+
+def inner_product_as_form(left: Expression, right: Expression) -> Expression | None:
+    """left @ right for two vectors, if both are constant matrices times one expression."""
+    shared = _shared_factor(left, right, (Diagonal, Dense, Sparse))
+    if shared is None:
+        return None
+    core, first, second = shared
+    if all(isinstance(operator, Diagonal) for operator in first + second):
+        squares = squared(core)
+        return summed(scaled(squares, compact(_scale_of(first + second))) if first + second else squares)
+    uniform = [
+        operator for operator in first + second if isinstance(operator, Diagonal) and not np.ndim(operator.scale)
+    ]
+    factors = [_entries(operator).T for operator in reversed(first) if operator not in uniform]
+    factors += [_entries(operator) for operator in second if operator not in uniform]
+    if len(factors) > 1 and not all(map(sp.issparse, factors)):
+        require_memory(core.size**2, "the matrix of this quadratic form")
+    form = quadratic_form(core, as_constant(reduce(lambda a, b: a @ b, factors)))
+    return form if _scale_of(uniform) == 1 else scaled(form, _scale_of(uniform))
+
+
+def _entries(operator: Operator) -> Value:
+    return operator.matrix if isinstance(operator, Dense) else operator.to_sparse()
+
+
+def _scale_of(diagonals: list[Value]) -> Value:
+    return reduce(lambda scale, operator: scale * operator.scale, diagonals, 1.0)
+
+
+def _shared_factor(
+    left: Expression, right: Expression, kinds: tuple[type, ...]
+) -> tuple[Expression, list[Operator], list[Operator]] | None:
+    """The largest expression under both sides, and the operators that lead down to it from each."""
+    for core, first in _descent(left, kinds):
+        for other, second in _descent(right, kinds):
+            if _same(core, other):
+                return core, first, second
+    return None
+
+
+def _descent(node: Expression, kinds: tuple[type, ...]) -> list[tuple[Expression, list[Operator]]]:
+    steps: list[tuple[Expression, list[Operator]]] = [(node, [])]
+    while isinstance(node, Linear) and isinstance(node.operator, kinds) and len(steps) <= _MOST_FACTORS:
+        steps.append((node.argument, [*steps[-1][1], node.operator]))
+        node = node.argument
+    return steps
+
+
+def _same(left: Expression, right: Expression) -> bool:
+    """Whether two expressions are one, or are small and written alike, as in (x - a) @ Q @ (x - a)."""
+    pending = [(left, right)]
+    for _ in range(_MOST_COMPARED_NODES):
+        first, second = pending.pop()
+        if first is not second:
+            if not _same_node(first, second):
+                return False
+            pending += zip(first.arguments, second.arguments, strict=True)
+        if not pending:
+            return True
+    return False
+
+
+def _same_node(first: Value, second: Value) -> bool:
+    if type(first) is not type(second) or first.size != second.size or len(first.arguments) != len(second.arguments):
+        return False
+    for kind, field in (Linear, "operator"), (Apply, "function"), (Constant, "array"):
+        if isinstance(first, kind):
+            return identical(getattr(first, field), getattr(second, field))
+    return isinstance(first, Add | Concatenation)

@@ -1,0 +1,50 @@
+"""Constraints made from comparisons."""
+
+import numpy as np
+
+from splitc.model.constants import Value, common_shape, refuse_nan, require_finite, require_square
+from splitc.model.constraint import Constraint, Relation
+from splitc.model.expression import Constant, Expression
+from splitc.model.nodes import as_dense_operand, broadcast, negated, reshaped
+from splitc.model.parameter import deferrable
+from splitc.model.sums import joined
+
+
+def equal(left: Value, right: Value) -> Constraint:
+    return Constraint(Relation.ZERO, _gap(left, right, "=="))
+
+
+def at_most(smaller: Value, larger: Value) -> Constraint:
+    """smaller <= larger. An infinite bound stays in the expression, as an infinite Constant."""
+    return Constraint(Relation.NONPOSITIVE, _gap(smaller, larger, "<="))
+
+
+def at_least(larger: Value, smaller: Value) -> Constraint:
+    return at_most(smaller, larger)
+
+
+def semidefinite(larger: Value, smaller: Value) -> Constraint:
+    return Constraint(Relation.SEMIDEFINITE, _gap(larger, smaller, ">>"))
+
+
+@deferrable
+def _gap(left: Value, right: Value, symbol: str) -> Expression:
+    left, right = as_dense_operand(left), as_dense_operand(right)
+    shape = common_shape(left.shape, right.shape, symbol)
+    if symbol == ">>":
+        left, right = (side if side.shape else reshaped(side, (1, 1)) for side in (left, right))
+        shape = shape or (1, 1)
+        for side in left, right:
+            require_square(side.shape, "the semidefinite order")
+    for side in left, right:
+        if not isinstance(side, Expression):
+            (refuse_nan if symbol == "<=" else require_finite)(side, "a side of this constraint")
+    if isinstance(left, Expression) or isinstance(right, Expression):
+        return joined(_node(left, shape), _node(negated(right), shape))
+    with np.errstate(all="ignore"):
+        return Constant(np.where(left == right, 0.0, left - right))  # inf <= inf holds
+
+
+def _node(side: Value, shape: tuple[int, ...]) -> Expression:
+    side = broadcast(side, shape)
+    return side if isinstance(side, Expression) else Constant(np.asarray(side))

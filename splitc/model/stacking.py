@@ -1,0 +1,197 @@
+"""Constraints and terms written in a loop, merged into a few large nodes."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.atoms import AlongLines, Elementwise, Function
+from splitc.linalg.algebra import selection
+from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Matrix, Selection, Sparse
+from splitc.linalg.operator import Operator, compact, filled, identical
+from splitc.linalg.types import Array, Scalars
+from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
+from splitc.model.nodes import reshaped
+
+_DEEPEST_MERGE = 40
+_SMALL_MATRIX = 5_000  # entries; a larger matrix is worth a node of its own, and is not copied
+
+
+def signature(expression: Expression) -> Hashable:
+    """Equal for expressions of the same structure, whatever their numbers, indices and blocks."""
+    pending = [expression]
+    while pending:
+        node = pending[-1]
+        if node.known_signature is None:
+            below = [argument.known_signature for argument in node.arguments]
+            if None in below:
+                pending += node.arguments
+                continue
+            node.known_signature = hash((_kind(node), node.shape, *below))
+        pending.pop()
+    return expression.known_signature
+
+
+def _kind(node: Expression) -> type:
+    if type(node) is Linear:
+        kind = type(node.operator)
+        return Dense if kind is Sparse else kind
+    return type(node.function) if type(node) is Apply else type(node)
+
+
+def stack(expressions: Sequence[Expression]) -> Expression:
+    """A vector of all their entries, one expression after another."""
+    if not expressions:
+        return Constant(np.zeros(0))
+    merged = _Stacker().stack(list(expressions))
+    if type(merged) is Apply and merged.ndim != 1:  # stays an atom, for those who look for one
+        flat = replace(merged, shape=(merged.size,))
+        flat.location = merged.location
+        return flat
+    return reshaped(merged, (merged.size,))
+
+
+class _Stacker:
+    """Merges level by level. Nodes that are shared in the expressions are shared in the stack."""
+
+    def __init__(self) -> None:
+        self._done: dict[tuple[int, ...], Expression] = {}
+        self._depth = 0
+
+    def stack(self, nodes: list[Any]) -> Expression:
+        if len(nodes) == 1:
+            return nodes[0]
+        key = tuple(map(id, nodes))
+        if key not in self._done:
+            self._depth += 1
+            merged = self._merged(nodes, len(set(key))) if self._depth <= _DEEPEST_MERGE else None
+            self._depth -= 1
+            self._done[key] = Concatenation(tuple(nodes), (int(_sizes(nodes).sum()),)) if merged is None else merged
+        return self._done[key]
+
+    def _merged(self, nodes: list[Any], distinct: int) -> Expression | None:
+        kinds = set(map(_kind, nodes))
+        if kinds == {Constant}:
+            return Constant(np.concatenate([node.array for node in nodes], axis=None))
+        if distinct < len(nodes):
+            sizes = _sizes(nodes)
+            source, starts = self._once_each(nodes)
+            return _linear(selection(_ranges(starts, sizes), source.size), source)
+        if kinds == {Selection}:
+            return self._selections(nodes)
+        if kinds == {Diagonal}:
+            sizes = np.array([node.operator.size for node in nodes])
+            scale = _joined([node.operator.scale for node in nodes], sizes)
+            return _linear(Diagonal(int(sizes.sum()), scale), self._arguments(nodes))
+        if kinds == {Add} and len({len(node.summands) for node in nodes}) == 1:
+            columns = tuple(self.stack(list(column)) for column in zip(*(node.summands for node in nodes), strict=True))
+            return Add(columns, (columns[0].size,))
+        if len(kinds) == 1 and issubclass(*kinds, Matrix):
+            return self._matrices(nodes)
+        if len(kinds) == 1 and issubclass(*kinds, Function):
+            return self._atoms(nodes)
+        return None
+
+    def _arguments(self, nodes: list[Any]) -> Expression:
+        return self.stack([node.argument for node in nodes])
+
+    def _once_each(self, nodes: list[Expression]) -> tuple[Expression, Array]:
+        """The stack of the distinct nodes, and where each of the given ones starts in it."""
+        keys = list(map(id, nodes))
+        distinct = dict(zip(keys, nodes, strict=True))
+        starts = dict(zip(distinct, _starts(_sizes(list(distinct.values()))).tolist(), strict=True))
+        return self.stack(list(distinct.values())), np.array([starts[key] for key in keys])
+
+    def _selections(self, nodes: list[Any]) -> Expression:
+        source, starts = self._once_each([node.argument for node in nodes])
+        picks = [node.operator.entries for node in nodes]
+        sizes = np.array([entries.size for entries in picks])
+        scale = _joined([node.operator.scale for node in nodes], sizes)
+        return _linear(selection(np.concatenate(picks) + np.repeat(starts, sizes), source.size, scale), source)
+
+    def _matrices(self, nodes: list[Any]) -> Expression | None:
+        operators = [node.operator for node in nodes]
+        small = all(operator.nonzeros <= max(_SMALL_MATRIX, operator.shape[1]) for operator in operators)
+        dense = all(type(operator) is Dense for operator in operators)
+        matrices = [operator.matrix for operator in operators]
+        if small and all(node.argument is nodes[0].argument for node in nodes):
+            rows = Dense(np.concatenate(matrices)) if dense else Sparse(sp.vstack(_as_sparse(matrices), format="csr"))
+            return _linear(rows, nodes[0].argument)
+        if _all_identical(matrices, small and dense):
+            return _linear(AlongAxis(operators[0], len(nodes), 1), self._arguments(nodes))
+        if not small:
+            return None
+        blocks = _block_diagonal(matrices) if dense else sp.block_diag(_as_sparse(matrices), format="csr")
+        return _linear(Sparse(blocks), self._arguments(nodes))
+
+    def _atoms(self, nodes: list[Any]) -> Expression | None:
+        function = _merged_function([node.function for node in nodes])
+        if function is None:
+            return None
+        merged = Apply(function, self._arguments(nodes), function.result_shape)
+        merged.location = next((node.location for node in nodes if node.location), None)
+        return merged
+
+
+def _merged_function(functions: list[Any]) -> Function | None:
+    first, sizes = functions[0], _sizes(functions)
+    columns = {name: [getattr(function, name) for function in functions] for name in first.parameters()}
+    if isinstance(first, Elementwise):
+        numeric = {name: column for name, column in columns.items() if isinstance(column[0], float | int | np.ndarray)}
+        if all(identical(value, columns[name][0]) for name in columns.keys() - numeric for value in columns[name]):
+            joined: dict[str, Any] = {name: _joined(column, sizes) for name, column in numeric.items()}
+            return replace(first, shape=(int(sizes.sum()),), **joined)
+    whole_arrays = isinstance(first, AlongLines) and all(axis is None for axis in columns["axis"])
+    if whole_arrays and len(columns) == 1 and (sizes == sizes[0]).all():
+        return replace(first, shape=(len(functions), first.size), axis=1)
+    return None
+
+
+def _linear(operator: Operator, argument: Expression) -> Linear:
+    return Linear(operator, argument, operator.shape[:1])
+
+
+def _sizes(items: list[Any]) -> Array:
+    return np.array([item.size for item in items])
+
+
+def _starts(sizes: Array) -> Array:
+    return np.cumsum(sizes) - sizes
+
+
+def _ranges(starts: Array, sizes: Array) -> Array:
+    """The ranges of these starts and lengths, one after another."""
+    return np.arange(sizes.sum()) + np.repeat(starts - _starts(sizes), sizes)
+
+
+def _joined(values: list[Scalars], sizes: Array) -> Scalars:
+    """The numbers of all entries, from a float or a flat array for each part."""
+    if any(isinstance(value, np.ndarray) for value in values):
+        return compact(np.concatenate([filled(value, size) for value, size in zip(values, sizes, strict=True)]))
+    return values[0] if len(set(values)) == 1 else compact(np.repeat(np.array(values, dtype=float), sizes))
+
+
+def _all_identical(matrices: list[Any], small_and_dense: bool) -> bool:
+    first = matrices[0]
+    if all(matrix is first for matrix in matrices):
+        return True
+    if small_and_dense:  # one comparison for all
+        return all(matrix.shape == first.shape for matrix in matrices) and bool((np.array(matrices) == first).all())
+    return all(identical(matrix, first) for matrix in matrices)
+
+
+def _as_sparse(matrices: list[Any]) -> list[sp.csr_array]:
+    return [matrix if sp.issparse(matrix) else sp.csr_array(matrix) for matrix in matrices]
+
+
+def _block_diagonal(matrices: list[Array]) -> sp.csr_array:
+    """SciPy's block_diag makes a sparse object for each block, which costs more than all the rest."""
+    heights, widths = np.array([matrix.shape for matrix in matrices]).T
+    row_widths = np.repeat(widths, heights)
+    columns = _ranges(np.repeat(_starts(widths), heights), row_widths)
+    pointers = np.concatenate([[0], np.cumsum(row_widths)])
+    blocks = sp.csr_array((np.concatenate(matrices, axis=None), columns, pointers), shape=(heights.sum(), widths.sum()))
+    blocks.eliminate_zeros()
+    return blocks

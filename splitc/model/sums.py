@@ -1,0 +1,96 @@
+"""Sums and differences."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.linalg.types import Shape
+from splitc.model.constants import Value, common_shape, require_finite
+from splitc.model.expression import Add, Constant, Expression
+from splitc.model.nodes import as_operand, broadcast, densified, negated
+from splitc.model.parameter import deferrable
+
+_BUNDLE = 16
+
+
+@deferrable
+def add(left: Value, right: Value) -> Value:
+    if type(left) is int and left == 0:  # how Python's sum() starts
+        return as_operand(right)
+    return _sum_of_two(as_operand(left), as_operand(right), "+")
+
+
+@deferrable
+def subtract(left: Value, right: Value) -> Value:
+    return _sum_of_two(as_operand(left), negated(as_operand(right)), "-")
+
+
+@deferrable
+def negate(x: Value) -> Value:
+    return negated(as_operand(x))
+
+
+def add_all(summands: Iterable[Value]) -> Value:
+    """The sum of any number of terms, as one node."""
+    return _sum_of_all(list(summands))
+
+
+@deferrable
+def _sum_of_all(summands: list[Value]) -> Value:
+    shape: Shape = ()
+    expressions, constant = [], None
+    for operand in map(as_operand, summands):
+        shape = common_shape(shape, operand.shape, "+")
+        if isinstance(operand, Expression):
+            expressions.append(operand)
+        else:
+            constant = operand if constant is None else as_operand(_constant_sum(constant, operand))
+    if not expressions:
+        return np.float64(0) if constant is None else constant
+    nodes = [_summand(operand, shape) for operand in (expressions if constant is None else [*expressions, constant])]
+    return nodes[0] if len(nodes) == 1 else Add(tuple(nodes), shape)
+
+
+def _sum_of_two(left: Value, right: Value, symbol: str) -> Value:
+    shape = common_shape(left.shape, right.shape, symbol)
+    if isinstance(left, Expression) or isinstance(right, Expression):
+        return joined(_summand(left, shape), _summand(right, shape))
+    return _constant_sum(left, right)
+
+
+def _constant_sum(left: Value, right: Value) -> Value:
+    if sp.issparse(left) and sp.issparse(right) and left.shape == right.shape:
+        return left + right
+    with np.errstate(all="ignore"):
+        return densified(left) + densified(right)
+
+
+def _summand(operand: Value, shape: Shape) -> Expression:
+    if isinstance(operand, Expression):
+        return broadcast(operand, shape)
+    array = densified(operand)
+    require_finite(array, "a constant term")
+    return Constant(broadcast(array, shape))
+
+
+def joined(left: Expression, right: Expression) -> Add:
+    """The sum of two nodes of one shape.
+
+    A running sum can neither copy all its terms at each step nor nest once for each. So it carries like a counter:
+    a full run of terms becomes one bundle, a full run of bundles a larger one, and width and depth stay logarithmic.
+    """
+    first = left.summands if type(left) is Add else (left,)
+    second = right.summands if type(right) is Add else (right,)
+    if len(first) + len(second) < _BUNDLE:
+        return Add(first + second, left.shape)
+    summands = (*first, right) if len(first) >= len(second) else (*second, left)
+    while len(summands) >= _BUNDLE and _level(summands[-_BUNDLE]) <= _level(summands[-1]):
+        bundle = Add(summands[-_BUNDLE:], left.shape)
+        bundle.level = 1 + max(map(_level, bundle.summands))
+        summands = (*summands[:-_BUNDLE], bundle)
+    return Add(summands, left.shape)
+
+
+def _level(node: Expression) -> int:
+    return node.level if type(node) is Add else 0
