@@ -25,6 +25,7 @@ class Constraint:
     location: Location | None = None
     member: int | None = None  # its turn in the loop that wrote it; the duals of one name then form a list
     lower_side: bool = False  # of a chain a <= x <= b, whose dual is the upper side's minus the lower side's
+    origin: "Constraint | None" = None  # the user's own, where this one is a copy at the parameters' values
 
     def __post_init__(self) -> None:
         self.dual_value: Any = None  # set by a solve

@@ -151,6 +151,7 @@ class Block(Expression):
         if self.symmetric or self.psd:
             require_square(self.shape, f"the attribute {'psd' if self.psd else 'symmetric'}")
         self._value: Array | None = None
+        self.start: Array | None = None  # the value that the user set, until a solve replaces it
         claim_products(Expression)
 
     @property
@@ -163,7 +164,10 @@ class Block(Expression):
         array = None if value is None else as_dense(value)
         if array is not None and array.shape not in (self.shape, ()):
             raise ModelError(f"block '{self.name}' has shape {self.shape}, but the value has shape {array.shape}")
-        self._value = None if array is None else np.full(self.shape, array)
+        self._value = self.start = None if array is None else np.full(self.shape, array)
+
+    def take_solution(self, array: Array) -> None:
+        self._value, self.start = array, None
 
     def __repr__(self) -> str:
         attributes = "".join(f", {name}=True" for name in ("nonneg", "symmetric", "psd") if getattr(self, name))

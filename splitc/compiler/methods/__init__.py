@@ -1,0 +1,1 @@
+"""One file a theorem: its assumptions, its bounds, and the plan that it covers."""

@@ -1,0 +1,35 @@
+"""The public surface: everything that is `splitc.NAME`."""
+
+from splitc.compiled import Plan
+from splitc.errors import DataError, ModelError, OptionError, OutputError, SplitcError
+from splitc.model.constraint import Constraint
+from splitc.model.expression import Block, Expression
+from splitc.model.functions import FUNCTIONS
+from splitc.model.parameter import Parameter
+from splitc.model.written import Maximize, Minimize
+from splitc.plan.certificate import Certificate
+from splitc.problem import Problem, load, parse
+from splitc.report.result import Result
+
+__all__ = [
+    "Block",
+    "Certificate",
+    "Constraint",
+    "DataError",
+    "Expression",
+    "Maximize",
+    "Minimize",
+    "ModelError",
+    "OptionError",
+    "OutputError",
+    "Parameter",
+    "Plan",
+    "Problem",
+    "Result",
+    "SplitcError",
+    "load",
+    "parse",
+]
+
+globals().update(FUNCTIONS)
+__all__ += FUNCTIONS

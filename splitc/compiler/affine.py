@@ -1,0 +1,120 @@
+"""Expressions as affine maps of the flat vector, and of the nonlinear nodes inside them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from splitc.linalg.algebra import compose, place, scaled, selection
+from splitc.linalg.composite import Cell
+from splitc.linalg.matrices import Diagonal, Selection
+from splitc.linalg.operator import Operator, compact, filled
+from splitc.linalg.types import Scalars
+from splitc.model.expression import Add, Block, Concatenation, Constant, Expression, Linear
+from splitc.plan.readout import Placement
+
+Source: TypeAlias = range | Expression  # columns of the flat vector, or a nonlinear node
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    size: int
+    parts: dict[Source, Operator]
+    offset: Scalars = 0.0
+
+    @property
+    def nonlinear(self) -> list[Expression]:
+        return [source for source in self.parts if not isinstance(source, range)]
+
+    def mapped(self, operator: Operator) -> "Affine":
+        if np.ndim(self.offset) == 0 and self.offset == 0:
+            offset = 0.0
+        elif isinstance(operator, Diagonal):
+            offset = self.offset * operator.scale
+        else:
+            offset = operator.apply(filled(self.offset, self.size))
+        parts = {source: compose(operator, inner) for source, inner in self.parts.items()}
+        return Affine(operator.shape[0], parts, offset)
+
+    def times(self, scale: Scalars) -> "Affine":
+        parts = {source: scaled(operator, scale) for source, operator in self.parts.items()}
+        return Affine(self.size, parts, self.offset * scale)
+
+    def operator(self, width: int, starts: Mapping[Expression, int]) -> Operator:
+        """The whole map, once each nonlinear node has been given columns of its own."""
+        cells = (
+            Cell(0, source.start if isinstance(source, range) else starts[source], operator)
+            for source, operator in self.parts.items()
+        )
+        return place(self.size, width, cells)
+
+
+def summed(maps: list[Affine]) -> Affine:
+    return Affine(maps[0].size, _placed(maps[0].size, ((0, part) for part in maps)), sum(part.offset for part in maps))
+
+
+def stacked(maps: list[Affine]) -> Affine:
+    edges = np.cumsum([0, *(part.size for part in maps)]).tolist()
+    offset = compact(np.concatenate([filled(part.offset, part.size) for part in maps]))
+    return Affine(edges[-1], _placed(edges[-1], zip(edges, maps, strict=False)), offset)
+
+
+def _placed(height: int, maps: Iterable[tuple[int, Affine]]) -> dict[Source, Operator]:
+    cells: dict[Source, list[Cell]] = {}
+    for row, part in maps:
+        for source, operator in part.parts.items():
+            cells.setdefault(source, []).append(Cell(row, 0, operator))
+    return {source: place(height, group[0].operator.shape[1], group) for source, group in cells.items()}
+
+
+class AffineReader:
+    """Reads expressions without recursion, and each shared node once."""
+
+    def __init__(self, placements: Iterable[Placement]) -> None:
+        self.placements = {placement.block: placement for placement in placements}
+        self._known: dict[Expression, Affine] = {}
+
+    def __call__(self, root: Expression) -> Affine:
+        pending = [root]
+        while pending:
+            node = pending[-1]
+            if node in self._known:
+                pending.pop()
+            elif missing := [argument for argument in self._needs(node) if argument not in self._known]:
+                pending += missing
+            else:
+                self._known[pending.pop()] = self._read(node)
+        return self._known[root]
+
+    @staticmethod
+    def columns(span: range) -> Affine:
+        return Affine(len(span), {span: Diagonal(len(span))})
+
+    def _needs(self, node: Expression) -> tuple[Expression, ...]:
+        return node.arguments if isinstance(node, Linear | Add | Concatenation) and not _is_family(node) else ()
+
+    def _read(self, node: Expression) -> Affine:
+        if isinstance(node, Constant):
+            return Affine(node.size, {}, compact(node.array))
+        if isinstance(node, Block):
+            at = self.placements[node]
+            operator = Selection(at.mirror, at.width) if at.triangular else Diagonal(at.width)
+            return Affine(node.size, {range(at.start, at.start + at.width): operator})
+        if _is_family(node):
+            return self._read_family([self.placements[block] for block in node.arguments])  # type: ignore[index]
+        if isinstance(node, Linear):
+            return self._known[node.argument].mapped(node.operator)
+        if isinstance(node, Add | Concatenation):
+            return (summed if isinstance(node, Add) else stacked)([self._known[part] for part in node.arguments])
+        return Affine(node.size, {node: Diagonal(node.size)})
+
+    def _read_family(self, members: list[Placement]) -> Affine:
+        entries = np.concatenate([at.start + (at.mirror if at.triangular else np.arange(at.width)) for at in members])
+        span = range(int(entries.min()), int(entries.max()) + 1)
+        return Affine(entries.size, {span: selection(entries - span.start, len(span))})
+
+
+def _is_family(node: Expression) -> bool:
+    """Many blocks side by side are one selection, not a cell each."""
+    return isinstance(node, Concatenation) and len(node.parts) > 4 and all(isinstance(p, Block) for p in node.parts)

@@ -1,0 +1,38 @@
+"""Two-block ADMM for convex models (Eckstein and Bertsekas, 1992). Every positive penalty converges."""
+
+from splitc.compiler.naming import listed
+from splitc.plan.certificate import Assumption, StepView, Verdict
+from splitc.plan.program import Program, Term
+from splitc.plan.readout import Readout
+from splitc.plan.two_block import TwoBlockSplit
+
+_CONCLUSIONS = (
+    "the residuals vanish and the whole sequence converges to a solution, "
+    "provided that a primal-dual solution exists (taken as given)",
+)
+
+
+def examine(program: Program) -> Verdict:
+    culprit = next((term for term in program.terms if not term.convex), None)
+    if culprit:
+        return Verdict((Assumption("convex", False, f"'{culprit.label}' is not convex", culprit.location),))
+    assumptions = (
+        Assumption("convex", True, "every term is closed, proper and convex"),
+        Assumption("step_has_minimiser", True, "each variable has a square, a copy or a proximal term of its own"),
+    )
+    return Verdict(assumptions, {"rho": 0.0}, _CONCLUSIONS, "Eckstein and Bertsekas 1992")
+
+
+def describe(split: TwoBlockSplit, readout: Readout) -> tuple[StepView, ...]:
+    terms = split.program.terms
+    inside = [terms[i].label for i in sorted((*split.squares, *split.forms))]
+    inside += ["the linear terms"] * bool(split.program.linear.any())
+    blocks = listed(placement.block.name for placement in readout.placements)
+    first = StepView(blocks, "exact least squares", tuple(inside), split.choice[0].name)
+    return first, *(_copy_view(number, terms[i]) for number, i in enumerate(split.copied, 1))
+
+
+def _copy_view(number: int, term: Term) -> StepView:
+    kind = "projection" if term.function.indicator else "prox"
+    through = f"{term.rows:,} rows, {term.operator.describe()}"
+    return StepView(f"copy {number}", f"{kind} ({through})", (term.label,))

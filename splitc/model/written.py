@@ -1,0 +1,90 @@
+"""A problem written in Python, which becomes a model at its parameters' current values."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from splitc.errors import ModelError, did_you_mean
+from splitc.model.constraint import Constraint
+from splitc.model.expression import Block, Expression, walk
+from splitc.model.model import Model
+from splitc.model.nodes import as_expression
+from splitc.model.parameter import Parameter, resolve
+
+
+class Objective:
+    maximize: ClassVar[bool]
+
+    def __init__(self, expression: Any) -> None:
+        self.expression = as_expression(expression)
+        if self.expression.size != 1:
+            raise ModelError(
+                f"the objective must be a scalar, but it has shape {self.expression.shape}",
+                hint="add up its entries with sum(...)",
+            )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.expression!r})"
+
+
+class Minimize(Objective):
+    """The objective of making a scalar expression as small as possible."""
+
+    maximize = False
+
+
+class Maximize(Objective):
+    """The objective of making a scalar expression as large as possible."""
+
+    maximize = True
+
+
+class Written:
+    def __init__(self, objective: Objective | None, constraints: Iterable[Constraint]) -> None:
+        if not isinstance(objective, Objective | None):
+            raise ModelError("the objective must be Minimize(...), Maximize(...) or None")
+        self.objective = objective or Minimize(0.0)
+        self.constraints = [constraints] if isinstance(constraints, Constraint) else list(constraints)
+        for number, constraint in enumerate(self.constraints):
+            if not isinstance(constraint, Constraint):
+                raise ModelError(
+                    f"constraint {number} is a {type(constraint).__name__}, not a constraint",
+                    hint="relate an expression of blocks to another with ==, <= or >=",
+                )
+        self._roots = [self.objective.expression, *(constraint.expression for constraint in self.constraints)]
+        leaves = [node for node in walk(self._roots) if isinstance(node, Block | Parameter)]
+        self.blocks = [leaf for leaf in leaves if isinstance(leaf, Block)]
+        self.parameters = [leaf for leaf in leaves if isinstance(leaf, Parameter)]
+        if not self.blocks:
+            raise ModelError("the problem has no block", hint="make an unknown with Block(n)")
+        self._outputs: dict[str, Expression | list[Expression]] = {}
+        for block in self.blocks:
+            if self._outputs.setdefault(block.name, block) is not block:
+                raise ModelError(f"two different blocks are named '{block.name}'")
+
+    def build(self, params: Mapping[str, Any]) -> Model:
+        for name, value in params.items():
+            self.parameter(name).value = value
+        objective, *sides = resolve(self._roots) if self.parameters else self._roots
+        start = {block: block.start for block in self.blocks if block.start is not None}
+        return Model(self.blocks, objective, self.objective.maximize, self._at(sides), self._outputs, start)
+
+    def parameter(self, name: str | Parameter) -> Parameter:
+        for parameter in self.parameters:
+            if parameter is name or (isinstance(name, str) and parameter.name == name):
+                return parameter
+        hint = did_you_mean(str(name), (parameter.name for parameter in self.parameters))
+        raise ModelError(f"the problem has no parameter {name!r}", hint=hint)
+
+    def _at(self, sides: list[Expression]) -> list[Constraint]:
+        """The constraints on the given expressions. Those that share a name become the members of a family."""
+        namesakes: dict[str | None, list[int]] = {}
+        for number, constraint in enumerate(self.constraints):
+            namesakes.setdefault(constraint.name, []).append(number)
+        members = {n: k for name, group in namesakes.items() if name and len(group) > 1 for k, n in enumerate(group)}
+        return [
+            rule
+            if side is rule.expression and number not in members
+            else replace(rule, expression=side, member=members.get(number), origin=rule)
+            for number, (rule, side) in enumerate(zip(self.constraints, sides, strict=True))
+        ]

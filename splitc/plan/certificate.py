@@ -1,0 +1,105 @@
+"""What the compiler established about a model: its split, and each method's assumptions and bounds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from splitc.errors import Location, printable
+
+MARKS = {True: "holds", False: "FAILS", None: "undecided"}
+
+
+@dataclass(frozen=True)
+class Assumption:
+    name: str
+    holds: bool | None  # None: neither shown nor refuted
+    detail: str
+    location: Location | None = None
+    remedy: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        extras = {"location": self.location and str(self.location), "remedy": self.remedy}
+        return {"name": self.name, "holds": self.holds, "detail": self.detail} | {k: v for k, v in extras.items() if v}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One method's theorem, held against the model."""
+
+    assumptions: tuple[Assumption, ...]
+    bounds: dict[str, Any] = field(default_factory=dict)
+    conclusions: tuple[str, ...] = ()
+    source: str = ""
+
+    @property
+    def applies(self) -> bool:
+        return all(assumption.holds is not False for assumption in self.assumptions)
+
+    @property
+    def guarantee(self) -> str:
+        if not self.applies:
+            return "none"
+        return "certified" if all(assumption.holds for assumption in self.assumptions) else "conditional"
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "applies": self.applies,
+            "guarantee": self.guarantee,
+            "bounds": self.bounds,
+            "assumptions": [assumption.to_json() for assumption in self.assumptions],
+            "conclusions": list(self.conclusions) if self.applies else [],
+            "source": self.source,
+        }
+
+
+@dataclass(frozen=True)
+class StepView:
+    """One step of the iteration, in the user's own names."""
+
+    block: str
+    kind: str
+    terms: tuple[str, ...]
+    solver: str | None = None
+
+
+@dataclass(frozen=True)
+class Certificate:
+    convex: bool
+    method: str
+    methods: dict[str, Verdict]
+    split: tuple[StepView, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def guarantee(self) -> str:
+        return self.methods[self.method].guarantee
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "convex": self.convex,
+            "method": self.method,
+            "guarantee": self.guarantee,
+            "methods": {name: verdict.to_json() for name, verdict in self.methods.items()},
+            "split": [vars(step) | {"terms": list(step.terms)} for step in self.split],
+            "notes": list(self.notes),
+        }
+
+    def __str__(self) -> str:
+        lines = [f"{self.guarantee}: {'convex' if self.convex else 'nonconvex'} model, method {self.method}", "split"]
+        for step in self.split:
+            lines.append(f"  {step.block}: {step.kind}" + (f" ({step.solver})" if step.solver else ""))
+            lines += [f"    {term}" for term in step.terms]
+        for name, verdict in sorted(self.methods.items(), key=lambda item: item[0] != self.method):
+            bounds = ", ".join(f"{key} {bound_text(value)}" for key, value in verdict.bounds.items())
+            lines.append(f"{name}: {verdict.guarantee}" + (f"; bounds: {bounds}" if bounds else ""))
+            for assumption in verdict.assumptions:
+                place = f" ({assumption.location})" if assumption.location else ""
+                lines.append(f"  {assumption.name} {MARKS[assumption.holds]}: {assumption.detail}{place}")
+                lines += [f"    remedy: {assumption.remedy}"] if assumption.remedy else []
+            lines += [f"  then {conclusion}" for conclusion in verdict.conclusions if verdict.applies]
+        return "\n".join(map(printable, [*lines, *self.notes]))
+
+
+def bound_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join([*map(bound_text, value[:6]), *["..."][: len(value) > 6]]) + "]"
+    return f"{value:.6g}"

@@ -1,0 +1,127 @@
+"""The user's problem in flat form: linear'x + constant + a sum of weighted functions of affine maps of x."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from splitc.atoms.base import Function
+from splitc.errors import Location
+from splitc.linalg.operator import Operator, Picks
+from splitc.linalg.types import Array, Scalars
+
+
+@dataclass(frozen=True, eq=False)
+class Owners:
+    """For each row of a term, the entry of the user's constraints that its multiplier belongs to, or -1.
+
+    A positive multiplier goes to `upper` and a negative one to `lower`, each times its scale.
+    """
+
+    upper: Array
+    upper_scale: Array
+    lower: Array
+    lower_scale: Array
+    radial: bool = False  # of a norm ball, whose one multiplier is y'z / radius
+    total: tuple[int, float] | None = None  # the owner and scale of a simplex's sum
+
+    @classmethod
+    def both(cls, entries: Array, scale: Scalars = 1.0, radial: bool = False) -> "Owners":
+        scales = np.broadcast_to(np.asarray(scale, dtype=float), entries.shape)
+        return cls(entries, scales, entries, scales, radial)
+
+    @classmethod
+    def nobody(cls, rows: int) -> "Owners":
+        return cls.both(np.full(rows, -1))
+
+    @classmethod
+    def joined(cls, parts: list["Owners"]) -> "Owners":
+        return cls(*(np.concatenate(column) for column in zip(*(part.columns for part in parts), strict=True)))
+
+    @property
+    def columns(self) -> tuple[Array, Array, Array, Array]:
+        return self.upper, self.upper_scale, self.lower, self.lower_scale
+
+    def __getitem__(self, rows: Array | slice) -> "Owners":
+        upper, upper_scale, lower, lower_scale = (column[rows] for column in self.columns)
+        return Owners(upper, upper_scale, lower, lower_scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """sum(weight * function(operator @ x + offset)). A constraint is the indicator of its set."""
+
+    function: Function
+    operator: Operator
+    offset: Scalars = 0.0
+    weight: Scalars = 1.0  # one for each piece of the function
+    label: str = ""
+    location: Location | None = None
+    owners: Owners | None = None
+    attribute: bool = False  # comes from a block's attribute, which the answer must meet exactly
+
+    @property
+    def rows(self) -> int:
+        return self.operator.shape[0]
+
+    def argument(self, x: Array) -> Array:
+        image = self.operator.apply(x)
+        return image if np.ndim(self.offset) == 0 and self.offset == 0 else image + self.offset
+
+    def value(self, argument: Array) -> float:
+        if self.function.indicator:
+            return 0.0
+        values = self.function.values(argument)
+        return float(self.weight @ values if np.ndim(self.weight) else self.weight * values.sum())
+
+    def gradient(self, argument: Array) -> Array:
+        return self.function.spread(self.weight) * self.function.gradient(argument)
+
+    @cached_property
+    def convex(self) -> bool:
+        if np.min(self.weight) >= 0:
+            return self.function.convex
+        return np.max(self.weight) <= 0 and self.function.curvature[1] <= 0
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether it has a gradient everywhere."""
+        return self.function.full_domain and not self.function.indicator and self.function.differentiable
+
+    @cached_property
+    def least_value(self) -> float:
+        low, high = self.function.value_range
+        weights = np.broadcast_to(self.weight, (int(np.prod(self.function.result_shape)),))
+        positive, negative = weights[weights > 0].sum(), weights[weights < 0].sum()
+        return float((positive * low if positive else 0.0) + (negative * high if negative else 0.0))
+
+    @cached_property
+    def direct(self) -> Picks | None:
+        """Set where each row is one variable, so that a value of the argument gives those variables' values."""
+        picks = self.operator.picks
+        return picks if picks is not None and np.all(picks.scale != 0) else None
+
+    @cached_property
+    def row_squares(self) -> Array:
+        return self.operator.squared_apply(np.ones(self.operator.shape[1]))
+
+    @cached_property
+    def column_squares(self) -> Array:
+        return self.operator.squared_adjoint(np.ones(self.rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    size: int
+    terms: tuple[Term, ...]
+    linear: Array
+    constant: float = 0.0
+
+    @cached_property
+    def convex(self) -> bool:
+        return all(term.convex for term in self.terms)
+
+    @cached_property
+    def least_value(self) -> float:
+        """A lower bound of the objective that needs no solving; often -inf."""
+        return -np.inf if self.linear.any() else self.constant + sum(term.least_value for term in self.terms)

@@ -1,0 +1,64 @@
+"""How the flat solution reads in the user's own names."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from splitc.errors import Location
+from splitc.linalg.types import Array, Shape
+from splitc.model.expression import Block, Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where a block lies in the flat vector. A symmetric block keeps only its upper triangle."""
+
+    block: Block
+    start: int
+
+    @property
+    def triangular(self) -> bool:
+        return self.block.symmetric or self.block.psd
+
+    @cached_property
+    def width(self) -> int:
+        return self.block.shape[0] * (self.block.shape[0] + 1) // 2 if self.triangular else self.block.size
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + self.width)
+
+    @cached_property
+    def mirror(self) -> Array:
+        """For each entry of a symmetric block, its place in the triangle."""
+        places = np.empty(self.block.shape, dtype=int)
+        rows, columns = np.triu_indices(self.block.shape[0])
+        places[rows, columns] = places[columns, rows] = np.arange(self.width)
+        return places.ravel()
+
+    def read(self, x: Array) -> Array:
+        return (x[self.span][self.mirror] if self.triangular else x[self.span].copy()).reshape(self.block.shape)
+
+    def write(self, x: Array, value: Array) -> None:
+        x[self.span] = ((value + value.T) / 2)[np.triu_indices(len(value))] if self.triangular else np.ravel(value)
+
+
+class ConstraintEntry(NamedTuple):
+    start: int  # in the flat vector of all the constraints' duals
+    shape: Shape
+    name: str | None
+    member: int | None
+    lower_side: bool
+    location: Location | None
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    placements: tuple[Placement, ...]
+    outputs: dict[str, Expression | list[Expression]]
+    constraints: tuple[ConstraintEntry, ...]
+    dual_size: int
+    maximize: bool = False
+    objective: Expression | None = None  # kept where helper variables make the program's objective only a bound

@@ -1,0 +1,107 @@
+"""A problem as users hold it: check it, compile it, solve it, and solve it again."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from splitc.compiled import Plan
+from splitc.compiler.pipeline import compile_model
+from splitc.model.constraint import Constraint
+from splitc.model.model import Model
+from splitc.model.written import Maximize, Minimize, Written
+from splitc.plan.certificate import Certificate
+from splitc.plan.options import Options
+from splitc.report.result import Result
+from splitc.runtime.duals import dual_of
+from splitc.runtime.monitor import Listener
+from splitc.runtime.two_block import WarmStart
+
+
+class Problem:
+    """An objective and constraints. With no objective, it is a feasibility problem.
+
+    Each method takes the solve options as keywords (`tol`, `max_iter`, `time_limit`, `method`, ...), and `params`,
+    a mapping from the names of parameters to new values, which then stay.
+    """
+
+    def __init__(self, objective: Minimize | Maximize | None = None, constraints: Iterable[Constraint] = ()) -> None:
+        self._written = Written(objective, constraints)
+        self._build: Callable[[Mapping[str, Any]], Model] = self._written.build
+        self._params: dict[str, Any] = {}
+        self._warm: WarmStart | None = None
+        self._reading_seconds = 0.0
+
+    @classmethod
+    def _from_builder(cls, build: Callable[[Mapping[str, Any]], Model], params: Mapping[str, Any] | None) -> "Problem":
+        """A problem whose model is made anew only when its params change. It is made now, so errors come early."""
+        problem, started = cls.__new__(cls), time.perf_counter()
+        problem._params, problem._warm = dict(params or {}), None
+        model = build(problem._params)
+
+        def rebuilt(changes: Mapping[str, Any]) -> Model:
+            nonlocal model
+            if changes:
+                model = build(problem._params | dict(changes))
+                problem._params |= changes
+            return model
+
+        problem._build, problem._reading_seconds = rebuilt, time.perf_counter() - started
+        return problem
+
+    @property
+    def model(self) -> Model:
+        return self._build({})
+
+    def check(self, *, params: Mapping[str, Any] | None = None, **options: Any) -> Certificate:
+        """The split, and each method's assumptions and bounds. Nothing is solved."""
+        return self._compile(params, options, every_method=True)[1].certificate
+
+    def compile(self, *, params: Mapping[str, Any] | None = None, **options: Any) -> Plan:
+        """A plan, which keeps the given options as its defaults."""
+        return self._compile(params, options)[1]
+
+    def solve(
+        self,
+        *,
+        params: Mapping[str, Any] | None = None,
+        warm_start: bool = True,
+        listener: Listener | None = None,
+        **options: Any,
+    ) -> Result:
+        """Solve, from the last solve's point and factors unless `warm_start` is false."""
+        model, plan = self._compile(params, options)
+        restarted = any(block.start is not None for block in model.blocks)
+        result, outcome = plan._run({}, self._warm if warm_start and not restarted else None, listener)
+        self._warm = outcome.warm
+        for block, value in result.blocks.items():
+            block.take_solution(value)
+        for constraint, entry in zip(model.constraints, plan._data.readout.constraints, strict=True):
+            (constraint.origin or constraint).dual_value = dual_of(entry, outcome.flat_duals)[()]
+        return result
+
+    def _compile(
+        self, params: Mapping[str, Any] | None, options: Mapping[str, Any], every_method: bool = False
+    ) -> tuple[Model, Plan]:
+        started = time.perf_counter()
+        model = self._build(params or {})
+        given = model.options | {name: value for name, value in options.items() if value is not None}
+        data = compile_model(model, Options.merged(given), every_method)
+        seconds, self._reading_seconds = self._reading_seconds + time.perf_counter() - started, 0.0
+        return model, Plan(data, given, seconds)
+
+
+def load(path: str | Path, data: Mapping[str, Any] | None = None, params: Mapping[str, Any] | None = None) -> Problem:
+    """The problem in a model file. `data` supplies or replaces its constants, as values or as paths of files."""
+    from splitc.language import Script
+
+    script = Script.read(path)
+    return Problem._from_builder(lambda values: script.build(data, values), params)
+
+
+def parse(text: str, data: Mapping[str, Any] | None = None, params: Mapping[str, Any] | None = None) -> Problem:
+    """As `load`, for a model in a string. Its files are relative to the working directory."""
+    from splitc.language import Script
+
+    script = Script(text)
+    return Problem._from_builder(lambda values: script.build(data, values), params)

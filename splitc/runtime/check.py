@@ -1,0 +1,232 @@
+"""The optimality check, on the user's own unscaled problem. It trusts nothing that the iteration says.
+
+An iteration offers a point and, for each term, a probe: any array s and steps. The check takes the prox at s itself,
+so its pair (z, y) has y in the subdifferential at z whatever the iteration did.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from splitc.linalg.operator import filled
+from splitc.linalg.types import Array, Scalars
+from splitc.plan.program import Program, Term
+
+_NEGLIGIBLE = 1e-3  # of tol: a relative change of the data that is too small to matter
+_SHARED_SIZE = 1e-2  # of the largest column's gradient: the least size of any other, after scaling the columns
+_ROUNDING = 50 * np.finfo(float).eps
+
+
+class Probe(NamedTuple):
+    point: Array
+    rho: Scalars  # one for each piece
+
+
+class Candidate(NamedTuple):
+    x: Array
+    probes: Mapping[int, Probe]  # by the term's place in the program; a smooth term needs none
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Residuals are relative, so each is to be held against the tolerance."""
+
+    x: Array
+    copies: list[Array]
+    multipliers: list[Array]
+    objective: float
+    primal: float
+    dual: float
+    gap: float
+
+    @property
+    def error(self) -> float:
+        worst = max(self.primal, self.dual, self.gap)
+        return worst if math.isfinite(self.primal + self.dual + self.gap + self.objective) else math.inf
+
+
+class Check:
+    def __init__(self, program: Program, tol: float) -> None:
+        self.program, self.tol = program, tol
+        self._slack = max(_NEGLIGIBLE * tol, _ROUNDING)
+        # Later terms overwrite earlier ones, so attributes come last.
+        ranks = {
+            i: (term.attribute, term.function.indicator, term.function.sparsifying)
+            for i, term in enumerate(program.terms)
+            if term.direct is not None and not term.smooth and _gives_exact_values(term)
+        }
+        self._exact = sorted(ranks, key=ranks.__getitem__)
+
+    def __call__(self, candidate: Candidate, thorough: bool = True) -> Assessment:
+        """Unless `thorough`, a point that fails anyway may get residuals that are upper bounds."""
+        program, terms = self.program, self.program.terms
+        pairs = {i: _subgradient_pair(terms[i], probe) for i, probe in candidate.probes.items()}
+        x = self._snapped(candidate.x, pairs)
+        arguments = [term.argument(x) for term in terms]
+        for i, term in enumerate(terms):
+            if i not in pairs:
+                pairs[i] = arguments[i], term.gradient(arguments[i])
+        copies, multipliers = ([pairs[i][side] for i in range(len(terms))] for side in (0, 1))
+        pulls = [term.operator.adjoint(y) for term, y in zip(terms, multipliers, strict=True)]
+        imbalance = sum(pulls, program.linear)
+        parts = [_value_and_gap(*each) for each in zip(terms, arguments, copies, multipliers, strict=True)]
+        objective = float(program.linear @ x) + program.constant + sum(value for value, _ in parts)
+
+        sizes = [self._plain_size(term, z, floor) for term, z, floor in zip(terms, copies, self._floors, strict=True)]
+        gap = sum(part for _, part in parts) + abs(float(x @ imbalance))
+        at_bound = self._at_lower_bound(objective, gap, copies, sizes)
+        gap = _ratio(gap, max(abs(objective), self._least_objective(x, sizes, multipliers) / self.tol))
+        refine = thorough or at_bound or gap <= self.tol
+        rows = zip(terms, arguments, copies, sizes, strict=True)
+        primal = float(np.max([self._violation(term, x, v, z, size, refine) for term, v, z, size in rows], initial=0))
+        dual = self._stationarity(imbalance, pulls, multipliers, sizes, thorough or (refine and primal <= self.tol))
+        if at_bound and max(dual, gap) > self.tol:  # nothing is lower, so zero multipliers prove it
+            return Assessment(x, copies, [np.zeros_like(y) for y in multipliers], objective, primal, 0.0, 0.0)
+        return Assessment(x, copies, multipliers, objective, primal, dual, gap)
+
+    def of_nothing(self) -> Assessment:
+        """Stands in where a run broke down before it had any point."""
+        blanks = [np.full(term.rows, np.nan) for term in self.program.terms]
+        return Assessment(np.full(self.program.size, np.nan), blanks, blanks, math.nan, math.nan, math.nan, math.nan)
+
+    def _snapped(self, x: Array, pairs: dict[int, tuple[Array, Array]]) -> Array:
+        """Variables take the values of their own copies, which hold exact zeros and meet their bounds."""
+        x = x.copy()
+        for i in self._exact:
+            term = self.program.terms[i]
+            assert term.direct is not None
+            x[term.direct.entries] = (pairs[i][0] - term.offset) / term.direct.scale + 0.0
+        return x
+
+    @cached_property
+    def _floors(self) -> list[Scalars]:
+        """The least size of each row: its response to a unit of x, or to less where the data are all smaller."""
+        terms = self.program.terms
+        norms = [np.sqrt(term.row_squares) for term in terms]
+        reaches = [_largest_ratio(np.abs(term.offset), norm) for term, norm in zip(terms, norms, strict=True)]
+        unit = min(1.0, max(reaches, default=0.0) or 1.0)
+        return [unit * np.maximum(np.minimum(1.0, norm), 1e-6 * norm) for norm in norms]
+
+    @staticmethod
+    def _plain_size(term: Term, z: Array, floor: Scalars) -> Array:
+        return np.maximum(np.abs(z), np.maximum(np.abs(term.offset), floor))
+
+    def _violation(self, term: Term, x: Array, v: Array, z: Array, size: Array, refine: bool) -> float:
+        if v is z:
+            return 0.0
+        miss = np.abs(v - z)
+        if term.function.indicator or not term.function.full_domain:
+            size = _evened(term, size)
+        else:  # a copy inside the objective is no constraint: the gap prices its error, and this only bounds it
+            size = np.maximum(size, np.sqrt(size @ size / size.size))
+        worst = _largest_ratio(miss, size, np.inf)
+        if worst > self.tol and refine and term.direct is None:
+            worst = _largest_ratio(miss, np.maximum(size, np.sqrt(term.operator.squared_apply(x * x))), np.inf)
+        return worst
+
+    def _stationarity(
+        self, imbalance: Array, pulls: list[Array], multipliers: list[Array], sizes: list[Array], refine: bool
+    ) -> float:
+        """Each entry of the Lagrangian's gradient, against the size of what is summed in that entry."""
+        miss, own = np.abs(imbalance), np.abs(self.program.linear)
+        for pull in pulls:
+            own = np.maximum(own, np.abs(pull))
+        worst = _largest_ratio(miss, self._with_shared_size(own), np.inf)
+        if worst <= self.tol or not refine:
+            return worst
+        for term, y, size in zip(self.program.terms, multipliers, sizes, strict=True):
+            noise = self._slack / self.tol * _stiffness(term) * size
+            own = np.maximum(own, np.sqrt(term.operator.squared_adjoint(y * y + noise * noise)))
+        return _largest_ratio(miss, self._with_shared_size(own), np.inf)
+
+    @cached_property
+    def _column_scale(self) -> Array:
+        total = np.zeros(self.program.size)
+        for term in self.program.terms:
+            if term.direct is None:
+                squares = term.row_squares
+                even = squares.max(initial=0) <= 100 * squares.min(initial=0)
+                rows = _inverse(squares)
+                total += term.column_squares * rows.mean() if even else term.operator.squared_adjoint(rows)
+        return np.sqrt(np.where(total > 0, total, total.max() or 1.0))
+
+    def _with_shared_size(self, own: Array) -> Array:
+        return np.maximum(own, (_SHARED_SIZE * np.max(own / self._column_scale)) * self._column_scale)
+
+    def _least_objective(self, x: Array, sizes: list[Array], multipliers: list[Array]) -> float:
+        """How much a negligible change of the data would move the objective: no gap need be smaller."""
+        first, second = float(np.abs(self.program.linear) @ np.abs(x)), 0.0
+        for term, size, y in zip(self.program.terms, sizes, multipliers, strict=True):
+            first += float(np.abs(y) @ size)
+            if np.any(stiffness := _stiffness(term)):
+                second += float((stiffness * size) @ size)
+        return self._slack * first + max(self._slack**2, _ROUNDING * self.tol) * second
+
+    def _at_lower_bound(self, objective: float, gap: float, copies: list[Array], sizes: list[Array]) -> bool:
+        """Whether the objective is as near its least possible value as a negligible change of the data would put it."""
+        excess = objective - self.program.least_value
+        if excess <= 0 or not excess <= 10 * gap:
+            return excess <= 0
+        rise = 0.0
+        for term, z, size in zip(self.program.terms, copies, sizes, strict=True):
+            nudged = [term.value(z + side * self._slack * size) for side in (1, -1)]
+            rise += max(filter(math.isfinite, nudged), default=0.0) - term.value(z)
+        return excess <= rise
+
+
+def _gives_exact_values(term: Term) -> bool:
+    return term.function.indicator or term.function.sparsifying or not term.function.full_domain
+
+
+def _subgradient_pair(term: Term, probe: Probe) -> tuple[Array, Array]:
+    z = term.function.prox(probe.point, term.weight / probe.rho)
+    return z, term.function.spread(probe.rho) * (probe.point - z)
+
+
+def _value_and_gap(term: Term, v: Array, z: Array, y: Array) -> tuple[float, float]:
+    """The term's value at its argument v, and by how much that may exceed the bound that (z, y) proves."""
+    if v is z:
+        return term.value(v), 0.0
+    linear = float(y @ (v - z))
+    if term.function.indicator:
+        return 0.0, abs(linear)
+    at_copy = term.value(z)
+    at_argument = at_copy if term.direct is not None and np.array_equal(v, z) else term.value(v)
+    if not math.isfinite(at_argument):  # just outside the domain, which the primal residual measures
+        return at_copy, abs(linear)
+    return at_argument, abs(at_argument - at_copy - linear)
+
+
+def _stiffness(term: Term) -> Scalars:
+    """A bound on the curvature of a smooth term, for each entry; zero where there is none."""
+    if not term.smooth:
+        return 0.0
+    bound = max(map(abs, term.function.curvature))
+    return bound * np.abs(term.function.spread(term.weight)) if math.isfinite(bound) else 0.0
+
+
+def _evened(term: Term, size: Array) -> Array:
+    """The entries of one cone or ball share a size, since a projection spreads its error over them."""
+    if term.function.result_shape == term.function.shape:
+        return size
+    return np.maximum(size, term.function.spread(np.sqrt(term.function.pool(size * size))))
+
+
+def _inverse(values: Array) -> Array:
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+
+
+def _largest_ratio(top: Scalars, bottom: Array, over_zero: float = 0.0) -> float:
+    top = filled(top, bottom.size)
+    if bottom.min(initial=1.0) > 0:
+        return float(np.max(top / bottom, initial=0.0))
+    ratios = np.divide(top, bottom, out=np.where(top > 0, over_zero, top), where=bottom > 0)
+    return float(np.max(ratios, initial=0.0))
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return 0.0 if top == 0 else top / bottom if bottom > 0 else math.inf

@@ -1,0 +1,41 @@
+"""The terms' multipliers, as the duals of the user's constraints, with cvxpy's signs."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.boxed import Boxed
+from splitc.linalg.types import Array
+from splitc.plan.program import Program
+from splitc.plan.readout import ConstraintEntry, Readout
+
+
+def flat_duals(program: Program, readout: Readout, copies: list[Array], multipliers: list[Array]) -> Array:
+    duals = np.zeros(readout.dual_size + 1)  # the last entry collects what has no owner
+    for term, z, y in zip(program.terms, copies, multipliers, strict=True):
+        if (owners := term.owners) is None:
+            continue
+        if isinstance(term.function, Boxed):
+            y = term.function.normal_part(z, y, term.weight)
+        if owners.total is not None:
+            duals[owners.total[0]] += owners.total[1] * y.max()
+            y = y - y.max()
+        if owners.radial:
+            y = y * z
+        np.add.at(duals, owners.upper, owners.upper_scale * np.maximum(y, 0))
+        np.add.at(duals, owners.lower, owners.lower_scale * np.minimum(y, 0))
+    return duals[:-1]
+
+
+def dual_of(entry: ConstraintEntry, duals: Array) -> Array:
+    return duals[entry.start : entry.start + math.prod(entry.shape)].reshape(entry.shape)
+
+
+def named_duals(readout: Readout, duals: Array) -> dict[str, Any]:
+    members: dict[str, dict[int | None, Array]] = {}
+    for entry in readout.constraints:
+        if entry.name is not None:
+            own, dual = members.setdefault(entry.name, {}), dual_of(entry, duals)
+            own[entry.member] = own.get(entry.member, 0.0) + (-dual if entry.lower_side else dual)
+    return {name: own[None] if None in own else list(own.values()) for name, own in members.items()}

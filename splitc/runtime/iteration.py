@@ -1,0 +1,20 @@
+"""What the loop needs of an iteration."""
+
+from splitc.linalg.types import Array
+from splitc.runtime.check import Assessment, Candidate
+
+
+class Iteration:
+    movement: float = 0.0  # a cheap norm of the last step, which tells the loop when a check may pass
+    rho: float = 1.0  # one figure for the penalty, to show
+    potential: float | None = None  # what the method's theorem says never rises
+    x: Array
+
+    def step(self) -> None:
+        raise NotImplementedError
+
+    def candidate(self) -> Candidate:
+        raise NotImplementedError
+
+    def observe(self, assessment: Assessment) -> None:
+        """Hear the outcome of a check."""

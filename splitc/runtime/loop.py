@@ -1,0 +1,79 @@
+"""The one loop: step, check when a check may pass, keep the best point, stop."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitc.runtime.check import Assessment, Candidate, Check
+from splitc.runtime.iteration import Iteration
+from splitc.runtime.monitor import Monitor
+
+PASSED, PAUSED = "passed", "paused"
+_GROWTH = 1e12
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: str
+    best: Assessment
+    message: str = ""
+
+
+class Loop:
+    """It can be paused and run on, so that other phases may have a turn in between."""
+
+    def __init__(self, iteration: Iteration, check: Check, monitor: Monitor) -> None:
+        self.iteration, self.check, self.monitor = iteration, check, monitor
+        self.count = 0
+        self._best: tuple[Assessment, Candidate] | None = None
+        self._next_check, self._promising_movement, self._early_size = 1, 0.0, 0.0
+
+    def run(self, until: float = math.inf) -> Ending:
+        iteration, monitor = self.iteration, self.monitor
+        while True:
+            iteration.step()
+            self.count, monitor.count = self.count + 1, monitor.count + 1
+            stop = monitor.limit_reached or (PAUSED if self.count >= until else None)
+            if not math.isfinite(iteration.movement):
+                monitor.record(iteration.rho, None, None)
+                return self._ending("diverged")
+            due = stop or self.count >= self._next_check or iteration.movement <= self._promising_movement
+            assessment = self._assess() if due else None
+            shown = self.check(iteration.candidate()) if monitor.options.history else assessment
+            monitor.record(iteration.rho, iteration.potential, shown)
+            if assessment is None:
+                continue
+            if assessment.error <= self.check.tol:
+                return Ending(PASSED, assessment)
+            if stop or self._has_blown_up():
+                return self._ending(stop or "diverged")
+            iteration.observe(assessment)
+
+    def _assess(self) -> Assessment:
+        candidate = self.iteration.candidate()
+        assessment = self.check(candidate, thorough=False)
+        if self._best is None or _merit(assessment) <= _merit(self._best[0]):
+            self._best = assessment, candidate
+        self._next_check = self.count + min(max(10, self.count // 4), 200)
+        # The error falls about as the movement does; the gap alone may fall as its square.
+        shortfall = self.check.tol / assessment.error if assessment.error > 0 else 1.0
+        self._promising_movement = self.iteration.movement * min(0.7, max(shortfall, 1e-4) ** 0.8)
+        return assessment
+
+    def _has_blown_up(self) -> bool:
+        size = float(np.abs(self.iteration.x).max(initial=0))
+        if self.count <= 25 or not self._early_size:
+            self._early_size = max(self._early_size, size)
+        return not size <= _GROWTH * max(self._early_size, 1.0)
+
+    def _ending(self, status: str) -> Ending:
+        if self._best is None:
+            return Ending(status, self.check.of_nothing())
+        best = self._best[0] if status == PAUSED else self.check(self._best[1])
+        return Ending(PASSED if best.error <= self.check.tol else status, best)
+
+
+def _merit(assessment: Assessment) -> float:
+    """Relative residuals saturate far from the solution, so there a later point wins a tie."""
+    return min(assessment.error, 0.1) if math.isfinite(assessment.error) else math.inf

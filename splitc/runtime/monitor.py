@@ -1,0 +1,71 @@
+"""The limits of a run and its record, shared by all of its phases."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from splitc.plan.options import Options
+from splitc.runtime.check import Assessment
+
+
+class Row(NamedTuple):
+    """One iteration. The objective and the residuals are NaN where the iteration was not checked."""
+
+    iteration: int
+    objective: float
+    primal: float
+    dual: float
+    rho: float
+    potential: float
+
+
+Listener = Callable[[Row], None]
+
+
+class Monitor:
+    def __init__(self, options: Options, sign: float = 1.0, listener: Listener | None = None) -> None:
+        self.options, self.count = options, 0
+        self.rows: list[Row] = []
+        self._sign, self._listener, self._interrupted = sign, listener, False
+        self._deadline = time.perf_counter() + (options.time_limit or math.inf)
+
+    @property
+    def limit_reached(self) -> str | None:
+        if self._interrupted:
+            return "interrupted"
+        if self.count >= self.options.max_iter:
+            return "iteration_limit"
+        return "time_limit" if time.perf_counter() > self._deadline else None
+
+    def record(self, rho: float, potential: float | None, assessment: Assessment | None) -> None:
+        figures = (math.nan,) * 3
+        if assessment is not None:
+            figures = (self._sign * assessment.objective, assessment.primal, assessment.dual)
+        self.rows.append(Row(self.count, *figures, rho, math.nan if potential is None else potential))
+        if assessment is not None and self._listener:
+            self._listener(self.rows[-1])
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Ctrl-C or SIGTERM ends the run after the current iteration; a second one acts as it usually does."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        usual = {number: handler for number, handler in usual.items() if handler not in (None, signal.SIG_IGN)}
+
+        def interrupt(number: int, _: object) -> None:
+            self._interrupted = True
+            signal.signal(number, usual[signal.Signals(number)])
+
+        for number in usual:
+            signal.signal(number, interrupt)
+        try:
+            yield
+        finally:
+            for number, handler in usual.items():
+                signal.signal(number, handler)

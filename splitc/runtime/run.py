@@ -1,0 +1,97 @@
+"""Runs a plan and reads the answer back in the user's names."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from splitc.linalg.types import Array
+from splitc.model.evaluation import evaluate
+from splitc.model.expression import Block
+from splitc.plan.options import Options
+from splitc.plan.plan import PlanData
+from splitc.plan.readout import Readout
+from splitc.runtime.check import Check
+from splitc.runtime.duals import flat_duals, named_duals
+from splitc.runtime.loop import PASSED, Loop
+from splitc.runtime.monitor import Listener, Monitor, Row
+from splitc.runtime.threads import blas_threads
+from splitc.runtime.two_block import TwoBlock, WarmStart
+
+_MESSAGES = {
+    "iteration_limit": "the best point so far does not meet the tolerance; raise max_iter or loosen tol",
+    "time_limit": "the best point so far does not meet the tolerance; raise time_limit or loosen tol",
+    "interrupted": "stopped on request, with the best point so far",
+    "diverged": "the iterates blew up; see that the objective is bounded below, or leave the tuning to splitc",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    status: str
+    message: str
+    objective: float
+    iterations: int
+    method: str
+    guarantee: str
+    workers: int
+    residuals: dict[str, float]
+    seconds: float
+    blocks: dict[Block, Array]
+    values: dict[str, Any]
+    duals: dict[str, Any]
+    flat_duals: Array
+    history: list[Row]
+    warm: WarmStart | None  # for the next run of a like plan
+
+
+def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listener: Listener | None = None) -> Outcome:
+    started, program, readout = time.perf_counter(), plan.program, plan.readout
+    sign = -1.0 if readout.maximize else 1.0
+    monitor = Monitor(options, sign, listener)
+    work = max((term.operator.work for term in program.terms), default=0)
+    with np.errstate(all="ignore"), blas_threads(work), monitor.catching_signals():
+        iteration = TwoBlock(plan.split, options, _start(plan, warm))
+        ending = Loop(iteration, Check(program, options.tol), monitor).run()
+        best = ending.best
+        blocks = {placement.block: placement.read(best.x) for placement in readout.placements}
+        duals = flat_duals(program, readout, best.copies, best.multipliers)
+        values = _outputs(readout, blocks)
+    status = "optimal" if ending.status == PASSED else ending.status
+    return Outcome(
+        status=status,
+        message=ending.message or _MESSAGES.get(status, ""),
+        objective=sign * best.objective + 0.0,
+        iterations=monitor.count,
+        method=plan.certificate.method,
+        guarantee=plan.certificate.guarantee,
+        workers=1,
+        residuals={"primal": best.primal, "dual": best.dual, "gap": best.gap},
+        seconds=time.perf_counter() - started,
+        blocks=blocks,
+        values=values,
+        duals=named_duals(readout, duals),
+        flat_duals=duals,
+        history=monitor.rows,
+        warm=None if status == "diverged" else iteration.warm_start(best.x, best.multipliers),
+    )
+
+
+def _start(plan: PlanData, warm: WarmStart | None) -> WarmStart:
+    if warm is None or warm.x.size != plan.program.size:
+        return WarmStart(np.zeros(plan.program.size) if plan.start is None else plan.start)
+    heights = [plan.program.terms[i].rows for i in plan.split.copied]
+    fits = warm.multipliers is not None and [y.size for y in warm.multipliers] == heights
+    return warm if fits else replace(warm, multipliers=None, weights=None)
+
+
+def _outputs(readout: Readout, blocks: dict[Block, Array]) -> dict[str, Any]:
+    members = [
+        each for output in readout.outputs.values() for each in (output if isinstance(output, list) else [output])
+    ]
+    values = iter(evaluate(members, blocks))
+    return {
+        name: [next(values) for _ in output] if isinstance(output, list) else next(values)
+        for name, output in readout.outputs.items()
+    }

@@ -1,0 +1,156 @@
+"""Two-block ADMM, as a fixed-point map on s = z + y / rho."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitc.atoms import Origin
+from splitc.linalg.operator import compact, filled, identical
+from splitc.linalg.system import READ, Solver, consecutive
+from splitc.linalg.types import Array, Scalars
+from splitc.plan.options import Options
+from splitc.plan.two_block import TwoBlockSplit
+from splitc.runtime.adaptation import PenaltyAdapter
+from splitc.runtime.anderson import MEMORY, Anderson
+from splitc.runtime.check import Candidate, Probe
+from splitc.runtime.iteration import Iteration
+from splitc.runtime.penalties import anchor_weights, starting_weights
+
+_RELAXATION = 1.6
+_ANDERSON_ENTRIES = 4e7  # the most numbers that the acceleration may hold
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """A point with, for each copied term, its multiplier and its rows' penalties."""
+
+    x: Array
+    multipliers: list[Array] | None = None
+    weights: list[Scalars] | None = None
+    solver: Solver | None = None
+
+
+class TwoBlock(Iteration):
+    def __init__(self, split: TwoBlockSplit, options: Options, start: WarmStart) -> None:
+        self.split, self.terms, self.x = split, split.moving, start.x
+        self.rows = consecutive(term.rows for term in self.terms)
+        self.offset = compact(np.concatenate([np.zeros(0), *(filled(t.offset, t.rows) for t in self.terms)]))
+        self._shifted = bool(np.any(self.offset))
+        bold = options.tuning == "safeguarded"
+        self._relaxation = _RELAXATION if bold else 1.0
+        self._prepare_solver(options, start)
+        self._image = np.empty(self.rows[-1].stop if self.rows else 0)
+        self._place(start)
+        self._adapter = PenaltyAdapter(split.choice[1], self.rows[: len(split.copied)]) if bold else None
+        self._stride = self._acceleration_stride() if bold else 0
+        self._anderson = Anderson(self.s.size) if self._stride else None
+        self._restart_acceleration()
+
+    def _prepare_solver(self, options: Options, start: WarmStart) -> None:
+        split, known = self.split, start.solver
+        reusable = known is not None and identical(known.system, split.system)
+        self.solver: Solver = known if known and reusable else split.choice[0](split.system)
+        if options.tuning == "manual" and options.rho:
+            weights: list[Scalars] = [options.rho] * len(split.copied)
+        elif start.weights is not None and not options.rho:
+            weights = start.weights
+        else:
+            weights = starting_weights(split, self.solver)
+            if options.rho and weights:
+                weights = [group * (options.rho / self._typical(weights)) for group in weights]
+        self._set_weights(weights)
+        squares = [split.program.terms[i] for i in split.squares]
+        self.solver.load(split.linear(), [-filled(term.offset, term.rows) for term in squares])
+
+    def _typical(self, weights: list[Scalars]) -> float:
+        """The geometric mean over the terms, leaving out equalities, which are made stiff on purpose."""
+        soft = [w for w, term in zip(weights, self.terms, strict=False) if not isinstance(term.function, Origin)]
+        return math.exp(np.mean([np.mean(np.log(w)) for w in soft or weights])) if weights else 0.0
+
+    def _set_weights(self, weights: list[Scalars]) -> None:
+        solver = self.solver
+        self.weights = [solver.admissible(compact(group)) for group in weights]
+        if len(solver.weights) and identical(self.weights, list(solver.weights[: len(weights)])):
+            every = list(solver.weights[: len(self.terms)])
+        else:
+            anchor = [anchor_weights(self.split, solver, self.weights)] if self.split.anchor else []
+            every = self.weights + [solver.admissible(compact(group)) for group in anchor]
+            solver.factor(every)
+        self.rho = self._typical(self.weights)
+        pairs = list(zip(self.terms, every, strict=True))
+        self._piece_weights = [term.function.pool(w) if np.ndim(w) else w for term, w in pairs]
+        self._steps = [term.weight / w for term, w in zip(self.terms, self._piece_weights, strict=True)]
+        self.row_weights = compact(np.concatenate([np.zeros(0), *(filled(w, term.rows) for term, w in pairs)]))
+
+    def _place(self, start: WarmStart) -> None:
+        self.s = np.concatenate([np.zeros(0), *(term.argument(start.x) for term in self.terms)])
+        for rows, y, weights in zip(self.rows, start.multipliers or (), self.weights, strict=False):
+            self.s[rows] += y / weights
+        self.z = self._prox(self.s)
+
+    def _acceleration_stride(self) -> int:
+        """Where an iteration is only a few passes over memory, the acceleration acts on several at a time."""
+        size = self.s.size
+        if not self.split.copied or 2 * MEMORY * size > _ANDERSON_ENTRIES:
+            return 0
+        if any(
+            term.function.result_shape != term.function.shape and len(term.function.shape) > 1 for term in self.terms
+        ):
+            return 1
+        own = (2 * MEMORY + 12) * size * READ + 5e-5
+        return max(1, round(2 * own / (self.split.choice[1].solve + 16 * size * READ + 5e-5)))
+
+    def _restart_acceleration(self) -> None:
+        self._base, self._since_base = self.s, 0
+        if self._anderson:
+            self._anderson.restart(np.sqrt(self.row_weights))
+
+    def _prox(self, s: Array) -> Array:
+        if len(self.terms) == 1:
+            return self.terms[0].function.prox(s, self._steps[0])
+        z = np.empty_like(s)
+        for term, rows, step in zip(self.terms, self.rows, self._steps, strict=True):
+            z[rows] = term.function.prox(s[rows], step)
+        return z
+
+    def step(self) -> None:
+        if self._adapter and self._adapter.due():
+            self._adapt()
+        z = self.z - self.offset if self._shifted else self.z
+        target = self.z - self.s
+        target += z
+        self.x = self.solver.solve(target, self._image)
+        change = np.subtract(self._image, z, out=target)
+        weights = self.row_weights
+        self.movement = math.sqrt((weights * change) @ change if np.ndim(weights) else weights * (change @ change))
+        self.potential = self._relaxation * self.movement
+        change *= self._relaxation
+        change += self.s
+        self.s = self._plain = change
+        self._since_base += 1
+        if self._anderson and self._since_base == self._stride:
+            self.s = self._base = self._anderson.next_point(self._base, change)
+            self._since_base = 0
+        if math.isfinite(self.movement):
+            self.z = self._prox(self.s)
+
+    @property
+    def y(self) -> Array:
+        return self.row_weights * (self.s - self.z)
+
+    def _adapt(self) -> None:
+        assert self._adapter is not None
+        y = self.y
+        factors = self._adapter.factors(self.z, y, self.row_weights, self.terms, self.offset)
+        if factors is not None:
+            self._set_weights([weights * factor for weights, factor in zip(self.weights, factors, strict=True)])
+            self.s = self.z + y / self.row_weights
+            self._restart_acceleration()
+
+    def candidate(self) -> Candidate:
+        places = zip(self.split.copied, self.rows, self._piece_weights, strict=False)
+        return Candidate(self.x, {i: Probe(self._plain[rows], weights) for i, rows, weights in places})
+
+    def warm_start(self, x: Array, multipliers: list[Array]) -> WarmStart:
+        return WarmStart(x, [multipliers[i] for i in self.split.copied], self.weights, self.solver)
