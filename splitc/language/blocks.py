@@ -14,8 +14,9 @@ from splitc.language.operators import indexed
 from splitc.language.run import Run, Step
 from splitc.language.source import Source
 from splitc.language.symbols import Symbols
-from splitc.language.values import Value, dense, described, whole_number
+from splitc.language.values import Value, dense, described
 from splitc.linalg.types import Array
+from splitc.model.constants import as_integer
 from splitc.model.expression import Block
 
 _ATTRIBUTES = ("nonneg", "symmetric", "psd")
@@ -29,7 +30,7 @@ def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbol
     if len(node.sizes) > 2:
         raise source.error("a block has at most two sizes", node.sizes[2], "a family of matrices can take a third")
     with formulas.inside(node.loops) as clauses:
-        size_of = partial(whole_number, what="the size of a block")
+        size_of = partial(as_integer, what="the size of a block")
         sizes = [applied(size_of, [formulas.compile(size)], source.locate(size)) for size in node.sizes]
     symbols.define(node.name, "block")
 

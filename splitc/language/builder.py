@@ -57,7 +57,7 @@ class TreeBuilder:
         return _all(syntax.Node, parts)
 
     def value(self, parts: _Parts) -> Formula:
-        return parts[0]
+        return parts[1]
 
     def definition(self, parts: _Parts) -> syntax.Definition:
         return syntax.Definition(*_span(parts), parts[0].value, _word(parts[1]), parts[3] if parts[2:] else None)
@@ -136,13 +136,15 @@ class TreeBuilder:
         return syntax.Listing(*_span(parts), items).over(items)
 
     def call(self, parts: _Parts) -> Formula:
+        if isinstance(parts[-2], Loop):
+            return self._reduction(parts)
         arguments, keywords = _all(Formula, parts), _all(Keyword, parts)
         if arguments and keywords and arguments[-1].start > keywords[0].start:
             raise MisplacedArgument(arguments[-1])
         call = syntax.Call(*_span(parts), _word(parts[0]), arguments, keywords)
         return call.over(arguments + [keyword.value for keyword in keywords])
 
-    def reduction(self, parts: _Parts) -> Formula:
+    def _reduction(self, parts: _Parts) -> Formula:
         body, loops = parts[2], _all(Loop, parts)
         reduction = syntax.Reduction(*_span(parts), _word(parts[0]), body, loops)
         return reduction.over([body, *(loop.values for loop in loops)])

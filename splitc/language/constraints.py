@@ -6,7 +6,7 @@ from splitc.language import syntax
 from splitc.language.failures import located
 from splitc.language.formulas import FormulaCompiler
 from splitc.language.loops import turns
-from splitc.language.mistakes import CONTINUATION_HINT, keyword_hint
+from splitc.language.mistakes import CONTINUATION_HINT, first_word, keyword_hint
 from splitc.language.run import Run, Step
 from splitc.language.source import Source
 from splitc.language.values import Value, numeric, settled
@@ -41,7 +41,7 @@ def compile_constraint(line: syntax.ConstraintLine, source: Source, formulas: Fo
                 try:
                     constraint = _RELATIONS[word.text](numeric(sides[link]), numeric(sides[link + 1]))
                 except Exception as error:
-                    raise located(error, source.locate(word)) from error.__cause__
+                    raise located(error, source.locate(word)) from None
                 settled(constraint.expression, location)
                 constraint.name, constraint.location = name, location
                 constraint.member = number if numbered else None
@@ -55,8 +55,7 @@ def _checked(relation: syntax.Formula, source: Source) -> syntax.Comparison:
     if isinstance(relation, syntax.Group) and isinstance(relation.inner, syntax.Comparison):
         raise source.error("a comparison in brackets is a mask, not a constraint", relation, "remove the brackets")
     if not isinstance(relation, syntax.Comparison):
-        first_word = source.locate(relation).text.split("(")[0].split()[:1]
-        hint = (keyword_hint(first_word[0]) if first_word else None) or CONTINUATION_HINT
+        hint = keyword_hint(first_word(source, relation.start)) or CONTINUATION_HINT
         raise source.error("a constraint needs a relation: '==', '<=', '>=', '>>' or '<<'", relation, hint)
     for word in relation.operators:
         if word.text == "!=":

@@ -18,9 +18,7 @@ def located(error: Exception, location: Location) -> SplitcError:
         return ModelError("this is over the limit of the machine's memory", location)
     if isinstance(error, RecursionError):
         return ModelError(limits.TOO_DEEP, location)
-    failure = ModelError(f"this cannot be evaluated: {error}", location)
-    failure.__cause__ = error
-    return failure
+    return ModelError(f"this cannot be evaluated: {error}", location)
 
 
 def argument_mistake(

@@ -24,7 +24,7 @@ def applied(operation: Callable[..., Value], operands: Sequence[Evaluator], loca
         try:
             return settled(operation(*values), location)
         except Exception as error:
-            raise located(error, location) from error.__cause__
+            raise located(error, location) from None
 
     return evaluate
 
@@ -127,7 +127,7 @@ class FormulaCompiler:
                 try:
                     value = operation(value, right)
                 except Exception as error:
-                    raise located(error, source.locate(word)) from error.__cause__
+                    raise located(error, source.locate(word)) from None
                 if type(value) is not int:
                     value = settled(value, location)
             return value

@@ -23,7 +23,7 @@ def with_statement_ends(tokens: Iterable[Any], source: Source, one_value: bool =
     under_heading = False
     for token in tokens:
         word = token.value
-        if previous is not None and previous.value == "subject" and not one_value:
+        if under_heading and previous.value == "subject":
             _check_heading(previous, token, source)
         if not one_value and (previous is None or token.line != previous.line):
             if word in STATEMENT_WORDS:

@@ -8,7 +8,8 @@ import numpy as np
 from splitc.errors import Location, ModelError
 from splitc.language import limits
 from splitc.language.run import Evaluator, Run
-from splitc.language.values import Value, described, whole_number
+from splitc.language.values import Value, described
+from splitc.model.constants import as_integer
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,10 @@ def lazy_range(*bounds: Value) -> range:
     """A loop's `range` is never stored, so that its length can be refused before it costs anything."""
     if not 1 <= len(bounds) <= 3:
         raise ModelError(f"range takes 1 to 3 arguments, not {len(bounds)}", hint="range(start, stop, step)")
-    whole = [whole_number(bound, "an argument of range") for bound in bounds]
+    whole = [as_integer(bound, "an argument of range") for bound in bounds]
     if whole[2:] == [0]:
         raise ModelError("the step of a range cannot be 0")
-    return range(*whole)
+    return range(*whole)[: limits.LOOP_TURNS + 1]  # enough to be refused, and not too long for `len`
 
 
 def turns(clauses: Sequence[Clause], run: Run) -> Iterator[int]:
@@ -43,8 +44,8 @@ def turns(clauses: Sequence[Clause], run: Run) -> Iterator[int]:
             run.turn.update(zip(slots, setting, strict=False))
             values = _sequence(clause, run)
             choices.append(values)
-            count += _length(values)
-            _check_limit(run.turns_taken + (len(settings) * _length(values) if clause.fixed else count), clause)
+            count += len(values)
+            _check_limit(run.turns_taken + (len(settings) * len(values) if clause.fixed else count), clause)
         settings = [(*setting, value) for setting, values in zip(settings, choices, strict=True) for value in values]
     repeats = len(settings) * (outside if all(clause.fixed for clause in clauses) else 1)
     _check_limit(repeats, clauses[-1])
@@ -66,11 +67,6 @@ def _sequence(clause: Clause, run: Run) -> Sequence[Value]:
     hint = f"write range({clause.location.text})" if isinstance(values, int | float) else None
     message = f"a loop runs over a range, a constant array or a family, not {described(values)}"
     raise ModelError(message, clause.location, hint)
-
-
-def _length(values: Sequence[Value]) -> int:
-    """Cut just past the limit, since `len` fails on a range that is too long for a machine integer."""
-    return len(values[: limits.LOOP_TURNS + 1] if isinstance(values, range) else values)
 
 
 def _check_limit(count: int, clause: Clause) -> None:

@@ -1,6 +1,7 @@
 """Says what is wrong with text that does not parse, in the words of the person who wrote it."""
 
 import difflib
+import re
 import unicodedata
 from typing import Any
 
@@ -15,7 +16,7 @@ CONTINUATION_HINT = "a constraint ends with its line, unless a bracket is open o
 
 _FOREIGN_WORDS = {
     **dict.fromkeys(("var", "variable", "variables"), "block"),
-    **dict.fromkeys(("s", "st", "subject_to", "constraints"), "subject to"),
+    **dict.fromkeys(("s.t.", "st", "subject_to", "constraints"), "subject to"),
     "parameter": "param",
     "min": "minimize",
     "max": "maximize",
@@ -39,6 +40,11 @@ def keyword_hint(word: str) -> str | None:
     near = difflib.get_close_matches(word.lower(), (*_OPENING_WORDS, "subject"), n=1, cutoff=0.75)
     meant = _FOREIGN_WORDS.get(word.lower()) or (near[0].replace("subject", "subject to") if near else None)
     return f"did you mean '{meant}'?" if meant else None
+
+
+def first_word(source: Source, offset: int) -> str:
+    """Of the line that holds this offset."""
+    return re.split(r"[^\w.]", source.between(offset, offset).source_line.strip())[0]
 
 
 def stray_character(source: Source, offset: int) -> ModelError:
@@ -66,10 +72,10 @@ def unexpected(source: Source, statement: list[Any], expected: set[str]) -> Mode
         message = f"unexpected '{token.value}'" if token.type != "STRING" else f"unexpected string {token.value}"
         if needed:
             message += f": expected {needed}"
-    return source.error(message, token.start_pos, _hint(statement, expected))
+    return source.error(message, token.start_pos, _hint(statement, expected, first_word(source, token.start_pos)))
 
 
-def _hint(statement: list[Any], expected: set[str]) -> str | None:
+def _hint(statement: list[Any], expected: set[str], leading: str) -> str | None:
     first, token = statement[0], statement[-1]
     if len(statement) == 1:
         return CONTINUATION_HINT if token.type in ("FOR", "COMPARE", "TIMES", "POWER") else None
@@ -77,16 +83,16 @@ def _hint(statement: list[Any], expected: set[str]) -> str | None:
     line = [earlier for earlier in statement if earlier.line == token.line]
     if first.value == "subject":
         return "'subject to' stands alone on its line, and the constraints follow it"
-    if line[0].type == "NAME" and len(line) <= 3 and (meant := keyword_hint(line[0].value)):
+    if token.type == "EQUAL" and is_constraint:
+        return "an equation is written with '=='; the inequalities are '<=' and '>='"
+    if line[0].type == "NAME" and len(line) <= 3 and (meant := keyword_hint(leading)):
         return meant
     if token.value in STATEMENT_WORDS and previous.type in _VALUE_ENDS:
         return "start each statement on a line of its own"
-    if token.type == "EQUAL" and is_constraint:
-        return "an equation is written with '=='; the inequalities are '<=' and '>='"
     if (unclosed := _innermost_open(statement[:-1])) is not None and unclosed.line < token.line:
         return f"the '{unclosed.value}' that opened on line {unclosed.line} is still open"
     if line[0].type == "NAME" and first.line < token.line and not is_constraint and len(line) <= 3:
-        return f"this line continues the '{first.value}' of line {first.line}; {HEADING_HINT}"
+        return f"without a keyword, this line continues the '{first.value}' of line {first.line}; {HEADING_HINT}"
     if token.type == "FOR":
         return "'for' may end a block, an init or a constraint, or stand inside sum(...)"
     if previous.type == "DOT":

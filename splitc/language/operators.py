@@ -7,11 +7,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from splitc.data.memory import require_memory
 from splitc.errors import ModelError
 from splitc.language import limits
-from splitc.language.values import Value, dense, described, numeric, whole_number
+from splitc.language.values import Value, dense, described, numeric
 from splitc.model import arithmetic
+from splitc.model.constants import as_integer, common_shape
 from splitc.model.expression import Expression
 
 Binary: TypeAlias = Callable[[Value, Value], Value]
@@ -50,14 +50,7 @@ def _number_power(base: float, exponent: float) -> float:
 
 def _entrywise(symbol: str, operation: Binary, left: Value, right: Value) -> Value:
     left, right = dense(left, f"'{symbol}'"), dense(right, f"'{symbol}'")
-    first, second = np.shape(left), np.shape(right)
-    try:
-        shape = np.broadcast_shapes(first, second)
-    except ValueError:
-        raise ModelError(f"the shapes {first} and {second} do not fit together in '{symbol}'") from None
-    if shape not in (first, second) and first[:1] == second[:1] and len(first) != len(second):
-        raise ModelError(f"the shapes {first} and {second} would broadcast to {shape}", hint="reshape one of them")
-    require_memory(math.prod(shape), f"the result of '{symbol}'")
+    common_shape(left.shape, right.shape, symbol)
     return operation(left, right)
 
 
@@ -65,7 +58,7 @@ def _rounding(symbol: str, operation: Binary) -> Binary:
     def on_arrays(left: Value, right: Value) -> Value:
         if not np.all(right):
             raise ZeroDivisionError
-        return operation(np.asarray(left, dtype=float), right)
+        return operation(left, right)
 
     return _either(operation, lambda left, right: _entrywise(symbol, on_arrays, left, right))
 
@@ -108,37 +101,30 @@ def mask(symbols: list[str], *operands: Value) -> Value:
         compare = _MASKS[symbol]
         both_text = isinstance(left, str) and isinstance(right, str)
         link = compare(left, right) if both_text else _entrywise(symbol, compare, left, right)
-        result = link if result is None else _entrywise(symbol, operator.and_, result, link)
+        result = link if result is None else _entrywise(symbol, np.logical_and, result, link)
     return result
 
 
 def sliced(*bounds: Value) -> slice:
-    start, stop, step = (None if bound is None else whole_number(bound, "a slice's bound") for bound in bounds)
+    start, stop, step = (None if bound is None else as_integer(bound, "an index in a slice") for bound in bounds)
     if step == 0:
         raise ModelError("the step of a slice cannot be 0")
     return slice(start, stop, step)
 
 
 def indexed(target: Value, key: Value) -> Value:
-    if type(key) is not int:
-        key = tuple(map(_index_part, key)) if type(key) is tuple else _index_part(key)
     if type(target) is list:
         return _members(target, key)
     return arithmetic.index(numeric(target), key)
 
 
-def _index_part(key: Value) -> Value:
-    if type(key) in (int, slice):
-        return key
-    return whole_number(key, "an index") if type(key) in _NUMBERS else dense(key, "an index")
-
-
 def _members(family: list[Value], key: Value) -> Value:
     if isinstance(key, slice):
         return family[key]
-    if type(key) is not int:
+    if type(key) not in _NUMBERS:
         hint = "write x[k][i] for entry i of member k" if isinstance(key, tuple) else None
         raise ModelError("a family takes one whole number or a slice as its index", hint=hint)
+    key = as_integer(key, "an index")
     if not -len(family) <= key < len(family):
         raise ModelError(f"index {key} is out of range for {described(family)}", hint="indices count from 0")
     return family[key]

@@ -14,11 +14,11 @@ from splitc.language.syntax import Formula, Statement
 
 
 def parse_model(source: Source) -> list[Statement]:
-    return _parse(source, "model")
+    return _parse(source, one_value=False)
 
 
 def parse_value(source: Source) -> Formula:
-    return _parse(source, "value")
+    return _parse(source, one_value=True)
 
 
 @cache
@@ -27,19 +27,20 @@ def _parser() -> Lark:
         resources.files("splitc.grammar").joinpath("admm.lark").read_text(encoding="utf-8"),
         parser="lalr",
         lexer="basic",
-        start=["model", "value"],
         transformer=TreeBuilder(),
         keep_all_tokens=True,
         maybe_placeholders=False,
     )
 
 
-def _parse(source: Source, start: str) -> Any:
-    run = _parser().parse_interactive(source.text, start)
+def _parse(source: Source, one_value: bool) -> Any:
+    run = _parser().parse_interactive(source.text)
     state = run.parser_state
     statement: list[Token] = []
+    if one_value:
+        state.feed_token(Token("VALUE", ""))
     try:
-        for token in with_statement_ends(run.lexer_thread.lex(state), source, one_value=start == "value"):
+        for token in with_statement_ends(run.lexer_thread.lex(state), source, one_value):
             statement.append(token)
             state.feed_token(token)
             if token.type == "END":

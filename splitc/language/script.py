@@ -51,7 +51,7 @@ class Script:
                 try:
                     step(run)
                 except Exception as error:
-                    raise located(error, location) from error.__cause__
+                    raise located(error, location) from None
                 if run.files:
                     run.model.files[owner] = list({id(file): file for file in run.files}.values())
                     run.files = []

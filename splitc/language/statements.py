@@ -17,7 +17,7 @@ from splitc.language.run import Run, Step
 from splitc.language.source import Source
 from splitc.language.supplied import supplied_data, supplied_param
 from splitc.language.symbols import Symbols
-from splitc.language.values import Value, numeric, plain, settled
+from splitc.language.values import Value, depends_on_blocks, numeric, plain, settled
 from splitc.model import arithmetic
 from splitc.model.expression import Expression
 from splitc.model.functions import FUNCTIONS
@@ -76,9 +76,6 @@ class StatementCompiler:
     def _constant(self, node: syntax.Definition) -> Step:
         name, symbols = node.name.text, self.symbols
         default = self._formulas.compile(node.value) if node.value else None
-        if node.value and not symbols.are_constant(node.value.names):
-            message = f"{node.kind} '{name}' must be a constant, but this depends on blocks"
-            raise self._source.error(message, node.value, f"write let {name} = ... to name an expression")
         symbols.define(node.name, node.kind, node.value.names if node.value else frozenset())
         supplied = supplied_data if node.kind == "data" else supplied_param
 
@@ -87,6 +84,9 @@ class StatementCompiler:
                 run.values[name] = supplied(name, run, symbols)
             elif default:
                 run.values[name] = default(run)
+                if depends_on_blocks(run.values[name]):
+                    message = f"{node.kind} '{name}' must be a constant, but it depends on blocks"
+                    raise self._source.error(message, node.name, f"write let {name} = ... to name an expression")
             else:
                 hint = f'supply it with --data {name}=FILE, or data={{"{name}": ...}} in Python'
                 raise DataError(f"data '{name}' has no value", self._source.locate(node.name), hint)

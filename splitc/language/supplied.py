@@ -1,5 +1,6 @@
 """Constants that come from the caller, in place of those in the file."""
 
+import math
 import os
 from pathlib import Path
 
@@ -82,7 +83,10 @@ def _converted(given: Value) -> Value:
         return given
     if isinstance(given, list | tuple) and _is_family(given):
         return [_converted(member) for member in given]
-    return python_scalar(arithmetic.as_constant(given))
+    constant = arithmetic.as_constant(given)
+    if isinstance(constant, np.ndarray) and np.asarray(given).dtype == bool:
+        return np.asarray(given)  # as an index, a mask is not the same as its zeros and ones
+    return python_scalar(constant)
 
 
 def _is_family(items: list[Value] | tuple[Value, ...]) -> bool:
@@ -94,17 +98,23 @@ def _checksum(value: Value, name: str, may_hold_nan: bool) -> object:
     """One pass over the entries finds NaN, and tells the next build whether they were changed in place."""
     if isinstance(value, list):
         return [_checksum(member, f"{name}[{k}]", may_hold_nan) for k, member in enumerate(value)]
-    entries = value.data if sp.issparse(value) else value
-    if not isinstance(entries, float | np.ndarray):
+    if not (isinstance(value, float | np.ndarray) or sp.issparse(value)):
         return None
-    total = np.sum(entries)
-    if np.isfinite(total):
+    total = _weighted_sum(value)
+    if math.isfinite(total):
         return total
+    entries = value.data if isinstance(value, sp.csr_array) else value
     if not may_hold_nan and np.isnan(entries).any():
         hint = f"replace it, or mask it in the model with isnan({name})"
         raise DataError(f"the value supplied for '{name}' holds NaN{_place_of_nan(value)}", hint=hint)
-    finite = np.isfinite(entries)
-    return np.sum(entries, where=finite), np.count_nonzero(finite)
+    return _weighted_sum(np.nan_to_num(entries, nan=math.pi, posinf=math.e, neginf=-math.e))
+
+
+def _weighted_sum(value: Value) -> float:
+    """Each place has its own weight, so that a shuffle changes the sum too."""
+    for size in reversed(np.shape(value)):
+        value = value @ np.sqrt(np.arange(2.0, size + 2))
+    return float(value)
 
 
 def _place_of_nan(value: Value) -> str:

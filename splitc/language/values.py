@@ -4,12 +4,12 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.sparse as sp
 
-from splitc.data.memory import require_memory
 from splitc.errors import Location, ModelError
+from splitc.linalg.types import Array
+from splitc.model.arithmetic import as_expression
+from splitc.model.constants import as_dense, is_mask
 from splitc.model.expression import Expression
-from splitc.model.functions import FUNCTIONS
 
 Value: TypeAlias = Any
 
@@ -54,22 +54,11 @@ def numeric(value: Value) -> Value:
     return value
 
 
-def dense(value: Value, what: str) -> Value:
-    """A number or a NumPy array, for an operation that needs every entry."""
-    if sp.issparse(value):
-        require_memory(math.prod(value.shape), what)
-        return value.toarray()
-    if not isinstance(numeric(value), int | float | np.ndarray):
-        kind = described(value) if isinstance(value, Expression) else "a matrix-free operator"
-        raise ModelError(f"{what} needs a constant with known entries, not {kind}")
-    return value
-
-
-def whole_number(value: Value, what: str) -> int:
-    if type(value) is int or (type(value) is float and value.is_integer()):
-        return int(value)
-    hint = "'//' divides and rounds down" if type(value) is float and math.isfinite(value) else None
-    raise ModelError(f"{what} must be a whole number, not {described(value)}", hint=hint)
+def dense(value: Value, what: str) -> Array:
+    """For an operation that needs every entry of a constant."""
+    if isinstance(value, Expression):
+        raise ModelError(f"{what} needs a constant, but this depends on blocks")
+    return as_dense(numeric(value))
 
 
 def plain(value: Value) -> object:
@@ -79,7 +68,9 @@ def plain(value: Value) -> object:
     if isinstance(value, str | int | float):
         return value
     array = dense(value, "an option")
-    whole = array.dtype.kind == "f" and np.all((array == np.trunc(array)) & (np.abs(array) < 2**53))
+    if is_mask(value):
+        return value.tolist()
+    whole = np.all((array == np.trunc(array)) & (np.abs(array) < 2**53))
     return (array.astype(int) if whole else array).tolist()
 
 
@@ -92,7 +83,7 @@ def listed(items: list[Value], written_as_rows: bool) -> Value:
         return items
     shapes = list(dict.fromkeys(getattr(item, "shape", ()) for item in items))
     if len(shapes) == 1 and len(shapes[0]) < 2:
-        return FUNCTIONS["vstack" if shapes[0] else "hstack"](*items) if depends_on_blocks(items) else np.array(items)
+        return as_expression(items) if depends_on_blocks(items) else np.array(items)
     if written_as_rows and len(shapes) > 1:
         raise ModelError(f"the rows of this matrix differ in shape: {shapes[0]} and {shapes[1]}")
     if () in shapes:
