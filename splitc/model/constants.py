@@ -20,8 +20,8 @@ _SMALL_ARRAY = 10_000
 
 def as_constant(value: Value) -> Value:
     """A float64 array of at most two dimensions, a CSR array or a matrix-free operator. Copies only to convert."""
-    if type(value) is float:
-        return np.array(value)
+    if type(value) is float or type(value) is np.float64 or (type(value) is int and abs(value) < _LARGEST_INTEGER):
+        return np.array(value, dtype=float)
     if type(value) is np.ndarray or isinstance(value, int | np.generic | list | tuple):
         return _as_floats(value)
     if sp.issparse(value):
@@ -32,7 +32,9 @@ def as_constant(value: Value) -> Value:
     if is_matrix_free(value):
         _require_real_matrix(value)
         return value
-    return _as_floats(value.astype(float).filled(np.nan) if hasattr(value, "filled") and np.ma.isMA(value) else value)
+    if isinstance(value, np.ndarray) and hasattr(value, "mask"):  # a masked entry is missing, whatever it holds
+        return np.where(value.mask, np.nan, _as_floats(value))
+    return _as_floats(value)
 
 
 def _as_floats(value: Value) -> Array:
@@ -47,7 +49,7 @@ def _as_floats(value: Value) -> Array:
         raise ModelError("expected numbers, but found text")
     for entry in array.flat:
         if not hasattr(entry, "__float__") or array.dtype.kind != "O":
-            found = "an expression that depends on a block" if hasattr(entry, "arguments") else type(entry).__name__
+            found = "an expression of blocks or parameters" if hasattr(entry, "arguments") else type(entry).__name__
             raise ModelError(f"expected a constant number or array, but found {found}")
     try:
         return array.astype(float)

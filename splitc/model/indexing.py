@@ -13,6 +13,7 @@ from splitc.model.expression import Expression
 from splitc.model.nodes import as_operand_or_mask, densified, positions, selected
 from splitc.model.parameter import deferrable
 
+_NUMBERS = frozenset({int, float, np.int64, np.float64})
 _MASK_HINT = "numbers are positions; to use zeros and ones as a mask, write mask == 1"
 
 
@@ -31,8 +32,11 @@ def index(x: Value, key: Value) -> Value:
     """x[key], for integers, slices, integer arrays, masks, None and the ellipsis."""
     x = as_operand_or_mask(x)
     items = key if type(key) is tuple else (key,)
-    if isinstance(x, Expression) and len(items) == 1 == len(x.shape) and isinstance(key, int | float):
-        return selected(x, np.array([_position(key, x.shape, 0)]), ())
+    if isinstance(x, Expression) and len(items) == len(x.shape) and _NUMBERS.issuperset(map(type, items)):
+        entry = 0  # the commonest index in a loop, so it skips the general checks
+        for axis, item in enumerate(items):
+            entry = entry * x.shape[axis] + _position(item, x.shape, axis)
+        return selected(x, np.array([entry]), ())
     full_key = _full_key(items, x.shape)
     by_axis = [item for item in full_key if item is not None]
     shape = _result_shape(by_axis, x.shape)
@@ -44,7 +48,7 @@ def index(x: Value, key: Value) -> Value:
         return selected(x, _entries(by_axis, x.shape), shape)
     if sp.issparse(x):
         return _sparse_part(x, by_axis, shape)
-    return (x if isinstance(x, np.bool_) else densified(x))[full_key]
+    return densified(x)[full_key]
 
 
 def _full_key(items: tuple[Value, ...], shape: Shape) -> tuple[Value, ...]:
@@ -107,7 +111,8 @@ def _checked(item: Value, shape: Shape, axis: int) -> list[Value]:
 def _position(item: float, shape: Shape, axis: int) -> int:
     if type(item) is bool:
         raise ModelError("a single true or false is not an index")
-    position, size = item if type(item) is int else as_integer(item, "an index"), shape[axis]
+    position = int(item) if type(item) in (int, np.int64) else as_integer(item, "an index")
+    size = shape[axis]
     if not -size <= position < size:
         where = f"axis {axis} of shape {shape}" if len(shape) > 1 else f"shape {shape}"
         raise ModelError(

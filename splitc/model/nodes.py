@@ -16,12 +16,14 @@ from splitc.linalg.types import Array, Scalars, Shape
 from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_number, is_mask, require_finite
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
 
+_LISTS = (list, tuple)
+
 
 def as_operand(value: Value) -> Value:
     """An expression that depends on blocks, or else a normalised constant."""
     if isinstance(value, Expression):
         return value.array if type(value) is Constant else value
-    if isinstance(value, list | tuple) and holds(value, Expression):
+    if isinstance(value, _LISTS) and holds(value, Expression):
         rows = [as_dense_operand(row) for row in value]
         if any(row.shape != rows[0].shape for row in rows):
             raise ModelError("the items of this list have different shapes", hint="hstack joins them end to end")
@@ -37,7 +39,7 @@ def as_dense_operand(value: Value) -> Value:
 
 def as_operand_or_mask(value: Value) -> Value:
     """For operations that only move entries: a mask must stay one, or it would later index entries 0 and 1."""
-    return value if is_mask(value) and value.ndim <= 2 else as_operand(value)
+    return np.asarray(value) if is_mask(value) and value.ndim <= 2 else as_operand(value)
 
 
 def as_expression(value: Value) -> Expression:
@@ -48,13 +50,13 @@ def as_expression(value: Value) -> Expression:
 
 
 def densified(operand: Value) -> Value:
-    return operand if isinstance(operand, Expression | np.ndarray) else as_dense(operand)
+    return operand if isinstance(operand, (Expression, np.ndarray)) else as_dense(operand)
 
 
 def holds(items: Sequence[Value], kind: type) -> bool:
     """Whether an item, or an item of a list among them, is of this kind."""
     for item in items:  # noqa: SIM110 (every operation runs this, and a generator doubles its cost)
-        if isinstance(item, kind) or (isinstance(item, list | tuple) and holds(item, kind)):
+        if isinstance(item, kind) or (isinstance(item, _LISTS) and holds(item, kind)):
             return True
     return False
 

@@ -57,7 +57,7 @@ class Parameter(Pending):
         self._value = None if value is None else self._checked(value)
 
     def _checked(self, value: Value) -> Value:
-        constant = as_constant(value) if sp.issparse(value) else as_dense(value)
+        constant: Value = as_constant(value) if sp.issparse(value) else as_dense(value)
         if constant.shape != self.shape:
             raise ModelError(
                 f"parameter '{self.name}' has shape {self.shape}, but the value has shape {constant.shape}"

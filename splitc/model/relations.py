@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from splitc.linalg.types import Shape
 from splitc.model.constants import Value, common_shape, refuse_nan, require_finite, require_square
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Constant, Expression
@@ -45,6 +46,6 @@ def _gap(left: Value, right: Value, symbol: str) -> Expression:
         return Constant(np.where(left == right, 0.0, left - right))  # inf <= inf holds
 
 
-def _node(side: Value, shape: tuple[int, ...]) -> Expression:
+def _node(side: Value, shape: Shape) -> Expression:
     side = broadcast(side, shape)
     return side if isinstance(side, Expression) else Constant(np.asarray(side))

@@ -29,7 +29,9 @@ def signature(expression: Expression) -> Hashable:
             if None in below:
                 pending += node.arguments
                 continue
-            node.known_signature = hash((_kind(node), node.shape, *below))
+            # x^3 rises and x^-3 falls: one atom for both would do neither, and its convexity could not be shown.
+            direction = node.function.monotonicity if type(node) is Apply else None
+            node.known_signature = hash((_kind(node), direction, node.shape, *below))
         pending.pop()
     return expression.known_signature
 
@@ -73,24 +75,25 @@ class _Stacker:
 
     def _merged(self, nodes: list[Any], distinct: int) -> Expression | None:
         kinds = set(map(_kind, nodes))
-        if kinds == {Constant}:
+        kind = kinds.pop() if len(kinds) == 1 else object
+        if kind is Constant:
             return Constant(np.concatenate([node.array for node in nodes], axis=None))
         if distinct < len(nodes):
             sizes = _sizes(nodes)
             source, starts = self._once_each(nodes)
             return _linear(selection(_ranges(starts, sizes), source.size), source)
-        if kinds == {Selection}:
+        if kind is Selection:
             return self._selections(nodes)
-        if kinds == {Diagonal}:
+        if kind is Diagonal:
             sizes = np.array([node.operator.size for node in nodes])
             scale = _joined([node.operator.scale for node in nodes], sizes)
             return _linear(Diagonal(int(sizes.sum()), scale), self._arguments(nodes))
-        if kinds == {Add} and len({len(node.summands) for node in nodes}) == 1:
+        if kind is Add and len({len(node.summands) for node in nodes}) == 1:
             columns = tuple(self.stack(list(column)) for column in zip(*(node.summands for node in nodes), strict=True))
             return Add(columns, (columns[0].size,))
-        if len(kinds) == 1 and issubclass(*kinds, Matrix):
+        if issubclass(kind, Matrix):
             return self._matrices(nodes)
-        if len(kinds) == 1 and issubclass(*kinds, Function):
+        if issubclass(kind, Function):
             return self._atoms(nodes)
         return None
 

@@ -82,9 +82,10 @@ def joined(left: Expression, right: Expression) -> Add:
     """
     first = left.summands if type(left) is Add else (left,)
     second = right.summands if type(right) is Add else (right,)
-    if len(first) + len(second) < _BUNDLE:
+    if len(first) + len(second) < _BUNDLE and not _level(second[0]):  # bundles must stay in front
         return Add(first + second, left.shape)
-    summands = (*first, right) if len(first) >= len(second) else (*second, left)
+    left_is_longer = (_level(first[0]), len(first)) >= (_level(second[0]), len(second))
+    summands = (*first, right) if left_is_longer else (*second, left)
     while len(summands) >= _BUNDLE and _level(summands[-_BUNDLE]) <= _level(summands[-1]):
         bundle = Add(summands[-_BUNDLE:], left.shape)
         bundle.level = 1 + max(map(_level, bundle.summands))

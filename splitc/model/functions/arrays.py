@@ -136,7 +136,8 @@ def where(condition: Value, a: Value, b: Value) -> Value:
     mask, a, b = as_dense(condition) != 0, as_dense_operand(a), as_dense_operand(b)
     common_shape(common_shape(mask.shape, a.shape, "where"), b.shape, "where")
     if not holds((a, b), Expression):
-        return np.where(mask, a, b)[()]
+        chosen: Value = np.where(mask, a, b)
+        return chosen[()]
     return add(_masked(a, mask), _masked(b, ~mask))
 
 

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import MISSING, fields
 from functools import cache
+from typing import Any, TypeAlias
 
 from splitc.atoms import Elementwise, Function
 from splitc.errors import ModelError
@@ -12,12 +13,14 @@ from splitc.model.expression import Expression
 from splitc.model.nodes import applied, as_dense_operand, as_operand, broadcast, per_entry
 from splitc.model.parameter import deferrable
 
+AtomClass: TypeAlias = Any  # type[Function], which mypy does not accept as the key of a cache
+
 
 @deferrable
 def apply_atom(atom: type[Function], x: Value, /, *parameters: Value, **named: Value) -> Value:
     """The atom of x, with its parameters in the order of its fields. An elementwise atom's broadcast against x."""
     x = as_dense_operand(x)
-    given = _bound(atom, parameters, named) if parameters or named or len(_signature(atom).parameters) > 1 else {}
+    given = _bound(atom, parameters, named)
     if issubclass(atom, Elementwise):
         arrays = {name: as_dense(value) for name, value in given.items() if hasattr(value, "shape")}
         shape = x.shape
@@ -30,7 +33,7 @@ def apply_atom(atom: type[Function], x: Value, /, *parameters: Value, **named: V
     return applied(atom(x.shape, **given), x)
 
 
-def function_of(atom: type[Function]) -> Callable[..., Value]:
+def function_of(atom: AtomClass) -> Callable[..., Value]:
     def function(x: Value, *parameters: Value, **named: Value) -> Value:
         return apply_atom(atom, x, *parameters, **named)
 
@@ -41,7 +44,7 @@ def function_of(atom: type[Function]) -> Callable[..., Value]:
 
 
 @cache
-def _signature(atom: type[Function]) -> inspect.Signature:
+def _signature(atom: AtomClass) -> inspect.Signature:
     kind, empty = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.empty
     parameters = [
         inspect.Parameter(field.name, kind, default=empty if field.default is MISSING else field.default)
@@ -51,7 +54,7 @@ def _signature(atom: type[Function]) -> inspect.Signature:
     return inspect.Signature([inspect.Parameter("x", kind), *parameters])
 
 
-def _bound(atom: type[Function], parameters: tuple[Value, ...], named: dict[str, Value]) -> dict[str, Value]:
+def _bound(atom: AtomClass, parameters: tuple[Value, ...], named: dict[str, Value]) -> dict[str, Value]:
     try:
         given = _signature(atom).bind(None, *parameters, **named).arguments
     except TypeError as error:
