@@ -1,0 +1,16 @@
+"""The `splitc` command. NumPy and SciPy are imported only once a command runs, so that --help is quick."""
+
+from collections.abc import Sequence
+
+from splitc.cli.exits import Exit, noting_ctrl_c
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code."""
+    try:
+        with noting_ctrl_c():
+            from splitc.cli.app import run
+
+            return run(arguments)
+    except KeyboardInterrupt:
+        return int(Exit.INTERRUPTED)

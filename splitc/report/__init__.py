@@ -1,0 +1,1 @@
+"""Results and certificates as text, as JSON and as files."""

@@ -1,0 +1,82 @@
+"""Every flag, declared once, in groups that commands share. Values are checked where Python callers' are."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from splitc.errors import OptionError
+
+# Keywords of Problem.solve that are not options, so --option must not reach them.
+_NOT_OPTIONS = ("self", "params", "listener", "warm_start")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The model and its constants."""
+
+    model: Annotated[str, Argument(metavar="MODEL", help="The .admm file.")]
+    data: Annotated[
+        list[str] | None, Option("--data", metavar="NAME=FILE", help="Supply or replace a data constant.")
+    ] = None
+    params: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a param.")] = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The solve options, each field under its keyword's name. None leaves the choice to the model's `options`."""
+
+    tol: Annotated[float | None, Option(metavar="X", help="Relative accuracy of the answer; default 1e-5.")] = None
+    max_iter: Annotated[float | None, Option(metavar="N", help="Stop after N iterations; default 100000.")] = None
+    time_limit: Annotated[float | None, Option(metavar="S", help="Stop after S seconds of solving.")] = None
+    seed: Annotated[int | None, Option(metavar="N", help="The seed of every random choice; default 0.")] = None
+    method: Annotated[str | None, Option(metavar="NAME", help="auto (default), or a method that check lists.")] = None
+    tuning: Annotated[str | None, Option(metavar="MODE", help="safeguarded (default), certified or manual.")] = None
+    rho: Annotated[float | None, Option(metavar="X", help="The starting penalty; with manual, the fixed one.")] = None
+    option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="One of a method's own settings.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        keywords = {name: value for name, value in vars(self).items() if name != "option" and value is not None}
+        for name, text in assignments("--option", self.option).items():
+            from splitc.language import constant_from_text  # needs lark, which running a plan does not
+
+            if name in _NOT_OPTIONS:
+                raise OptionError(f"unknown option '{name}'")
+            if name in keywords:
+                raise OptionError(f"'{name}' is given twice: by its own flag and by --option")
+            keywords[name] = constant_from_text(text)
+        return keywords
+
+
+@dataclass(frozen=True)
+class Display:
+    """What is printed."""
+
+    json: Annotated[bool, Option("--json", help="Print one JSON value and nothing else on standard output.")] = False
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only errors, and the JSON if asked.")] = False
+
+
+@dataclass(frozen=True)
+class Records:
+    """What is kept of a run."""
+
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Log the iterations on standard error.")] = False
+    output: Annotated[
+        str | None,
+        Option("--output", "-o", metavar="PATH", help="Save the result: .json, .npz, .mat, or a folder of CSV files."),
+    ] = None
+    history: Annotated[str | None, Option(metavar="FILE.csv", help="Save one row for each iteration.")] = None
+
+
+def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
+    """The values of a repeatable NAME=VALUE flag."""
+    values: dict[str, str] = {}
+    for text in given or ():
+        name, _, value = text.partition("=")
+        name = name.strip()
+        if not name or not value:
+            raise OptionError(f"{flag} takes NAME=VALUE, not '{text}'", hint="put no spaces around the =")
+        if name in values:
+            raise OptionError(f"{flag} gives '{name}' twice")
+        values[name] = value
+    return values

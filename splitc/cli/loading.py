@@ -1,0 +1,21 @@
+"""From the flags to a problem."""
+
+from typing import TYPE_CHECKING
+
+from splitc.cli import terminal
+from splitc.cli.flags import Display, Source, assignments
+
+if TYPE_CHECKING:
+    from splitc.problem import Problem
+
+
+def load_problem(source: Source, display: Display) -> "Problem":
+    """Read the model and its data, and print their warnings."""
+    data, params = assignments("--data", source.data), assignments("--set", source.params)
+    from splitc.problem import load
+
+    problem = load(source.model, data, params)
+    if not display.quiet:
+        for warning in problem.model.warnings:
+            terminal.err(warning.render("warning"))
+    return problem

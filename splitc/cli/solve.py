@@ -1,0 +1,58 @@
+"""`splitc solve`."""
+
+import sys
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
+
+from splitc.cli import terminal
+from splitc.cli.destinations import check_destinations, protect_inputs
+from splitc.cli.exits import Exit
+from splitc.cli.flags import Display, Records, Settings, Source
+from splitc.cli.live import LiveLine
+from splitc.cli.loading import load_problem
+
+if TYPE_CHECKING:
+    from splitc.report.result import Result
+
+
+def solve(source: Source, settings: Settings, records: Records, display: Display) -> Exit:
+    """Compile a model and solve it."""
+    options = settings.keywords()
+    check_destinations(records)
+    problem = load_problem(source, display)
+    protect_inputs(records, source.model, problem.model)
+    return run_and_report(problem.solve, options, records, display)
+
+
+def run_and_report(run: Callable[..., "Result"], options: dict[str, Any], records: Records, display: Display) -> Exit:
+    if records.history:
+        options = options | {"history": True}
+    if records.verbose:
+        options = options | {"verbose": True}
+    watched = terminal.is_terminal(sys.stderr) and not (display.quiet or records.verbose)
+    with LiveLine() if watched else nullcontext() as listener:
+        result = run(listener=listener, **options)
+    try:
+        _save(result, records)
+    finally:  # a full disk should not cost the user the answer
+        _show(result, display)
+    if result.status == "interrupted":
+        return Exit.INTERRUPTED
+    return Exit.SUCCESS if result.solved else Exit.NOT_SOLVED
+
+
+def _save(result: "Result", records: Records) -> None:
+    from splitc.report.files import save_history
+
+    if records.output:
+        result.save(records.output)
+    if records.history:
+        save_history(result, records.history)
+
+
+def _show(result: "Result", display: Display) -> None:
+    if display.json:
+        terminal.out_json(result.to_json())
+    elif not display.quiet:
+        terminal.out_verdict(str(result), result.solved)

@@ -1,0 +1,168 @@
+"""A result as files. Each file is written whole or not at all."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+from splitc.data import write_whole
+from splitc.errors import OutputError
+from splitc.report.names import archive_keys, file_stems, matlab_names
+from splitc.report.strict import strict
+
+if TYPE_CHECKING:
+    from splitc.report.result import Result
+
+_INDEX = "result.json"  # of a folder
+_STRUCT = "splitc"  # in .npz and .mat files, the name over all that is not a value
+
+
+def save_result(result: "Result", path: str | Path) -> None:
+    check_result_path(path)
+    if _is_folder(path):
+        _save_folder(result, Path(path))
+    else:
+        write_whole(path, lambda stream: _WRITERS[Path(path).suffix.lower()](result, stream))
+
+
+def save_history(result: "Result", path: str | Path) -> None:
+    history = result.history
+    columns = [name for name in history.dtype.names or () if name != "potential" or not np.isnan(history[name]).all()]
+    _save_csv(path, history[columns].tolist(), ",".join(columns) + "\n")
+
+
+def check_result_path(path: str | Path) -> None:
+    folder, suffix = _is_folder(path), Path(path).suffix
+    if not folder and suffix.lower() not in _WRITERS:
+        hint = f"use {', '.join(_WRITERS)}, or a name with no suffix for a folder of CSV files"
+        raise OutputError(f"cannot write {path}: unknown suffix '{suffix}'", hint=hint)
+    _check_place(path, folder)
+
+
+def check_history_path(path: str | Path) -> None:
+    if Path(path).suffix.lower() not in (".csv", ""):  # no suffix: a named pipe, say
+        raise OutputError(f"cannot write {path}: the history is a CSV file", hint="end its name in .csv")
+    _check_place(path, folder=False)
+
+
+def result_paths(path: str | Path, values: Mapping[str, Any]) -> list[Path]:
+    """Where `save_result` will put values that have these names and families."""
+    if not _is_folder(path):
+        return [Path(path)]
+    return [Path(path, name) for name in (_INDEX, *dict(_members(_csv_names(values), values)))]
+
+
+def _is_folder(path: str | Path) -> bool:
+    return not Path(path).suffix or os.path.isdir(path) or str(path).endswith(("/", os.sep))
+
+
+def _check_place(path: str | Path, folder: bool) -> None:
+    if not str(path):
+        raise OutputError("the name of an output is empty")
+    parent = Path(path) if folder and os.path.isdir(path) else Path(path).parent
+    if os.path.exists(path) and os.path.isdir(path) != folder:
+        reason = "it is not a folder" if folder else "it is a folder"
+    elif not os.path.isdir(parent):
+        reason = f"there is no folder {parent}"
+    elif not os.access(parent if os.path.isfile(path) or not os.path.exists(path) else path, os.W_OK):
+        reason = "permission denied"
+    else:
+        return
+    raise OutputError(f"cannot write {path}: {reason}")
+
+
+def _write_json(result: "Result", stream: BinaryIO) -> None:
+    stream.write(json.dumps(result.to_json(), allow_nan=False).encode() + b"\n")
+
+
+def _write_npz(result: "Result", stream: BinaryIO) -> None:
+    import zipfile
+
+    # Not numpy.savez, which takes a block named `file` for its own argument.
+    with zipfile.ZipFile(stream, "w") as archive:
+        for key, value in [*_flattened(result.values), *_flattened(_details(result), f"{_STRUCT}.")]:
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.save(member, value, allow_pickle=False)
+
+
+def _details(result: "Result") -> dict[str, Any]:
+    return result.figures() | {"duals": result.duals}
+
+
+def _flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves, each under its dotted path."""
+    for name, key in archive_keys(tree).items():
+        value = tree[name]
+        if isinstance(value, list):
+            value = {str(k): member for k, member in enumerate(value)}
+        yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(prefix + key, value)]
+
+
+def _write_mat(result: "Result", stream: BinaryIO) -> None:
+    from scipy.io import savemat
+    from scipy.io.matlab import MatWriteError
+
+    names = matlab_names(result.values, reserved=[_STRUCT])
+    variables = {names[name]: _for_matlab(value) for name, value in result.values.items()}
+    variables[_STRUCT] = _for_matlab(_details(result))
+    try:
+        savemat(stream, variables, long_field_names=True, oned_as="column")
+    except (MatWriteError, OverflowError):
+        raise OutputError("a value is over the .mat format's limit of 4 GB", hint="save as .npz") from None
+
+
+def _for_matlab(value: Any) -> Any:
+    """A mapping becomes a struct, and a family a cell array."""
+    if isinstance(value, Mapping):
+        return {safe: _for_matlab(value[name]) for name, safe in matlab_names(value).items()}
+    if isinstance(value, list):
+        return np.fromiter(map(_for_matlab, value), object, len(value))
+    return float(value) if isinstance(value, int) else value  # MATLAB's integers round whatever they touch
+
+
+def _save_folder(result: "Result", folder: Path) -> None:
+    index = {"values": _csv_names(result.values), "duals": _csv_names(result.duals, "duals/")}
+    try:
+        folder.mkdir(exist_ok=True)
+        if result.duals:
+            (folder / "duals").mkdir(exist_ok=True)
+        # The index goes first and comes back last, so a folder that has one is complete.
+        (folder / _INDEX).unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        raise OutputError(f"cannot write {folder}: {getattr(error, 'strerror', error)}") from None
+    for name, value in [*_members(index["values"], result.values), *_members(index["duals"], result.duals)]:
+        array = np.asarray(value, float)
+        _save_csv(folder / name, (array if array.ndim == 2 else array.reshape(-1, 1)).tolist())
+    _save_text(folder / _INDEX, [json.dumps(strict(result.figures()) | index, indent=2), "\n"])
+
+
+def _csv_names(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    names: dict[str, Any] = {}
+    for name, stem in file_stems(values).items():
+        family = isinstance(values[name], list)
+        names[name] = [f"{prefix}{stem}.{k}.csv" for k in range(len(values[name]))] if family else f"{prefix}{stem}.csv"
+    return names
+
+
+def _members(names: Mapping[str, Any], values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each file's name, with the value that goes into it."""
+    for name, value in values.items():
+        yield from zip(names[name], value, strict=True) if isinstance(value, list) else [(names[name], value)]
+
+
+def _save_csv(path: str | Path, rows: Iterable[Iterable[float]], header: str = "") -> None:
+    _save_text(path, [header, *(",".join(map(repr, row)) + "\n" for row in rows)])  # repr reads back exactly
+
+
+def _save_text(path: str | Path, pieces: Iterable[str]) -> None:
+    write_whole(path, lambda stream: stream.writelines(map(str.encode, pieces)))
+
+
+_WRITERS: dict[str, Callable[["Result", BinaryIO], None]] = {
+    ".json": _write_json,
+    ".npz": _write_npz,
+    ".mat": _write_mat,
+}

@@ -1,0 +1,24 @@
+"""A log of a few fixed columns."""
+
+import sys
+
+from splitc.runtime.monitor import Listener, Row
+
+HEADER = f"{'iteration':>9} {'objective':>15} {'primal':>9} {'dual':>9} {'rho':>9}"
+
+
+def row_text(row: Row) -> str:
+    return f"{row.iteration:9d} {row.objective:15.8g} {row.primal:9.1e} {row.dual:9.1e} {row.rho:9.2e}"
+
+
+def log_to_stderr() -> Listener:
+    """Prints the checked iterations, ever more thinly."""
+    next_shown = 0.0
+
+    def log(row: Row) -> None:
+        nonlocal next_shown
+        if row.iteration >= next_shown:
+            print(*[HEADER][: not next_shown], row_text(row), sep="\n", file=sys.stderr, flush=True)
+            next_shown = 1.2 * row.iteration
+
+    return log

@@ -1,0 +1,79 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splitc.errors import ModelError, did_you_mean
+from splitc.linalg.types import Array
+from splitc.model.evaluation import evaluate
+from splitc.model.expression import Block, Expression
+from splitc.model.parameter import resolve
+from splitc.plan.certificate import Certificate
+from splitc.report import files
+from splitc.report.strict import strict
+from splitc.report.summary import summary
+from splitc.runtime.monitor import Row
+
+SOLVED = ("optimal", "stationary")
+FORMAT_VERSION = 1  # rises when a saved field is renamed, removed or given another meaning
+_FIGURES = ("status", "message", "objective", "iterations", "method", "guarantee", "workers", "residuals", "seconds")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    status: str
+    message: str  # why the status is not a solved one, and what to try
+    objective: float
+    iterations: int
+    method: str
+    guarantee: str
+    workers: int
+    residuals: dict[str, float]  # relative: primal, dual and gap
+    seconds: dict[str, float]  # compile and solve
+    values: dict[str, Any]  # each block and named expression; a family is a list
+    duals: dict[str, Any]  # each named constraint, with cvxpy's signs
+    certificate: Certificate
+    blocks: dict[Block, Array]
+    rows: list[Row] = field(default_factory=list)
+    params: dict[str, Any] = field(default_factory=dict)  # the values that a sweep gave this solve
+
+    @property
+    def solved(self) -> bool:
+        return self.status in SOLVED
+
+    def __getitem__(self, key: str | Expression) -> Any:
+        """The value of a name, a block, or any expression of the blocks."""
+        if isinstance(key, Expression):
+            return evaluate(resolve([key]), self.blocks)[0][()]
+        if key not in self.values:
+            raise ModelError(f"the result has no value named {key!r}", hint=did_you_mean(str(key), self.values))
+        return self.values[key]
+
+    @cached_property
+    def history(self) -> Array:
+        """A record for each iteration. Solve with `history=True` to have the objective and residuals in all of them."""
+        return np.array(self.rows, dtype=[(name, int if name == "iteration" else float) for name in Row._fields])
+
+    def figures(self) -> dict[str, Any]:
+        """What every saved form holds beside the values and the duals."""
+        figures = {"format_version": FORMAT_VERSION} | {name: getattr(self, name) for name in _FIGURES}
+        return figures | ({"params": self.params} if self.params else {})
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain dicts and lists, with None for NaN and infinity: what `--json` prints."""
+        return strict(self.figures() | {"values": self.values, "duals": self.duals})
+
+    def save(self, path: str | Path) -> None:
+        """Write .json, .npz or .mat; a path with no suffix, or an existing folder, gets one CSV for each value."""
+        files.save_result(self, path)
+
+    def __repr__(self) -> str:
+        names = ", ".join([*list(self.values)[:8], *["..."][: len(self.values) > 8]])
+        return f"<Result {self.status}, objective {self.objective:.6g}, {self.iterations} iterations, values: {names}>"
+
+    def __str__(self) -> str:
+        return summary(self)

@@ -1,0 +1,85 @@
+"""A result in a few lines, verdict first."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from splitc.linalg.types import Array
+from splitc.report.text import wrapped
+
+if TYPE_CHECKING:
+    from splitc.report.result import Result
+
+_MOST_NAMES, _MOST_MEMBERS, _FIRST_ENTRIES = 20, 4, 5
+_WHOLE_VECTOR, _WHOLE_MATRIX = 20, (8, 5)
+_WITHOUT_A_POINT = ("infeasible", "unbounded", "diverged")  # their last iterate would be mistaken for an answer
+
+
+def summary(result: "Result") -> str:
+    has_point = result.status not in _WITHOUT_A_POINT
+    iterations = f"{result.iterations:,} iteration{'s' * (result.iterations != 1)}"
+    verdict = f"objective {result.objective:.7g} after" if has_point else "found after"
+    lines = [f"{result.status}: {verdict} {iterations}"]
+    if result.message:
+        lines.append(f"  {result.message}")
+    lines.append(f"  method     {result.method} (guarantee: {result.guarantee})")
+    if has_point:
+        lines.append("  residuals  " + ", ".join(f"{name} {size:.1e}" for name, size in result.residuals.items()))
+    lines.append("  seconds    " + ", ".join(f"{name} {time:.3f}" for name, time in result.seconds.items()))
+    lines += _section("params", result.params)
+    if has_point:
+        lines += _section("values" if result.solved else "values (not a solution)", result.values)
+        lines += _section("duals", result.duals)
+    return "\n".join(map(wrapped, lines))
+
+
+def _section(title: str, values: Mapping[str, Any]) -> list[str]:
+    lines = ["", title] if values else []
+    for name, value in list(values.items())[:_MOST_NAMES]:
+        lines += _value_lines(name, value)
+    if len(values) > _MOST_NAMES:
+        lines.append(f"  and {len(values) - _MOST_NAMES:,} more")
+    return lines
+
+
+def _value_lines(name: str, value: Any) -> list[str]:
+    if isinstance(value, str):
+        return [f"  {name} = {value}"]
+    if isinstance(value, list) and any(np.ndim(member) for member in value):
+        lines = [
+            line for k, member in enumerate(value[:_MOST_MEMBERS]) for line in _value_lines(f"{name}[{k}]", member)
+        ]
+        return lines + [f"  {name} has {len(value):,} members in all"] * (len(value) > _MOST_MEMBERS)
+    array = np.asarray(value, float) + 0.0  # no negative zeros
+    if array.ndim == 0:
+        return [f"  {name} = {array:.6g}"]
+    if array.size == 0 or (array.ndim == 1 and array.size <= _WHOLE_VECTOR):
+        return [f"  {name} = [{_entries(array.ravel())}]"]
+    if array.ndim == 2 and all(np.less_equal(array.shape, _WHOLE_MATRIX)):
+        return [f"  {name} =", *_matrix_lines(array)]
+    return _abbreviated(name, array)
+
+
+def _entries(vector: Array) -> str:
+    return ", ".join(f"{entry:.6g}" for entry in vector)
+
+
+def _matrix_lines(matrix: Array) -> list[str]:
+    cells = [[f"{entry:.6g}" for entry in row] for row in matrix]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["    " + "  ".join(map(str.rjust, row, widths)) for row in cells]
+
+
+def _abbreviated(name: str, array: Array) -> list[str]:
+    shape = f"{array.size:,} entries" if array.ndim == 1 else " x ".join(f"{size:,}" for size in array.shape)
+    nonzeros = np.count_nonzero(array)
+    heading = f"  {name}: {shape}, {nonzeros:,} nonzero, from {array.min():.6g} to {array.max():.6g}"
+    if nonzeros == 0:
+        return [heading]
+    if 2 * nonzeros > array.size:
+        return [heading, f"    [{_entries(array.flat[:_FIRST_ENTRIES])}, ...]"]
+    # The first entries of a sparse answer are mostly zeros; where the others stand is what the user wants.
+    places = np.argwhere(array)[:_FIRST_ENTRIES]
+    shown = [f"[{','.join(map(str, place))}]={array[tuple(place)]:.6g}" for place in places]
+    return [heading, "    " + ", ".join(shown + ["..."] * (nonzeros > _FIRST_ENTRIES))]
