@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from splitc.errors import ModelError, did_you_mean
+from splitc.errors import ModelError, did_you_mean, printable
 from splitc.linalg.types import Array
 from splitc.model.evaluation import evaluate
 from splitc.model.expression import Block, Expression
@@ -72,7 +72,7 @@ class Result:
         files.save_result(self, path)
 
     def __repr__(self) -> str:
-        names = ", ".join([*list(self.values)[:8], *["..."][: len(self.values) > 8]])
+        names = printable(", ".join(list(self.values)[:8])) + (", ..." if len(self.values) > 8 else "")
         return f"<Result {self.status}, objective {self.objective:.6g}, {self.iterations} iterations, values: {names}>"
 
     def __str__(self) -> str:

@@ -73,7 +73,7 @@ def _matrix_lines(matrix: Array) -> list[str]:
 
 def _abbreviated(name: str, array: Array) -> list[str]:
     shape = f"{array.size:,} entries" if array.ndim == 1 else " x ".join(f"{size:,}" for size in array.shape)
-    nonzeros = np.count_nonzero(array)
+    nonzeros = int(np.count_nonzero(array))
     heading = f"  {name}: {shape}, {nonzeros:,} nonzero, from {array.min():.6g} to {array.max():.6g}"
     if nonzeros == 0:
         return [heading]
