@@ -1,7 +1,9 @@
 """A problem as users hold it: check it, compile it, solve it, and solve it again."""
 
+import gc
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,18 @@ from splitc.report.result import Result
 from splitc.runtime.duals import dual_of
 from splitc.runtime.monitor import Listener
 from splitc.runtime.two_block import WarmStart
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A long loop makes millions of nodes and no garbage, and the cycle collector would double its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class Problem:
@@ -33,6 +47,7 @@ class Problem:
         self._reading_seconds = 0.0
 
     @classmethod
+    @_without_collection()
     def _from_builder(cls, build: Callable[[Mapping[str, Any]], Model], params: Mapping[str, Any] | None) -> "Problem":
         """A problem whose model is made anew only when its params change. It is made now, so errors come early."""
         problem, started = cls.__new__(cls), time.perf_counter()
@@ -80,6 +95,7 @@ class Problem:
             (constraint.origin or constraint).dual_value = dual_of(entry, outcome.flat_duals)[()]
         return result
 
+    @_without_collection()
     def _compile(
         self, params: Mapping[str, Any] | None, options: Mapping[str, Any], every_method: bool = False
     ) -> tuple[Model, Plan]:

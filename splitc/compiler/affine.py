@@ -29,7 +29,7 @@ class Affine:
 
     def mapped(self, operator: Operator) -> "Affine":
         if np.ndim(self.offset) == 0 and self.offset == 0:
-            offset = 0.0
+            offset: Scalars = 0.0
         elif isinstance(operator, Diagonal):
             offset = self.offset * operator.scale
         else:

@@ -36,7 +36,8 @@ class Owners:
 
     @classmethod
     def joined(cls, parts: list["Owners"]) -> "Owners":
-        return cls(*(np.concatenate(column) for column in zip(*(part.columns for part in parts), strict=True)))
+        upper, upper_scale, lower, lower_scale = map(np.concatenate, zip(*(p.columns for p in parts), strict=True))
+        return cls(upper, upper_scale, lower, lower_scale)
 
     @property
     def columns(self) -> tuple[Array, Array, Array, Array]:

@@ -17,7 +17,7 @@ from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Program, Term
 
 _NEGLIGIBLE = 1e-3  # of tol: a relative change of the data that is too small to matter
-_SHARED_SIZE = 1e-2  # of the largest column's gradient: the least size of any other, after scaling the columns
+_SHARED_SIZE = 0.1  # of the largest column's gradient: the least size of any other, after scaling the columns
 _ROUNDING = 50 * np.finfo(float).eps
 
 
@@ -79,7 +79,8 @@ class Check:
         sizes = [self._plain_size(term, z, floor) for term, z, floor in zip(terms, copies, self._floors, strict=True)]
         gap = sum(part for _, part in parts) + abs(float(x @ imbalance))
         at_bound = self._at_lower_bound(objective, gap, copies, sizes)
-        gap = _ratio(gap, max(abs(objective), self._least_objective(x, sizes, multipliers) / self.tol))
+        least_gap = self._least_gap(x, [value for value, _ in parts], sizes, multipliers)
+        gap = _ratio(gap, max(abs(objective), least_gap / self.tol))
         refine = thorough or at_bound or gap <= self.tol
         rows = zip(terms, arguments, copies, sizes, strict=True)
         primal = float(np.max([self._violation(term, x, v, z, size, refine) for term, v, z, size in rows], initial=0))
@@ -157,14 +158,16 @@ class Check:
     def _with_shared_size(self, own: Array) -> Array:
         return np.maximum(own, (_SHARED_SIZE * np.max(own / self._column_scale)) * self._column_scale)
 
-    def _least_objective(self, x: Array, sizes: list[Array], multipliers: list[Array]) -> float:
-        """How much a negligible change of the data would move the objective: no gap need be smaller."""
-        first, second = float(np.abs(self.program.linear) @ np.abs(x)), 0.0
+    def _least_gap(self, x: Array, values: list[float], sizes: list[Array], multipliers: list[Array]) -> float:
+        """No gap need be smaller: what is negligible beside the objective's summands, or is close to rounding."""
+        summands = float(np.abs(self.program.linear) @ np.abs(x)) + sum(map(abs, values))
+        first = second = 0.0
         for term, size, y in zip(self.program.terms, sizes, multipliers, strict=True):
             first += float(np.abs(y) @ size)
             if np.any(stiffness := _stiffness(term)):
                 second += float((stiffness * size) @ size)
-        return self._slack * first + max(self._slack**2, _ROUNDING * self.tol) * second
+        fine = max(_NEGLIGIBLE**2 * self._slack, _ROUNDING)
+        return self._slack * summands + fine * first + max(self._slack**2, _ROUNDING * self.tol) * second
 
     def _at_lower_bound(self, objective: float, gap: float, copies: list[Array], sizes: list[Array]) -> bool:
         """Whether the objective is as near its least possible value as a negligible change of the data would put it."""

@@ -42,7 +42,8 @@ class TwoBlock(Iteration):
         self._prepare_solver(options, start)
         self._image = np.empty(self.rows[-1].stop if self.rows else 0)
         self._place(start)
-        self._adapter = PenaltyAdapter(split.choice[1], self.rows[: len(split.copied)]) if bold else None
+        equalities = [isinstance(term.function, Origin) for term in self.terms[: len(split.copied)]]
+        self._adapter = PenaltyAdapter(split.choice[1], self.rows[: len(equalities)], equalities) if bold else None
         self._stride = self._acceleration_stride() if bold else 0
         self._anderson = Anderson(self.s.size) if self._stride else None
         self._restart_acceleration()
@@ -142,7 +143,7 @@ class TwoBlock(Iteration):
     def _adapt(self) -> None:
         assert self._adapter is not None
         y = self.y
-        factors = self._adapter.factors(self.z, y, self.row_weights, self.terms, self.offset)
+        factors = self._adapter.factors(self.z, y, self.row_weights)
         if factors is not None:
             self._set_weights([weights * factor for weights, factor in zip(self.weights, factors, strict=True)])
             self.s = self.z + y / self.row_weights
