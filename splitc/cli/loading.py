@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from splitc.cli import terminal
 from splitc.cli.flags import Display, Source, assignments
+from splitc.cli.startup import resume_collector
 
 if TYPE_CHECKING:
     from splitc.problem import Problem
@@ -12,8 +13,10 @@ if TYPE_CHECKING:
 def load_problem(source: Source, display: Display) -> "Problem":
     """Read the model and its data, and print their warnings."""
     data, params = assignments("--data", source.data), assignments("--set", source.params)
+    import splitc.language  # noqa: F401  (load would import it, but after the collector has resumed)
     from splitc.problem import load
 
+    resume_collector()
     problem = load(source.model, data, params)
     if not display.quiet:
         for warning in problem.model.warnings:

@@ -51,3 +51,9 @@ def test_colour_on_a_terminal_unless_refused(lasso, no_color, opening):
     os.close(device)
     os.close(screen)
     assert shown.startswith(opening)
+
+
+def test_the_collector_runs_again_once_the_imports_are_done(lasso):
+    program = "import gc; from splitc.cli import main; print(main(), gc.isenabled())"
+    done = subprocess.run([sys.executable, "-c", program, "check", "-q", lasso], capture_output=True, text=True)
+    assert done.stdout == "0 True\n"
