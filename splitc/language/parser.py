@@ -1,7 +1,7 @@
 """From text to the syntax tree."""
 
 from functools import cache
-from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
@@ -21,10 +21,17 @@ def parse_value(source: Source) -> Formula:
     return _parse(source, one_value=True)
 
 
+def _grammar() -> str:
+    """A wheel has the grammar inside the package; a checkout has it beside the package."""
+    package = Path(__file__).resolve().parent.parent
+    home = package if (package / "grammar").is_dir() else package.parent
+    return (home / "grammar" / "admm.lark").read_text(encoding="utf-8")
+
+
 @cache
 def _parser() -> Lark:
     return Lark(
-        resources.files("splitc.grammar").joinpath("admm.lark").read_text(encoding="utf-8"),
+        _grammar(),
         parser="lalr",
         lexer="basic",
         transformer=TreeBuilder(),
