@@ -67,6 +67,10 @@ class OptionError(SplitcError):
     """An unknown option, or a value that it cannot take."""
 
 
+class CertificateError(SplitcError):
+    """A certificate was required, and the model does not have one."""
+
+
 class OutputError(SplitcError):
     """A file could not be written."""
 

@@ -36,6 +36,7 @@ class Function:
     negated: ClassVar[bool] = False  # the atom of this name is minus this function: `log` is held as -log
     indicator: ClassVar[bool] = False  # zero on a set and infinite outside; the prox is the projection
     full_domain: ClassVar[bool] = True  # finite everywhere
+    discrete: ClassVar[bool] = False  # the indicator of isolated points, each of which is stationary at a short step
     sparsifying: ClassVar[bool] = False  # the prox sends a whole neighbourhood of zero to exact zeros
 
     def __init_subclass__(cls) -> None:
@@ -119,6 +120,16 @@ class Function:
     def monotonicity(self) -> Monotonicity:
         return Monotonicity.NONE
 
+    @property
+    def bounded_entries(self) -> Scalars:
+        """Whether the domain confines each entry: one answer for all, or one for each."""
+        return self.indicator and self.coercive
+
+    @property
+    def claim(self) -> str | None:
+        """What the traits take on the user's word, in a sentence for the certificate."""
+        return None
+
     # Certificates of infeasibility and unboundedness
 
     def domain_support(self, y: Array) -> tuple[Array, float]:
@@ -133,6 +144,14 @@ class Function:
 
     def sublevel_set(self, level: Array) -> "Function | None":
         """The indicator of values(v) <= level (flat, one for each piece), if it has a direct projection."""
+        return None
+
+    def convex_relaxation(self) -> "tuple[Function, Scalars] | None":
+        """A convex function, and a factor for each piece, that stands in for a nonconvex one to find a start."""
+        return None
+
+    def local_model(self, z: Array) -> "tuple[Function, Scalars] | None":
+        """As `convex_relaxation`, but never below this function and equal to it at z, up to a constant."""
         return None
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:

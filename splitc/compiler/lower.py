@@ -35,9 +35,9 @@ class Draft:
     attribute: bool = False
 
 
-def lower(model: Model) -> tuple[Program, Readout]:
+def lower(model: Model, apart: bool = False) -> tuple[Program, Readout]:
     lowering = _Lowering(model)
-    lowering.objective()
+    lowering.objective(apart)
     lowering.constraints()
     lowering.attributes()
     return lowering.finish()
@@ -56,13 +56,13 @@ class _Lowering:
         self.entries: dict[Constraint, ConstraintEntry] = {}
         self.dual_size = 0
 
-    def objective(self) -> None:
+    def objective(self, apart: bool) -> None:
         found = summands(self.model.objective, -1.0 if self.model.maximize else 1.0)
         self.constant = found.constant
         for block, weights in found.blocks.items():
             at = self.read.placements[block]
             self.linear[at.span] += np.bincount(at.mirror, weights) if at.triangular else weights
-        for node, weights in batched(found.nodes):
+        for node, weights in batched(found.nodes, apart):
             if not np.isfinite(weights).all():
                 raise ModelError("the weight of this term is not finite", node.location)
             if weights.any():

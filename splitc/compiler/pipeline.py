@@ -2,33 +2,82 @@
 
 import numpy as np
 
+from splitc.compiler.choose import Chooser, describe
 from splitc.compiler.fold import fold
+from splitc.compiler.forms import MOST_PARTS
 from splitc.compiler.lower import lower
 from splitc.compiler.methods import convex
+from splitc.compiler.methods.base import RECIPE
+from splitc.compiler.methods.catalogue import STAGED
 from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
 from splitc.model.model import Model
-from splitc.plan.certificate import Certificate
+from splitc.plan.certificate import Certificate, Verdict
 from splitc.plan.options import COMMON, Options, one_of
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
 from splitc.plan.readout import Readout
 from splitc.plan.two_block import TwoBlockSplit
 
+_SETTINGS = {"convex": RECIPE} | {name: method.settings for name, method in STAGED.items()}
 
+
+@np.errstate(all="ignore")
 def compile_model(model: Model, options: Options, every_method: bool = False) -> PlanData:
-    one_of("method", options.method, ("auto", "convex"))
-    for name in options.settings:
-        raise OptionError(f"unknown option '{name}'", hint=did_you_mean(name, COMMON))
-    with np.errstate(all="ignore"):
-        program, readout = lower(model)
-        program = fold(program)
-    verdict = convex.examine(program)
-    if not verdict.applies:
-        raise ModelError(verdict.assumptions[0].detail, verdict.assumptions[0].location)
-    split = TwoBlockSplit.of(program)
-    certificate = Certificate(True, "convex", {"convex": verdict}, convex.describe(split, readout))
-    return PlanData(program, readout, split, certificate, _start(model, program, readout))
+    names = _candidates(options)
+    program, readout = _flatten(model, apart=False)
+    verdicts = {"convex": convex.examine(program)}
+    two_block = "convex" in names and (program.convex or names == ["convex"])
+    if two_block and not program.convex:
+        raise _misfit("convex", verdicts["convex"])
+    if every_method or not two_block:
+        staged = _flatten(model, apart=True) if 1 < len(model.blocks) <= MOST_PARTS else (program, readout)
+        start = _start(model, *staged)
+        chooser = Chooser(*staged, options, np.zeros(program.size) if start is None else start)
+        verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
+    if two_block:
+        split = TwoBlockSplit.of(program)
+        certificate = Certificate(True, "convex", verdicts, convex.describe(split, readout))
+        return PlanData(program, readout, split, certificate, _start(model, program, readout))
+    names = [name for name in names if name != "convex"]
+    name, proposal = chooser.fastest(names) if len(names) > 1 else (names[0], chooser.best_of(names[0]))
+    if proposal.split is None:
+        raise _misfit(name, proposal.verdict)
+    verdicts[name] = proposal.verdict
+    if name == "backtracking":  # the most general theorem says what is missing
+        verdicts["linearized"] = chooser.best_of("linearized").verdict
+    return PlanData(
+        *staged, proposal.split, Certificate(program.convex, name, verdicts, describe(proposal.split)), start
+    )
+
+
+def _flatten(model: Model, apart: bool) -> tuple[Program, Readout]:
+    program, readout = lower(model, apart)
+    return fold(program), readout
+
+
+def _candidates(options: Options) -> list[str]:
+    """The methods that were asked for, and that know all the given settings."""
+    method = one_of("method", options.method, ("auto", *_SETTINGS))
+    names = list(_SETTINGS) if method == "auto" else [method]
+    for setting, value in options.settings.items():
+        owners = [name for name, checks in _SETTINGS.items() if setting in checks]
+        if not owners:
+            known = [*COMMON, *(key for checks in _SETTINGS.values() for key in checks)]
+            raise OptionError(f"unknown option '{setting}'", hint=did_you_mean(setting, known))
+        _SETTINGS[owners[0]][setting](setting, value)
+        if setting == "recipe":  # every method has its default one
+            continue
+        if not (names := [name for name in names if name in owners]):
+            reason = "the other options" if method == "auto" else f"the method {method}"
+            raise OptionError(f"'{setting}' does not go with {reason}", hint=f"it belongs to {', '.join(owners)}")
+    return names
+
+
+def _misfit(name: str, verdict: Verdict) -> ModelError:
+    failed = next(assumption for assumption in verdict.assumptions if assumption.holds is False)
+    hint = failed.remedy or "leave the method to splitc"
+    return ModelError(f"the method {name} cannot take this model: {failed.detail}", failed.location, hint)
 
 
 def _start(model: Model, program: Program, readout: Readout) -> Array | None:

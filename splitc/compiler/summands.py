@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from splitc.linalg.types import Array
-from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear
+from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, walk
 from splitc.model.stacking import signature, stack
 
 WORTH_STACKING = 5  # fewer expressions of one form keep their own structure and their own penalty
@@ -46,18 +46,27 @@ def summands(root: Expression, weight: float) -> Summands:
     return found
 
 
-def batched(nodes: list[tuple[Expression, Array]]) -> list[tuple[Expression, Array]]:
-    """Atoms of one form, as a loop writes them, become one atom of the stacked arguments."""
+def batched(nodes: list[tuple[Expression, Array]], apart: bool = False) -> list[tuple[Expression, Array]]:
+    """Atoms of one form, as a loop writes them, become one atom of the stacked arguments.
+
+    With `apart`, smooth losses of different blocks stay separate terms, for the methods that treat each block alone.
+    """
     if len(nodes) < WORTH_STACKING:
         return nodes
     groups: dict[Hashable, list[tuple[Expression, Array]]] = {}
     for node, weights in nodes:
-        groups.setdefault((signature(node), bool(weights.min() < 0)), []).append((node, weights))
+        groups.setdefault((signature(node), bool(weights.min() < 0), apart and _home(node)), []).append((node, weights))
     result: list[tuple[Expression, Array]] = []
     for group in groups.values():
         merged = stack([node for node, _ in group]) if len(group) >= WORTH_STACKING else None
         result += [(merged, np.concatenate([w for _, w in group]))] if isinstance(merged, Apply) else group
     return result
+
+
+def _home(node: Expression) -> frozenset[int]:
+    if not (isinstance(node, Apply) and node.function.differentiable and node.size > 1):
+        return frozenset()
+    return frozenset(id(leaf) for leaf in walk([node]) if isinstance(leaf, Block))
 
 
 def _parents_first(root: Expression) -> list[Expression]:

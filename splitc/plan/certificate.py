@@ -73,6 +73,13 @@ class Certificate:
     def guarantee(self) -> str:
         return self.methods[self.method].guarantee
 
+    @property
+    def obstacle(self) -> Assumption | None:
+        """The first assumption that stands between the model and a certificate."""
+        names = [self.method] if self.method != "backtracking" else ["linearized", self.method]
+        assumptions = [each for name in names if name in self.methods for each in self.methods[name].assumptions]
+        return min((each for each in assumptions if not each.holds), key=lambda a: a.holds is None, default=None)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "convex": self.convex,

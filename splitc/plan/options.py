@@ -20,6 +20,8 @@ class Options:
     max_iter: int = 100_000
     time_limit: float | None = None
     seed: int = 0
+    starts: int = 1
+    require_certificate: bool = False
     verbose: bool = False
     history: bool = False  # measure every iteration, not only those that are checked
     settings: dict[str, Any] = field(default_factory=dict)  # the method's own, which the method checks
@@ -35,6 +37,24 @@ class Options:
 def positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise OptionError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise OptionError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def nonnegative(name: str, value: Any) -> float:
+    if number(name, value) < 0:
+        raise OptionError(f"{name} must not be negative, but is {value!r}")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if positive(name, value) > 1:
+        raise OptionError(f"{name} must be at most 1, not {value!r}")
     return float(value)
 
 
@@ -72,6 +92,8 @@ _CHECKS: dict[str, Any] = {
     "max_iter": count,
     "time_limit": lambda name, value: None if value == math.inf else positive(name, value),
     "seed": lambda name, value: count(name, value, 0),
+    "starts": count,
+    "require_certificate": _switch,
     "verbose": _switch,
     "history": _switch,
 }

@@ -6,6 +6,7 @@ from splitc.linalg.types import Array
 from splitc.plan.certificate import Certificate
 from splitc.plan.program import Program
 from splitc.plan.readout import Readout
+from splitc.plan.staged import StagedSplit
 from splitc.plan.two_block import TwoBlockSplit
 
 
@@ -13,6 +14,6 @@ from splitc.plan.two_block import TwoBlockSplit
 class PlanData:
     program: Program
     readout: Readout
-    split: TwoBlockSplit
+    split: TwoBlockSplit | StagedSplit
     certificate: Certificate
     start: Array | None = None

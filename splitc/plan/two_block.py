@@ -25,9 +25,10 @@ class TwoBlockSplit:
     squares: tuple[int, ...]
     forms: tuple[int, ...]  # quadratic forms, which make the step's Hessian
     copied: tuple[int, ...]  # each of these gets its own copy of its argument
+    uneven: bool = False  # the rows' penalties are given, so the solver must take them as they are
 
     @classmethod
-    def of(cls, program: Program) -> "TwoBlockSplit":
+    def of(cls, program: Program, uneven: bool = False) -> "TwoBlockSplit":
         squares = [i for i, term in enumerate(program.terms) if isinstance(term.function, Square)]
         forms = [
             i
@@ -35,7 +36,7 @@ class TwoBlockSplit:
             if isinstance(term.function, QuadForm) and np.isfinite(term.operator.nonzeros)
         ]
         copied = sorted(set(range(len(program.terms))) - {*squares, *forms})
-        return cls(program, tuple(squares), tuple(forms), tuple(copied))
+        return cls(program, tuple(squares), tuple(forms), tuple(copied), uneven)
 
     @cached_property
     def anchor(self) -> Term | None:
@@ -59,7 +60,8 @@ class TwoBlockSplit:
     def system(self) -> System:
         squares = [self.program.terms[i] for i in self.squares]
         operators = tuple(term.operator for term in (*self.moving, *squares))
-        return System(self.program.size, operators, tuple(2 * term.weight for term in squares), self._hessian())
+        fixed = tuple(2 * term.weight for term in squares)
+        return System(self.program.size, operators, fixed, self._hessian(), self.uneven)
 
     @cached_property
     def choice(self) -> tuple[Any, Cost]:

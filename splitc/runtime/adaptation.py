@@ -47,6 +47,11 @@ class PenaltyAdapter:
         return wishes
 
 
+def spectral_wish(dy: Array, dz: Array, weights: Scalars) -> float:
+    """By how much to multiply one penalty, given the moves of its multiplier and its copy."""
+    return _wish(*_squared_moves(dy, dz, weights))
+
+
 def _squared_moves(dy: Array, dz: Array, weights: Scalars) -> tuple[float, float]:
     return float((dy / weights) @ dy), float((dz * weights) @ dz)
 

@@ -8,8 +8,9 @@ MEMORY = 10
 
 
 class Anderson:
-    def __init__(self, size: int, memory: int = MEMORY) -> None:
-        self._memory = memory
+    def __init__(self, size: int, memory: int = MEMORY, forward_only: bool = False) -> None:
+        """`forward_only` drops steps against the map's own, which would lead to a saddle that it is leaving."""
+        self._memory, self._forward_only = memory, forward_only
         self._residual_steps, self._image_steps = np.empty((memory, size)), np.empty((memory, size))
         self._gram, self._products = np.zeros((memory, memory)), np.zeros(memory)
         self._accepted = 0
@@ -37,8 +38,11 @@ class Anderson:
         # A summable envelope on the accepted steps keeps the plain iteration's convergence.
         if weights is None or norm > 1e6 * self._first_norm / (1 + self._accepted) ** 1.01:
             return image
+        extrapolated = image - weights @ self._image_steps[: weights.size]
+        if self._forward_only and ((extrapolated - point) * self._metric) @ residual <= 0:
+            return image
         self._accepted, self._extrapolated = self._accepted + 1, True
-        return image - weights @ self._image_steps[: weights.size]
+        return extrapolated
 
     def _weights(self, residual: Array, last_residual: Array, image: Array, last_image: Array) -> Array | None:
         slot, used = self._count % self._memory, min(self._count + 1, self._memory)

@@ -18,7 +18,11 @@ from splitc.plan.program import Program, Term
 
 _NEGLIGIBLE = 1e-3  # of tol: a relative change of the data that is too small to matter
 _SHARED_SIZE = 0.1  # of the largest column's gradient: the least size of any other, after scaling the columns
+_NEARBY = 0.1  # of tol: a relative move of the point, for a nonconvex term whose gradient's summands are hidden
 _ROUNDING = 50 * np.finfo(float).eps
+
+
+Pairs = dict[int, tuple[Array, Array]]  # for each term, a copy and a subgradient there
 
 
 class Probe(NamedTuple):
@@ -41,7 +45,10 @@ class Assessment:
     objective: float
     primal: float
     dual: float
-    gap: float
+    gap: float  # zero for a nonconvex program, which has none
+    imbalance: float = 0.0  # the plain norm of the Lagrangian's gradient
+    infeasibility: float = 0.0  # the plain norm of the rows' misses
+    step: float = 1.0  # the shortest at which a nonconvex prox was taken
 
     @property
     def error(self) -> float:
@@ -55,7 +62,7 @@ class Check:
         self._slack = max(_NEGLIGIBLE * tol, _ROUNDING)
         # Later terms overwrite earlier ones, so attributes come last.
         ranks = {
-            i: (term.attribute, term.function.indicator, term.function.sparsifying)
+            i: (term.attribute, not term.convex, term.function.indicator, term.function.sparsifying)
             for i, term in enumerate(program.terms)
             if term.direct is not None and not term.smooth and _gives_exact_values(term)
         }
@@ -80,27 +87,34 @@ class Check:
         gap = sum(part for _, part in parts) + abs(float(x @ imbalance))
         at_bound = self._at_lower_bound(objective, gap, copies, sizes)
         least_gap = self._least_gap(x, [value for value, _ in parts], sizes, multipliers)
-        gap = _ratio(gap, max(abs(objective), least_gap / self.tol))
+        gap = _ratio(gap, max(abs(objective), least_gap / self.tol)) if program.convex else 0.0
         refine = thorough or at_bound or gap <= self.tol
         rows = zip(terms, arguments, copies, sizes, strict=True)
         primal = float(np.max([self._violation(term, x, v, z, size, refine) for term, v, z, size in rows], initial=0))
-        dual = self._stationarity(imbalance, pulls, multipliers, sizes, thorough or (refine and primal <= self.tol))
+        dual = self._stationarity(imbalance, pulls, pairs, sizes, thorough or (refine and primal <= self.tol))
         if at_bound and max(dual, gap) > self.tol:  # nothing is lower, so zero multipliers prove it
             return Assessment(x, copies, [np.zeros_like(y) for y in multipliers], objective, primal, 0.0, 0.0)
-        return Assessment(x, copies, multipliers, objective, primal, dual, gap)
+        misses = sum(float((v - z) @ (v - z)) for v, z in zip(arguments, copies, strict=True) if v is not z)
+        step = min((1 / np.max(probe.rho) for i, probe in candidate.probes.items() if not terms[i].convex), default=1)
+        norms = math.sqrt(imbalance @ imbalance), math.sqrt(misses)
+        return Assessment(x, copies, multipliers, objective, primal, dual, gap, *norms, float(step))
 
     def of_nothing(self) -> Assessment:
         """Stands in where a run broke down before it had any point."""
         blanks = [np.full(term.rows, np.nan) for term in self.program.terms]
         return Assessment(np.full(self.program.size, np.nan), blanks, blanks, math.nan, math.nan, math.nan, math.nan)
 
-    def _snapped(self, x: Array, pairs: dict[int, tuple[Array, Array]]) -> Array:
+    def _snapped(self, x: Array, pairs: Pairs) -> Array:
         """Variables take the values of their own copies, which hold exact zeros and meet their bounds."""
         x = x.copy()
         for i in self._exact:
             term = self.program.terms[i]
             assert term.direct is not None
             x[term.direct.entries] = (pairs[i][0] - term.offset) / term.direct.scale + 0.0
+        for i in self._exact:  # a count of nonzeros does not forgive what an attribute's copy left near zero
+            term = self.program.terms[i]
+            if term.direct and not term.convex and term.function.sparsifying and not np.any(term.offset):
+                x[term.direct.indices()[pairs[i][0] == 0]] = 0.0
         return x
 
     @cached_property
@@ -130,7 +144,7 @@ class Check:
         return worst
 
     def _stationarity(
-        self, imbalance: Array, pulls: list[Array], multipliers: list[Array], sizes: list[Array], refine: bool
+        self, imbalance: Array, pulls: list[Array], pairs: Pairs, sizes: list[Array], refine: bool
     ) -> float:
         """Each entry of the Lagrangian's gradient, against the size of what is summed in that entry."""
         miss, own = np.abs(imbalance), np.abs(self.program.linear)
@@ -139,8 +153,11 @@ class Check:
         worst = _largest_ratio(miss, self._with_shared_size(own), np.inf)
         if worst <= self.tol or not refine:
             return worst
-        for term, y, size in zip(self.program.terms, multipliers, sizes, strict=True):
+        for i, (term, size) in enumerate(zip(self.program.terms, sizes, strict=True)):
+            z, y = pairs[i]
             noise = self._slack / self.tol * _stiffness(term) * size
+            if term.smooth and not term.convex and not np.any(noise):
+                noise = _NEARBY * _response(term, z, y, size)
             own = np.maximum(own, np.sqrt(term.operator.squared_adjoint(y * y + noise * noise)))
         return _largest_ratio(miss, self._with_shared_size(own), np.inf)
 
@@ -182,7 +199,7 @@ class Check:
 
 
 def _gives_exact_values(term: Term) -> bool:
-    return term.function.indicator or term.function.sparsifying or not term.function.full_domain
+    return term.function.sparsifying or not (term.function.full_domain and term.convex)
 
 
 def _subgradient_pair(term: Term, probe: Probe) -> tuple[Array, Array]:
@@ -198,6 +215,8 @@ def _value_and_gap(term: Term, v: Array, z: Array, y: Array) -> tuple[float, flo
     if term.function.indicator:
         return 0.0, abs(linear)
     at_copy = term.value(z)
+    if not term.convex and not term.smooth:  # it may jump, and the primal residual says how near the copy is
+        return at_copy, abs(linear)
     at_argument = at_copy if term.direct is not None and np.array_equal(v, z) else term.value(v)
     if not math.isfinite(at_argument):  # just outside the domain, which the primal residual measures
         return at_copy, abs(linear)
@@ -210,6 +229,12 @@ def _stiffness(term: Term) -> Scalars:
         return 0.0
     bound = max(map(abs, term.function.curvature))
     return bound * np.abs(term.function.spread(term.weight)) if math.isfinite(bound) else 0.0
+
+
+def _response(term: Term, z: Array, y: Array, size: Array) -> Array:
+    """How much the gradient changes for a relative move of the argument, by a difference."""
+    nudge = 1e-6 * size * np.where(np.cos(np.arange(z.size)) > -0.8, 1.0, -1.0)
+    return np.nan_to_num(np.abs(term.gradient(z + nudge) - y) * 1e6, posinf=0.0)
 
 
 def _evened(term: Term, size: Array) -> Array:

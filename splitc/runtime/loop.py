@@ -23,15 +23,18 @@ class Ending:
 class Loop:
     """It can be paused and run on, so that other phases may have a turn in between."""
 
-    def __init__(self, iteration: Iteration, check: Check, monitor: Monitor) -> None:
-        self.iteration, self.check, self.monitor = iteration, check, monitor
-        self.count = 0
+    def __init__(self, iteration: Iteration, check: Check, monitor: Monitor, patience: int = 200) -> None:
+        """`patience` is the most iterations between two checks."""
+        self.iteration, self.check, self.monitor, self._patience = iteration, check, monitor, patience
+        self.count, self.latest = 0, check.of_nothing()
         self._best: tuple[Assessment, Candidate] | None = None
         self._next_check, self._promising_movement, self._early_size = 1, 0.0, 0.0
 
     def run(self, until: float = math.inf) -> Ending:
         iteration, monitor = self.iteration, self.monitor
         while True:
+            if monitor.count >= monitor.options.max_iter:  # an earlier phase has used them up
+                return self._ending("iteration_limit")
             iteration.step()
             self.count, monitor.count = self.count + 1, monitor.count + 1
             stop = monitor.limit_reached or (PAUSED if self.count >= until else None)
@@ -52,10 +55,10 @@ class Loop:
 
     def _assess(self) -> Assessment:
         candidate = self.iteration.candidate()
-        assessment = self.check(candidate, thorough=False)
+        assessment = self.latest = self.check(candidate, thorough=False)
         if self._best is None or _merit(assessment) <= _merit(self._best[0]):
             self._best = assessment, candidate
-        self._next_check = self.count + min(max(10, self.count // 4), 200)
+        self._next_check = self.count + min(max(10, self.count // 4), self._patience)
         # The error falls about as the movement does; the gap alone may fall as its square.
         shortfall = self.check.tol / assessment.error if assessment.error > 0 else 1.0
         self._promising_movement = self.iteration.movement * min(0.7, max(shortfall, 1e-4) ** 0.8)

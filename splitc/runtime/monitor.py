@@ -31,6 +31,7 @@ class Monitor:
         self.options, self.count = options, 0
         self.rows: list[Row] = []
         self._sign, self._listener, self._interrupted = sign, listener, False
+        self._aside = False
         self._deadline = time.perf_counter() + (options.time_limit or math.inf)
 
     @property
@@ -45,9 +46,18 @@ class Monitor:
         figures = (math.nan,) * 3
         if assessment is not None:
             figures = (self._sign * assessment.objective, assessment.primal, assessment.dual)
-        self.rows.append(Row(self.count, *figures, rho, math.nan if potential is None else potential))
+        self.rows.append(Row(self.count, *figures, rho, math.nan if potential is None or self._aside else potential))
         if assessment is not None and self._listener:
             self._listener(self.rows[-1])
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Iterations on a stand-in problem count, but their potential is not the method's."""
+        self._aside = True
+        try:
+            yield
+        finally:
+            self._aside = False
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:

@@ -12,19 +12,16 @@ from splitc.model.expression import Block
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 from splitc.plan.readout import Readout
+from splitc.plan.staged import StagedSplit
+from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.check import Check
 from splitc.runtime.duals import flat_duals, named_duals
-from splitc.runtime.loop import PASSED, Loop
+from splitc.runtime.loop import PASSED, Ending, Loop
+from splitc.runtime.messages import message_for, require_certificate
 from splitc.runtime.monitor import Listener, Monitor, Row
+from splitc.runtime.staged_run import StagedRun
 from splitc.runtime.threads import blas_threads
 from splitc.runtime.two_block import TwoBlock, WarmStart
-
-_MESSAGES = {
-    "iteration_limit": "the best point so far does not meet the tolerance; raise max_iter or loosen tol",
-    "time_limit": "the best point so far does not meet the tolerance; raise time_limit or loosen tol",
-    "interrupted": "stopped on request, with the best point so far",
-    "diverged": "the iterates blew up; see that the objective is bounded below, or leave the tuning to splitc",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,24 +45,25 @@ class Outcome:
 
 def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listener: Listener | None = None) -> Outcome:
     started, program, readout = time.perf_counter(), plan.program, plan.readout
+    if options.require_certificate:
+        require_certificate(plan.certificate)
     sign = -1.0 if readout.maximize else 1.0
     monitor = Monitor(options, sign, listener)
     work = max((term.operator.work for term in program.terms), default=0)
     with np.errstate(all="ignore"), blas_threads(work), monitor.catching_signals():
-        iteration = TwoBlock(plan.split, options, _start(plan, warm))
-        ending = Loop(iteration, Check(program, options.tol), monitor).run()
+        ending, guarantee, warm = _iterate(plan, warm, monitor)
         best = ending.best
         blocks = {placement.block: placement.read(best.x) for placement in readout.placements}
         duals = flat_duals(program, readout, best.copies, best.multipliers)
         values = _outputs(readout, blocks)
-    status = "optimal" if ending.status == PASSED else ending.status
+    status = ending.status if ending.status != PASSED else "optimal" if program.convex else "stationary"
     return Outcome(
         status=status,
-        message=ending.message or _MESSAGES.get(status, ""),
+        message=ending.message or message_for(status, guarantee, plan, best),
         objective=sign * best.objective + 0.0,
         iterations=monitor.count,
         method=plan.certificate.method,
-        guarantee=plan.certificate.guarantee,
+        guarantee=guarantee,
         workers=1,
         residuals={"primal": best.primal, "dual": best.dual, "gap": best.gap},
         seconds=time.perf_counter() - started,
@@ -74,14 +72,25 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         duals=named_duals(readout, duals),
         flat_duals=duals,
         history=monitor.rows,
-        warm=None if status == "diverged" else iteration.warm_start(best.x, best.multipliers),
+        warm=None if status == "diverged" else warm,
     )
 
 
-def _start(plan: PlanData, warm: WarmStart | None) -> WarmStart:
-    if warm is None or warm.x.size != plan.program.size:
+def _iterate(plan: PlanData, warm: WarmStart | None, monitor: Monitor) -> tuple[Ending, str, WarmStart]:
+    warm = warm if warm is not None and warm.x.size == plan.program.size else None
+    if isinstance(plan.split, StagedSplit):
+        staged = StagedRun(plan.program, plan.split, plan.certificate, monitor)
+        ending, guarantee = staged.run(warm.x if warm else plan.start)
+        return ending, guarantee, WarmStart(ending.best.x)
+    iteration = TwoBlock(plan.split, monitor.options, _start(plan, plan.split, warm))
+    ending = Loop(iteration, Check(plan.program, monitor.options.tol), monitor).run()
+    return ending, plan.certificate.guarantee, iteration.warm_start(ending.best.x, ending.best.multipliers)
+
+
+def _start(plan: PlanData, split: TwoBlockSplit, warm: WarmStart | None) -> WarmStart:
+    if warm is None:
         return WarmStart(np.zeros(plan.program.size) if plan.start is None else plan.start)
-    heights = [plan.program.terms[i].rows for i in plan.split.copied]
+    heights = [plan.program.terms[i].rows for i in split.copied]
     fits = warm.multipliers is not None and [y.size for y in warm.multipliers] == heights
     return warm if fits else replace(warm, multipliers=None, weights=None)
 

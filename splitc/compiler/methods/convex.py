@@ -1,5 +1,6 @@
 """Two-block ADMM for convex models (Eckstein and Bertsekas, 1992). Every positive penalty converges."""
 
+from splitc.compiler.assumptions import claims, convexity
 from splitc.compiler.naming import listed
 from splitc.plan.certificate import Assumption, StepView, Verdict
 from splitc.plan.program import Program, Term
@@ -13,12 +14,12 @@ _CONCLUSIONS = (
 
 
 def examine(program: Program) -> Verdict:
-    culprit = next((term for term in program.terms if not term.convex), None)
-    if culprit:
-        return Verdict((Assumption("convex", False, f"'{culprit.label}' is not convex", culprit.location),))
+    if not (convex := convexity(program)).holds:
+        return Verdict((convex,))
     assumptions = (
-        Assumption("convex", True, "every term is closed, proper and convex"),
+        convex,
         Assumption("step_has_minimiser", True, "each variable has a square, a copy or a proximal term of its own"),
+        *claims(program),
     )
     return Verdict(assumptions, {"rho": 0.0}, _CONCLUSIONS, "Eckstein and Bertsekas 1992")
 

@@ -1,0 +1,49 @@
+"""For models that no theorem covers: steps by backtracking, and a penalty that grows while the run oscillates."""
+
+import numpy as np
+
+from splitc.compiler.bold import plain_penalty, typical_curvature
+from splitc.compiler.facts import Facts
+from splitc.compiler.forms import SEPARATED, WRITTEN
+from splitc.compiler.methods.base import Method, Proposal, Settings
+from splitc.linalg.operator import compact
+from splitc.plan.certificate import Assumption, Verdict
+from splitc.plan.form import Form
+from splitc.plan.staged import LINEAR_SOLVE, Penalties, StagedSplit, Step
+
+_VERDICT = Verdict(
+    (Assumption("theorem", False, "this method has no convergence theorem; its final point is checked"),)
+)
+_ALTERNATED = 4  # up to this many blocks take turns, each with a step size of its own
+_STIFF = 100.0
+
+
+def propose(facts: Facts, _: Settings) -> Proposal:
+    form = facts.form
+    own = tuple(i for i, part in enumerate(form.parts) if not part.copy)
+    copies = tuple(i for i, part in enumerate(form.parts) if part.copy)
+    steps = [Step(form.local(own))]
+    if form.name == SEPARATED and steps[0].kind != LINEAR_SOLVE:
+        return Proposal(_VERDICT)
+    if not form.rows and len(own) <= _ALTERNATED:
+        steps = [Step(form.local((part,))) for part in own]
+    stages = (*((step,) for step in steps), *[tuple(Step(form.local((part,))) for part in copies)] * bool(copies))
+    return Proposal(_VERDICT, StagedSplit(form, stages, _penalties(form, steps[0].kind == LINEAR_SOLVE)))
+
+
+def _penalties(form: Form, stiff_equalities: bool) -> Penalties:
+    if not form.rows:
+        return Penalties(1.0)
+    concave = any(term.smooth and not term.convex for term in form.program.terms)
+    scale = (4.0 if concave else 0.5) * typical_curvature(form).mean() or plain_penalty(form)
+    squares = form.coupling.row_squares.copy()
+    for part in (part for part in form.parts if part.copy):
+        rows = form.local((form.parts.index(part),)).own_rows
+        squares[rows] = (squares[rows] - 1).mean()
+    penalties = scale / np.where(squares > 0, squares, 1.0)
+    for _, start, stop in form.equalities:
+        penalties[start:stop] *= _STIFF if stiff_equalities else 1.0
+    return Penalties(compact(penalties))
+
+
+METHOD = Method("backtracking", (SEPARATED, WRITTEN), propose)

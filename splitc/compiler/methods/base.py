@@ -1,0 +1,69 @@
+"""What a method is: the forms that it can take, its own settings, and its theorem held against one form."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+from splitc.compiler.assumptions import bounded_below, takings
+from splitc.compiler.facts import Facts
+from splitc.plan.certificate import Assumption, Verdict
+from splitc.plan.options import count, one_of, probability
+from splitc.plan.staged import Schedule, StagedSplit
+
+Settings = Mapping[str, Any]
+Checks = Mapping[str, Callable[[str, Any], Any]]
+
+RECIPE: Checks = {"recipe": partial(one_of, choices=("derived", "paper"))}
+RULES: Checks = {
+    "rule": partial(one_of, choices=("all", "cyclic", "random")),
+    "period": count,
+    "probability": probability,
+}
+DERIVED = "with a bound of our own, which is tested but not refereed"
+
+
+class Proposal(NamedTuple):
+    verdict: Verdict
+    split: StagedSplit | None = None  # None where the form is not the method's at all
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    forms: tuple[str, ...]  # in the order of preference
+    propose: Callable[[Facts, Settings], Proposal]  # the settings also hold the user's `rho` and `start`
+    settings: Checks = field(default_factory=dict)
+
+
+def refusal(source: str, *assumptions: Assumption) -> Proposal:
+    return Proposal(Verdict(assumptions, source=source))
+
+
+def all_hold(assumptions: list[Assumption]) -> bool:
+    return all(assumption.holds is not False for assumption in assumptions)
+
+
+def concluded(
+    facts: Facts, assumptions: list[Assumption], bounds: dict[str, Any], conclusions: tuple[str, ...], source: str
+) -> Verdict:
+    """The verdict, with the assumptions that every nonconvex theorem makes."""
+    every = [*assumptions, bounded_below(facts), *takings(facts)]
+    return Verdict(tuple(every), bounds if all_hold(every) else {}, conclusions, source)
+
+
+def schedule_of(settings: Settings) -> Schedule:
+    rule = settings.get("rule", "cyclic" if "period" in settings else "random" if "probability" in settings else "all")
+    return Schedule(rule, settings.get("period", 2) if rule == "cyclic" else 1, settings.get("probability", 0.5))
+
+
+def least_penalty(holds: Callable[[float], bool]) -> float:
+    """The threshold of a condition that stays true as the penalty grows."""
+    low, high = 1e-60, 1e60
+    if holds(low) or not holds(high):
+        return 0.0 if holds(low) else math.inf
+    while high > low * (1 + 1e-13):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high

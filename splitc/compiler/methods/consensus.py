@@ -1,0 +1,142 @@
+"""Consensus ADMM with exact or gradient steps at the nodes (Hong, Luo and Razaviyayn, 2016, Algorithms 1 to 3).
+
+The potential is L; with gradient steps and a period, plus what the stale nodes owe.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from splitc.compiler.assumptions import lipschitz_gradients, separability
+from splitc.compiler.bold import penalties_for
+from splitc.compiler.facts import Curvature, Facts, root
+from splitc.compiler.forms import SHARDS, WRITTEN
+from splitc.compiler.last_block import LastBlock, name_of
+from splitc.compiler.methods.base import (
+    DERIVED,
+    RECIPE,
+    RULES,
+    Method,
+    Proposal,
+    Settings,
+    all_hold,
+    concluded,
+    least_penalty,
+    refusal,
+    schedule_of,
+)
+from splitc.linalg.operator import compact
+from splitc.linalg.types import Array
+from splitc.plan.certificate import Assumption
+from splitc.plan.form import Local
+from splitc.plan.staged import Scaling, Schedule, StagedSplit, Step
+
+_SOURCE = "Hong, Luo and Razaviyayn 2016"
+
+
+def propose(facts: Facts, settings: Settings, linearised: bool) -> Proposal:
+    last = LastBlock(facts)
+    if not (shape := _shape(last)).holds:
+        return refusal(_SOURCE, shape)
+    centre, nodes, schedule = last.x, _nodes(last), schedule_of(settings)
+    assumptions = [shape, separability(centre), lipschitz_gradients(last.z)]
+    if not all_hold(assumptions):
+        return refusal(_SOURCE, *assumptions)
+    curvatures = [facts.smooth(node) for node in nodes]
+    factor = _gradient_factor(schedule.period)
+    bounds = np.array([factor * c.lipschitz if linearised else root(c.weak, c.lipschitz) for c in curvatures])
+    weak = facts.weak_convexity(centre)
+    any_function = centre.plain and schedule.rule == "all" and not linearised
+    assumptions.append(_centre_term(centre, weak, any_function))
+    if linearised and schedule.rule == "random":
+        assumptions.append(Assumption("rule", False, "the theorem needs a period", remedy="use rule=cyclic"))
+    if 0 < weak < math.inf and not any_function:
+        bounds = _outweighing(weak, last, nodes, bounds, curvatures, schedule if linearised else None)
+    least = compact(_by_row(last, nodes, bounds)) if all_hold(assumptions) else math.inf
+    penalties = penalties_for(last, least, by_row=not linearised)
+    if linearised:  # a gradient step from the centre has no use for less
+        half = _by_row(last, nodes, np.array([c.lipschitz / 2 for c in curvatures]))
+        penalties = replace(penalties, bold=compact(np.maximum(penalties.bold, half)))
+    steps = tuple(_node_step(node, c, linearised) for node, c in zip(nodes, curvatures, strict=True))
+    source = f"{_SOURCE}, {DERIVED}" if weak or (linearised and schedule.period > 1) else _SOURCE
+    conclusions = last.conclusions(" (almost surely)" * (schedule.rule == "random"))
+    verdict = concluded(facts, assumptions, {"rho": bounds.tolist()}, conclusions, source)
+    return Proposal(verdict, StagedSplit(facts.form, ((Step(centre),), steps), penalties, schedule, last=last.z))
+
+
+def _shape(last: LastBlock) -> Assumption:
+    if last.covering and last.other_parts and (last.z.column_squares == 1).all():
+        centre = last.x
+        copies = centre.diagonal_gram and centre.column_squares.all() and centre.own_rows.size == last.form.rows
+        if copies and (centre.operator.squared_apply(np.ones(centre.size)) == 1).all():
+            return Assumption("consensus", True, f"{name_of(last.z)} must agree with {name_of(centre)}")
+    detail = "the coupling is not x[k] == z for blocks x[k] that have only smooth terms"
+    return Assumption("consensus", False, detail, last.form.coupling.location)
+
+
+def _nodes(last: LastBlock) -> list[Local]:
+    """Parts that share a smooth term are one node."""
+    groups = {part: frozenset([part]) for part in last.parts}
+    for part in last.parts:
+        for i in last.form.local((part,)).shared:
+            joined = frozenset().union(*(groups[other] for other in last.form.reach[i] if other in groups))
+            groups |= dict.fromkeys(joined, joined)
+    return [last.form.local(tuple(group)) for group in dict.fromkeys(groups.values())]
+
+
+def _by_row(last: LastBlock, nodes: list[Local], values: Array) -> Array:
+    rows = np.empty(last.form.rows)
+    for node, value in zip(nodes, values, strict=True):
+        rows[node.own_rows] = value
+    return rows
+
+
+def _gradient_factor(period: int) -> float:
+    """The least rho / L of the paper's Assumption B."""
+    return least_penalty(lambda u: u**3 > 7 * u**2 + 4 * u + 16 and u**3 > 16 * period**2 * (u + 4))
+
+
+def _staleness(curvature: Curvature) -> Scaling:
+    return Scaling(over_rho=8 * curvature.lipschitz**2, over_rho_squared=32 * curvature.lipschitz**3)
+
+
+def _node_step(node: Local, curvature: Curvature, linearised: bool) -> Step:
+    if not linearised:
+        return Step(node, optional=True)
+    weight = Scaling(curvature.lipschitz)
+    return Step(
+        node, weight, weight, linearise_terms=True, from_feasible=True, optional=True, staleness=_staleness(curvature)
+    )
+
+
+def _centre_term(centre: Local, weak: float, any_function: bool) -> Assumption:
+    name = name_of(centre)
+    if any_function or weak < math.inf:
+        kind = "convex" if not weak else "lower semicontinuous" if any_function else f"{weak:.6g}-weakly convex"
+        return Assumption("centre_term", True, f"the term in {name} is {kind}")
+    location = next((term.location for term in centre.proxed if not term.convex), None)
+    detail = f"the term in {name} is not weakly convex"
+    return Assumption("centre_term", False, detail, location, "the consensus method with rule=all allows that")
+
+
+def _outweighing(
+    weak: float, last: LastBlock, nodes: list[Local], bounds: Array, curvatures: list[Curvature], stale: Schedule | None
+) -> Array:
+    """The bounds, raised alike until the centre's step is convex enough in each entry."""
+    bounds = np.maximum(bounds, 1e-3 * (bounds.max() or weak))
+
+    def enough(factor: float) -> bool:
+        pairs = zip(curvatures, factor * bounds, strict=True)
+        owed = [2 * stale.period**2 * _staleness(curvature).at(rho) if stale else 0.0 for curvature, rho in pairs]
+        gains = last.x.operator.squared_adjoint(_by_row(last, nodes, factor * bounds - owed))
+        return factor >= 1 and gains.min() > weak
+
+    return least_penalty(enough) * bounds
+
+
+METHODS = (
+    Method("consensus", (WRITTEN, SHARDS), partial(propose, linearised=False), {**RECIPE, **RULES}),
+    Method("consensus-linearized", (WRITTEN, SHARDS), partial(propose, linearised=True), {**RECIPE, **RULES}),
+)

@@ -1,0 +1,150 @@
+"""Gauss-Seidel ADMM with a smooth last block, and smooth terms across blocks (Guo, Han and Wu, 2018).
+
+The general bound also covers many blocks, any B and proximal terms. The potential is L + (W tau / P) |dz|^2.
+"""
+
+import math
+from collections.abc import Callable
+
+from splitc.compiler.assumptions import lipschitz_gradients
+from splitc.compiler.bold import penalties_for, typical_curvature
+from splitc.compiler.facts import Facts
+from splitc.compiler.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.last_block import LastBlock, name_of
+from splitc.compiler.methods.base import (
+    DERIVED,
+    RECIPE,
+    Method,
+    Proposal,
+    Settings,
+    all_hold,
+    concluded,
+    least_penalty,
+    refusal,
+)
+from splitc.plan.certificate import Assumption
+from splitc.plan.form import Local
+from splitc.plan.options import number
+from splitc.plan.staged import STRICTLY, Penalties, Scaling, StagedSplit, Step
+
+_SOURCE = "Guo, Han and Wu 2018"
+_SLIGHT = 1e-3  # of the coupling's stiffness: a proximal term that the theorem needs only to be positive
+_WHOLE_SEQUENCE = "the whole sequence converges, if L has the Kurdyka-Lojasiewicz property (taken as given)"
+
+Condition = Callable[[float], bool]
+
+
+def propose(facts: Facts, settings: Settings) -> Proposal:
+    last = LastBlock(facts)
+    if not facts.form.rows and (whole := facts.form.local(last.other_parts)).plain:
+        return _one_prox(facts, whole)
+    if not last.exists.holds:
+        return refusal(_SOURCE, last.exists)
+    assumptions = [last.exists, lipschitz_gradients(last.z), last.image]
+    if not assumptions[1].holds:
+        return refusal(_SOURCE, *assumptions[:2])
+    assumptions += [last.spectrum] if last.image.holds is not False else []
+    paper = settings.get("recipe") == "paper"
+    own, weak = last.curvature.lipschitz, last.curvature.weak
+    s, least_z = (last.s or 1.0, facts.gram(last.z).least) if last.image.holds is not False else (1.0, 0.0)
+    tau = settings.get("proximal_last", 0.0 if least_z else weak + own or _SLIGHT)
+    total = last.cross + own + 2 * abs(tau)
+    together = last.other_parts and last.x.diagonal_gram and last.x.plain
+    blocks = [last.x] if together else last.others
+    pairs = [_x_step(facts, block, 2 * total * last.cross / s, len(blocks), settings) for block in blocks]
+
+    def enough(rho: float) -> bool:
+        p, stiffness = rho * s, rho * least_z + tau - weak
+        in_z = stiffness + tau > 2 * total * (own + 2 * abs(tau)) / p and stiffness > 0 and p > 4 * own / 3
+        return in_z and all(condition(rho) for _, condition in pairs)
+
+    least = least_penalty(enough)
+    printed = _printed_bound(last, [step for step, _ in pairs], tau)
+    by_paper = printed is not None and (paper or printed < least)
+    least = printed if printed is not None and by_paper else least
+    assumptions.append(_exactness(pairs, least))
+    z_step = Step(last.z, Scaling(tau), Scaling(tau if least_z else 0.0), memory=Scaling(over_rho=total * abs(tau) / s))
+    exact = not any(step.linearise_coupling for step, _ in pairs)
+    penalties = penalties_for(last, least if all_hold(assumptions) else math.inf, by_row=exact)
+    conclusions = last.conclusions() + (_WHOLE_SEQUENCE,) * (by_paper and last.keeps_iterates_bounded)
+    verdict = concluded(facts, assumptions, {"rho": least}, conclusions, _SOURCE + f", {DERIVED}" * (not by_paper))
+    stages = (*((step,) for step, _ in pairs), (z_step,))
+    return Proposal(verdict, StagedSplit(facts.form, stages, penalties, last=last.z))
+
+
+def _x_step(facts: Facts, block: Local, need: float, blocks: int, settings: Settings) -> tuple[Step, Condition]:
+    """The step, and when it lowers L by more than (need / rho) |dx|^2 / 2 and can be solved globally."""
+    given, weak = settings.get("proximal"), facts.weak_convexity(block)
+    printed = settings.get("recipe") == "paper" and math.isfinite(weak)
+    if block.plain and block.proxed and not block.diagonal_gram and not (printed and facts.gram(block).least):
+        square = facts.coupling_square(block)
+        extra = Scaling(0.0, (STRICTLY - 1) * square, STRICTLY * need) if given is None else Scaling(given)
+        weight = Scaling(extra.constant, square + extra.times_rho, extra.over_rho)
+        return Step(
+            block, weight, Scaling(0.0, square), linearise_coupling=True
+        ), lambda rho: extra.at(rho) > need / rho
+    least, slight = facts.gram(block).least, _SLIGHT * (block.column_squares.max() or 1.0)
+    closed = block.plain and block.diagonal_gram
+    if given is not None:
+        weight = Scaling(given)
+    elif least and (printed or not closed or (blocks == 1 and not need)):
+        weight = Scaling()
+    else:
+        weight = Scaling(0.0 if closed or weak == math.inf else weak, slight, STRICTLY * need)
+
+    def condition(rho: float) -> bool:
+        sigma = weight.at(rho)
+        gain = max(rho * least + 2 * sigma - weak, sigma)
+        solvable = rho * least + sigma > (0.0 if closed else weak)
+        return solvable and (gain > need / rho or (blocks == 1 and not need and gain >= 0))
+
+    return Step(block, weight, Scaling(given or 0.0)), condition
+
+
+def _exactness(pairs: list[tuple[Step, Condition]], least: float) -> Assumption:
+    if math.isfinite(least):
+        detail = "each step has a closed form, or is strongly convex and solved to near rounding"
+        return Assumption("exact_steps", True, detail)
+    block = next((step.local for step, condition in pairs if not condition(1e60)), None)
+    detail = f"at no penalty can the step in {name_of(block) if block else 'z'} be solved globally and lower L enough"
+    location = next((term.location for term in block.proxed), None) if block else None
+    return Assumption("exact_steps", False, detail, location, "the linearized method needs only each term's prox")
+
+
+def _printed_bound(last: LastBlock, steps: list[Step], tau: float) -> float | None:
+    """(3.16) at its best xi, where the model is in the paper's own setting."""
+    facts, z = last.facts, last.z
+    if len(steps) != 1 or steps[0].weight != Scaling() or tau or not last.covering or (z.column_squares != 1).any():
+        return None
+    x = steps[0].local
+    mu = facts.gram(x).least
+    omega = facts.curvature([*x.proxed, *(t for i, t in x.smooth.items() if i not in x.shared)], x.size).weak
+    l1 = facts.curvature([term for i, term in z.smooth.items() if i not in z.shared], z.size).lipschitz
+    l2, l3 = (facts.curvature([block.smooth[i] for i in block.shared], block.size).lipschitz for block in (z, x))
+    program = last.form.program
+    whole = facts.curvature([program.terms[i] for i in x.shared], program.size).lipschitz
+    if not mu or not math.isfinite(omega + whole):
+        return None
+    if not whole:
+        return max(2 * l1, omega / mu)
+
+    def bounds(xi: float) -> tuple[float, float]:
+        first = (l1 + l2 + math.sqrt((l1 + l2) ** 2 + 8 * ((1 + xi) * l1**2 + (1 + 1 / xi) * whole**2))) / 2
+        return first, (l3 + omega + math.sqrt((l3 + omega) ** 2 + 8 * mu * (1 + 1 / xi) * whole**2)) / (2 * mu)
+
+    best = whole / l1 if l1 else 1e60
+    return max(bounds(min(1e60, least_penalty(lambda xi: xi >= best and bounds(xi)[0] >= bounds(xi)[1]))))
+
+
+def _one_prox(facts: Facts, whole: Local) -> Proposal:
+    """With nothing to couple, a term and the squares on its block have one exact, global prox."""
+    curvature = typical_curvature(facts.form)
+    weight = Scaling(0.0 if curvature.all() else 1e-6 * (curvature.max() or abs(facts.form.program.linear).max() or 1))
+    assumptions = [Assumption("exact_steps", True, "nothing couples the entries, so the step is one global prox")]
+    verdict = concluded(facts, assumptions, {"rho": 0.0}, ("every limit point is stationary",), f"{_SOURCE}, {DERIVED}")
+    return Proposal(verdict, StagedSplit(facts.form, ((Step(whole, weight, weight),),), Penalties(1.0, 0.0)))
+
+
+METHOD = Method(
+    "coupled", (WRITTEN, DUPLICATE, IMAGES), propose, {**RECIPE, "proximal": number, "proximal_last": number}
+)

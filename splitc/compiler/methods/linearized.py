@@ -1,0 +1,97 @@
+"""Linearised ADMM (Liu, Shen and Gu, 2019): prox-gradient steps in all the x blocks at once, then one in z.
+
+The potential is L + C |dz|^2.
+"""
+
+import math
+
+from splitc.compiler.assumptions import lipschitz_gradients
+from splitc.compiler.bold import penalties_for
+from splitc.compiler.facts import Curvature, Facts
+from splitc.compiler.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.last_block import LastBlock, full_column_rank
+from splitc.compiler.methods.base import (
+    DERIVED,
+    RECIPE,
+    Method,
+    Proposal,
+    Settings,
+    all_hold,
+    concluded,
+    least_penalty,
+    refusal,
+)
+from splitc.plan.certificate import Assumption
+from splitc.plan.options import nonnegative, positive
+from splitc.plan.staged import STRICTLY, Scaling, StagedSplit, Step
+
+_SOURCE = "Liu, Shen and Gu 2019"
+
+
+def propose(facts: Facts, settings: Settings) -> Proposal:
+    last = LastBlock(facts)
+    if not last.exists.holds:
+        return refusal(_SOURCE, last.exists)
+    smooth = lipschitz_gradients(last.x, last.z)
+    if not smooth.holds:
+        return refusal(_SOURCE, last.exists, smooth)
+    assumptions = [last.exists, smooth, full_column_rank(facts, last.z), last.image]
+    in_x = facts.smooth(last.x) if last.other_parts else Curvature(0.0, 0.0)
+    square = facts.coupling_square(last.x) if last.other_parts else 0.0
+    paper = settings.get("recipe") == "paper" and not {"tx", "tz"} & settings.keys()
+    s = last.s or 1.0
+    least, tx, tz, memory = _printed(last, square, s) if paper else _derived(last, in_x, square, s, settings.get("tz"))
+    most = math.inf
+    if "tx" in settings:
+        least, most = _penalties_allowed_by(settings["tx"], tx, least)
+        tx = Scaling(settings["tx"])
+        detail = f"tx = {tx.constant:g} is {'' if least < most else 'not '}large enough at a penalty above the bound"
+        assumptions.append(Assumption("tx", least < most, detail, remedy=None if least < most else "raise tx"))
+    penalties = penalties_for(last, least if all_hold(assumptions) else math.inf, most if least < most else math.inf)
+    bold_tx = tx if "tx" in settings else Scaling(max(in_x.high, 0.0), square)
+    bold_tz = Scaling(settings.get("tz", max(last.curvature.high, 0.0)))
+    x_step = Step(last.x, tx, bold_tx, linearise_terms=True, linearise_coupling=True)
+    z_step = Step(last.z, Scaling(tz), bold_tz, linearise_terms=True, memory=memory)
+    stages = ((x_step,), (z_step,)) if last.other_parts else ((z_step,),)
+    bounds = {"rho": least, "tx": tx.at(least or 1.0), "tz": tz}
+    verdict = concluded(facts, assumptions, bounds, last.conclusions(), _SOURCE if paper else f"{_SOURCE}, {DERIVED}")
+    return Proposal(verdict, StagedSplit(facts.form, stages, penalties, last=last.z))
+
+
+def _derived(
+    last: LastBlock, in_x: Curvature, square: float, s: float, given: float | None
+) -> tuple[float, Scaling, float, Scaling]:
+    own, weak, cross = last.curvature.lipschitz, last.curvature.weak, last.cross
+    tz = (own - weak) / 2 if given is None else given
+    a = max(tz + weak, own - tz)
+    total = cross + a + tz
+
+    def enough(rho: float) -> bool:
+        p = rho * s
+        return tz + (p - own) / 2 > total * (a + tz) / p and p * (2 * total - a) >= 2 * total * own
+
+    tx = Scaling(STRICTLY * in_x.lipschitz, STRICTLY * (square or s), STRICTLY * 2 * total * cross / s)
+    return least_penalty(enough), tx, tz, Scaling(over_rho=total * a / s)
+
+
+def _printed(last: LastBlock, square: float, s: float) -> tuple[float, Scaling, float, Scaling]:
+    """Recipe (9), where g is every smooth term that depends on x, and h the rest."""
+    facts, terms = last.facts, last.form.program.terms
+    lg = facts.curvature([terms[i] for i in last.x.smooth], last.form.program.size).lipschitz
+    lw = lg + facts.curvature([t for i, t in last.z.smooth.items() if i not in last.z.shared], last.z.size).lipschitz
+    tz = lw + lw**2 + 3
+    memory = (tz + lw**2) / 2
+    least = max(lw + tz + 2, 3 * (lw**2 + tz**2) / memory, 3 * tz**2) / s
+    return least, Scaling(lg + 6 * lw**2 + 1, square), tz, Scaling(memory)
+
+
+def _penalties_allowed_by(given: float, needed: Scaling, least: float) -> tuple[float, float]:
+    """Where a fixed tx exceeds what the theorem needs."""
+    a, b, c = needed.times_rho / STRICTLY, needed.constant / STRICTLY - given, needed.over_rho / STRICTLY
+    if b >= 0 or b * b <= 4 * a * c:
+        return least, 0.0
+    most = (-b + math.sqrt(b * b - 4 * a * c)) / (2 * a)
+    return max(least, c / (a * most)), most * (1 - 1e-12)
+
+
+METHOD = Method("linearized", (WRITTEN, IMAGES, DUPLICATE), propose, {**RECIPE, "tx": positive, "tz": nonnegative})

@@ -1,0 +1,67 @@
+"""The sharing problem (Hong, Luo and Razaviyayn, 2016, Algorithm 4): blocks in turn, then the smooth term of their sum.
+
+The potential is L.
+"""
+
+import math
+
+from splitc.compiler.assumptions import lipschitz_gradients, separability
+from splitc.compiler.bold import penalties_for
+from splitc.compiler.facts import Facts, root
+from splitc.compiler.forms import IMAGES, WRITTEN
+from splitc.compiler.last_block import LastBlock, full_column_rank, name_of
+from splitc.compiler.methods.base import (
+    DERIVED,
+    RECIPE,
+    RULES,
+    Method,
+    Proposal,
+    Settings,
+    all_hold,
+    concluded,
+    refusal,
+    schedule_of,
+)
+from splitc.plan.certificate import Assumption
+from splitc.plan.form import Local
+from splitc.plan.staged import StagedSplit, Step
+
+_SOURCE = "Hong, Luo and Razaviyayn 2016"
+
+
+def propose(facts: Facts, settings: Settings) -> Proposal:
+    last = LastBlock(facts)
+    if not (last.covering and last.other_parts):
+        detail = "the coupling is not sum(A[k] @ x[k]) == z for a block z that has only smooth terms"
+        return refusal(_SOURCE, Assumption("sharing", False, detail, facts.form.coupling.location))
+    blocks, schedule = last.others, schedule_of(settings)
+    shape = Assumption("sharing", True, f"{name_of(last.z)} is the shared sum")
+    assumptions = [shape, separability(*blocks), lipschitz_gradients(last.z)]
+    if not all_hold(assumptions):
+        return refusal(_SOURCE, *assumptions)
+    weakest = min(blocks, key=lambda block: facts.gram(block).least)
+    assumptions += [full_column_rank(facts, weakest), _block_terms(facts, blocks, schedule.rule == "all")]
+    least = math.inf
+    if all_hold(assumptions):
+        in_blocks = max(facts.weak_convexity(block) / facts.gram(block).least for block in blocks)
+        least = max(root(last.curvature.weak, last.curvature.lipschitz) / last.s, in_blocks)
+    printed = (last.z.column_squares == 1).all() and all(term.convex for term in last.x.proxed)
+    conclusions = last.conclusions(" (almost surely)" * (schedule.rule == "random"))
+    verdict = concluded(
+        facts, assumptions, {"rho": least}, conclusions, _SOURCE if printed else f"{_SOURCE}, {DERIVED}"
+    )
+    stages = (*((Step(block, optional=True),) for block in blocks), (Step(last.z),))
+    return Proposal(verdict, StagedSplit(facts.form, stages, penalties_for(last, least), schedule, last=last.z))
+
+
+def _block_terms(facts: Facts, blocks: list[Local], full_sweeps: bool) -> Assumption:
+    for block in blocks:
+        rough = [term for term in block.proxed if not term.convex]
+        if facts.weak_convexity(block) == math.inf or (rough and not full_sweeps):
+            detail = f"the terms in {name_of(block)} are neither {'weakly ' * full_sweeps}convex nor smooth"
+            remedy = "the linearized method takes any term that has a prox"
+            return Assumption("block_terms", False, detail, rough[0].location if rough else None, remedy)
+    return Assumption("block_terms", True, "each block's step is strongly convex, and solved to near rounding")
+
+
+METHOD = Method("sharing", (WRITTEN, IMAGES), propose, {**RECIPE, **RULES})

@@ -1,0 +1,70 @@
+"""Where an operator has entries, read from its structure. An unknown entry counts as present."""
+
+import numpy as np
+
+from splitc.linalg.algebra import place, selection
+from splitc.linalg.composite import Chain, Grid, Scaled
+from splitc.linalg.matrices import Dense, Sparse
+from splitc.linalg.operator import Operator, compact, filled
+from splitc.linalg.types import Array
+
+_SMALL = 10_000  # entries of a dense matrix that are worth looking at
+
+
+def reached_columns(operator: Operator) -> Array:
+    """In increasing order."""
+    if (picks := operator.picks) is not None:
+        entries = picks.indices()[filled(picks.scale, operator.shape[0]) != 0]
+        return entries if isinstance(picks.entries, slice) else np.unique(entries)
+    if isinstance(operator, Grid):
+        parts = [reached_columns(cell.operator) + cell.column for cell in operator.cells]
+        return parts[0] if len(parts) == 1 else np.unique(np.concatenate([np.zeros(0, int), *parts]))
+    if isinstance(operator, Scaled | Chain):
+        return reached_columns(operator.inner)
+    if isinstance(operator, Sparse):
+        return np.flatnonzero(np.bincount(operator.matrix.indices[operator.matrix.data != 0]))
+    return np.arange(operator.shape[1])
+
+
+def trimmed(operator: Operator) -> tuple[slice, Operator]:
+    """The operator without its first and last rows of zeros, and which rows are left."""
+    if isinstance(operator, Grid):
+        if not operator.cells:
+            return slice(0, 0), Grid(0, operator.width, ())
+        parts = [(cell, *trimmed(cell.operator)) for cell in operator.cells]
+        cells = [cell._replace(row=cell.row + rows.start, operator=part) for cell, rows, part in parts if rows.stop]
+        top, bottom = min((c.row for c in cells), default=0), max((c.rows.stop for c in cells), default=0)
+        return slice(top, bottom), place(bottom - top, operator.width, [c._replace(row=c.row - top) for c in cells])
+    if not isinstance(operator, Sparse):
+        return slice(0, operator.shape[0]), operator
+    used = np.flatnonzero(np.diff(operator.matrix.indptr))
+    if not used.size:
+        return slice(0, 0), Grid(0, operator.shape[1], ())
+    rows = slice(int(used[0]), int(used[-1]) + 1)
+    matrix = operator.matrix if rows.stop - rows.start == operator.shape[0] else operator.matrix[rows]
+    if matrix.nnz == used.size == matrix.shape[0]:
+        return rows, selection(matrix.indices.astype(int), matrix.shape[1], compact(matrix.data))
+    return rows, Sparse(matrix)
+
+
+def has_diagonal_gram(operator: Operator) -> bool:
+    """Whether A'WA is diagonal for every diagonal W: no row holds two entries."""
+    return operator.shape[1] == 1 or bool(_entries_by_row(operator).max(initial=0) <= 1)
+
+
+def _entries_by_row(operator: Operator) -> Array:
+    height, width = operator.shape
+    if operator.picks is not None:
+        return np.ones(height, int)
+    if isinstance(operator, Grid):
+        counts = np.zeros(height, int)
+        for cell in operator.cells:
+            counts[cell.rows] += _entries_by_row(cell.operator)
+        return counts
+    if isinstance(operator, Scaled):
+        return _entries_by_row(operator.inner)
+    if isinstance(operator, Sparse):
+        return np.diff(operator.matrix.indptr)
+    if isinstance(operator, Dense) and height * width <= _SMALL:
+        return np.count_nonzero(operator.matrix, axis=1)
+    return np.full(height, width)

@@ -1,0 +1,123 @@
+"""The plan of every method but `convex`: stages in order, a step for each block, then a multiplier step."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms import Free, QuadForm, Square
+from splitc.linalg.matrices import Diagonal
+from splitc.linalg.types import Scalars
+from splitc.plan.form import Form, Local
+from splitc.plan.program import Program, Term
+from splitc.plan.two_block import TwoBlockSplit
+
+CLOSED_FORM, LINEAR_SOLVE, INNER_SOLVER = "closed form", "linear solve", "inner solver"
+STRICTLY = 1.01  # the theorems' bounds are strict
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A parameter that follows the penalty."""
+
+    constant: float = 0.0
+    times_rho: float = 0.0
+    over_rho: float = 0.0
+    over_rho_squared: float = 0.0
+
+    def at(self, rho: float) -> float:
+        return self.constant + self.times_rho * rho + (self.over_rho + self.over_rho_squared / rho) / rho
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Minimises the augmented Lagrangian in one block, plus weight * metric * (its move)^2 / 2."""
+
+    local: Local
+    weight: Scaling = Scaling()
+    bold_weight: Scaling = Scaling()
+    metric: Scalars = 1.0
+    linearise_terms: bool = False
+    linearise_coupling: bool = False
+    from_feasible: bool = False  # the move starts where the block's rows hold, not where the block is
+    optional: bool = False  # the selection rule may skip it
+    memory: Scaling = Scaling()  # the potential's coefficient of its squared move
+    staleness: Scaling = Scaling()  # what a skipped turn costs the potential, for each squared move of the first block
+
+    @cached_property
+    def kind(self) -> str:
+        local = self.local
+        if (self.linearise_terms or local.plain) and (self.linearise_coupling or local.diagonal_gram):
+            return CLOSED_FORM
+        quadratic = self.linearise_terms or all(map(_is_convex_quadratic, local.smooth.values()))
+        return LINEAR_SOLVE if quadratic and not local.proxed and self.weight.constant >= 0 else INNER_SOLVER
+
+    @cached_property
+    def least_squares(self) -> TwoBlockSplit:
+        """The system of a linear solve. Its moving groups are the proximal term, then the coupling."""
+        local = self.local
+        operators: list[Any] = [Diagonal(local.size)]
+        operators += [local.operator] if local.operator.shape[0] and not self.linearise_coupling else []
+        terms = [Term(Free(operator.shape[:1]), operator) for operator in operators]
+        terms += [] if self.linearise_terms else local.smooth.values()
+        return TwoBlockSplit.of(Program(local.size, tuple(terms), np.zeros(local.size)), uneven=True)
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """Each is one number, or one for each row of the coupling."""
+
+    bold: Scalars
+    least: Scalars = math.inf  # the theorem covers what lies above this
+    most: float = math.inf  # and not above this
+    floor: Scalars = 0.0  # below this a step may have no minimiser
+
+    @property
+    def proved(self) -> Scalars:
+        """The penalty of a certified run."""
+        usable = (np.asarray(self.least) > 0) & np.isfinite(self.least)
+        return np.minimum(np.where(usable, STRICTLY * self.least, self.bold), self.most)[()]
+
+    def cover(self, rho: Scalars) -> bool:
+        return bool(np.all((self.least < rho) & (rho <= self.most)))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Which optional steps move in an iteration."""
+
+    rule: str = "all"
+    period: int = 1
+    probability: float = 0.5
+
+
+@dataclass(frozen=True)
+class SmallDualStep:
+    """For the methods whose multiplier moves by alpha times the residual."""
+
+    alpha: float | None = None  # the user's
+    proved: float = 0.0  # the theorem covers alpha / rho below this
+
+
+@dataclass(frozen=True, eq=False)
+class StagedSplit:
+    form: Form
+    stages: tuple[tuple[Step, ...], ...]
+    penalties: Penalties
+    schedule: Schedule = Schedule()
+    relaxation: float = 1.0  # of the multiplier step
+    damping: float = 1.0  # of each block's move
+    small_dual_step: SmallDualStep | None = None
+    last: Local | None = None  # the smooth block whose optimality condition gives the multiplier
+    dual_memory: Scaling = Scaling()  # the potential's coefficient of |B'dy|^2
+
+    @property
+    def steps(self) -> list[Step]:
+        return [step for stage in self.stages for step in stage]
+
+
+def _is_convex_quadratic(term: Term) -> bool:
+    explicit = isinstance(term.function, QuadForm) and math.isfinite(term.operator.nonzeros)
+    return term.convex and (explicit or isinstance(term.function, Square))
