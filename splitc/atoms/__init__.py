@@ -5,10 +5,12 @@ from splitc.atoms.cones import SecondOrderCones, SemidefiniteCones
 from splitc.atoms.exponentials import Exp, KlDiv, Logistic, LogSumExp, NegEntropy, NegLog
 from splitc.atoms.families import AlongLines
 from splitc.atoms.norms import GroupNorms, Max, NegMin, Norm2, NormInf, SumLargest
+from splitc.atoms.penalties import CappedL1, Card, LogSum, Lp, Mcp, Scad
 from splitc.atoms.piecewise import Abs, Free, Huber, Neg, Pos, Quantile, Square, SquaredPos
 from splitc.atoms.powers import AbsPower, InvPos, NegRoot, NegSqrt, Power
 from splitc.atoms.quadratic import QuadForm
 from splitc.atoms.sets import Ball1, Ball2, Box, NuclearBall, Origin, Simplex, SpectralBall
+from splitc.atoms.smooth import Cauchy, Cos, OddPower, Sigmoid, Sin, Tanh, Tukey, Welsch
 from splitc.atoms.spectral import LambdaMax, NegLogDet, NormNuc, SigmaMax
 
 __all__ = [
@@ -19,6 +21,10 @@ __all__ = [
     "Ball1",
     "Ball2",
     "Box",
+    "CappedL1",
+    "Card",
+    "Cauchy",
+    "Cos",
     "Elementwise",
     "Exp",
     "Free",
@@ -28,9 +34,12 @@ __all__ = [
     "InvPos",
     "KlDiv",
     "LambdaMax",
+    "LogSum",
     "LogSumExp",
     "Logistic",
+    "Lp",
     "Max",
+    "Mcp",
     "Monotonicity",
     "Neg",
     "NegEntropy",
@@ -43,17 +52,24 @@ __all__ = [
     "NormInf",
     "NormNuc",
     "NuclearBall",
+    "OddPower",
     "Origin",
     "Pos",
     "Power",
     "QuadForm",
     "Quantile",
+    "Scad",
     "SecondOrderCones",
     "SemidefiniteCones",
     "SigmaMax",
+    "Sigmoid",
     "Simplex",
+    "Sin",
     "SpectralBall",
     "Square",
     "SquaredPos",
     "SumLargest",
+    "Tanh",
+    "Tukey",
+    "Welsch",
 ]

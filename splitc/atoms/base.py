@@ -177,6 +177,15 @@ class Elementwise(Function):
         """A generalised derivative of the prox at v, where z = prox(v, step). Convex functions define it."""
         raise NotImplementedError
 
+    def prox_within(self, v: Array, step: Scalars, lower: Scalars, upper: Scalars) -> Array:
+        """The prox over an interval for each entry. Clipping is exact only for a convex function."""
+        return np.clip(self.prox(v, step), lower, upper)
+
+    @property
+    def takes_bounds(self) -> bool:
+        """Whether `prox_within` is a global minimiser."""
+        return (self.convex and self.has_prox) or type(self).prox_within is not Elementwise.prox_within
+
     def second_derivative(self, v: Array) -> Array:
         """A generalised second derivative. Defined where `differentiable`."""
         raise NotImplementedError

@@ -30,6 +30,10 @@ def check_nonnegative(atom: Function, name: str) -> None:
     check_parameter(atom, name, "finite and at least 0", lambda value: value >= 0)
 
 
+def check_positive(atom: Function, name: str) -> None:
+    check_parameter(atom, name, "finite and above 0", lambda value: value > 0)
+
+
 def check_nonempty(atom: Function) -> None:
     if not atom.size:
         raise ModelError(f"{atom.name} needs at least one entry, but its argument has shape {atom.shape}")

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import AbsPower, Exp, InvPos, NegRoot, NegSqrt, Power
+from splitc.atoms import AbsPower, Exp, InvPos, NegRoot, NegSqrt, OddPower, Power
 from splitc.errors import ModelError
 from splitc.model.constants import Value, common_shape, require_finite
-from splitc.model.expression import Expression, Product
+from splitc.model.expression import Expression
 from splitc.model.nodes import applied, as_dense_operand, as_operand, broadcast, densified
 from splitc.model.parameter import deferrable
 from splitc.model.products import multiply
@@ -48,7 +48,7 @@ def _power_of_expression(x: Expression, p: float, whole_line: bool) -> Value:
     if p > 2 and p % 2 == 0 and (whole_line or math.log2(p).is_integer()):
         return applied(AbsPower(x.shape, p), x)
     if p > 2 and p % 2 == 1 and whole_line:
-        return Product(x, _power_of_expression(x, p - 1, whole_line), False, x.shape)
+        return applied(OddPower(x.shape, p), x)
     return applied(InvPos(x.shape) if p == -1 else Power(x.shape, p), x)
 
 

@@ -1,4 +1,4 @@
-"""Convex and concave functions of a whole array, or of each of its rows or columns."""
+"""Functions of a whole array, or of each of its rows or columns."""
 
 import math
 
@@ -140,6 +140,11 @@ def group_norm(x: Value, labels: Value) -> Value:
         raise ModelError(f"group_norm needs a label for each entry, but the shapes are {x.shape} and {labels.shape}")
     require_finite(labels, "a label")
     return sum(applied(atoms.GroupNorms((x.size,), np.unique(labels.ravel(), return_inverse=True)[1]), x))
+
+
+def card(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+    """The number of entries that are not zero. Not convex."""
+    return sum(apply_atom(atoms.Card, x), axis, keepdims)
 
 
 def _is_vector(x: Value) -> bool:
