@@ -47,7 +47,7 @@ class StagedRun:
         return relaxed if relaxed is not None and relaxed.any() else off_the_saddle(self.program, self._rng)
 
     def _from(self, start: Array) -> tuple[Ending, str]:
-        iteration = self._tuned(start)
+        iteration = self.tuned(start)
         loop = Loop(iteration, self._check, self.monitor, patience=25 if iteration.bold else 200)
         refits = self._bold and not self.program.convex
         ending = loop.run(_FIRST_REFIT if refits else math.inf)
@@ -65,7 +65,7 @@ class StagedRun:
         jumps = (not term.smooth and term.function.curvature[0] == -math.inf for term in self.program.terms)
         return bool(self.split.form.rows) and any(jumps)
 
-    def _tuned(self, start: Array) -> Staged:
+    def tuned(self, start: Array) -> Staged:
         split, tuning, rho = self.split, self.options.tuning, self.options.rho
         limits, small = split.penalties, split.small_dual_step
         covered = bool(np.isfinite(limits.least).all())
