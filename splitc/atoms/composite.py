@@ -1,0 +1,181 @@
+"""Smooth functions that the compiler assembles: a quadratic with a linear part, and a tape of nested atoms."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Function
+from splitc.atoms.families import flat, only
+from splitc.atoms.quadratic import QuadForm
+from splitc.linalg.operator import Operator
+from splitc.linalg.types import Array, Scalars, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftedForm(Function):
+    """v'Qv + linear'v + constant."""
+
+    form: QuadForm
+    linear: Array
+    constant: float
+
+    differentiable = True
+
+    def values(self, v: Array) -> Array:
+        return self.form.values(v) + self.linear @ v + self.constant
+
+    def gradient(self, v: Array) -> Array:
+        return self.form.gradient(v) + self.linear
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return self.form.prox(v - only(step) * self.linear, step)
+
+    @property
+    def curvature(self) -> tuple[float, float]:
+        return self.form.curvature
+
+    @property
+    def has_prox(self) -> bool:
+        return self.form.has_prox
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        low = self.curvature[0]
+        return self.constant - float(self.linear @ self.linear) / (2 * low) if low > 0 else -math.inf, math.inf
+
+    @property
+    def coercive(self) -> bool:
+        return self.form.coercive
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        direction, slope = self.form.recession(d)
+        return direction, slope + self.linear @ direction
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return self.form.to_cvxpy(cp, argument) + self.linear @ flat(cp, argument) + self.constant
+
+
+@dataclass(frozen=True, eq=False)
+class Operand:
+    """An affine map of a tape's slots. Slot 0 holds the argument, and slot k the result of the k-th step."""
+
+    size: int
+    slots: tuple[int, ...]
+    operators: tuple[Operator, ...]
+    offset: Scalars
+
+    def read(self, results: list[Array]) -> Array:
+        parts = (operator.apply(results[slot]) for slot, operator in zip(self.slots, self.operators, strict=True))
+        return sum(parts, np.broadcast_to(self.offset, self.size))
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    operands: tuple[Operand, ...]
+
+    def forward(self, inputs: list[Array]) -> Array:
+        raise NotImplementedError
+
+    def backward(self, inputs: list[Array], weights: Array) -> list[Array]:
+        """The gradient of weights @ forward(inputs) in each input."""
+        raise NotImplementedError
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class AtomStep(Step):
+    function: Function
+
+    def forward(self, inputs: list[Array]) -> Array:
+        return self.function.values(inputs[0])
+
+    def backward(self, inputs: list[Array], weights: Array) -> list[Array]:
+        return [self.function.spread(weights) * self.function.gradient(inputs[0])]
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        return self.function.value_range
+
+
+@dataclass(frozen=True, eq=False)
+class EntryProduct(Step):
+    def forward(self, inputs: list[Array]) -> Array:
+        return inputs[0] * inputs[1]
+
+    def backward(self, inputs: list[Array], weights: Array) -> list[Array]:
+        return [weights * inputs[1], weights * inputs[0]]
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixProduct(Step):
+    sizes: Shape  # rows of the left factor, the shared size, columns of the right factor
+
+    def forward(self, inputs: list[Array]) -> Array:
+        left, right = self._factors(inputs)
+        return (left @ right).ravel()
+
+    def backward(self, inputs: list[Array], weights: Array) -> list[Array]:
+        left, right = self._factors(inputs)
+        weights = weights.reshape(self.sizes[::2])
+        return [(weights @ right.T).ravel(), (left.T @ weights).ravel()]
+
+    def _factors(self, inputs: list[Array]) -> tuple[Array, Array]:
+        return inputs[0].reshape(self.sizes[:2]), inputs[1].reshape(self.sizes[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Composite(Function):
+    """The weighted sum of the last step's results. The gradient is taken in reverse mode."""
+
+    steps: tuple[Step, ...]
+    weights: Array
+
+    differentiable = True
+
+    def values(self, v: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = self.weights @ self._forward(v)[1]
+        return np.array([math.inf if np.isnan(value) else value])  # after an overflow, so that a search backs off
+
+    def gradient(self, v: Array) -> Array:
+        shares = {len(self.steps): self.weights}
+        with np.errstate(over="ignore", invalid="ignore"):
+            inputs = self._forward(v)[0]
+            for index, step in reversed(list(enumerate(self.steps))):
+                for operand, share in zip(
+                    step.operands, step.backward(inputs[index], shares.pop(index + 1)), strict=True
+                ):
+                    for slot, operator in zip(operand.slots, operand.operators, strict=True):
+                        shares[slot] = operator.adjoint(share) + shares.get(slot, 0.0)
+        return shares[0]
+
+    def _forward(self, v: Array) -> tuple[list[list[Array]], Array]:
+        """Each step's inputs, and the last result. They are kept, since the value and the gradient come in pairs."""
+        last = self.__dict__.get("_last")
+        if last is None or not np.array_equal(last[0], v):
+            results, inputs = [v.copy()], []
+            for step in self.steps:
+                inputs.append([operand.read(results) for operand in step.operands])
+                results.append(step.forward(inputs[-1]))
+            last = self.__dict__["_last"] = results[0], inputs, results[-1]
+        return last[1], last[2]
+
+    @property
+    def curvature(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        weights = self.weights[self.weights != 0]
+        first, second = (weights * side for side in self.steps[-1].value_range)
+        return float(np.minimum(first, second).sum()), float(np.maximum(first, second).sum())
+
+    @property
+    def claim(self) -> str | None:
+        claims = (step.function.claim for step in self.steps if isinstance(step, AtomStep))
+        return "; ".join(dict.fromkeys(filter(None, claims))) or None
