@@ -1,7 +1,7 @@
 """The public surface: everything that is `splitc.NAME`."""
 
-from splitc.compiled import Plan
-from splitc.errors import DataError, ModelError, OptionError, OutputError, SplitcError
+from splitc.compiled import Plan, load_plan
+from splitc.errors import CertificateError, DataError, ModelError, OptionError, OutputError, SplitcError
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
 from splitc.model.functions import FUNCTIONS
@@ -14,6 +14,7 @@ from splitc.report.result import Result
 __all__ = [
     "Block",
     "Certificate",
+    "CertificateError",
     "Constraint",
     "DataError",
     "Expression",
@@ -28,6 +29,7 @@ __all__ = [
     "Result",
     "SplitcError",
     "load",
+    "load_plan",
     "parse",
 ]
 

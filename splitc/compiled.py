@@ -1,10 +1,14 @@
-"""A plan as users hold it. Nothing here needs the compiler."""
+"""A plan as users hold it. Running it needs no compiler."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from splitc.errors import OptionError, did_you_mean
 from splitc.plan.certificate import Certificate
-from splitc.plan.options import Options
+from splitc.plan.options import COMMON, Options
 from splitc.plan.plan import PlanData
 from splitc.report.progress import log_to_stderr
 from splitc.report.result import Result
@@ -25,7 +29,28 @@ class Plan:
 
     def run(self, *, listener: Listener | None = None, **options: Any) -> Result:
         """Run from the plan's starting point. The options given here win over those given when compiling."""
+        self._refuse_changes_of_method(options)
         return self._run(options, None, listener)[0]
+
+    def save(self, path: str | Path) -> None:
+        """Write the plan, with its data, options and certificate, to one file that `load_plan` reads."""
+        from splitc.plan.files.plan_file import write_plan
+
+        write_plan(path, self._data, self._defaults)
+
+    def _refuse_changes_of_method(self, given: Mapping[str, Any]) -> None:
+        """The method and its own settings shaped the steps and the certificate."""
+        compiled, asked, method = (
+            Options.merged(self._defaults),
+            Options.merged(self._defaults, given),
+            self.certificate.method,
+        )
+        if asked.method not in (compiled.method, method):
+            message = f"the plan was compiled for the method {method}, not {asked.method}"
+            raise OptionError(message, hint="compile again to change the method")
+        for name, value in asked.settings.items():
+            if name not in compiled.settings or not np.array_equal(np.asarray(value, object), compiled.settings[name]):
+                raise _not_a_run_option(name)
 
     def _run(
         self, given: Mapping[str, Any], warm: WarmStart | None, listener: Listener | None
@@ -49,3 +74,19 @@ class Plan:
             outcome.history,
         )
         return result, outcome
+
+
+def load_plan(path: str | Path) -> Plan:
+    """The plan in a file that `Plan.save` or `splitc compile` wrote. Reading it runs no code from the file."""
+    from splitc.plan.files.plan_file import read_plan
+
+    return Plan(*read_plan(path))
+
+
+def _not_a_run_option(name: str) -> OptionError:
+    from splitc.compiler.methods.catalogue import STAGED
+
+    settings = {setting for method in STAGED.values() for setting in method.settings}
+    if name in settings or name == "params":
+        return OptionError(f"'{name}' was fixed when the plan was compiled", hint="compile again to change it")
+    return OptionError(f"unknown option '{name}'", hint=did_you_mean(name, [*COMMON, *sorted(settings)]))

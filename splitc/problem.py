@@ -16,6 +16,7 @@ from splitc.plan.certificate import Certificate
 from splitc.plan.options import Options
 from splitc.report.result import Result
 from splitc.runtime.duals import dual_of
+from splitc.runtime.messages import require_certificate
 from splitc.runtime.monitor import Listener
 from splitc.runtime.two_block import WarmStart
 
@@ -74,7 +75,10 @@ class Problem:
 
     def compile(self, *, params: Mapping[str, Any] | None = None, **options: Any) -> Plan:
         """A plan, which keeps the given options as its defaults."""
-        return self._compile(params, options)[1]
+        plan = self._compile(params, options)[1]
+        if Options.merged(plan._defaults).require_certificate:
+            require_certificate(plan.certificate)
+        return plan
 
     def solve(
         self,

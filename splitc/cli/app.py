@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 
 from splitc import __version__
-from splitc.cli import terminal
+from splitc.cli import plans, terminal
 from splitc.cli.check import check
 from splitc.cli.exits import Exit
 from splitc.cli.groups import as_command
 from splitc.cli.solve import solve
-from splitc.errors import SplitcError
+from splitc.errors import CertificateError, SplitcError
 
-COMMANDS = (solve, check)
+COMMANDS = (solve, check, plans.compile, plans.run)
 
 app = typer.Typer(
     add_completion=False,
@@ -48,6 +48,8 @@ def run(arguments: Sequence[str] | None) -> int:
         return int(ending.code or Exit.SUCCESS)
     except SplitcError as error:
         terminal.err(error.render())
+        if isinstance(error, CertificateError):
+            return int(Exit.NOT_CERTIFIED)
     except MemoryError as error:
         message = "the problem is over the limit of this machine's memory" + (f": {error}" if str(error) else "")
         terminal.err(SplitcError(message, hint="keep large matrices sparse, or make the model smaller").render())

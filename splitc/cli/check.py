@@ -2,14 +2,16 @@
 
 from splitc.cli import terminal
 from splitc.cli.exits import Exit
-from splitc.cli.flags import Display, Settings, Source
+from splitc.cli.flags import Detail, Display, Settings, Source
 from splitc.cli.loading import load_problem
 
 
-def check(source: Source, settings: Settings, display: Display) -> Exit:
+def check(source: Source, settings: Settings, detail: Detail, display: Display) -> Exit:
     """Compile only: show the split, the assumptions and the bounds."""
+    from splitc.plan.options import Options
     from splitc.report.certificate import certificate_text
     from splitc.report.strict import strict
+    from splitc.runtime.messages import require_certificate
 
     options = settings.keywords()
     problem = load_problem(source, display)
@@ -17,5 +19,8 @@ def check(source: Source, settings: Settings, display: Display) -> Exit:
     if display.json:
         terminal.out_json(strict(certificate.to_json()))
     elif not display.quiet:
-        terminal.out_verdict(certificate_text(certificate, problem.model.files), certificate.guarantee == "certified")
+        text = certificate_text(certificate, problem.model.files, detail.verbose)
+        terminal.out_verdict(text, certificate.guarantee == "certified")
+    if Options.merged(problem.model.options, options).require_certificate:
+        require_certificate(certificate)
     return Exit.SUCCESS

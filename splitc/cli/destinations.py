@@ -1,7 +1,9 @@
 """Refuses a bad output path before the solve, not after it."""
 
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from splitc.cli.flags import Records
 from splitc.errors import OutputError
@@ -19,12 +21,18 @@ def check_destinations(records: Records) -> None:
         check_history_path(records.history)
 
 
-def protect_inputs(records: Records, model_path: str, model: "Model") -> None:
-    """No output may replace the model, its data, or another output."""
+def outputs_of(records: Records, values: Mapping[str, Any]) -> list[str | Path | None]:
     from splitc.report.files import result_paths
 
-    outputs = [*(result_paths(records.output, model.outputs) if records.output else ()), records.history]
-    inputs = [model_path, *(file.path for files in model.files.values() for file in files)]
+    return [*(result_paths(records.output, values) if records.output else ()), records.history]
+
+
+def inputs_of(model_path: str, model: "Model") -> list[str | Path]:
+    return [model_path, *(file.path for files in model.files.values() for file in files)]
+
+
+def protect_inputs(outputs: Iterable[str | Path | None], inputs: Iterable[str | Path]) -> None:
+    """No output may replace the model, its data, the plan, or another output."""
     taken = dict.fromkeys(map(os.path.realpath, inputs), "an input of this model")
     for path in filter(None, outputs):
         if (real := os.path.realpath(path)) in taken:

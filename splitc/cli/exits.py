@@ -11,6 +11,7 @@ class Exit(IntEnum):
     SUCCESS = 0
     NOT_SOLVED = 1
     BAD_INPUT = 2
+    NOT_CERTIFIED = 3
     INTERRUPTED = 130
 
 

@@ -1,5 +1,9 @@
 """Every flag, declared once, in groups that commands share. Values are checked where Python callers' are."""
 
+import json
+import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,6 +13,7 @@ from splitc.errors import OptionError
 
 # Keywords of Problem.solve that are not options, so --option must not reach them.
 _NOT_OPTIONS = ("self", "params", "listener", "warm_start")
+_WORDS = {"true": True, "false": False, "pi": math.pi}
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,21 @@ class Source:
 
 
 @dataclass(frozen=True)
+class PlanSource:
+    plan: Annotated[str, Argument(metavar="FILE.plan", help="A file that compile wrote.")]
+
+
+@dataclass(frozen=True)
+class PlanDestination:
+    output: Annotated[str, Option("--output", "-o", metavar="FILE.plan", help="The plan file to write.")]
+
+
+@dataclass(frozen=True)
+class Detail:
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Show every assumption of every method.")] = False
+
+
+@dataclass(frozen=True)
 class Settings:
     """The solve options, each field under its keyword's name. None leaves the choice to the model's `options`."""
 
@@ -34,17 +54,18 @@ class Settings:
     tuning: Annotated[str | None, Option(metavar="MODE", help="safeguarded (default), certified or manual.")] = None
     rho: Annotated[float | None, Option(metavar="X", help="The starting penalty; with manual, the fixed one.")] = None
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="One of a method's own settings.")] = None
+    require_certificate: Annotated[
+        bool | None, Option("--require-certificate", help="Exit with code 3 unless the model is certified.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         keywords = {name: value for name, value in vars(self).items() if name != "option" and value is not None}
         for name, text in assignments("--option", self.option).items():
-            from splitc.language import constant_from_text  # needs lark, which running a plan does not
-
             if name in _NOT_OPTIONS:
                 raise OptionError(f"unknown option '{name}'")
             if name in keywords:
                 raise OptionError(f"'{name}' is given twice: by its own flag and by --option")
-            keywords[name] = constant_from_text(text)
+            keywords[name] = option_value(text)
         return keywords
 
 
@@ -66,6 +87,21 @@ class Records:
         Option("--output", "-o", metavar="PATH", help="Save the result: .json, .npz, .mat, or a folder of CSV files."),
     ] = None
     history: Annotated[str | None, Option(metavar="FILE.csv", help="Save one row for each iteration.")] = None
+
+
+def option_value(text: str) -> Any:
+    """A number, true or false, a list, or else the text itself. The model parser is not used, since `run` has none."""
+    try:
+        return json.loads(re.sub(r"[^\[\],\s]+", lambda word: json.dumps(_word_value(word[0])), text))
+    except (ValueError, RecursionError):
+        return text
+
+
+def _word_value(word: str) -> Any:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(word)
+    return _WORDS.get(word, word.strip("\"'"))
 
 
 def assignments(flag: str, given: list[str] | None) -> dict[str, str]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from splitc.cli import terminal
 from splitc.cli.flags import Display, Source, assignments
 from splitc.cli.startup import resume_collector
+from splitc.errors import OptionError
 
 if TYPE_CHECKING:
     from splitc.problem import Problem
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
 
 def load_problem(source: Source, display: Display) -> "Problem":
     """Read the model and its data, and print their warnings."""
+    if source.model.lower().endswith(".plan"):
+        raise OptionError(f"{source.model} is a plan, not a model", hint="run it with `splitc run`")
     data, params = assignments("--data", source.data), assignments("--set", source.params)
     import splitc.language  # noqa: F401  (load would import it, but after the collector has resumed)
     from splitc.problem import load

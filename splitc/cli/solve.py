@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from splitc.cli import terminal
-from splitc.cli.destinations import check_destinations, protect_inputs
+from splitc.cli.destinations import check_destinations, inputs_of, outputs_of, protect_inputs
 from splitc.cli.exits import Exit
 from splitc.cli.flags import Display, Records, Settings, Source
 from splitc.cli.live import LiveLine
@@ -21,7 +21,7 @@ def solve(source: Source, settings: Settings, records: Records, display: Display
     options = settings.keywords()
     check_destinations(records)
     problem = load_problem(source, display)
-    protect_inputs(records, source.model, problem.model)
+    protect_inputs(outputs_of(records, problem.model.outputs), inputs_of(source.model, problem.model))
     return run_and_report(problem.solve, options, records, display)
 
 

@@ -90,20 +90,34 @@ class Certificate:
             "notes": list(self.notes),
         }
 
-    def __str__(self) -> str:
-        lines = [f"{self.guarantee}: {'convex' if self.convex else 'nonconvex'} model, method {self.method}", "split"]
+    @property
+    def headline(self) -> str:
+        return f"{self.guarantee}: {'convex' if self.convex else 'nonconvex'} model, method {self.method}"
+
+    def text(self, verbose: bool = False) -> str:
+        """The chosen method in full. Of the others, unless `verbose`, only what stands in their way."""
+        lines = [self.headline, "split"]
         for step in self.split:
             lines.append(f"  {step.block}: {step.kind}" + (f" ({step.solver})" if step.solver else ""))
             lines += [f"    {term}" for term in step.terms]
-        for name, verdict in sorted(self.methods.items(), key=lambda item: item[0] != self.method):
-            bounds = ", ".join(f"{key} {bound_text(value)}" for key, value in verdict.bounds.items())
-            lines.append(f"{name}: {verdict.guarantee}" + (f"; bounds: {bounds}" if bounds else ""))
-            for assumption in verdict.assumptions:
-                place = f" ({assumption.location})" if assumption.location else ""
-                lines.append(f"  {assumption.name} {MARKS[assumption.holds]}: {assumption.detail}{place}")
-                lines += [f"    remedy: {assumption.remedy}"] if assumption.remedy else []
-            lines += [f"  then {conclusion}" for conclusion in verdict.conclusions if verdict.applies]
+        lines += _verdict_lines(self.method, self.methods[self.method], in_full=True)
+        others = [_verdict_lines(name, each, verbose) for name, each in self.methods.items() if name != self.method]
+        lines += ["other methods", *(f"  {line}" for other in others for line in other)] if others else []
         return "\n".join(map(printable, [*lines, *self.notes]))
+
+    def __str__(self) -> str:
+        return self.text()
+
+
+def _verdict_lines(name: str, verdict: Verdict, in_full: bool) -> list[str]:
+    bounds = ", ".join(f"{key} {bound_text(value)}" for key, value in verdict.bounds.items())
+    lines = [f"{name}: {verdict.guarantee}" + (f"; bounds: {bounds}" if bounds else "")]
+    for assumption in verdict.assumptions:
+        if in_full or not assumption.holds:
+            place = f" ({assumption.location})" if assumption.location else ""
+            lines.append(f"  {assumption.name} {MARKS[assumption.holds]}: {assumption.detail}{place}")
+            lines += [f"    remedy: {assumption.remedy}"] if assumption.remedy else []
+    return lines + [f"  then {conclusion}" for conclusion in verdict.conclusions if in_full and verdict.applies]
 
 
 def bound_text(value: Any) -> str:

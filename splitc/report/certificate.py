@@ -9,9 +9,9 @@ from splitc.report.text import wrapped
 _MOST_FILES = 4  # of one family
 
 
-def certificate_text(certificate: Certificate, files: Mapping[str, list[Loaded]]) -> str:
+def certificate_text(certificate: Certificate, files: Mapping[str, list[Loaded]], verbose: bool) -> str:
     lines: list[str] = []
-    for line in [*str(certificate).splitlines(), *_file_lines(files)]:
+    for line in [*certificate.text(verbose).splitlines(), *_file_lines(files)]:
         if lines and not line.startswith(" "):
             lines.append("")
         lines.append(wrapped(line))

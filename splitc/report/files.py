@@ -48,6 +48,10 @@ def check_history_path(path: str | Path) -> None:
     _check_place(path, folder=False)
 
 
+def check_plan_path(path: str | Path) -> None:
+    _check_place(path, folder=False)
+
+
 def result_paths(path: str | Path, values: Mapping[str, Any]) -> list[Path]:
     """Where `save_result` will put values that have these names and families."""
     if not _is_folder(path):

@@ -1,0 +1,191 @@
+"""Whether an object that came from a file fits together. The objects that it holds have already passed."""
+
+import math
+import numbers
+import types
+import typing
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.atoms.base import Function
+from splitc.atoms.boxed import Boxed
+from splitc.data import require_memory
+from splitc.linalg.composite import Chain, Grid, Scaled
+from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection, Sparse
+from splitc.linalg.operator import Operator
+from splitc.model.expression import Add, Apply, Block, Concatenation, Expression, Linear, Product, walk
+from splitc.plan.certificate import Certificate
+from splitc.plan.files.classes import saved_fields
+from splitc.plan.form import Form, Local
+from splitc.plan.plan import PlanData
+from splitc.plan.program import Owners, Program, Term
+from splitc.plan.readout import Readout
+from splitc.plan.staged import StagedSplit, Step
+from splitc.plan.two_block import TwoBlockSplit
+
+_NUMBERS = {bool: (numbers.Integral, np.bool_), int: numbers.Integral, float: (numbers.Real, np.ndarray)}
+
+
+def require_consistent(value: Any) -> None:
+    kind: type = type(value)
+    for name, hint in _field_types(kind).items():
+        if not _is_a(getattr(value, name), hint):
+            raise ValueError(f"the {name} of a {kind.__name__} is of the wrong type")
+    if isinstance(value, Operator | Function | Expression):
+        if min(value.shape, default=0) < 0:
+            raise ValueError(f"a {kind.__name__} has a negative size")
+        entries = max(value.shape) if isinstance(value, Operator) else math.prod(value.shape)
+        require_memory(entries, f"a {kind.__name__} of shape {value.shape}")
+    fits = _operator_fits if isinstance(value, Operator) else _node_fits if isinstance(value, Expression) else _fits
+    if not fits(value):
+        raise ValueError(f"the sizes or indices of a {kind.__name__} do not fit together")
+
+
+@cache
+def _field_types(kind: type) -> dict[str, Any]:
+    try:
+        hints = typing.get_type_hints(kind)
+    except NameError:  # a type that is imported only for the type checker
+        return {}
+    return {name: hints[name] for name in saved_fields(kind)}
+
+
+def _is_a(value: Any, hint: Any) -> bool:
+    origin, inner = typing.get_origin(hint) or hint, typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        return any(_is_a(value, choice) for choice in inner)
+    if origin in (tuple, list):
+        if not isinstance(value, tuple | list):
+            return False
+        hints = inner[:1] * len(value) if origin is list or ... in inner else inner
+        return not inner or (len(hints) == len(value) and all(map(_is_a, value, hints)))
+    if origin is dict and inner and isinstance(value, dict):
+        return all(_is_a(key, inner[0]) and _is_a(member, inner[1]) for key, member in value.items())
+    return origin is Any or not isinstance(origin, type) or isinstance(value, _NUMBERS.get(origin, origin))  # type: ignore[arg-type]
+
+
+def _one_or_each(size: int, *values: Any) -> bool:
+    return all(np.shape(each) in ((), (size,)) and np.asarray(each).dtype.kind in "biuf" for each in values)
+
+
+def _within(indices: Any, stop: int, start: int = 0) -> bool:
+    flat = np.asarray(indices)
+    return flat.ndim == 1 and (not flat.size or (flat.dtype.kind in "iu" and start <= flat.min() <= flat.max() < stop))
+
+
+def _operator_fits(operator: Operator) -> bool:
+    rows, columns = operator.shape
+    match operator:
+        case Diagonal():
+            return _one_or_each(rows, operator.scale)
+        case Selection():
+            return _within(operator.entries, columns) and _one_or_each(rows, operator.scale)
+        case Dense():
+            return isinstance(operator.matrix, np.ndarray) and operator.matrix.dtype.kind in "biuf"
+        case Sparse():
+            return sp.issparse(operator.matrix) and operator.matrix.dtype.kind in "biuf"
+        case AlongAxis():
+            return operator.axis in (0, 1)
+        case Scaled():
+            return _one_or_each(rows, operator.left) and _one_or_each(columns, operator.right)
+        case Chain():
+            return operator.outer.shape[1] == operator.inner.shape[0]
+        case Grid():
+            return all(
+                min(cell.row, cell.column) >= 0 and cell.rows.stop <= rows and cell.columns.stop <= columns
+                for cell in operator.cells
+            )
+    return not (rows and columns) or operator.apply(np.zeros(columns)).shape == (rows,)
+
+
+def _node_fits(node: Expression) -> bool:
+    match node:
+        case Linear():
+            return node.operator.shape == (node.size, node.argument.size)
+        case Add():
+            return {summand.size for summand in node.summands} == {node.size}
+        case Concatenation():
+            return sum(part.size for part in node.parts) == node.size
+        case Apply():
+            return (node.function.piece_count, node.function.size) == (node.size, node.argument.size)
+        case Product(matrix=True):
+            left, right = node.left.shape, node.right.shape
+            return left[-1] == right[0] and math.prod(left[:-1] + right[1:]) == node.size
+        case Product():
+            return node.left.size == node.right.size == node.size
+    return True
+
+
+def _fits(value: Any) -> bool:
+    match value:
+        case Boxed():
+            return value.inner.size == value.size and _one_or_each(value.size, value.lower, value.upper)
+        case Owners():
+            return all(column.shape == (value.upper.size,) for column in value.columns)
+        case Term():
+            return (
+                value.function.size == value.rows
+                and _one_or_each(value.rows, value.offset)
+                and _one_or_each(value.function.piece_count, value.weight)
+                and (value.owners is None or value.owners.upper.size == value.rows)
+            )
+        case Program():
+            widths = (term.operator.shape[1] for term in value.terms)
+            return value.linear.shape == (value.size,) and all(width == value.size for width in widths)
+        case Readout():
+            spans = ((entry.start, entry.start + math.prod(entry.shape)) for entry in value.constraints)
+            return _spans_fit(spans, value.dual_size) and _reads_own_blocks(value)
+        case TwoBlockSplit():
+            return sorted((*value.squares, *value.forms, *value.copied)) == list(range(len(value.program.terms)))
+        case Form():
+            return (
+                value.coupling.operator.shape[1] == value.program.size
+                and len(value.origins) == len(value.program.terms)
+                and _spans_fit(((part.start, part.stop) for part in value.parts), value.program.size)
+                and _spans_fit((equality[1:] for equality in value.equalities), value.rows)
+            )
+        case Local():
+            return _within(value.parts, len(value.form.parts))
+        case Step():
+            return _one_or_each(value.local.size, value.metric)
+        case StagedSplit():
+            limits = value.penalties
+            own = all(step.local.form is value.form for step in value.steps)
+            return own and _one_or_each(value.form.rows, limits.bold, limits.least, limits.floor)
+        case Certificate():
+            return value.method in value.methods
+        case PlanData():
+            return _plan_fits(value)
+    return True
+
+
+def _spans_fit(spans: Iterable[tuple[int, int]], size: int) -> bool:
+    return all(0 <= start <= stop <= size for start, stop in spans)
+
+
+def _reads_own_blocks(readout: Readout) -> bool:
+    placed = {id(placement.block) for placement in readout.placements}
+    roots = [each for output in readout.outputs.values() for each in (output if isinstance(output, list) else [output])]
+    return all(id(node) in placed for node in walk(roots) if isinstance(node, Block))
+
+
+def _plan_fits(plan: PlanData) -> bool:
+    program, readout, split = plan.program, plan.readout, plan.split
+    require_memory(readout.dual_size, "the duals")
+    if isinstance(split, StagedSplit):
+        places = [*split.form.origins, *(equality[0] for equality in split.form.equalities)]
+        same_program = split.form.own_size == program.size and _within(places, len(program.terms))
+    else:
+        same_program = (split.program.size, len(split.program.terms)) == (program.size, len(program.terms))
+    owners = [term.owners for term in program.terms if term.owners]
+    entries = [column for each in owners for column in (each.upper, each.lower, (each.total or ())[:1])]
+    return (
+        same_program
+        and (plan.start is None or plan.start.shape == (program.size,))
+        and _spans_fit(((each.span.start, each.span.stop) for each in readout.placements), program.size)
+        and all(_within(column, readout.dual_size, start=-1) for column in entries)
+    )

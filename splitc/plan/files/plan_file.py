@@ -1,0 +1,50 @@
+"""A plan and its default options, to and from a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splitc.errors import OutputError
+from splitc.linalg.matrices import MatrixFree
+from splitc.plan.files.codec import NotData, decode, encode
+from splitc.plan.files.consistency import require_consistent
+from splitc.plan.files.container import Container
+from splitc.plan.options import Options
+from splitc.plan.plan import PlanData
+from splitc.plan.program import Term
+
+PLANS = Container("plan", version=1, remedy="make one with: splitc compile MODEL -o FILE.plan")
+
+
+def write_plan(path: str | Path, plan: PlanData, options: Mapping[str, Any]) -> None:
+    try:
+        contents = encode({"plan": plan, "options": dict(sorted(options.items()))})
+    except NotData as error:
+        raise _refusal(path, plan, error.path) from None
+    PLANS.write(path, contents, {"certificate.txt": plan.certificate.text(verbose=True) + "\n"})
+
+
+def read_plan(path: str | Path) -> tuple[PlanData, dict[str, Any]]:
+    with PLANS.read(path) as contents, np.errstate(all="ignore"):
+        root = decode(contents, require_consistent)
+        if not isinstance(root["plan"], PlanData):
+            raise ValueError("it holds no plan")
+        Options.merged(root["options"])
+        return root["plan"], root["options"]
+
+
+def _refusal(path: str | Path, plan: PlanData, route: list[Any]) -> OutputError:
+    culprit, hint = route[-1], "a plan file holds data, never code; the plan still runs in this process"
+    if isinstance(culprit, MatrixFree):
+        what, hint = "a matrix-free operator", f"{hint}, and a dense or sparse matrix can be saved"
+    elif callable(culprit):
+        what = "a Python callable"
+    else:
+        what = f"a Python object of the class {type(culprit).__name__}"
+    on_route = set(map(id, route))
+    term = next((each for each in route if isinstance(each, Term)), None)
+    holders = [f"the output '{name}'" for name, output in plan.readout.outputs.items() if id(output) in on_route]
+    holder = f"the term {term.label}" if term and term.label else holders[0] if holders else "the plan"
+    return OutputError(f"cannot save {path}: {holder} holds {what}", term.location if term else None, hint)

@@ -1,0 +1,71 @@
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import splitc as sc
+from splitc.cli.flags import option_value
+
+UNCOVERED = ("--method", "multiblock-linearized")
+BARE_RUN = """
+import sys
+from splitc.cli import main
+code = main(["run", "model.plan", "--option", "max_iter=500", "-q"])
+sys.exit(code or sorted({"lark", "sympy", "cvxpy", "splitc.language"} & set(sys.modules)) or 0)
+"""
+
+
+def test_a_plan_runs_without_its_model_or_the_parser(splitc):
+    assert "wrote model.plan" in splitc("compile", "model.admm", "--set", "floor=1", "-o", "model.plan").out
+    Path("model.admm").unlink()
+    assert splitc("run", "model.plan", "--json").json["values"]["x"] == pytest.approx([3, 1], abs=1e-4)
+    bare = subprocess.run([sys.executable, "-c", BARE_RUN], capture_output=True, text=True)
+    assert bare.returncode == 0, bare.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["solve", "model.plan"], "splitc run"),
+        (["run", "model.admm"], "splitc solve"),
+        (["run", "absent.plan"], "absent.plan"),
+        (["run", "model.plan", "--method", "jacobi"], "compile again"),
+        (["run", "model.plan", "--option", "colour=1"], "unknown option"),
+        (["compile", "model.admm"], "--output"),
+        (["compile", "model.admm", "-o", "model.admm"], "an input"),
+        (["compile", "model.admm", "-o", "absent/model.plan"], "no folder"),
+    ],
+)
+def test_mistakes(splitc, words, message):
+    splitc("compile", "model.admm", "-o", "model.plan")
+    ran = splitc(*words)
+    assert ran.code == 2 and message in ran.err
+
+
+def test_a_required_certificate(splitc, lasso):
+    flag = "--require-certificate"
+    assert splitc("compile", lasso, *UNCOVERED, "-o", "open.plan").code == 0
+    for words in (["solve", lasso, *UNCOVERED], ["compile", lasso, *UNCOVERED, "-o", "no.plan"], ["run", "open.plan"]):
+        ran = splitc(*words, flag)
+        assert (ran.code, ran.out) == (3, "") and "a certificate is required" in ran.err
+    assert not Path("no.plan").exists()
+    checked = splitc("check", lasso, *UNCOVERED, flag)
+    assert checked.code == 3 and checked.out.startswith("none: ")
+    assert splitc("check", lasso, flag).code == splitc("solve", lasso, flag).code == 0
+    with pytest.raises(sc.CertificateError):
+        sc.load(lasso).compile(method=UNCOVERED[1], require_certificate=True)
+
+
+def test_check_shows_only_the_obstacles_of_other_methods(splitc, lasso):
+    brief, full = (splitc("check", lasso, *flags).out.partition("other methods") for flags in ([], ["--verbose"]))
+    assert brief[0] == full[0] and " holds: " in brief[0]
+    assert " holds: " in full[2] and " holds: " not in brief[2]
+    assert " FAILS: " in brief[2] and "remedy: " in brief[2] and "jacobi: " in brief[2]
+
+
+def test_option_values():
+    texts = ["3", "-1e-3", "true", "[1, [.5]]", "cyclic", "a/b.csv", "'quoted'", "-inf", "[1,", "a b"]
+    expected = [3, -1e-3, True, [1, [0.5]], "cyclic", "a/b.csv", "quoted", -math.inf, "[1,", "a b"]
+    assert repr(list(map(option_value, texts))) == repr(expected)
