@@ -2,8 +2,10 @@
 
 from splitc.atoms.base import REGISTRY, Elementwise, Function, Monotonicity
 from splitc.atoms.cones import SecondOrderCones, SemidefiniteCones
+from splitc.atoms.discrete import FiniteSet, Integers
 from splitc.atoms.exponentials import Exp, KlDiv, Logistic, LogSumExp, NegEntropy, NegLog
 from splitc.atoms.families import AlongLines
+from splitc.atoms.manifolds import Orthonormal, Rank, RankBall, Sphere
 from splitc.atoms.norms import GroupNorms, Max, NegMin, Norm2, NormInf, SumLargest
 from splitc.atoms.penalties import CappedL1, Card, LogSum, Lp, Mcp, Scad
 from splitc.atoms.piecewise import Abs, Free, Huber, Neg, Pos, Quantile, Square, SquaredPos
@@ -11,6 +13,7 @@ from splitc.atoms.powers import AbsPower, InvPos, NegRoot, NegSqrt, Power
 from splitc.atoms.quadratic import QuadForm
 from splitc.atoms.sets import Ball1, Ball2, Box, NuclearBall, Origin, Simplex, SpectralBall
 from splitc.atoms.smooth import Cauchy, Cos, OddPower, Sigmoid, Sin, Tanh, Tukey, Welsch
+from splitc.atoms.sparse_sets import CardBall, SparseSimplex
 from splitc.atoms.spectral import LambdaMax, NegLogDet, NormNuc, SigmaMax
 
 __all__ = [
@@ -23,14 +26,17 @@ __all__ = [
     "Box",
     "CappedL1",
     "Card",
+    "CardBall",
     "Cauchy",
     "Cos",
     "Elementwise",
     "Exp",
+    "FiniteSet",
     "Free",
     "Function",
     "GroupNorms",
     "Huber",
+    "Integers",
     "InvPos",
     "KlDiv",
     "LambdaMax",
@@ -54,10 +60,13 @@ __all__ = [
     "NuclearBall",
     "OddPower",
     "Origin",
+    "Orthonormal",
     "Pos",
     "Power",
     "QuadForm",
     "Quantile",
+    "Rank",
+    "RankBall",
     "Scad",
     "SecondOrderCones",
     "SemidefiniteCones",
@@ -65,7 +74,9 @@ __all__ = [
     "Sigmoid",
     "Simplex",
     "Sin",
+    "SparseSimplex",
     "SpectralBall",
+    "Sphere",
     "Square",
     "SquaredPos",
     "SumLargest",

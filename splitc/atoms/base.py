@@ -146,6 +146,14 @@ class Function:
         """The indicator of values(v) <= level (flat, one for each piece), if it has a direct projection."""
         return None
 
+    def with_bounds(self, lower: Scalars, upper: Scalars) -> "Function | None":
+        """The indicator of this set's points within the bounds, if there are any and it has an exact projection."""
+        return None
+
+    def normal_part(self, z: Array, y: Array, weight: Scalars) -> Array:
+        """The share of a subgradient y at z that belongs to the term's constraints, such as folded bounds."""
+        return y
+
     def convex_relaxation(self) -> "tuple[Function, Scalars] | None":
         """A convex function, and a factor for each piece, that stands in for a nonconvex one to find a start."""
         return None

@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from splitc.atoms.base import Elementwise
-from splitc.linalg.operator import picked
+from splitc.atoms.base import Elementwise, Function
+from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars
 
 
 @dataclass(frozen=True, eq=False)
 class Boxed(Elementwise):
-    """In one dimension, a convex function's minimiser on an interval is the free minimiser, clipped."""
+    """For an inner function that `takes_bounds`."""
 
     inner: Elementwise
     lower: Scalars
@@ -24,7 +24,7 @@ class Boxed(Elementwise):
         return np.where((v >= self.lower) & (v <= self.upper), self.inner.values(v), np.inf)
 
     def prox(self, v: Array, step: Scalars) -> Array:
-        return np.clip(self.inner.prox(v, step), self.lower, self.upper)
+        return self.inner.prox_within(v, step, self.lower, self.upper)
 
     def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
         return np.where((z > self.lower) & (z < self.upper), self.inner.prox_slope(v, step, z), 0.0)
@@ -45,7 +45,34 @@ class Boxed(Elementwise):
 
     @property
     def coercive(self) -> bool:
-        return self.inner.coercive or bool(np.isfinite(self.upper - self.lower).all())
+        return self.inner.coercive or bool(np.all(self.bounded_entries))
+
+    @property
+    def bounded_entries(self) -> Scalars:
+        return np.isfinite(self.lower) & np.isfinite(self.upper)
+
+    @property
+    def sparsifying(self) -> bool:  # type: ignore[override]
+        return self.inner.sparsifying and bool(np.all((self.lower <= 0) & (self.upper >= 0)))
+
+    @property
+    def claim(self) -> str | None:
+        return self.inner.claim
+
+    def convex_relaxation(self) -> tuple[Function, Scalars] | None:
+        return self._within_bounds(self.inner.convex_relaxation())
+
+    def local_model(self, z: Array) -> tuple[Function, Scalars] | None:
+        return self._within_bounds(self.inner.local_model(z))
+
+    def _within_bounds(self, stand_in: tuple[Function, Scalars] | None) -> tuple[Function, Scalars] | None:
+        if stand_in is None:
+            return None
+        function, factor = stand_in
+        if isinstance(function, Box | Boxed):
+            lower, upper = np.maximum(function.lower, self.lower), np.minimum(function.upper, self.upper)
+            return replace(function, lower=lower, upper=upper), factor
+        return (replace(self, inner=function), factor) if isinstance(function, Elementwise) else None
 
     def domain_support(self, y: Array) -> tuple[Array, float]:
         side = np.where(y > 0, self.upper, self.lower)
@@ -56,6 +83,5 @@ class Boxed(Elementwise):
     def recession(self, d: Array) -> tuple[Array, Scalars]:
         return self.inner.recession(np.where(np.isfinite(np.where(d > 0, self.upper, self.lower)), 0.0, d))
 
-    def restricted(self, entries: Array) -> "Boxed":
-        sides = {"lower": picked(self.lower, entries), "upper": picked(self.upper, entries)}
-        return replace(self, shape=(len(entries),), inner=self.inner.restricted(entries), **sides)
+    def restricted(self, entries: Array) -> Elementwise:
+        return Elementwise.restricted(replace(self, inner=self.inner.restricted(entries)), entries)

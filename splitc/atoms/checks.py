@@ -34,6 +34,10 @@ def check_positive(atom: Function, name: str) -> None:
     check_parameter(atom, name, "finite and above 0", lambda value: value > 0)
 
 
+def check_count(atom: Function, name: str) -> None:
+    check_parameter(atom, name, "a whole number, at least 0", lambda value: (value >= 0) & (value == np.floor(value)))
+
+
 def check_nonempty(atom: Function) -> None:
     if not atom.size:
         raise ModelError(f"{atom.name} needs at least one entry, but its argument has shape {atom.shape}")

@@ -1,4 +1,4 @@
-"""Base classes that hold what several convex atoms have in common."""
+"""Base classes that hold what several atoms have in common."""
 
 import math
 from dataclasses import dataclass
@@ -92,7 +92,7 @@ class Even(Function):
 
 
 class Indicator(Function):
-    """The indicator of a closed convex set."""
+    """The indicator of a closed set, which is convex unless `curvature` says otherwise."""
 
     indicator = True
     full_domain = False
@@ -107,6 +107,31 @@ class Indicator(Function):
     def values(self, v: Array) -> Array:
         inside = self.pool(np.abs(v - self.project(v))) <= MEMBERSHIP_TOLERANCE * self.pool(np.abs(v))
         return np.where(inside, 0.0, np.inf)
+
+
+class NonconvexSet(Indicator):
+    """`project` gives a nearest point, and always the same one where there are several."""
+
+    curvature = (-math.inf, math.inf)
+
+    @property
+    def hull(self) -> Function:
+        """A convex set around this one."""
+        raise NotImplementedError
+
+    @property
+    def coercive(self) -> bool:
+        return self.hull.coercive
+
+    @property
+    def bounded_entries(self) -> Scalars:
+        return self.hull.bounded_entries
+
+    def domain_support(self, y: Array) -> tuple[Array, float]:
+        return self.hull.domain_support(y)
+
+    def convex_relaxation(self) -> tuple[Function, Scalars]:
+        return self.hull, 1.0
 
 
 class Differentiable(Elementwise):

@@ -12,7 +12,6 @@ from splitc.atoms.checks import check_nonnegative, check_parameter, check_positi
 from splitc.atoms.piecewise import Abs
 from splitc.atoms.roots import TINY, newton
 from splitc.atoms.sets import Box
-from splitc.linalg.operator import picked
 from splitc.linalg.types import Array, Scalars, Shape
 
 
@@ -218,8 +217,8 @@ class Lp(Penalty):
         # With z = u size, a stationary point has u + c u^(p - 1) = 1. The larger root, if any, is the minimiser.
         has_root = size > (step * self.p * (1 - self.p)) ** (1 / (2 - self.p)) * (2 - self.p) / (1 - self.p)
         at = np.flatnonzero(has_root & (step > 0))
-        p = picked(self.p, at)
-        c = ((picked(step, at) * p) ** (1 / (2 - p)) / size[at]) ** (2 - p)
+        p, step = (value[at] if np.ndim(value) else value for value in (self.p, step))
+        c = ((step * p) ** (1 / (2 - p)) / size[at]) ** (2 - p)
 
         def correction(u: Array) -> Array:
             pull = c * u ** (p - 1)

@@ -58,7 +58,11 @@ class Box(Indicator, Elementwise):
 
     @property
     def coercive(self) -> bool:
-        return bool(np.all(np.isfinite(self.lower) & np.isfinite(self.upper)))
+        return bool(np.all(self.bounded_entries))
+
+    @property
+    def bounded_entries(self) -> Scalars:
+        return np.isfinite(self.lower) & np.isfinite(self.upper)
 
     def domain_support(self, y: Array) -> tuple[Array, float]:
         corner = np.where(y > 0, self.upper, self.lower)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitc.atoms import Box, Origin, Simplex, Square
-from splitc.atoms.base import Elementwise
+from splitc.atoms import Box, CardBall, Origin, RankBall, SemidefiniteCones, Simplex, SparseSimplex, Sphere, Square
+from splitc.atoms.base import Elementwise, Function
 from splitc.atoms.boxed import Boxed
 from splitc.compiler.naming import listed
 from splitc.linalg.algebra import place, selection, vstack
@@ -21,6 +21,8 @@ _FEW_TERMS = 2
 
 def fold(program: Program) -> Program:
     terms = _fold_bounds(list(program.terms), program.size)
+    if not program.convex:
+        terms = _join_sets(terms)
     for kind in (Origin, Box):
         terms = _join_small(terms, kind, program.size)
     return replace(program, terms=tuple(terms))
@@ -35,8 +37,11 @@ class _Bounds:
     owners: Owners
     label: str
 
+    def box(self, entries: Array) -> Box:
+        return Box((entries.size,), compact(self.lower[entries]), compact(self.upper[entries]))
+
     def take(self, entries: Array) -> tuple[Box, Owners]:
-        box = Box((entries.size,), compact(self.lower[entries]), compact(self.upper[entries]))
+        box = self.box(entries)
         self.lower[entries], self.upper[entries] = -np.inf, np.inf
         return box, self.owners[entries]
 
@@ -53,11 +58,20 @@ def _fold_bounds(terms: list[Term], size: int) -> list[Term]:
     if (bounds.lower > bounds.upper).any():
         return terms  # as rows, the bounds that conflict can be named
     taken = set(boxes)
-    rest = [_with_bounds(term, bounds) for term in terms if term not in taken]
+    rest = [term for term in terms if term not in taken]
+    sparse = any(isinstance(term.function, CardBall) for term in rest)
+    folded = {term: _with_bounds(term, bounds) for term in sorted(rest, key=lambda term: _turn(term, sparse))}
+    rest = [folded[term] for term in rest]
     if (entries := np.flatnonzero(bounds.bounded)).size:
         box, owners = bounds.take(entries)
         rest.append(Term(box, _picking(entries, size), 0.0, 1.0, bounds.label, boxes[0].location, owners, True))
     return rest
+
+
+def _turn(term: Term, sparse: bool) -> tuple[bool, ...]:
+    """Bounds go to the first term that can take them, and help a nonconvex one most."""
+    simplex_first = sparse and isinstance(term.function, Origin)  # it then joins the limit on the nonzeros
+    return not term.function.discrete, not simplex_first, term.convex, term.convex or not term.function.indicator
 
 
 def _tightest(boxes: list[Term], size: int) -> _Bounds:
@@ -95,16 +109,67 @@ def _as_bounds(term: Term) -> tuple[Array, Array, Array, Owners]:
 def _with_bounds(term: Term, bounds: _Bounds) -> Term:
     if isinstance(term.function, Origin) and term.rows == 1:
         return _as_simplex(term, bounds) or term
-    function, picks = term.function, term.direct
-    if not isinstance(function, Elementwise) or function.indicator or isinstance(function, Square) or picks is None:
+    function = term.function
+    nonconvex_set = function.indicator and not function.convex
+    if not (nonconvex_set or _takes_bounds(term)) or (entries := _plain_entries(term)) is None:
         return term
-    entries = picks.indices()
-    plain = np.all(picks.scale == 1) and not np.any(term.offset) and np.bincount(entries).max() == 1
-    if not (plain and term.convex and bounds.bounded[entries].any()):
+    if np.bincount(entries).max() > 1 or not bounds.bounded[entries].any():
         return term
-    box, owners = bounds.take(entries)
-    boxed = Boxed(box.shape, function, box.lower, box.upper)
-    return replace(term, function=boxed, label=f"{term.label} with {bounds.label}", owners=owners, attribute=True)
+    box, owners = bounds.box(entries), bounds.owners[entries]
+    if isinstance(function, Sphere) and owners.lower.max() >= 0:
+        return term  # one term cannot report both the sphere's multiplier and those of a constraint's bounds
+    if nonconvex_set:
+        joint = function.with_bounds(box.lower, box.upper)
+    else:
+        assert isinstance(function, Elementwise)
+        joint = Boxed(box.shape, function, box.lower, box.upper)
+    if joint is None:
+        return term
+    bounds.take(entries)
+    # An isolated point needs no multiplier from its bounds.
+    whose = term.owners if function.discrete or isinstance(function, Sphere) else owners
+    return replace(term, function=joint, label=f"{term.label} with {bounds.label}", owners=whose, attribute=True)
+
+
+def _takes_bounds(term: Term) -> bool:
+    function = term.function
+    if not isinstance(function, Elementwise) or function.indicator or isinstance(function, Square):
+        return False
+    return function.takes_bounds and np.min(term.weight) >= 0 and (term.convex or not term.smooth)
+
+
+def _plain_entries(term: Term) -> Array | None:
+    """The variables that are the term's argument, if it is no more than that."""
+    picks = term.direct
+    return picks.indices() if picks is not None and np.all(picks.scale == 1) and not np.any(term.offset) else None
+
+
+def _join_sets(terms: list[Term]) -> list[Term]:
+    """A limit on the nonzeros joins a simplex on the same entries, and a limit on the rank a psd attribute."""
+    partners = {
+        (type(term.function), entries.tobytes()): term
+        for term in terms
+        if isinstance(term.function, Simplex | SemidefiniteCones)
+        and term.attribute
+        and (entries := _plain_entries(term)) is not None
+    }
+    changed: dict[Term, Term | None] = {}
+    for term in terms:
+        limit = term.function
+        if not isinstance(limit, CardBall | RankBall) or (entries := _plain_entries(term)) is None:
+            continue
+        partner = partners.get((Simplex if isinstance(limit, CardBall) else SemidefiniteCones, entries.tobytes()))
+        if partner is not None and partner not in changed and (joint := _joint_set(limit, partner.function)):
+            label = f"{term.label} with {partner.label}"
+            changed[partner], changed[term] = replace(partner, function=joint, label=label), None
+    return [kept for term in terms if (kept := changed.get(term, term)) is not None]
+
+
+def _joint_set(limit: CardBall | RankBall, convex: Function) -> Function | None:
+    if isinstance(limit, RankBall):
+        return replace(limit, psd=True) if limit.shape == convex.shape else None
+    assert isinstance(convex, Simplex)
+    return SparseSimplex(convex.shape, limit.k, convex.total) if limit.piece_count == 1 and limit.k >= 1 else None
 
 
 def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:

@@ -17,10 +17,7 @@ from splitc.language.symbols import Symbols
 from splitc.language.values import Value, dense, described
 from splitc.linalg.types import Array
 from splitc.model.constants import as_integer
-from splitc.model.expression import Block
-
-_ATTRIBUTES = ("nonneg", "symmetric", "psd")
-_UNSUPPORTED_ATTRIBUTES = ("boolean", "integer", "orthonormal")
+from splitc.model.expression import ATTRIBUTES, Block
 
 
 def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbols, formulas: FormulaCompiler) -> Step:
@@ -52,14 +49,11 @@ def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbol
 
 
 def _attribute(word: syntax.Word, node: syntax.BlockDeclaration, source: Source) -> str:
-    if word.text in _UNSUPPORTED_ATTRIBUTES:
-        raise source.error(f"the attribute '{word.text}' is not supported yet", word)
-    if word.text not in _ATTRIBUTES:
-        known = _ATTRIBUTES + _UNSUPPORTED_ATTRIBUTES
-        hint = did_you_mean(word.text, known)
+    if word.text not in ATTRIBUTES:
+        hint = did_you_mean(word.text, ATTRIBUTES)
         if source.line_of(word.start) > source.line_of(node.start):
             hint = keyword_hint(word.text) or hint or HEADING_HINT
-        raise source.error(f"unknown attribute '{word.text}'", word, hint or f"a block may be {', '.join(_ATTRIBUTES)}")
+        raise source.error(f"unknown attribute '{word.text}'", word, hint or f"a block may be {', '.join(ATTRIBUTES)}")
     return word.text
 
 

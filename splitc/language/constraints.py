@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from splitc.errors import Location
 from splitc.language import syntax
 from splitc.language.failures import located
 from splitc.language.formulas import FormulaCompiler
@@ -9,9 +12,10 @@ from splitc.language.loops import turns
 from splitc.language.mistakes import CONTINUATION_HINT, first_word, keyword_hint
 from splitc.language.run import Run, Step
 from splitc.language.source import Source
-from splitc.language.values import Value, numeric, settled
+from splitc.language.values import Value, dense, numeric, settled
 from splitc.model import arithmetic
 from splitc.model.constraint import Constraint
+from splitc.model.relations import member
 
 _RELATIONS: dict[str, Callable[[Value, Value], Constraint]] = {
     "==": arithmetic.equal,
@@ -25,14 +29,13 @@ _LOWER_LINK: dict[tuple[str, ...], int] = {("<=", "<="): 0, (">=", ">="): 1}
 
 def compile_constraint(line: syntax.ConstraintLine, source: Source, formulas: FormulaCompiler) -> Step:
     if isinstance(line.relation, syntax.Membership):
-        raise source.error("a constraint of the form 'x in {...}' is not supported yet", line.relation)
+        return _compile_membership(line, line.relation, source, formulas)
     comparison = _checked(line.relation, source)
     lower_link = _LOWER_LINK.get(tuple(word.text for word in comparison.operators))
     links = list(enumerate(comparison.operators))
-    name, location = line.name.text if line.name else None, source.locate(comparison)
+    location = source.locate(comparison)
     with formulas.inside(line.loops) as clauses:
         operands = list(map(formulas.compile, comparison.operands))
-    numbered = bool(name and clauses)
 
     def step(run: Run) -> None:
         for number in turns(clauses, run):
@@ -42,13 +45,37 @@ def compile_constraint(line: syntax.ConstraintLine, source: Source, formulas: Fo
                     constraint = _RELATIONS[word.text](numeric(sides[link]), numeric(sides[link + 1]))
                 except Exception as error:
                     raise located(error, source.locate(word)) from None
-                settled(constraint.expression, location)
-                constraint.name, constraint.location = name, location
-                constraint.member = number if numbered else None
                 constraint.lower_side = link == lower_link
-                run.model.constraints.append(constraint)
+                _add(run, constraint, line, location, number)
 
     return step
+
+
+def _compile_membership(
+    line: syntax.ConstraintLine, relation: syntax.Membership, source: Source, formulas: FormulaCompiler
+) -> Step:
+    location = source.locate(relation)
+    with formulas.inside(line.loops) as clauses:
+        element, *choices = map(formulas.compile, [relation.element, *relation.choices])
+
+    def step(run: Run) -> None:
+        for number in turns(clauses, run):
+            x, values = element(run), [choice(run) for choice in choices]
+            try:
+                flat = [dense(value, "a set").ravel() for value in values]
+                constraint = member(numeric(x), np.concatenate([np.zeros(0), *flat]))
+            except Exception as error:
+                raise located(error, location) from None
+            _add(run, constraint, line, location, number)
+
+    return step
+
+
+def _add(run: Run, constraint: Constraint, line: syntax.ConstraintLine, location: Location, number: int) -> None:
+    settled(constraint.expression, location)
+    constraint.name, constraint.location = line.name.text if line.name else None, location
+    constraint.member = number if line.name and line.loops else None
+    run.model.constraints.append(constraint)
 
 
 def _checked(relation: syntax.Formula, source: Source) -> syntax.Comparison:

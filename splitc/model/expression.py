@@ -22,6 +22,7 @@ TRUTH_HINT = (
     "write 0 <= x <= 1 as the two constraints 0 <= x and x <= 1; "
     "`if x >= 0` cannot be decided before solving, so test x.value afterwards"
 )
+ATTRIBUTES = ("nonneg", "symmetric", "psd", "boolean", "integer", "orthonormal")
 _block_numbers = itertools.count(1)
 
 
@@ -71,6 +72,10 @@ class Expression:
     @property
     def T(self) -> Any:
         return _late("arithmetic", "transpose")(self)
+
+    def isin(self, values: Value) -> Any:
+        """The constraint that each entry is one of the constant values: `x in {...}` in a model file."""
+        return _late("relations", "member")(self, values)
 
     __add__, __radd__ = _forward("add"), _reflected("add")
     __sub__, __rsub__ = _forward("subtract"), _reflected("subtract")
@@ -141,6 +146,9 @@ class Block(Expression):
     nonneg: bool = field(default=False, kw_only=True)
     symmetric: bool = field(default=False, kw_only=True)
     psd: bool = field(default=False, kw_only=True)
+    boolean: bool = field(default=False, kw_only=True)
+    integer: bool = field(default=False, kw_only=True)
+    orthonormal: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -150,6 +158,9 @@ class Block(Expression):
         require_memory(self.size, f"block '{self.name}' of shape {self.shape}")
         if self.symmetric or self.psd:
             require_square(self.shape, f"the attribute {'psd' if self.psd else 'symmetric'}")
+        if self.orthonormal and self.ndim == 2 and self.shape[0] < self.shape[1]:
+            message = f"a matrix of shape {self.shape} has too few rows for orthonormal columns"
+            raise ModelError(message, hint="for orthonormal rows, declare the transpose and use .T")
         self._value: Array | None = None
         self.start: Array | None = None  # the value that the user set, until a solve replaces it
         claim_products(Expression)
@@ -170,7 +181,7 @@ class Block(Expression):
         self._value, self.start = array, None
 
     def __repr__(self) -> str:
-        attributes = "".join(f", {name}=True" for name in ("nonneg", "symmetric", "psd") if getattr(self, name))
+        attributes = "".join(f", {name}=True" for name in ATTRIBUTES if getattr(self, name))
         return f"Block({self.shape}, name={self.name!r}{attributes})"
 
 

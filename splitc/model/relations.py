@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from splitc.atoms import FiniteSet
+from splitc.errors import ModelError
 from splitc.linalg.types import Shape
 from splitc.model.constants import Value, common_shape, refuse_nan, require_finite, require_square
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Constant, Expression
-from splitc.model.nodes import as_dense_operand, broadcast, negated, reshaped
+from splitc.model.nodes import as_dense_operand, as_expression, broadcast, negated, reshaped
 from splitc.model.parameter import deferrable
 from splitc.model.sums import joined
 
@@ -26,6 +28,15 @@ def at_least(larger: Value, smaller: Value) -> Constraint:
 
 def semidefinite(larger: Value, smaller: Value) -> Constraint:
     return Constraint(Relation.SEMIDEFINITE, _gap(larger, smaller, ">>"))
+
+
+def member(x: Value, values: Value) -> Constraint:
+    """The constraint that each entry of x is one of the constant values. Not convex."""
+    element = as_expression(x)
+    choices = as_dense_operand(list(values) if isinstance(values, set | frozenset | range) else values)
+    if isinstance(choices, Expression):
+        raise ModelError("the values of a set must be constants, but one depends on a block or a Parameter")
+    return Constraint(Relation.MEMBER, element, FiniteSet(element.shape, choices))
 
 
 @deferrable

@@ -162,7 +162,7 @@ def test_the_forms_of_powers(block_at):
     x = block_at([0.5, 2.0])
     assert x**1 is x
     assert_array_equal(x**0, [1, 1])
-    assert isinstance(x**3, Product)
+    assert isinstance((x**3).function, atoms.OddPower)
     assert [type((x**p).function) for p in (2, 6, 1.5, -1)] == [atoms.Square, atoms.AbsPower, atoms.Power, atoms.InvPos]
     for p in 0.5, 0.3, -2, 2.5:
         assert_allclose((x**p).value, x.value**p)

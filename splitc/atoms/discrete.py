@@ -1,0 +1,91 @@
+"""Indicators of isolated points, entry by entry. A tie goes to the point nearer zero, and then to the larger."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from splitc.atoms.base import Elementwise, Function
+from splitc.atoms.families import NonconvexSet
+from splitc.atoms.sets import Box
+from splitc.errors import ModelError
+from splitc.linalg.types import Array, Scalars
+
+_SLACK = 1e-15  # relative; 0.1 * x <= 0.3 gives a bound just below 3, and must still admit 3
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete(NonconvexSet, Elementwise):
+    """The points between `lower` and `upper`, each of which is a point of the set or infinite."""
+
+    lower: Scalars = field(default=-math.inf, kw_only=True)
+    upper: Scalars = field(default=math.inf, kw_only=True)
+
+    discrete = True
+
+    def nearest(self, v: Array) -> Array:
+        """The projection, ignoring the bounds."""
+        raise NotImplementedError
+
+    def inward(self, lower: Scalars, upper: Scalars) -> tuple[Scalars, Scalars]:
+        """The first point from `lower` up, and the first from `upper` down."""
+        raise NotImplementedError
+
+    def project(self, v: Array) -> Array:
+        return self.nearest(v).clip(self.lower, self.upper) + 0.0
+
+    def with_bounds(self, lower: Scalars, upper: Scalars) -> Function | None:
+        lower, upper = np.maximum(lower, self.lower), np.minimum(upper, self.upper)
+        lower, upper = self.inward(lower * (1 - _SLACK * np.sign(lower)), upper * (1 + _SLACK * np.sign(upper)))
+        return replace(self, lower=lower, upper=upper) if np.all(lower <= upper) else None
+
+    def restricted(self, entries: Array) -> "Discrete":
+        lower, upper = (side[entries] if np.ndim(side) else side for side in (self.lower, self.upper))
+        return replace(self, shape=(len(entries),), lower=lower, upper=upper)
+
+    @property
+    def hull(self) -> Box:
+        return Box(self.shape, self.lower, self.upper)
+
+    def local_model(self, z: Array) -> tuple[Function, Scalars]:
+        return Box(self.shape, z, z), 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Integers(Discrete):
+    """Each entry is a whole number."""
+
+    name = "integers"
+
+    def nearest(self, v: Array) -> Array:
+        rounded = np.rint(v)
+        return np.where(np.abs(rounded - v) == 0.5, np.trunc(v), rounded)
+
+    def inward(self, lower: Scalars, upper: Scalars) -> tuple[Scalars, Scalars]:
+        return np.ceil(lower), np.floor(upper)
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteSet(Discrete):
+    """Each entry is one of the same few numbers."""
+
+    choices: Array
+
+    name = "finite_set"
+
+    def __post_init__(self) -> None:
+        choices = np.unique(np.asarray(self.choices, dtype=float))
+        if not (choices.size and np.isfinite(choices).all()):
+            raise ModelError("a set needs at least one value, and every value must be finite")
+        object.__setattr__(self, "choices", choices)
+        object.__setattr__(self, "lower", np.maximum(self.lower, choices[0]))
+        object.__setattr__(self, "upper", np.minimum(self.upper, choices[-1]))
+
+    def nearest(self, v: Array) -> Array:
+        middles = 0.5 * self.choices[1:] + 0.5 * self.choices[:-1]
+        turns = np.where(middles > 0, np.nextafter(middles, np.inf), middles)  # the least v that goes up
+        return self.choices[np.searchsorted(turns, v, side="right")]
+
+    def inward(self, lower: Scalars, upper: Scalars) -> tuple[Scalars, Scalars]:
+        padded = np.concatenate([[-np.inf], self.choices, [np.inf]])
+        return padded[1:][np.searchsorted(self.choices, lower)], padded[np.searchsorted(self.choices, upper, "right")]

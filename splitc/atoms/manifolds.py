@@ -1,0 +1,131 @@
+"""Spheres, orthonormal matrices, and the rank of a matrix."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from splitc.atoms.base import Function
+from splitc.atoms.checks import check_count, check_matrix, check_nonnegative, check_shape
+from splitc.atoms.cones import SemidefiniteCones
+from splitc.atoms.decompositions import map_eigenvalues, map_singular_values, singular_values, symmetric_part
+from splitc.atoms.families import AlongLines, NonconvexSet, only
+from splitc.atoms.sets import Ball2, Box, SpectralBall, row_norms
+from splitc.atoms.spectral import NormNuc
+from splitc.linalg.types import Array, Scalars
+
+_ROUNDING = 100 * np.finfo(float).eps  # times the longer side and the top singular value; less counts as zero
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere(NonconvexSet, AlongLines):
+    """Each piece has a 2-norm equal to its radius. Zero projects to the point whose entries are equal and positive."""
+
+    radius: Scalars = field(kw_only=True)
+    nonneg: bool = field(default=False, kw_only=True)
+
+    name = "sphere"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_nonnegative(self, "radius")
+
+    def project(self, v: Array) -> Array:
+        given = self.lines(v)
+        lines = np.maximum(given, 0.0) if self.nonneg else given.copy()
+        if (lost := ~lines.any(axis=1)).any():  # no entry is positive, so the nearest axis is a nearest point
+            axes = np.arange(given.shape[1]) == given[lost].argmax(axis=1)[:, None]
+            lines[lost] = axes | ~given[lost].any(axis=1, keepdims=True)
+        lines /= np.abs(lines).max(axis=1, keepdims=True)  # so that no square underflows
+        return self.from_lines(lines * (self.radius / row_norms(lines))[:, None])
+
+    def with_bounds(self, lower: Scalars, upper: Scalars) -> Function | None:
+        return None if np.any(lower) or np.isfinite(upper).any() else replace(self, nonneg=True)
+
+    @property
+    def hull(self) -> Ball2:
+        return Ball2(self.shape, self.radius, self.axis)
+
+    def convex_relaxation(self) -> tuple[Function, Scalars]:
+        return (Box(self.shape, 0.0, self.spread(self.radius)) if self.nonneg else self.hull), 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Orthonormal(NonconvexSet):
+    """X'X = I. Zero projects to the first columns of the identity."""
+
+    name = "orthonormal"
+
+    def __post_init__(self) -> None:
+        tall = len(self.shape) == 2 and self.shape[0] >= self.shape[1]
+        check_shape(self, tall, "a matrix with at least as many rows as columns")
+
+    def project(self, v: Array) -> Array:
+        if not v.any():
+            return np.eye(self.shape[0], self.shape[1]).ravel()
+        return map_singular_values(v.reshape(self.shape), np.ones_like).ravel()
+
+    @property
+    def hull(self) -> SpectralBall:
+        return SpectralBall(self.shape, 1.0)
+
+
+def _first(sizes: Array, count: float) -> Array:
+    """A mask of the `count` largest."""
+    return np.argsort(np.argsort(-sizes, kind="stable")) < count
+
+
+@dataclass(frozen=True, eq=False)
+class RankBall(NonconvexSet):
+    """The rank is at most r. With `psd`, the matrix is also symmetric and positive semidefinite."""
+
+    r: float
+    psd: bool = False
+
+    name = "rank_ball"
+
+    def __post_init__(self) -> None:
+        check_matrix(self)
+        check_count(self, "r")
+
+    def project(self, v: Array) -> Array:
+        matrix = v.reshape(self.shape)
+        if self.psd:
+            return map_eigenvalues(symmetric_part(matrix), lambda w: np.maximum(w, 0.0) * _first(w, self.r)).ravel()
+        if np.array_equal(matrix, matrix.T):  # at a tie, singular vectors could lose the symmetry
+            return map_eigenvalues(matrix, lambda w: w * _first(np.abs(w), self.r)).ravel()
+        return map_singular_values(matrix, lambda values: values * _first(values, self.r)).ravel()
+
+    @property
+    def hull(self) -> Function:
+        return SemidefiniteCones(self.shape) if self.psd else Box(self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Rank(Function):
+    """The number of singular values that are above rounding error. Not convex."""
+
+    name = "rank"
+    public = True
+    sparsifying = True
+    curvature = (-math.inf, math.inf)
+
+    def __post_init__(self) -> None:
+        check_matrix(self)
+
+    def values(self, v: Array) -> Array:
+        if not np.isfinite(v).all():
+            return np.full(1, np.nan)
+        values = singular_values(v.reshape(self.shape))
+        return np.sum(values > _ROUNDING * max(self.shape) * values[0], keepdims=True, dtype=float)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        threshold = math.sqrt(2 * only(step))
+        return map_singular_values(v.reshape(self.shape), lambda values: values * (values > threshold)).ravel()
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        return 0.0, float(min(self.shape))
+
+    def convex_relaxation(self) -> tuple[Function, Scalars]:
+        return NormNuc(self.shape), 1.0

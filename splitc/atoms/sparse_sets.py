@@ -1,0 +1,107 @@
+"""Indicators of vectors with few nonzeros. A tie goes to the earlier entry."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from splitc.atoms.base import Function
+from splitc.atoms.checks import check_count, check_nonempty, check_positive
+from splitc.atoms.families import AlongLines, NonconvexSet
+from splitc.atoms.sets import Box, Simplex, project_on_simplex
+from splitc.linalg.types import Array, Scalars
+
+
+def largest(lines: Array, count: Scalars) -> Array:
+    """A mask of the `count` largest entries of each row."""
+    length = lines.shape[1]
+    counts = np.minimum(np.reshape(count, (-1, 1)), length).astype(int)
+    places = np.minimum(length - counts, length - 1)
+    cut = np.take_along_axis(np.partition(lines, np.unique(places), axis=1), places, axis=1)
+    above, level = lines > cut, lines == cut
+    return above | (level & (np.cumsum(level, axis=1) <= counts - above.sum(axis=1, keepdims=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class CardBall(NonconvexSet, AlongLines):
+    """Each piece has at most k nonzeros, and lies in a box that contains zero."""
+
+    k: Scalars = field(kw_only=True)
+    lower: Scalars = field(default=-math.inf, kw_only=True)
+    upper: Scalars = field(default=math.inf, kw_only=True)
+
+    name = "card_ball"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count(self, "k")
+
+    def project(self, v: Array) -> Array:
+        inside = v.clip(self.lower, self.upper)
+        gain = inside * (2 * v - inside)  # how much nearer than zero
+        return np.where(self.from_lines(largest(self.lines(gain), self.k)), inside, 0.0)
+
+    def with_bounds(self, lower: Scalars, upper: Scalars) -> Function | None:
+        if np.any(lower > 0) or np.any(upper < 0):
+            return None
+        return replace(self, lower=np.maximum(lower, self.lower), upper=np.minimum(upper, self.upper))
+
+    def normal_part(self, z: Array, y: Array, weight: Scalars) -> Array:
+        return np.where(z == np.where(y > 0, self.upper, self.lower), y, 0.0)
+
+    @property
+    def hull(self) -> Box:
+        return Box(self.shape, self.lower, self.upper)
+
+    def local_model(self, z: Array) -> tuple[Function, Scalars]:
+        return Box(self.shape, np.where(z == 0, 0.0, self.lower), np.where(z == 0, 0.0, self.upper)), 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class SimplexFace(Simplex):
+    """The points of the simplex that are zero outside `entries`."""
+
+    entries: Array = field(kw_only=True)
+
+    def project(self, v: Array) -> Array:
+        z = np.zeros_like(v)
+        z[self.entries] = project_on_simplex(v[self.entries], self.total)
+        return z
+
+    def support(self, y: Array) -> float:
+        return self.total * y[self.entries].max()
+
+
+@dataclass(frozen=True, eq=False)
+class SparseSimplex(NonconvexSet):
+    """The points of the simplex with at most k >= 1 nonzeros.
+
+    The k largest entries are the best support (Kyrillidis, Becker, Cevher and Koch, 2013).
+    """
+
+    k: float
+    total: float = 1.0
+
+    name = "sparse_simplex"
+
+    def __post_init__(self) -> None:
+        check_nonempty(self)
+        check_count(self, "k")
+        check_positive(self, "k")
+
+    def _face(self, entries: Array) -> SimplexFace:
+        return SimplexFace(self.shape, self.total, entries=entries)
+
+    def project(self, v: Array) -> Array:
+        kept = np.flatnonzero(largest(v[None], self.k))
+        return self._face(kept).project(v) if kept.size else np.full_like(v, np.nan)
+
+    def normal_part(self, z: Array, y: Array, weight: Scalars) -> Array:
+        return np.minimum(y, y[np.argmax(z)])
+
+    @property
+    def hull(self) -> Simplex:
+        return Simplex(self.shape, self.total)
+
+    def local_model(self, z: Array) -> tuple[Function, Scalars]:
+        return self._face(np.flatnonzero(z)), 1.0
