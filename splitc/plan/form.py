@@ -106,7 +106,7 @@ class Local:
     @cached_property
     def shared(self) -> frozenset[int]:
         own = frozenset(self.parts)
-        return frozenset(i for i, term in self.smooth.items() if not (self.form.reach[i] <= own or _splits(term)))
+        return frozenset(i for i in self.smooth if not (self.form.reach[i] <= own or _splits(self._touching[i])))
 
     @cached_property
     def plain(self) -> bool:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from splitc.atoms.boxed import Boxed
 from splitc.linalg.types import Array
 from splitc.plan.program import Program
 from splitc.plan.readout import ConstraintEntry, Readout
@@ -16,8 +15,7 @@ def flat_duals(program: Program, readout: Readout, copies: list[Array], multipli
     for term, z, y in zip(program.terms, copies, multipliers, strict=True):
         if (owners := term.owners) is None:
             continue
-        if isinstance(term.function, Boxed):
-            y = term.function.normal_part(z, y, term.weight)
+        y = term.function.normal_part(z, y, term.weight)
         if owners.total is not None:
             duals[owners.total[0]] += owners.total[1] * y.max()
             y = y - y.max()

@@ -14,6 +14,8 @@ from splitc.runtime.staged import Staged
 _FIRST_WINDOW = 50
 _PROGRESS = 0.99  # the best residual must fall by this factor in each window
 _MOST_MISSES = 24
+_DESCENT = 1e-4  # or the objective by this share
+_MOST_EXCUSES = 100
 _MOST_RETUNINGS = 8
 _MOST_REWINDS = 12
 _WANDERING = 0.15  # a window whose net move is less than this share of its path has oscillated
@@ -26,13 +28,18 @@ _ANDERSON_ENTRIES = 2e6
 class Safeguarded(Staged):
     def __init__(self, split: StagedSplit, start: Array, rng: np.random.Generator, penalties: Scalars) -> None:
         super().__init__(split, start, rng)
-        self._count = self._misses = self._rewinds = self._retunings = 0
+        self._count = self._misses = self._rewinds = self._retunings = self._excuses = 0
         self._window, self._next_retuning, self._floor = _FIRST_WINDOW, 5, split.penalties.floor
         self._point: Array | None = None  # where the last step started
         self._mark: tuple[Array, Array] | None = None
-        self._best = self._best_before = self._first_movement = math.inf
+        self._best = self._best_before = self._lowest = self._first_movement = math.inf
         proxed = (term for term in self.form.program.terms if not term.smooth)
         self._continuous = all(math.isfinite(term.function.curvature[0]) for term in proxed)
+        self._farthest = math.inf
+        smooth = (term for term in self.form.program.terms if term.smooth and not term.convex)
+        if any(term.least_value == -math.inf and np.isinf(term.function.curvature).any() for term in smooth):
+            # No penalty bounds such a subproblem below, so one step may leave the valley altogether.
+            self._farthest = _BLOW_UP * max(1.0, np.abs(self.u).max(), np.abs(self.residual).max(initial=0))
         size = self.u.size + self.y.size
         accelerated = split.schedule.rule == "all" and self.form.rows and size <= _ANDERSON_ENTRIES
         self._anderson = Anderson(size, forward_only=not self.form.program.convex) if accelerated else None
@@ -52,7 +59,8 @@ class Safeguarded(Staged):
         self._path += float(np.linalg.norm(self.u - u))
         if self._count <= 3:
             self._first_movement = max(self.movement, self._first_movement if self._count > 1 else 0.0)
-        if not self.movement <= _BLOW_UP * self._first_movement and self._rewinds < _MOST_REWINDS:
+        sound = self.movement <= _BLOW_UP * self._first_movement and np.abs(self.u).max() <= self._farthest
+        if not sound and self._rewinds < _MOST_REWINDS:
             self._rewind()
         elif self._count == self._next_retuning and self._continuous and self._retunings < _MOST_RETUNINGS:
             self._follow_curvature()
@@ -71,10 +79,21 @@ class Safeguarded(Staged):
         self._best = min(self._best, residual)
         if self._count < self._window_end:
             return
-        if not self._best <= _PROGRESS * self._best_before:
+        if self._descends(assessment):
+            self._best = residual
+        elif not self._best <= _PROGRESS * self._best_before:
             self._miss(assessment)
         self._best_before = self._best
         self._open_window()
+
+    def _descends(self, assessment: Assessment) -> bool:
+        """While the run slides to a lower valley, the residual may well rise. That is excused finitely often."""
+        lowest = self._lowest
+        if assessment.primal <= _DESCENT**0.5:
+            self._lowest = min(lowest, assessment.objective)
+        descends = self._excuses < _MOST_EXCUSES and lowest - self._lowest > _DESCENT * abs(self._lowest)
+        self._excuses += descends
+        return descends
 
     def _open_window(self) -> None:
         self._opening, self._path, self._window_end = (self.u, self.y), 0.0, self._count + self._window
@@ -82,7 +101,7 @@ class Safeguarded(Staged):
     def _miss(self, assessment: Assessment) -> None:
         self._misses += 1
         wandered = np.linalg.norm(self.u - self._opening[0]) <= _WANDERING * self._path
-        if self._misses % 3 == 0:
+        if self._misses >= _MOST_MISSES // 3:
             self._anderson = None
         if self._misses >= _MOST_MISSES and np.isfinite(self.split.penalties.least).all():
             self._fall_back()
@@ -98,8 +117,8 @@ class Safeguarded(Staged):
         self._rewinds, self._anderson = self._rewinds + 1, None
         self.place(*self._opening)
         self._raise(4.0)
+        self.movement, self._count, self._first_movement = 1.0, 0, math.inf
         self._open_window()
-        self.movement = self._first_movement = self._first_movement if math.isfinite(self._first_movement) else 1.0
 
     def _raise(self, factor: float) -> None:
         limits = self.split.penalties

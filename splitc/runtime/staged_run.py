@@ -49,13 +49,13 @@ class StagedRun:
     def _from(self, start: Array) -> tuple[Ending, str]:
         iteration = self.tuned(start)
         loop = Loop(iteration, self._check, self.monitor, patience=25 if iteration.bold else 200)
-        refits = self._bold and not self.program.convex
+        refits = self._bold and self._has_jumps()
         ending = loop.run(_FIRST_REFIT if refits else math.inf)
         while ending.status == PAUSED:
             better = refit(self._check, loop.latest, self.monitor)
             passed = better is not None and better.error <= self._check.tol
             ending = Ending(PASSED, better) if better and passed else loop.run(2 * loop.count)
-        if refits and ending.status == PASSED and self._has_jumps() and not self.monitor.limit_reached:
+        if refits and ending.status == PASSED and not self.monitor.limit_reached:
             better = refit(self._check, ending.best, self.monitor)
             if better and better.error <= ending.best.error:
                 ending = Ending(PASSED, better)

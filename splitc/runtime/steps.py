@@ -106,12 +106,8 @@ class LinearStep(StepSolver):
 
 
 class InnerStep(StepSolver):
-    def __init__(self, step: Step) -> None:
-        super().__init__(step)
-        self._descent = Descent(self._prox, self._nonsmooth_value, 1.0)
-
     def _prepare(self) -> None:
-        self._descent.metric = compact(self._diagonal)
+        self._descent = Descent(self._prox, self._nonsmooth_value, compact(self._diagonal))
 
     @property
     def stiffness(self) -> Scalars:

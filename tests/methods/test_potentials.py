@@ -24,6 +24,7 @@ def wide_last_matrix(penalty, loss):
 CASES = [
     ("linearized", two_blocks, PENALTIES, {}),
     ("linearized", across, PENALTIES, {}),
+    ("linearized", lambda *terms: two_blocks(*terms, " + sum_squares(z + A @ x)"), PENALTIES, {}),
     ("linearized", across, PENALTIES, {"recipe": "paper"}),
     ("linearized", general_last_matrix, PENALTIES, {"tz": 3}),
     ("linearized", sharing, PENALTIES, {}),
@@ -62,7 +63,7 @@ def test_the_potential_never_rises(method, form, penalties, options):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_primal_and_dual_gaps_never_rise_at_the_computable_step(method, seed):
     body = "block x[k](2) for k in range(3)\nminimize sum(sum_squares(x[k] - k) for k in range(3))\n"
-    problem = parsed(body + "subject to\n C[:4] @ hstack(x[0], x[1], x[2]) == s\n", seed)
+    problem = parsed(body + "subject to\n C[:4] @ hstack([x[0], x[1], x[2]]) == s\n", seed)
     data, centre = data_for(seed), np.repeat([0.0, 1.0, 2.0], 2)
 
     def lagrangian(x, y):

@@ -63,8 +63,9 @@ def diag(x: Value, k: Value = 0) -> Value:
 def hstack(*parts: Value) -> Value:
     """Vectors end to end, or matrices side by side. Takes a list, or separate arguments."""
     operands = _operands(parts, "hstack")
-    if all(len(part.shape) < 2 for part in operands):
-        return _keeping_masks(concatenated(operands, (sum(part.size for part in operands),)), operands)
+    rows_of_a_matrix = len(parts) == 1 and not isinstance(parts[0], list | tuple)  # as in NumPy
+    if rows_of_a_matrix or all(len(part.shape) < 2 for part in operands):
+        return _keeping_masks(concatenated(operands, (sum(math.prod(part.shape) for part in operands),)), operands)
     _require_equal([part.shape[:-1] for part in operands], operands, "hstack", "matrices with equally many rows")
     if _stays_sparse(operands):
         return sp.hstack([sp.csr_array(as_constant(part)) for part in operands], format="csr")
