@@ -37,6 +37,7 @@ class FormulaCompiler:
     def __init__(self, source: Source, symbols: Symbols) -> None:
         self._source, self._symbols = source, symbols
         self._within_constant = False
+        self._called: list[str] = []  # declared functions in the current constant, which changes when they do
 
     def compile(self, node: syntax.Formula) -> Evaluator:
         while isinstance(node, syntax.Group):
@@ -48,10 +49,11 @@ class FormulaCompiler:
         if is_leaf or self._within_constant or not self._symbols.are_constant(node.names):
             return compile_node(self, node)
         # Only the outermost constant is remembered: its parts would keep their memory for nothing.
-        self._within_constant = True
+        self._within_constant, self._called = True, []
         evaluate = compile_node(self, node)
         self._within_constant = False
-        return remembered(evaluate, node, [name for name in node.names if name in self._symbols.defined])
+        names = [name for name in node.names if name in self._symbols.defined]
+        return remembered(evaluate, node, names + self._called)
 
     @contextmanager
     def inside(self, loops: list[syntax.Loop]) -> Iterator[list[Clause]]:
@@ -84,7 +86,7 @@ class FormulaCompiler:
         if name in self._symbols.loop_variables:
             slot = self._symbols.slot(name)
             return lambda run: run.turn[slot]
-        if name in self._symbols.defined:
+        if name in self._symbols.defined and not self._symbols.is_function(name):
             return lambda run: run.values[name]
         if name in BUILT_IN_CONSTANTS:
             return _fixed(BUILT_IN_CONSTANTS[name])
@@ -141,6 +143,8 @@ class FormulaCompiler:
     def _call(self, node: syntax.Call) -> Evaluator:
         name, count = node.function.text, len(node.arguments)
         self._symbols.check_function(node.function)
+        if declared := self._symbols.is_function(name):
+            self._called.append(name)
         if name == "isnan":
             self._symbols.note_masked(node.names)
         keywords = [keyword.name.text for keyword in node.keywords]
@@ -149,7 +153,7 @@ class FormulaCompiler:
                 raise self._source.error(f"{name} is given its argument '{keyword.name.text}' twice", keyword)
 
         def call(run: Run, *values: Value) -> Value:
-            function = run.load if name == "load" else FUNCTIONS[name]
+            function = run.values[name] if declared else run.load if name == "load" else FUNCTIONS[name]
             try:
                 return function(*values[:count], **dict(zip(keywords, values[count:], strict=True)))
             except TypeError as error:  # reading a signature is slow, so it waits until something is wrong

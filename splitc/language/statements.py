@@ -34,7 +34,9 @@ class CompiledStatement(NamedTuple):
 class StatementCompiler:
     def __init__(self, source: Source, statements: list[syntax.Statement]) -> None:
         named = (
-            node.name for node in statements[::-1] if isinstance(node, syntax.Definition | syntax.BlockDeclaration)
+            node.name
+            for node in statements[::-1]
+            if isinstance(node, syntax.Definition | syntax.BlockDeclaration | syntax.FunctionDeclaration)
         )
         self._source = source
         self.symbols = Symbols(source, {name.text: name for name in named})
@@ -58,7 +60,9 @@ class StatementCompiler:
             case syntax.Init():
                 return compile_init(node, self._source, self.symbols, self._formulas)
             case syntax.FunctionDeclaration():
-                raise self._source.error(f"'{node.kind}' function declarations are not supported yet", node)
+                from splitc.language.declared.statement import compile_function  # loads SymPy
+
+                return compile_function(node, self._source, self.symbols, self._formulas)
             case syntax.Objective():
                 return self._objective(node)
             case syntax.Options():

@@ -23,7 +23,7 @@ _HABITS = {
 
 @dataclass(frozen=True)
 class Symbol:
-    kind: str  # data, param, block or let
+    kind: str  # data, param, block, let or function
     line: int
     constant: bool
     reads: frozenset[str]  # the names in its definition
@@ -41,11 +41,15 @@ class Symbols:
         if name.text in self.defined:
             message = f"'{name.text}' is already defined on line {self.defined[name.text].line}"
             raise self._source.error(message, name, "each name is defined once")
-        constant = kind in ("data", "param") or (kind == "let" and self.are_constant(reads))
+        constant = kind in ("data", "param", "function") or (kind == "let" and self.are_constant(reads))
         self.defined[name.text] = Symbol(kind, self._source.line_of(name.start), constant, reads)
 
     def knows(self, name: str) -> bool:
         return name in self.defined or name in BUILT_IN_CONSTANTS
+
+    def is_function(self, name: str) -> bool:
+        """Whether the model declares a function of this name."""
+        return name in self.defined and self.defined[name].kind == "function" and name not in self.loop_variables
 
     def among(self, names: Iterable[str], source: Source) -> "Symbols":
         """The constants among these names, for an expression in another text."""
@@ -74,16 +78,18 @@ class Symbols:
 
     def unknown_name(self, name: Name | Word) -> ModelError:
         text = name.text
-        if text in self._declared:
+        if text in self._declared and text not in self.defined:
             line = self._source.line_of(self._declared[text].start)
             return self._source.error(f"'{text}' is used before its definition on line {line}", name)
-        if text in _FUNCTION_NAMES:
+        if text in _FUNCTION_NAMES or self.is_function(text):
             return self._source.error(f"'{text}' is a function", name, f"call it: {text}(...)")
         hint = _HABITS.get(text) or did_you_mean(text, [*BUILT_IN_CONSTANTS, *self.defined, *self.loop_variables])
         return self._source.error(f"unknown name '{text}'", name, hint)
 
     def check_function(self, name: Word) -> None:
         text = name.text
+        if self.is_function(text):
+            return
         if text in self.defined or text in self.loop_variables:
             symbol = None if text in self.loop_variables else self.defined[text]
             meaning = f"the {symbol.kind} of line {symbol.line}" if symbol else "a loop variable"
@@ -92,5 +98,7 @@ class Symbols:
                 hint = f"it hides the built-in function {text}: give it another name"
             raise self._source.error(f"'{text}' is {meaning}, not a function", name, hint)
         if text not in _FUNCTION_NAMES:
-            hint = _HABITS.get(text) or did_you_mean(text, sorted(_FUNCTION_NAMES))
+            if text in self._declared:
+                raise self.unknown_name(name)
+            hint = _HABITS.get(text) or did_you_mean(text, sorted([*_FUNCTION_NAMES, *self.of_kind("function")]))
             raise self._source.error(f"unknown function '{text}'", name, hint)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.atoms import AlongLines, Elementwise, Function
+from splitc.atoms.declared import Declared
 from splitc.linalg.algebra import selection
 from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Matrix, Selection, Sparse
 from splitc.linalg.operator import Operator, compact, filled, identical
@@ -29,11 +30,16 @@ def signature(expression: Expression) -> Hashable:
             if None in below:
                 pending += node.arguments
                 continue
-            # x^3 rises and x^-3 falls: one atom for both would do neither, and its convexity could not be shown.
-            direction = node.function.monotonicity if type(node) is Apply else None
-            node.known_signature = hash((_kind(node), direction, node.shape, *below))
+            variety = _variety(node.function) if type(node) is Apply else None
+            node.known_signature = hash((_kind(node), variety, node.shape, *below))
         pending.pop()
     return expression.known_signature
+
+
+def _variety(function: Function) -> Hashable:
+    """What tells apart the atoms of one class that must not be merged."""
+    # x^3 rises and x^-3 falls: one atom for both would do neither, and its convexity could not be shown.
+    return function.family if isinstance(function, Declared) else function.monotonicity
 
 
 def _kind(node: Expression) -> type:
@@ -140,6 +146,8 @@ class _Stacker:
 
 def _merged_function(functions: list[Any]) -> Function | None:
     first, sizes = functions[0], _sizes(functions)
+    if isinstance(first, Declared):
+        return Declared.joined(functions) if all(each.family == first.family for each in functions) else None
     columns = {name: [getattr(function, name) for function in functions] for name in first.parameters()}
     if isinstance(first, Elementwise):
         numeric = {name: column for name, column in columns.items() if isinstance(column[0], float | int | np.ndarray)}

@@ -1,0 +1,1 @@
+"""The `smooth` and `nonsmooth` statements. Importing this package's modules loads SymPy."""
