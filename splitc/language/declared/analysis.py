@@ -41,7 +41,7 @@ class _Part(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _piece(value: Symbolic) -> Piece:
-    return Piece(*(derivative(value, order) for order in range(3)), has_degree(value, 2))
+    return Piece(derivative(value, 0), derivative(value, 1), derivative(value, 2), has_degree(value, 2))
 
 
 class Analysis:
