@@ -6,6 +6,7 @@ from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
 from splitc.model.functions import FUNCTIONS
 from splitc.model.parameter import Parameter
+from splitc.model.user_terms import prox_term, smooth_term
 from splitc.model.written import Maximize, Minimize
 from splitc.plan.certificate import Certificate
 from splitc.problem import Problem, load, parse
@@ -31,6 +32,8 @@ __all__ = [
     "load",
     "load_plan",
     "parse",
+    "prox_term",
+    "smooth_term",
 ]
 
 globals().update(FUNCTIONS)

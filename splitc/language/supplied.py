@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.errors import DataError, ModelError, SplitcError
+from splitc.errors import DataError, SplitcError
 from splitc.language import syntax
 from splitc.language.formulas import FormulaCompiler
 from splitc.language.parser import parse_value
@@ -33,14 +33,6 @@ def supplied_param(name: str, run: Run, symbols: Symbols) -> Value:
         evaluate = FormulaCompiler(source, symbols.among(run.values, source)).compile(parse_value(source))
         given = evaluate(Run(Memory(files=run.memory.files), values=run.values, files=run.files))
     return _accepted(name, given, run.memory, symbols)
-
-
-def constant_from_text(text: str) -> object:
-    """A value from the command line: a number, true or false, a list, or else the text itself."""
-    try:
-        return _literal(parse_value(Source(text, "<value>")))
-    except (ModelError, ValueError, RecursionError):
-        return text
 
 
 def _literal(node: syntax.Formula) -> Value:

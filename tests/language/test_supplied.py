@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 from splitc.errors import DataError, ModelError
-from splitc.language import Script, constant_from_text
+from splitc.language import Script
 from splitc.model.evaluation import evaluate
 
 ECHO = "data A\nblock x\nlet r = A"
@@ -118,9 +118,3 @@ def test_unknown_names(supplied, hint):
     with pytest.raises(DataError) as caught:
         Script("data A = 1\nparam lambda1 = 1\nblock x").build(**supplied)
     assert caught.value.hint == hint
-
-
-def test_constant_from_text():
-    texts = ["3", "-1e-3", "true", "[1, [2.5]]", "cyclic", "a/b.csv", "", "'quoted'", "-inf", "data"]
-    expected = [3, -1e-3, True, [1, [2.5]], "cyclic", "a/b.csv", "", "quoted", -np.inf, "data"]
-    assert repr(list(map(constant_from_text, texts))) == repr(expected)
