@@ -198,6 +198,11 @@ class Elementwise(Function):
         """A generalised second derivative. Defined where `differentiable`."""
         raise NotImplementedError
 
+    @property
+    def conjugate(self) -> tuple[Scalars, Scalars, Scalars] | None:
+        """(lower, upper, m) if the function is the maximum of y v - m y^2 / 2 over lower <= y <= upper."""
+        return None
+
     def restricted(self, entries: Array) -> "Elementwise":
         """The same function of some of the entries."""
         picked = {name: value[entries] for name, value in self.parameters().items() if isinstance(value, np.ndarray)}

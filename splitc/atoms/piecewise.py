@@ -35,6 +35,10 @@ class Kink(Homogeneous, Elementwise):
         return ((z != 0) | (step == 0)).astype(float)
 
     @property
+    def conjugate(self) -> tuple[Scalars, Scalars, Scalars]:
+        return *self.slopes, 0.0
+
+    @property
     def value_range(self) -> tuple[float, float]:
         return 0.0, math.inf
 
@@ -169,6 +173,7 @@ class SquaredPos(Differentiable):
     """max(v, 0)^2."""
 
     name = "squared_pos"
+    conjugate = (0.0, math.inf, 0.5)
     curvature = (0.0, 2.0)
     value_range = (0.0, math.inf)
     monotonicity = Monotonicity.INCREASING
@@ -224,6 +229,10 @@ class Huber(Even, Differentiable):
 
     def second_derivative(self, v: Array) -> Array:
         return 2.0 * (np.abs(v) < self.M)
+
+    @property
+    def conjugate(self) -> tuple[Scalars, Scalars, Scalars]:
+        return -2 * self.M, 2 * self.M, 0.5
 
     @property
     def coercive(self) -> bool:

@@ -104,6 +104,7 @@ class Origin(Bounded, Elementwise):
     """v == 0."""
 
     name = "origin"
+    conjugate = (-math.inf, math.inf, 0.0)
     sparsifying = True
 
     def project(self, v: Array) -> Array:
