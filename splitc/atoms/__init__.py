@@ -3,12 +3,14 @@
 from splitc.atoms.base import REGISTRY, Elementwise, Function, Monotonicity
 from splitc.atoms.cones import SecondOrderCones, SemidefiniteCones
 from splitc.atoms.discrete import FiniteSet, Integers
+from splitc.atoms.exponential_cones import ExponentialCones
 from splitc.atoms.exponentials import Exp, KlDiv, Logistic, LogSumExp, NegEntropy, NegLog
 from splitc.atoms.families import AlongLines
 from splitc.atoms.manifolds import Orthonormal, Rank, RankBall, Sphere
 from splitc.atoms.norms import GroupNorms, Max, NegMin, Norm2, NormInf, SumLargest
 from splitc.atoms.penalties import CappedL1, Card, LogSum, Lp, Mcp, Scad
 from splitc.atoms.piecewise import Abs, Free, Huber, Neg, Pos, Quantile, Square, SquaredPos
+from splitc.atoms.power_cones import PowerCones
 from splitc.atoms.powers import AbsPower, InvPos, NegRoot, NegSqrt, Power
 from splitc.atoms.quadratic import QuadForm
 from splitc.atoms.sets import Ball1, Ball2, Box, NuclearBall, Origin, Simplex, SpectralBall
@@ -31,6 +33,7 @@ __all__ = [
     "Cos",
     "Elementwise",
     "Exp",
+    "ExponentialCones",
     "FiniteSet",
     "Free",
     "Function",
@@ -63,6 +66,7 @@ __all__ = [
     "Orthonormal",
     "Pos",
     "Power",
+    "PowerCones",
     "QuadForm",
     "Quantile",
     "Rank",

@@ -29,6 +29,17 @@ class Cones(Indicator):
         return self.project(d), 0.0
 
 
+class TripleCones(Cones):
+    """Cones in three dimensions, one in each row."""
+
+    def __post_init__(self) -> None:
+        check_shape(self, self.shape[1:] == (3,), "a matrix of three columns")
+
+    @property
+    def result_shape(self) -> Shape:
+        return self.shape[:1]
+
+
 @dataclass(frozen=True, eq=False)
 class SecondOrderCones(Cones):
     """Each row (t, x) has norm2(x) <= t."""

@@ -24,6 +24,37 @@ def newton(correction: Callable[[Array], Array], start: Array) -> Array:
     return x
 
 
+def bracketed_root(
+    equation: Callable[..., tuple[Array, Array, Array]], lower: Array, upper: Array, *data: Array
+) -> Array:
+    """Where each of many functions rises through zero within its bounds, or else the bound nearest to that place.
+
+    `equation(x, *data)` gives values and two derivatives. A step goes to the root of the curve a + b exp(k x) that
+    matches all three, so it crosses an exponential flank at once, where Newton's method moves by 1 in a pass.
+    """
+    x = np.clip(0.0, lower, upper)
+    roots, open_, below, above = x.copy(), np.arange(x.size), lower - 1e-3, upper + 1e-3
+    for _ in range(_MAX_PASSES):
+        value, slope, bend = equation(x, *data)
+        rising = value < 0
+        below, above = np.where(rising, x, below), np.where(rising, above, x)
+        rate = bend / slope + 1e-100
+        target = (x + np.log1p(np.maximum(-rate * value / slope, 1e-16 - 1)) / rate).clip(lower, upper)
+        settled = (np.abs(target - x) < 1e-6) & (slope > 0)
+        trusted = settled | ((below < target) & (target < above))
+        x = target if trusted.all() else np.where(trusted, target, (0.5 * (below + above)).clip(lower, upper))
+        settled |= above - below < 1e-14
+        roots[open_] = x
+        done = np.count_nonzero(settled)
+        if done == x.size:
+            break
+        if 2 * done > x.size:
+            keep = np.flatnonzero(~settled)
+            x, open_, below, above, lower, upper = (each[keep] for each in (x, open_, below, above, lower, upper))
+            data = tuple(each[keep] for each in data)
+    return roots
+
+
 def positive_root(v: Array, c: Scalars) -> Array:
     """The root z >= 0 of z^2 - v z = c for c >= 0, without cancellation."""
     larger = 0.5 * (np.abs(v) + np.sqrt(v * v + 4 * c))
