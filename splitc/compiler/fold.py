@@ -8,19 +8,22 @@ from splitc.atoms import Box, CardBall, Origin, RankBall, SemidefiniteCones, Sim
 from splitc.atoms.base import Elementwise, Function
 from splitc.atoms.boxed import Boxed
 from splitc.compiler.naming import listed
+from splitc.compiler.presolve import is_plain
+from splitc.compiler.sides import Sides
 from splitc.linalg.algebra import place, selection, vstack
 from splitc.linalg.composite import Cell
 from splitc.linalg.matrices import Diagonal, Sparse
 from splitc.linalg.operator import Operator, compact, filled
-from splitc.linalg.types import Array
+from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Owners, Program, Term
 
 _SMALL_TERM = 5_000  # entries; below this a term costs more in calls than in arithmetic
 _FEW_TERMS = 2
 
 
-def fold(program: Program) -> Program:
-    terms = _fold_bounds(list(program.terms), program.size)
+def fold(program: Program, keep_couplings: bool = False) -> Program:
+    """Fixed variables become equalities, unless `keep_couplings` forbids new ones."""
+    terms = _fold_bounds(list(program.terms), program.size, keep_couplings)
     if not program.convex:
         terms = _join_sets(terms)
     for kind in (Origin, Box):
@@ -28,29 +31,19 @@ def fold(program: Program) -> Program:
     return replace(program, terms=tuple(terms))
 
 
-@dataclass
-class _Bounds:
+@dataclass(frozen=True, eq=False)
+class _Bounds(Sides):
     """The tightest bounds on each variable, and whose they are."""
 
-    lower: Array
-    upper: Array
-    owners: Owners
     label: str
 
-    def box(self, entries: Array) -> Box:
-        return Box((entries.size,), compact(self.lower[entries]), compact(self.upper[entries]))
-
-    def take(self, entries: Array) -> tuple[Box, Owners]:
-        box = self.box(entries)
+    def take(self, entries: Array) -> Sides:
+        taken = self[entries]
         self.lower[entries], self.upper[entries] = -np.inf, np.inf
-        return box, self.owners[entries]
-
-    @property
-    def bounded(self) -> Array:
-        return np.isfinite(self.lower) | np.isfinite(self.upper)
+        return taken
 
 
-def _fold_bounds(terms: list[Term], size: int) -> list[Term]:
+def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool) -> list[Term]:
     boxes = [term for term in terms if isinstance(term.function, Box) and term.direct is not None]
     if not boxes:
         return terms
@@ -62,9 +55,16 @@ def _fold_bounds(terms: list[Term], size: int) -> list[Term]:
     sparse = any(isinstance(term.function, CardBall) for term in rest)
     folded = {term: _with_bounds(term, bounds) for term in sorted(rest, key=lambda term: _turn(term, sparse))}
     rest = [folded[term] for term in rest]
+
+    def add(entries: Array, function: Function, offset: Scalars) -> None:
+        owners, location = bounds.take(entries).owners, boxes[0].location
+        rest.append(Term(function, _picking(entries, size), offset, 1.0, bounds.label, location, owners, True))
+
+    fixed = np.flatnonzero(bounds.lower == bounds.upper)
+    if fixed.size and not keep_couplings and all(is_plain(term.operator) for term in rest):
+        add(fixed, Origin(fixed.shape), compact(0.0 - bounds.upper[fixed]))
     if (entries := np.flatnonzero(bounds.bounded)).size:
-        box, owners = bounds.take(entries)
-        rest.append(Term(box, _picking(entries, size), 0.0, 1.0, bounds.label, boxes[0].location, owners, True))
+        add(entries, bounds[entries].box, 0.0)
     return rest
 
 
@@ -75,35 +75,10 @@ def _turn(term: Term, sparse: bool) -> tuple[bool, ...]:
 
 
 def _tightest(boxes: list[Term], size: int) -> _Bounds:
-    parts = [_as_bounds(term) for term in boxes]
-    entries, lower, upper = (np.concatenate([part[i] for part in parts]) for i in range(3))
-    owners = Owners.joined([part[3] for part in parts])
-    sides = []
-    for values, owner, scale, tighter, loosest in (
-        (upper, owners.upper, owners.upper_scale, np.minimum, np.inf),
-        (lower, owners.lower, owners.lower_scale, np.maximum, -np.inf),
-    ):
-        best, whose, scales = np.full(size, loosest), np.full(size, -1), np.zeros(size)
-        tighter.at(best, entries, values)
-        binding = np.flatnonzero(values == best[entries])[::-1]  # reversed, so that the first one written wins
-        whose[entries[binding]], scales[entries[binding]] = owner[binding], scale[binding]
-        sides.append((best, whose, scales))
-    label = listed(dict.fromkeys(term.label for term in boxes))
-    return _Bounds(sides[1][0], sides[0][0], Owners(*sides[0][1:], *sides[1][1:]), label)
-
-
-def _as_bounds(term: Term) -> tuple[Array, Array, Array, Owners]:
-    assert isinstance(term.function, Box) and term.direct is not None
-    scale, owners = filled(term.direct.scale, term.rows), term.owners or Owners.nobody(term.rows)
-    low, high = ((side - term.offset) / scale + 0.0 for side in (term.function.lower, term.function.upper))
-    flipped = scale < 0
-    turned = Owners(
-        np.where(flipped, owners.lower, owners.upper),
-        np.where(flipped, owners.lower_scale, owners.upper_scale) / scale,
-        np.where(flipped, owners.upper, owners.lower),
-        np.where(flipped, owners.upper_scale, owners.lower_scale) / scale,
-    )
-    return term.direct.indices(), np.where(flipped, high, low), np.where(flipped, low, high), turned
+    picks = [(term, term.direct) for term in boxes if term.direct is not None]
+    sides = Sides.joined([Sides.of(term).divided(filled(direct.scale, term.rows)) for term, direct in picks])
+    best = sides.tightest(np.concatenate([direct.indices() for _, direct in picks]), size)
+    return _Bounds(best.lower, best.upper, best.owners, listed(dict.fromkeys(term.label for term in boxes)))
 
 
 def _with_bounds(term: Term, bounds: _Bounds) -> Term:
@@ -115,7 +90,7 @@ def _with_bounds(term: Term, bounds: _Bounds) -> Term:
         return term
     if np.bincount(entries).max() > 1 or not bounds.bounded[entries].any():
         return term
-    box, owners = bounds.box(entries), bounds.owners[entries]
+    box, owners = bounds[entries].box, bounds.owners[entries]
     if isinstance(function, Sphere) and owners.lower.max() >= 0:
         return term  # one term cannot report both the sphere's multiplier and those of a constraint's bounds
     if nonconvex_set:
@@ -180,7 +155,7 @@ def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
     total = -float(np.sum(term.offset)) / coefficient
     if total <= 0 or bounds.lower[entries].any() or np.isfinite(bounds.upper[entries]).any():
         return None
-    owners = replace(bounds.take(entries)[1], total=(int(term.owners.upper[0]), 1 / coefficient))
+    owners = replace(bounds.take(entries).owners, total=(int(term.owners.upper[0]), 1 / coefficient))
     label = f"{term.label} with {bounds.label}"
     return Term(
         Simplex(entries.shape, total), _picking(entries, row.size), 0.0, 1.0, label, term.location, owners, True

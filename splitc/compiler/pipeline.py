@@ -9,6 +9,7 @@ from splitc.compiler.lower import lower
 from splitc.compiler.methods import convex
 from splitc.compiler.methods.base import RECIPE
 from splitc.compiler.methods.catalogue import STAGED
+from splitc.compiler.presolve import presolve
 from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
 from splitc.model.model import Model
@@ -53,7 +54,8 @@ def compile_model(model: Model, options: Options, every_method: bool = False) ->
 
 def _flatten(model: Model, apart: bool) -> tuple[Program, Readout]:
     program, readout = lower(model, apart)
-    return fold(program), readout
+    staged = apart or not program.convex
+    return fold(presolve(program, keep_couplings=staged), keep_couplings=staged), readout
 
 
 def _candidates(options: Options) -> list[str]:
