@@ -14,7 +14,7 @@ import splitc as sc
 
 ROWS, COLUMNS = 256, 1024
 SPARSITIES = (2, 4, 8, 16, 32, 64, 96, 128)
-PAPER = {"method": "linearized", "tuning": "certified", "recipe": "paper", "max_iter": 3_000_000}
+PAPER = {"method": "linearized", "tuning": "certified", "recipe": "paper", "max_iter": 200_000}
 
 
 class Draw(NamedTuple):

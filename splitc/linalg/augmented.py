@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +19,7 @@ from splitc.linalg.system import CALL, FLOP, READ, SPARSE_FLOP, Cost, Solver, Sy
 from splitc.linalg.types import Array, Scalars
 
 _LIGHTEST = 1e-100  # stands for a weight of zero, whose inverse is needed
+_TRIALS: WeakKeyDictionary[System, tuple[sp.csc_matrix, Any]] = WeakKeyDictionary()
 
 
 class AugmentedSolver(Solver):
@@ -59,6 +61,20 @@ class AugmentedSolver(Solver):
 
     def invert(self, rhs: Array) -> Array:
         return self._saddle(rhs, np.zeros(self.system.coupling_height))[0]
+
+    def saddle(self, rhs: Array, targets: Sequence[Array]) -> tuple[Array, list[Array]]:
+        system, stacked = self.system, np.zeros(self.system.coupling_height)
+        places = dict(zip(system.coupling, system.coupling_rows, strict=True))
+        for i, target in enumerate(targets):
+            if i in places:
+                stacked[places[i]] = target
+            else:
+                rhs = rhs + system.operators[i].adjoint(self.weights[i] * target)
+        x, multipliers = self._saddle(rhs, stacked)
+        return x, [
+            multipliers[places[i]] if i in places else self.weights[i] * (system.operators[i].apply(x) - target)
+            for i, target in enumerate(targets)
+        ]
 
 
 class Woodbury(AugmentedSolver):
@@ -126,17 +142,31 @@ class SparseLdl(AugmentedSolver):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self._matrix = _upper_kkt(system)
+        self._matrix, self._ldl = _TRIALS.pop(system, None) or (_upper_kkt(system), None)
         self._diagonal = self._matrix.indptr[1:] - 1
         self._hessian_diagonal = 0.0 if system.hessian is None else system.hessian.diagonal()
-        self._ldl: Any = None
 
     @classmethod
     def cost(cls, system: System) -> Cost | None:
-        nonzeros = cls.least_entries(system)
-        if nonzeros > 1e8:
+        if cls.least_entries(system) > 1e8:
             return None
-        fill, flops = estimate_fill(_upper_kkt(system))
+        return cls._cost_of(system, *estimate_fill(_upper_kkt(system)))
+
+    @classmethod
+    def measured_cost(cls, system: System) -> Cost:
+        """From a trial factorisation, whose ordering the solver then takes over."""
+        import qdldl
+
+        matrix = _upper_kkt(system)
+        dominant = 1 + 2 * np.abs(matrix.data).sum()
+        matrix.data[matrix.indptr[1:] - 1] = dominant
+        _TRIALS[system] = _, trial = matrix, qdldl.Solver(matrix, upper=True)
+        counts = np.diff(trial.factors()[0].indptr).astype(float)
+        return cls._cost_of(system, counts.sum(), counts @ counts / 2)
+
+    @classmethod
+    def _cost_of(cls, system: System, fill: float, flops: float) -> Cost:
+        nonzeros = cls.least_entries(system)
         dimension = system.size + system.coupling_height
         factor = SPARSE_FLOP * (flops + 30 * nonzeros + 100 * dimension) + 2e-4
         return Cost(factor, SPARSE_FLOP * (2 * fill + 10 * dimension) + 4 * CALL, 2 * fill)

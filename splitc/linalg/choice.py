@@ -22,6 +22,8 @@ def choose_solver(system: System) -> tuple[type[Solver], Cost]:
         if best and solver is SparseLdl and best[0] in (BandedCholesky, TransformSolver):
             break
         cost = solver.cost(system)
+        if solver is SparseLdl and cost and best and cost.factor < best[1].total <= cost.total:
+            cost = SparseLdl.measured_cost(system)  # the estimate can be a hundred times too high
         if cost is not None and cost.stored <= _LARGEST_FACTOR and (best is None or cost.total < best[1].total):
             best = solver, cost
     iterative = ConjugateGradients.cost(system)

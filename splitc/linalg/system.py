@@ -148,6 +148,12 @@ class Solver:
         """Solve (H + K'WK) x = rhs."""
         raise NotImplementedError
 
+    def saddle(self, rhs: Array, targets: Sequence[Array]) -> tuple[Array, list[Array]]:
+        """x and v = W (K x - target) with H x + K'v = rhs. The groups after the first few have the target zero."""
+        groups = list(zip(self.system.operators, self.weights, targets, strict=False))
+        x = self.invert(sum((operator.adjoint(weights * target) for operator, weights, target in groups), rhs))
+        return x, [weights * (operator.apply(x) - target) for operator, weights, target in groups]
+
 
 @dataclass(frozen=True)
 class Cost:

@@ -15,6 +15,7 @@ import numpy as np
 from splitc.linalg.operator import filled
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Program, Term
+from splitc.runtime.equilibration import constants_of
 
 _NEGLIGIBLE = 1e-3  # of tol: a relative change of the data that is too small to matter
 _SHARED_SIZE = 0.1  # of the largest column's gradient: the least size of any other, after scaling the columns
@@ -49,6 +50,7 @@ class Assessment:
     imbalance: float = 0.0  # the plain norm of the Lagrangian's gradient
     infeasibility: float = 0.0  # the plain norm of the rows' misses
     step: float = 1.0  # the shortest at which a nonconvex prox was taken
+    candidate: Candidate | None = None
 
     @property
     def error(self) -> float:
@@ -83,7 +85,9 @@ class Check:
         parts = [_value_and_gap(*each) for each in zip(terms, arguments, copies, multipliers, strict=True)]
         objective = float(program.linear @ x) + program.constant + sum(value for value, _ in parts)
 
-        sizes = [self._plain_size(term, z, floor) for term, z, floor in zip(terms, copies, self._floors, strict=True)]
+        sizes = [
+            self._plain_size(term, z, floor) for term, z, floor in zip(terms, copies, self._floors(x), strict=True)
+        ]
         gap = sum(part for _, part in parts) + abs(float(x @ imbalance))
         at_bound = self._at_lower_bound(objective, gap, copies, sizes)
         least_gap = self._least_gap(x, [value for value, _ in parts], sizes, multipliers)
@@ -97,7 +101,11 @@ class Check:
         misses = sum(float((v - z) @ (v - z)) for v, z in zip(arguments, copies, strict=True) if v is not z)
         step = min((1 / np.max(probe.rho) for i, probe in candidate.probes.items() if not terms[i].convex), default=1)
         norms = math.sqrt(imbalance @ imbalance), math.sqrt(misses)
-        return Assessment(x, copies, multipliers, objective, primal, dual, gap, *norms, float(step))
+        return Assessment(x, copies, multipliers, objective, primal, dual, gap, *norms, float(step), candidate)
+
+    def again(self, assessment: Assessment) -> Assessment:
+        """The same point with its true residuals."""
+        return assessment if assessment.candidate is None else self(assessment.candidate)
 
     def of_nothing(self) -> Assessment:
         """Stands in where a run broke down before it had any point."""
@@ -117,14 +125,18 @@ class Check:
                 x[term.direct.indices()[pairs[i][0] == 0]] = 0.0
         return x
 
+    def _floors(self, x: Array) -> list[Scalars]:
+        """The least size of each row: its response to a unit of x, or to less where data and point are all smaller."""
+        responses, reach = self._responses
+        unit = 1.0 if reach >= 1 or not reach else min(1.0, max(reach, float(np.abs(x).max(initial=0))))
+        return responses if unit == 1 else [unit * response for response in responses]
+
     @cached_property
-    def _floors(self) -> list[Scalars]:
-        """The least size of each row: its response to a unit of x, or to less where the data are all smaller."""
+    def _responses(self) -> tuple[list[Scalars], float]:
         terms = self.program.terms
         norms = [np.sqrt(term.row_squares) for term in terms]
-        reaches = [_largest_ratio(np.abs(term.offset), norm) for term, norm in zip(terms, norms, strict=True)]
-        unit = min(1.0, max(reaches, default=0.0) or 1.0)
-        return [unit * np.maximum(np.minimum(1.0, norm), 1e-6 * norm) for norm in norms]
+        reaches = [_largest_ratio(constants_of(term), norm) for term, norm in zip(terms, norms, strict=True)]
+        return [np.maximum(np.minimum(1.0, norm), 1e-6 * norm) for norm in norms], max(reaches, default=0.0)
 
     @staticmethod
     def _plain_size(term: Term, z: Array, floor: Scalars) -> Array:

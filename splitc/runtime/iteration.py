@@ -1,7 +1,16 @@
 """What the loop needs of an iteration."""
 
+from typing import NamedTuple
+
 from splitc.linalg.types import Array
 from splitc.runtime.check import Assessment, Candidate
+
+
+class Drift(NamedTuple):
+    """Where the point and each term's multiplier are heading. Without a solution, one tends to a certificate."""
+
+    x: Array
+    multipliers: dict[int, Array]
 
 
 class Iteration:
@@ -15,6 +24,9 @@ class Iteration:
 
     def candidate(self) -> Candidate:
         raise NotImplementedError
+
+    def drift(self) -> Drift | None:
+        return None
 
     def observe(self, assessment: Assessment) -> None:
         """Hear the outcome of a check."""

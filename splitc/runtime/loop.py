@@ -1,11 +1,13 @@
 """The one loop: step, check when a check may pass, keep the best point, stop."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from splitc.runtime.check import Assessment, Candidate, Check
+from splitc.runtime.check import Assessment, Check
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.monitor import Monitor
 
@@ -17,17 +19,23 @@ _GROWTH = 1e12
 class Ending:
     status: str
     best: Assessment
-    message: str = ""
+    proof: Any = None  # of infeasibility or unboundedness
+
+
+Judge = Callable[[Iteration, Assessment], Ending | None]
 
 
 class Loop:
     """It can be paused and run on, so that other phases may have a turn in between."""
 
-    def __init__(self, iteration: Iteration, check: Check, monitor: Monitor, patience: int = 200) -> None:
-        """`patience` is the most iterations between two checks."""
+    def __init__(
+        self, iteration: Iteration, check: Check, monitor: Monitor, patience: int = 200, judge: Judge | None = None
+    ) -> None:
+        """`patience` is the most iterations between two checks. After a failed one, `judge` may end the run."""
         self.iteration, self.check, self.monitor, self._patience = iteration, check, monitor, patience
+        self._judge = judge
         self.count, self.latest = 0, check.of_nothing()
-        self._best: tuple[Assessment, Candidate] | None = None
+        self._best: Assessment | None = None
         self._next_check, self._promising_movement, self._early_size = 1, 0.0, 0.0
 
     def run(self, until: float = math.inf) -> Ending:
@@ -49,15 +57,16 @@ class Loop:
                 continue
             if assessment.error <= self.check.tol:
                 return Ending(PASSED, assessment)
+            if self._judge and (verdict := self._judge(iteration, assessment)):
+                return verdict
             if stop or self._has_blown_up():
                 return self._ending(stop or "diverged")
             iteration.observe(assessment)
 
     def _assess(self) -> Assessment:
-        candidate = self.iteration.candidate()
-        assessment = self.latest = self.check(candidate, thorough=False)
-        if self._best is None or _merit(assessment) <= _merit(self._best[0]):
-            self._best = assessment, candidate
+        assessment = self.latest = self.check(self.iteration.candidate(), thorough=False)
+        if self._best is None or _merit(assessment) <= _merit(self._best):
+            self._best = assessment
         self._next_check = self.count + min(max(10, self.count // 4), self._patience)
         # The error falls about as the movement does; the gap alone may fall as its square.
         shortfall = self.check.tol / assessment.error if assessment.error > 0 else 1.0
@@ -73,7 +82,7 @@ class Loop:
     def _ending(self, status: str) -> Ending:
         if self._best is None:
             return Ending(status, self.check.of_nothing())
-        best = self._best[0] if status == PAUSED else self.check(self._best[1])
+        best = self._best if status == PAUSED else self.check.again(self._best)
         return Ending(PASSED if best.error <= self.check.tol else status, best)
 
 

@@ -53,11 +53,11 @@ class Monitor:
     @contextmanager
     def aside(self) -> Iterator[None]:
         """Iterations on a stand-in problem count, but their potential is not the method's."""
-        self._aside = True
+        before, self._aside = self._aside, True
         try:
             yield
         finally:
-            self._aside = False
+            self._aside = before
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:

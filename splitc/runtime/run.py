@@ -11,17 +11,18 @@ from splitc.model.evaluation import evaluate
 from splitc.model.expression import Block
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
+from splitc.plan.program import Program
 from splitc.plan.readout import Readout
 from splitc.plan.staged import StagedSplit
 from splitc.plan.two_block import TwoBlockSplit
-from splitc.runtime.check import Check
+from splitc.runtime.convex_run import ConvexRun
 from splitc.runtime.duals import flat_duals, named_duals
-from splitc.runtime.loop import PASSED, Ending, Loop
+from splitc.runtime.loop import PASSED, Ending
 from splitc.runtime.messages import message_for, require_certificate
 from splitc.runtime.monitor import Listener, Monitor, Row
 from splitc.runtime.staged_run import StagedRun
 from splitc.runtime.threads import blas_threads
-from splitc.runtime.two_block import TwoBlock, WarmStart
+from splitc.runtime.two_block import WarmStart
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +55,14 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         ending, guarantee, warm = _iterate(plan, warm, monitor)
         best = ending.best
         blocks = {placement.block: placement.read(best.x) for placement in readout.placements}
-        duals = flat_duals(program, readout, best.copies, best.multipliers)
+        duals = flat_duals(program, readout, best.copies, _multipliers(program, ending))
+        objective = _objective(readout, ending, blocks)
         values = _outputs(readout, blocks)
     status = ending.status if ending.status != PASSED else "optimal" if program.convex else "stationary"
     return Outcome(
         status=status,
-        message=ending.message or message_for(status, guarantee, plan, best),
-        objective=sign * best.objective + 0.0,
+        message=message_for(status, guarantee, plan, ending),
+        objective=objective,
         iterations=monitor.count,
         method=plan.certificate.method,
         guarantee=guarantee,
@@ -72,7 +74,7 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         duals=named_duals(readout, duals),
         flat_duals=duals,
         history=monitor.rows,
-        warm=None if status == "diverged" else warm,
+        warm=None if status in ("diverged", "infeasible", "unbounded") else warm,
     )
 
 
@@ -82,9 +84,9 @@ def _iterate(plan: PlanData, warm: WarmStart | None, monitor: Monitor) -> tuple[
         staged = StagedRun(plan.program, plan.split, plan.certificate, monitor)
         ending, guarantee = staged.run(warm.x if warm else plan.start)
         return ending, guarantee, WarmStart(ending.best.x)
-    iteration = TwoBlock(plan.split, monitor.options, _start(plan, plan.split, warm))
-    ending = Loop(iteration, Check(plan.program, monitor.options.tol), monitor).run()
-    return ending, plan.certificate.guarantee, iteration.warm_start(ending.best.x, ending.best.multipliers)
+    convex = ConvexRun(plan.split, _start(plan, plan.split, warm), monitor)
+    ending = convex.run()
+    return ending, plan.certificate.guarantee, convex.admm.warm_start(ending.best.x, ending.best.multipliers)
 
 
 def _start(plan: PlanData, split: TwoBlockSplit, warm: WarmStart | None) -> WarmStart:
@@ -93,6 +95,20 @@ def _start(plan: PlanData, split: TwoBlockSplit, warm: WarmStart | None) -> Warm
     heights = [plan.program.terms[i].rows for i in split.copied]
     fits = warm.multipliers is not None and [y.size for y in warm.multipliers] == heights
     return warm if fits else replace(warm, multipliers=None, weights=None)
+
+
+def _multipliers(program: Program, ending: Ending) -> list[Array]:
+    if ending.status != "infeasible":
+        return ending.best.multipliers
+    return [ending.proof.multipliers.get(i, np.zeros(term.rows)) for i, term in enumerate(program.terms)]
+
+
+def _objective(readout: Readout, ending: Ending, blocks: dict[Block, Array]) -> float:
+    if readout.objective is not None and ending.proof is None:  # noqa: SIM102
+        if np.isfinite(own := evaluate([readout.objective], blocks)[0]):  # it may lie just outside a domain
+            return own.item()
+    value = {"infeasible": np.inf, "unbounded": -np.inf}.get(ending.status, ending.best.objective)
+    return (-value if readout.maximize else value) + 0.0
 
 
 def _outputs(readout: Readout, blocks: dict[Block, Array]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.adaptation import PenaltyAdapter
 from splitc.runtime.anderson import MEMORY, Anderson
 from splitc.runtime.check import Candidate, Probe
-from splitc.runtime.iteration import Iteration
+from splitc.runtime.iteration import Drift, Iteration
 from splitc.runtime.penalties import anchor_weights, starting_weights
 
 _RELAXATION = 1.6
@@ -121,6 +121,7 @@ class TwoBlock(Iteration):
         z = self.z - self.offset if self._shifted else self.z
         target = self.z - self.s
         target += z
+        self._before = self.x, self.s, self.z
         self.x = self.solver.solve(target, self._image)
         change = np.subtract(self._image, z, out=target)
         weights = self.row_weights
@@ -152,6 +153,11 @@ class TwoBlock(Iteration):
     def candidate(self) -> Candidate:
         places = zip(self.split.copied, self.rows, self._piece_weights, strict=False)
         return Candidate(self.x, {i: Probe(self._plain[rows], weights) for i, rows, weights in places})
+
+    def drift(self) -> Drift:
+        x, s, z = self._before
+        dy = self.row_weights * (self._plain - s + z - (self.z if self.s is self._plain else self._prox(self._plain)))
+        return Drift(self.x - x, {i: dy[rows] for i, rows in zip(self.split.copied, self.rows, strict=False)})
 
     def warm_start(self, x: Array, multipliers: list[Array]) -> WarmStart:
         return WarmStart(x, [multipliers[i] for i in self.split.copied], self.weights, self.solver)
