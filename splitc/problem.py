@@ -113,6 +113,10 @@ class Problem:
 
 def load(path: str | Path, data: Mapping[str, Any] | None = None, params: Mapping[str, Any] | None = None) -> Problem:
     """The problem in a model file. `data` supplies or replaces its constants, as values or as paths of files."""
+    from splitc.interop.formats import read_model, reader_of
+
+    if reader := reader_of(path):
+        return Problem._from_builder(lambda values: read_model(reader, path, {**(data or {}), **values}), params)
     from splitc.language import Script
 
     script = Script.read(path)

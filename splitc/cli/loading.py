@@ -16,8 +16,11 @@ def load_problem(source: Source, display: Display) -> "Problem":
     if source.model.lower().endswith(".plan"):
         raise OptionError(f"{source.model} is a plan, not a model", hint="run it with `splitc run`")
     data, params = assignments("--data", source.data), assignments("--set", source.params)
-    import splitc.language  # noqa: F401  (load would import it, but after the collector has resumed)
+    from splitc.interop.formats import reader_of
     from splitc.problem import load
+
+    if reader_of(source.model) is None:
+        import splitc.language  # noqa: F401  (load would import it, but after the collector has resumed)
 
     resume_collector()
     problem = load(source.model, data, params)

@@ -1,0 +1,1 @@
+"""Front ends for problems written for other solvers."""

@@ -1,0 +1,50 @@
+"""A linear or quadratic program given by arrays, and its model."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.atoms import Integers
+from splitc.errors import SplitcError
+from splitc.linalg.types import Array
+from splitc.model.constraint import Constraint, Relation
+from splitc.model.expression import Block, Expression
+from splitc.model.model import Model
+from splitc.model.quadratic import quadratic_form
+from splitc.model.relations import at_least, at_most
+
+INFINITE = 1e20  # in files, a side this large is no side
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticProgram:
+    """x' hessian x / 2 + linear'x + constant, with a (lower, upper) pair for matrix @ x and another for x."""
+
+    hessian: sp.csr_array
+    linear: Array
+    constant: float
+    matrix: sp.csr_array
+    sides: tuple[Array, Array]
+    bounds: tuple[Array, Array]
+    maximize: bool = False
+    integers: tuple[int, ...] = ()
+    warnings: list[SplitcError] = field(default_factory=list)
+
+    def model(self) -> Model:
+        x = Block(self.linear.shape, "x")
+        objective = x @ self.linear + self.constant
+        if self.hessian.count_nonzero():
+            objective = objective + quadratic_form(x, self.hessian / 2)
+        rules = _between("rows", self.matrix @ x, *self.sides) if self.matrix.shape[0] else []
+        rules += _between("bounds", x, *self.bounds)
+        if self.integers:
+            rules.append(Constraint(Relation.MEMBER, x[np.array(self.integers)], Integers((len(self.integers),))))
+        return Model([x], objective, self.maximize, rules, {"x": x}, warnings=self.warnings)
+
+
+def _between(name: str, middle: Expression, lower: Array, upper: Array) -> list[Constraint]:
+    """The chain lower <= middle <= upper, which the presolve sorts into equalities, ranges and bounds."""
+    above = at_least(middle, lower).named(name)
+    above.lower_side = True
+    return [above, at_most(middle, upper).named(name)]
