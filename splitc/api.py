@@ -1,6 +1,7 @@
 """The public surface: everything that is `splitc.NAME`."""
 
 from splitc.compiled import Plan, load_plan
+from splitc.cvxpy_bridge import from_cvxpy, register_cvxpy
 from splitc.errors import CertificateError, DataError, ModelError, OptionError, OutputError, SplitcError
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
@@ -29,10 +30,12 @@ __all__ = [
     "Problem",
     "Result",
     "SplitcError",
+    "from_cvxpy",
     "load",
     "load_plan",
     "parse",
     "prox_term",
+    "register_cvxpy",
     "smooth_term",
 ]
 

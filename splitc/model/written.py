@@ -1,15 +1,25 @@
 """A problem written in Python, which becomes a model at its parameters' current values."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
 from splitc.errors import ModelError, did_you_mean
+from splitc.linalg.types import Shape
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression, walk
 from splitc.model.model import Model
 from splitc.model.nodes import as_expression
 from splitc.model.parameter import Parameter, resolve
+
+_HELPER = "helper#"  # no model file can give a block such a name
+_helper_numbers = itertools.count(1)
+
+
+def helper_block(shape: Shape, **attributes: bool) -> Block:
+    """A block that a translation adds, and that is left out of a result's values."""
+    return Block(shape, f"{_HELPER}{next(_helper_numbers)}", **attributes)
 
 
 class Objective:
@@ -59,7 +69,7 @@ class Written:
             raise ModelError("the problem has no block", hint="make an unknown with Block(n)")
         self._outputs: dict[str, Expression | list[Expression]] = {}
         for block in self.blocks:
-            if self._outputs.setdefault(block.name, block) is not block:
+            if not block.name.startswith(_HELPER) and self._outputs.setdefault(block.name, block) is not block:
                 raise ModelError(f"two different blocks are named '{block.name}'")
 
     def build(self, params: Mapping[str, Any]) -> Model:

@@ -1,0 +1,150 @@
+"""cvxpy problems as splitc problems, and splitc as one of cvxpy's solve methods."""
+
+import time
+import warnings
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from splitc.errors import ModelError, OptionError
+from splitc.linalg.types import Array
+from splitc.model.constraint import Constraint
+from splitc.model.evaluation import evaluate
+from splitc.model.expression import Block, Expression, walk
+from splitc.model.nodes import as_expression
+from splitc.model.written import Maximize, Minimize, helper_block
+from splitc.problem import Problem, _without_collection
+from splitc.report.result import Result
+
+if TYPE_CHECKING:
+    from splitc.interop.survey import Survey
+
+
+class CvxpyProblem(Problem):
+    """A cvxpy problem at its parameters' current values. Its parts can go into a new Problem, with more terms."""
+
+    objective: Minimize | Maximize
+    constraints: list[Constraint]  # with those of the helper blocks, without which the objective means nothing
+
+    def __init__(self, survey: "Survey") -> None:
+        import cvxpy as cp
+
+        from splitc.interop.translate import Translator
+        from splitc.interop.variables import unknown_of
+
+        self._survey, self._unknowns, names = survey, {}, set()
+        for key, variable in survey.variables.items():
+            name = variable.name() if variable.name() not in names else f"{variable.name()}_{key}"
+            names.add(name)
+            if variable.size:
+                self._unknowns[key] = unknown_of(variable, partial(Block, name=name))
+        translator = Translator({key: unknown.expression for key, unknown in self._unknowns.items()})
+        source = survey.problem
+        sense = Maximize if isinstance(source.objective, cp.Maximize) else Minimize
+        goal = as_expression(translator.expression(source.objective.args[0]))
+        self._dual_readers = [translator.constraint(rule) for rule in source.constraints]
+        self.constraints = translator.constraints + [rule for at in self._unknowns.values() for rule in at.constraints]
+        roots = [goal, *(rule.expression for rule in self.constraints)]
+        if not any(isinstance(node, Block) for root in roots for node in walk([root])):
+            self.constraints.append(helper_block(()) == 0)  # the variables all dropped out, and a model needs one
+        self.objective = sense(goal)
+        super().__init__(self.objective, self.constraints)
+
+    def block(self, variable: Any) -> Expression:
+        """The Block of a cvxpy Variable; for a diagonal or sparse one, the matrix made from its Block."""
+        if getattr(variable, "id", None) not in self._unknowns:
+            raise ModelError(f"{variable!r} is not a variable of this problem")
+        return self._unknowns[variable.id].expression
+
+    def _values(self, result: Result) -> list[tuple[Any, Array | None]]:
+        from splitc.interop.variables import within_attributes
+
+        variables = self._survey.variables
+        if result.status in ("infeasible", "unbounded"):
+            return [(variable, None) for variable in variables.values()]
+        unknowns = self._unknowns.values()
+        point = {at.block: np.zeros(at.block.shape) for at in unknowns} | result.blocks
+        found = dict(zip(self._unknowns, evaluate([at.expression for at in unknowns], point), strict=True))
+        return [(leaf, within_attributes(leaf, found.get(key, np.zeros(0)))) for key, leaf in variables.items()]
+
+
+def register_cvxpy() -> None:
+    """From now on, `problem.solve(method="splitc")` solves a cvxpy problem with splitc."""
+    import cvxpy as cp
+
+    import splitc.interop.translate  # noqa: F401 (so that the first solve does not wait for it)
+
+    cp.Problem.register_solve("splitc", _solve)
+
+
+def from_cvxpy(problem: Any) -> CvxpyProblem:
+    """The DCP cvxpy problem as a splitc Problem, with `objective`, `constraints` and `block(variable)`."""
+    import cvxpy as cp
+
+    from splitc.interop.survey import Survey
+
+    if not isinstance(problem, cp.Problem):
+        raise ModelError(f"from_cvxpy needs a cvxpy Problem, but was given a {type(problem).__name__}")
+    return _translated(Survey(problem))
+
+
+@_without_collection()
+def _translated(survey: "Survey") -> CvxpyProblem:
+    from splitc.interop.refusals import UnsolvedError, in_cvxpy_terms
+
+    if survey.complex:
+        hint = "model the real and imaginary parts separately"
+        raise UnsolvedError("complex variables and constants are not supported", hint=hint)
+    with in_cvxpy_terms():
+        survey.require_dcp()
+        return CvxpyProblem(survey)
+
+
+def _solve(
+    problem: Any, *positional: Any, warm_start: bool = True, splitc_method: str | None = None, **options: Any
+) -> float:
+    from splitc.interop import answers
+    from splitc.interop.refusals import UnsolvedError, in_cvxpy_terms
+    from splitc.interop.survey import Survey
+
+    options, started = _own_options(positional, options), time.perf_counter()
+    last = problem._solver_cache.get(answers.NAME)
+    survey = last._survey if last else Survey(problem)
+    ours = last if last and not survey.parametric else _translated(survey)
+    translating = time.perf_counter() - started
+    if not survey.variables:
+        stats = answers.SolverStats(answers.NAME, 0.0, translating, 0)
+        answers.fill(problem, *answers.constant_verdict(problem), [], [None] * len(problem.constraints), stats)
+        return problem.value
+    if last:
+        ours._warm = last._warm
+    with in_cvxpy_terms():
+        result = ours.solve(warm_start=warm_start, method=splitc_method, **options)
+    if result.status == "diverged":
+        raise UnsolvedError(f"splitc diverged: {result.message}")
+    problem._solver_cache[answers.NAME] = ours
+    status, seconds = answers.status_for(result.status), result.seconds
+    with_duals = result.status not in ("unbounded", "stationary")
+    duals = [read() if read and with_duals else None for read in ours._dual_readers]
+    stats = answers.SolverStats(
+        answers.NAME, seconds["solve"], translating + seconds["compile"], result.iterations, result
+    )
+    answers.fill(problem, status, result.objective, ours._values(result), duals, stats)
+    if status == "user_limit":
+        reason = result.message or "the model is not convex"
+        warnings.warn(f"splitc ended with '{result.status}', and the point may not be optimal: {reason}", stacklevel=3)
+    return problem.value
+
+
+def _own_options(positional: tuple[Any, ...], options: dict[str, Any]) -> dict[str, Any]:
+    """The options without those of cvxpy's that only steer its own compiler."""
+    if positional or options.get("solver") is not None:
+        raise OptionError('method="splitc" takes no solver, and its options are keywords')
+    refused = ("gp", "qcp", "nlp", "requires_grad")
+    if asked := [name for name in refused if options.get(name)]:
+        from splitc.interop.refusals import UnsolvedError
+
+        raise UnsolvedError(f"cvxpy's {asked[0]}=True is not supported: splitc solves DCP problems")
+    idle = ("solver", "enforce_dpp", "ignore_dpp", "canon_backend", *refused)
+    return {name: value for name, value in options.items() if name not in idle}

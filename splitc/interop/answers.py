@@ -1,0 +1,48 @@
+"""A result, written into the cvxpy problem as cvxpy's own solvers would."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import cvxpy as cp
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import Solution
+
+from splitc.linalg.types import Array
+
+NAME = "splitc"
+
+
+def status_for(status: str) -> str:
+    """A stationary point of a model with integers is, like the point at a limit, only the best one found."""
+    return status if status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED) else cp.USER_LIMIT
+
+
+def constant_verdict(problem: Any) -> tuple[str, float]:
+    """The status and value of a problem with no variable."""
+    if all(rule.value() for rule in problem.constraints):
+        return cp.OPTIMAL, float(problem.objective.value)
+    return cp.INFEASIBLE, -math.inf if isinstance(problem.objective, cp.Maximize) else math.inf
+
+
+def fill(
+    problem: Any,
+    status: str,
+    objective: float,
+    values: Iterable[tuple[Any, Array | None]],
+    duals: Iterable[list[Array] | None],
+    stats: SolverStats,
+) -> None:
+    """`Problem.unpack` would walk and evaluate the whole model again, recursively."""
+    primal, dual = {}, {}
+    for variable, value in values:
+        variable.save_value(value)
+        primal[variable.id] = value
+    for rule, parts in zip(problem.constraints, duals, strict=True):
+        for number, variable in enumerate(rule.dual_variables):
+            variable.save_value(None if parts is None else parts[number][()])
+        if parts is not None:
+            dual[rule.id] = parts[0] if len(parts) == 1 else parts
+    problem._status, problem._value, problem._solver_stats = status, objective, stats
+    problem._solution = Solution(status, objective, primal, dual, {})
+    problem._compilation_time, problem._solve_time = stats.setup_time, stats.solve_time
