@@ -53,7 +53,7 @@ def load_file(path: Path, /, **options: object) -> Loaded:
     reader = _choose_reader(path, options.pop("format", None))
     checked = check_options(options, (*reader.options, "format"), name, reader.kind)
     try:
-        with _open(path) as stream:
+        with open_unpacked(path) as stream:
             return reader.read(stream, name, checked)
     except DataError:
         raise
@@ -81,7 +81,7 @@ def _choose_reader(path: Path, given: object) -> Reader:
 
 
 @contextmanager
-def _open(path: Path) -> Iterator[BinaryIO]:
+def open_unpacked(path: Path) -> Iterator[BinaryIO]:
     """The file's bytes, unpacked if it is gzipped, whatever its name says."""
     if os.path.isdir(path):
         raise DataError(f"{path} is a folder, not a file", hint="a pattern such as part*.csv loads several files")

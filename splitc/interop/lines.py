@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from splitc.data.files import _open as open_unpacked
+from splitc.data.files import open_unpacked
 from splitc.data.loaded import quoted
 from splitc.data.text import decode_text, read_all
 from splitc.errors import DataError, Location, ModelError

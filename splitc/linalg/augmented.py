@@ -142,6 +142,7 @@ class SparseLdl(AugmentedSolver):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
+        self._ldl: Any
         self._matrix, self._ldl = _TRIALS.pop(system, None) or (_upper_kkt(system), None)
         self._diagonal = self._matrix.indptr[1:] - 1
         self._hessian_diagonal = 0.0 if system.hessian is None else system.hessian.diagonal()

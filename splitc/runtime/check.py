@@ -29,6 +29,7 @@ Pairs = dict[int, tuple[Array, Array]]  # for each term, a copy and a subgradien
 class Probe(NamedTuple):
     point: Array
     rho: Scalars  # one for each piece
+    multiplier: Array | None = None  # for a set: one that is near its normal cone, by as much as the gap then counts
 
 
 class Candidate(NamedTuple):
@@ -72,6 +73,16 @@ class Check:
 
     def __call__(self, candidate: Candidate, thorough: bool = True) -> Assessment:
         """Unless `thorough`, a point that fails anyway may get residuals that are upper bounds."""
+        assessment = self._assess(candidate, thorough)
+        if assessment.error > self.tol:
+            return assessment
+        terms, pairs = self.program.terms, list(zip(assessment.copies, assessment.multipliers, strict=True))
+        sharper = {i: _sharpened(terms[i], probe, *pairs[i], self.tol) for i, probe in candidate.probes.items()}
+        if all(sharper[i] is probe for i, probe in candidate.probes.items()):
+            return assessment
+        return self._assess(Candidate(candidate.x, sharper), thorough)
+
+    def _assess(self, candidate: Candidate, thorough: bool) -> Assessment:
         program, terms = self.program, self.program.terms
         pairs = {i: _subgradient_pair(terms[i], probe) for i, probe in candidate.probes.items()}
         x = self._snapped(candidate.x, pairs)
@@ -89,6 +100,8 @@ class Check:
             self._plain_size(term, z, floor) for term, z, floor in zip(terms, copies, self._floors(x), strict=True)
         ]
         gap = sum(part for _, part in parts) + abs(float(x @ imbalance))
+        loose = (i for i, probe in candidate.probes.items() if probe.multiplier is not None)
+        gap += sum(abs(terms[i].function.domain_support(pairs[i][1])[1] - np.dot(*pairs[i])) for i in loose)
         at_bound = self._at_lower_bound(objective, gap, copies, sizes)
         least_gap = self._least_gap(x, [value for value, _ in parts], sizes, multipliers)
         gap = _ratio(gap, max(abs(objective), least_gap / self.tol)) if program.convex else 0.0
@@ -216,7 +229,22 @@ def _gives_exact_values(term: Term) -> bool:
 
 def _subgradient_pair(term: Term, probe: Probe) -> tuple[Array, Array]:
     z = term.function.prox(probe.point, term.weight / probe.rho)
+    if probe.multiplier is not None:
+        return z, term.function.domain_support(probe.multiplier)[0]
     return z, term.function.spread(probe.rho) * (probe.point - z)
+
+
+def _sharpened(term: Term, probe: Probe, z: Array, y: Array, tol: float) -> Probe:
+    """A prox that moves its point by less than rounding gives a false subgradient, often zero. Longer steps show it."""
+    function, sharper, true = term.function, probe, y
+    for _ in range(0 if function.indicator else 6):
+        blurred = function.pool(np.abs(sharper.point - z)) < min(1e-6, _ROUNDING / tol) * function.pool(np.abs(z))
+        if not blurred.any():
+            break
+        rho = np.where(blurred, 1e-5, 1.0) * sharper.rho
+        sharper = Probe(z + true / function.spread(rho), rho)
+        z, true = _subgradient_pair(term, sharper)
+    return sharper if (np.abs(true - y) > _NEGLIGIBLE * tol * np.abs(true)).any() else probe
 
 
 def _value_and_gap(term: Term, v: Array, z: Array, y: Array) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from splitc.atoms import Free
-from splitc.linalg.system import READ
+from splitc.linalg.system import FLOP, READ
 from splitc.plan.program import Program
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.certificates import Farkas, Ray
@@ -60,18 +60,19 @@ class ConvexRun:
         if rows.choice is None:
             return math.inf
         cost, passes = rows.choice[1], (rows.height + self.program.size) * READ
+        projections = sum(term.rows * (20 * term.function.shape[-1] * FLOP + 1e-7) for term in rows.cones.values())
         newton = cost.factor + 5 * cost.solve + 150 * passes + 1e-3
-        return 5 * newton / (self.split.choice[1].solve + 25 * passes + 1e-4)
+        return 5 * newton / (self.split.choice[1].solve + projections + 25 * passes + 1e-4)
 
     def _finishes(self, rows: Rows, near: Assessment, turn: int) -> Iterator[tuple[Iteration, int, int]]:
         """Each with its most steps, and the most between two checks."""
         if not math.isfinite(near.error):
             return
-        if near.error <= _NEAR:
+        if near.error <= _NEAR and not rows.cones:
             yield Polish(rows, near), _POLISH_STEPS, 1
         if turn == 0 and InteriorPath.suits(rows):
             yield InteriorPath(rows), _INTERIOR_STEPS, 4
-        else:
+        elif not rows.cones:
             yield SemismoothNewton(rows, near), _NEWTON_STEPS * 2**turn, 3
 
     def _judge(self, iteration: Iteration, assessment: Assessment) -> Ending | None:

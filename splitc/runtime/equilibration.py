@@ -1,4 +1,4 @@
-"""Units for a program's rows and columns, in which its matrix, its variables and its multipliers are all near one size."""
+"""Units for a program's rows and columns, in which its matrix, variables and multipliers are of one size."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -10,13 +10,15 @@ import numpy as np
 
 from splitc.atoms import Box, Elementwise
 from splitc.linalg.operator import filled
-from splitc.linalg.types import Array
+from splitc.linalg.system import consecutive
+from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Term
 from splitc.runtime.check import Candidate
 from splitc.runtime.finish.rows import Rows
+from splitc.runtime.finish.semidefinite import SemidefiniteSides
 from splitc.runtime.iteration import Drift, Iteration
 
-_TO_BOUNDARY = 0.995
+_TO_BOUNDARY, _TO_CURVED_BOUNDARY = 0.995, 0.95
 _PRIMAL_SHIFT, _DUAL_SHIFT, _LEAST_SHIFT = 1e-10, 1e-10, 1e-16
 
 _SHORT, _CRAWL, _WIDENING, _MOST_RESTARTS = 0.1, 4, 1e4, 3
@@ -29,9 +31,8 @@ Move = tuple[Array, Array, Array, Array]
 class InteriorPath(Iteration):
     def __init__(self, rows: Rows) -> None:
         self.rows, self._units = rows, rows.metric.rows
-        lower, upper, self._softness, self._shift, swapped = map(
-            np.concatenate, zip(*map(_bounds, rows.terms), strict=True)
-        )
+        described = np.hstack([np.zeros((5, 0)), *map(_bounds, rows.terms)])
+        lower, upper, self._softness, self._shift, swapped = described
         self._swapped = swapped.astype(bool)
         above, below = np.flatnonzero(np.isfinite(upper)), np.flatnonzero(np.isfinite(lower))
         self._row, self._bound = np.concatenate([above, below]), np.concatenate([upper[above], lower[below]])
@@ -51,7 +52,7 @@ class InteriorPath(Iteration):
         at_origin = rows.arguments(origin)
         nearest = np.where(self._swapped, self._shift, np.clip(at_origin, lower, upper))
         self.weights = np.where(self._equality, 1e3, 1.0) * units
-        rows.factor(self.weights, 1e-6 * rows.metric.columns)
+        rows.factor(self.weights, (1.0 if rows.cones else 1e-6) * rows.metric.columns)
         self.x, y = rows.newton(-rows.gradient(origin), nearest - at_origin)
         v = rows.arguments(self.x) - self._shift
         middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.0, lower, upper))
@@ -60,12 +61,22 @@ class InteriorPath(Iteration):
         root = np.sqrt(np.where(self._swapped, 1 / units, units))[self._row]
         slacks, duals = self._sign * (self._bound - p[self._row]) * root, self._sign * q[self._row] / root
         near = slacks < 1e3 * max(np.median(np.abs(slacks)), np.abs(duals).max()) if slacks.size else slacks > 0
+        sizes = [float(np.sqrt(np.mean(rows.program.linear**2 / rows.metric.columns))) or 1.0] * 2
         if near.any():
             slacks, duals = np.abs(slacks), np.maximum(duals, 0)
             sizes = [float(np.sqrt(np.mean(each[near] ** 2))) for each in (slacks, duals)]
             sizes = [max(size, 1e-2 * max(sizes)) or 1.0 for size in sizes]
             slacks = slacks + np.where(self._swapped[self._row] & np.isfinite(upper - lower)[self._row], 0, sizes[0])
             duals = np.where(near, duals + sizes[1], sizes[0] * sizes[1] / slacks)
+        spans = consecutive([rows.height, *(term.rows for term in rows.cones.values())])[1:]
+        self._cones = {
+            i: SemidefiniteSides(term, self.x, rows.whole_metric.rows[span], *sizes)
+            for (i, term), span in zip(rows.cones.items(), spans, strict=True)
+        }
+        if self._cones:  # start the rows as far inside as the cones
+            level = math.sqrt(max(cone.gap() / cone.degree for cone in self._cones.values()))
+            slacks = slacks + level
+            duals = level**2 / slacks
         self._slacks, self._duals = slacks / root, duals * root
         self._first_room = float(np.median(slacks)) if slacks.size else 0.0
         self.y = np.where(self._swapped, self.y, self._net(self._duals))
@@ -75,6 +86,12 @@ class InteriorPath(Iteration):
         return np.bincount(self._row, self._sign * by_side, self.rows.height)
 
     def step(self) -> None:
+        try:
+            self._advance()
+        except np.linalg.LinAlgError:  # rounding has pushed a matrix out of its cone
+            self.movement = math.nan
+
+    def _advance(self) -> None:
         rows, slacks, duals, swapped = self.rows, self._slacks, self._duals, self._swapped
         v = rows.arguments(self.x) - self._shift
         self._imbalance = rows.gradient(self.x) + rows.adjoint(self.y)
@@ -84,16 +101,22 @@ class InteriorPath(Iteration):
         give = np.where(swapped, self._stiffness + self._softness, 1 / self._stiffness)
         shift = self._caution * np.where(self._equality, _DUAL_SHIFT, _LEAST_SHIFT)
         self.weights = 1 / (give + shift / self._units)
-        rows.factor(self.weights, self._caution * _PRIMAL_SHIFT * rows.metric.columns)
-        products = slacks * duals
-        gap = float(products.sum())
-        move = self._direction(-products, 1.0 if gap else 1e-7)
+        filled_in = None
+        for cone in self._cones.values():
+            self._imbalance += cone.term.operator.adjoint(cone.multiplier)
+            filled_in = cone.hessian(self.x) + (0.0 if filled_in is None else filled_in)
+        rows.factor(self.weights, self._caution * _PRIMAL_SHIFT * rows.metric.columns, filled_in)
+        products, cones = slacks * duals, self._cones.values()
+        gap = self._gap()
+        move, length = self._direction(-products, sum(cone.aim(0.0) for cone in cones), 1.0 if gap else 1e-7)
         if gap:
-            length = self._longest(move)
-            reachable = (slacks + length * move[2]) @ (duals + length * move[3])
-            centre = min(1.0, reachable / gap) ** 3 * gap / slacks.size
-            move = self._direction(centre - products - move[2] * move[3] * min(1.0, 2 * length), 1e-7)
-        length = min(1.0, _TO_BOUNDARY * self._longest(move, math.inf))
+            length = min(1.0, length)
+            reachable = (slacks + length * move[2]) @ (duals + length * move[3]) + sum(c.gap(length) for c in cones)
+            share = min(1.0, reachable / gap) ** (2 if cones else 3)
+            centre, trust = share * gap / (slacks.size + sum(c.degree for c in cones)), min(1.0, 2 * length)
+            pull = sum(cone.aim(centre, trust) for cone in cones)
+            move, length = self._direction(centre - products - trust * move[2] * move[3], pull, 1e-7)
+        length = min(1.0, (_TO_CURVED_BOUNDARY if cones else _TO_BOUNDARY) * length)
         # The shifts keep the factorisation stable but hold the point back, so they are as small as will do.
         if not rows.error < _UNSTABLE and self._caution < 1e4:
             self._caution *= 100
@@ -102,13 +125,15 @@ class InteriorPath(Iteration):
         self._moves = move[:2]
         self.x, self.y = self.x + length * move[0], self.y + length * move[1]
         self._slacks, self._duals = slacks + length * move[2], duals + length * move[3]
-        self.movement, self.length = float(self._slacks @ self._duals), length
+        for cone in cones:
+            cone.move(length)
+        self.movement, self.length = self._gap(), length
         self._crawl = self._crawl + 1 if length < _SHORT else 0
-        if self._crawl >= _CRAWL and self._restarts < _MOST_RESTARTS:
+        if self._crawl >= _CRAWL and self._restarts < _MOST_RESTARTS and not cones:
             self._widen()
 
     def _widen(self) -> None:
-        """The path crawls when the solution's multipliers are far larger than the start's, so start from larger ones."""
+        """The path crawls when the solution's multipliers are far larger than the start's."""
         self._crawl, self._restarts = 0, self._restarts + 1
         self.rows.take_care()
         root = np.sqrt(np.where(self._swapped, 1 / self._units, self._units))[self._row]
@@ -118,28 +143,31 @@ class InteriorPath(Iteration):
         self._duals = self._duals + lift * root * room / (self._slacks * root)
         self.y = np.where(self._swapped, self.y, self._net(self._duals))
 
-    def _direction(self, wanted: Array, accuracy: float) -> Move:
-        """The Newton move that changes each product of a slack and its multiplier by `wanted`."""
+    def _direction(self, wanted: Array, pull: Scalars, accuracy: float) -> tuple[Move, float]:
+        """The move that changes each product of a slack and its multiplier by `wanted`, and how far it may go."""
         forced = (wanted + self._duals * self._slack_miss) / self._slacks
         net = self._net(forced)
         target = np.where(self._swapped, net - self._partner_miss, -net / self._stiffness)
-        dx, dy = self.rows.newton(-self._imbalance, target, accuracy)
+        dx, dy = self.rows.newton(pull - self._imbalance, target, accuracy)
         dp = self._sign * np.where(self._swapped, dy, target + dy / self._stiffness)[self._row]
-        return dx, dy, -self._slack_miss - dp, forced + self._duals / self._slacks * dp
+        move = dx, dy, -self._slack_miss - dp, forced + self._duals / self._slacks * dp
+        rates = [-(move[2] / self._slacks).min(initial=0), -(move[3] / self._duals).min(initial=0)]
+        return move, 1 / max(1e-9, *rates, *(cone.follow(dx) for cone in self._cones.values()))
 
-    def _longest(self, move: Move, most: float = 1.0) -> float:
-        fall = -min((move[2] / self._slacks).min(initial=0), (move[3] / self._duals).min(initial=0))
-        return min(most, 1 / fall) if fall > 0 else most
+    def _gap(self) -> float:
+        return float(self._slacks @ self._duals) + sum(cone.gap() for cone in self._cones.values())
 
     def candidate(self) -> Candidate:
-        return self.rows.candidate(self.x, self.y, self.weights)
+        by_row = self.rows.candidate(self.x, self.y, self.weights).probes
+        return Candidate(self.x, {**by_row, **{i: cone.probe(self.x) for i, cone in self._cones.items()}})
 
     def drift(self) -> Drift:
-        return Drift(self._moves[0], self.rows.by_term(self._moves[1]))
+        cones = {i: cone.multiplier for i, cone in self._cones.items()}
+        return Drift(self._moves[0], self.rows.by_term(self.y if cones else self._moves[1]) | cones)
 
 
 def _bounds(term: Term) -> tuple[Array, ...]:
-    """For each row: the bounds on p, the conjugate's curvature, a shift of the argument, and whether p is the multiplier."""
+    """By row: the bounds on p, the conjugate's curvature, the argument's shift, and whether p is the multiplier."""
     function, zeros = term.function, np.zeros(term.rows)
     assert isinstance(function, Elementwise)
     if isinstance(function, Box):

@@ -2,34 +2,39 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
-from splitc.atoms import Box, Elementwise, Free, Origin, Simplex
+from splitc.atoms import Box, Elementwise, Free, Origin, SemidefiniteCones, Simplex
 from splitc.atoms.boxed import Boxed
 from splitc.linalg.algebra import compose
 from splitc.linalg.augmented import SparseLdl
 from splitc.linalg.choice import choose_solver
 from splitc.linalg.iterative import ConjugateGradients
 from splitc.linalg.matrices import Dense, Diagonal
+from splitc.linalg.normal import DenseCholesky
 from splitc.linalg.operator import filled
-from splitc.linalg.system import Cost, Solver, consecutive
+from splitc.linalg.system import Cost, Solver, consecutive, dense_hessian
 from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.check import Assessment, Candidate, Probe
 from splitc.runtime.equilibration import Metric, balanced_metric
+from splitc.runtime.finish.semidefinite import SemidefiniteSides
 
 _REFINEMENTS = 5
+_DENSE_SIZE = 5000  # variables, whose Newton matrix a semidefinite cone fills
 
 
 class Rows:
-    """Arrays over "the rows" stack the arguments of all the terms that are not quadratic."""
+    """Arrays over "the rows" stack the arguments of all the terms that are neither quadratic nor semidefinite."""
 
     def __init__(self, split: TwoBlockSplit) -> None:
         self.program, self._copied, self._first_choice = split.program, split.copied, split.choice
-        pieces = [(i, piece) for i in split.copied for piece in _unfolded(split.program.terms[i])]
+        terms = split.program.terms
+        self.cones = {i: terms[i] for i in split.copied if isinstance(terms[i].function, SemidefiniteCones)}
+        pieces = [(i, piece) for i in split.copied if i not in self.cones for piece in _unfolded(terms[i])]
         self._origins, self.terms = [i for i, _ in pieces], [piece for _, piece in pieces]
         self.quadratics = [split.program.terms[i] for i in (*split.squares, *split.forms)]
         self.spans = consecutive(term.rows for term in self.terms)
@@ -41,12 +46,19 @@ class Rows:
     @staticmethod
     def suit(split: TwoBlockSplit) -> bool:
         terms = split.program.terms
-        by_row = all(isinstance(terms[i].function, Elementwise | Simplex) for i in split.copied)
+        by_row = all(isinstance(terms[i].function, Elementwise | Simplex | SemidefiniteCones) for i in split.copied)
         return by_row and bool(split.copied) and all(math.isfinite(term.operator.nonzeros) for term in terms)
 
     @cached_property
     def choice(self) -> tuple[type[Solver], Cost] | None:
         """The augmented form stays accurate under weights of any size, which is worth some time."""
+        if self.cones:
+            dense = DenseCholesky.cost(self._system)
+            if dense is None or self.program.size > _DENSE_SIZE:
+                return None
+            return DenseCholesky, replace(
+                dense, factor=dense.factor + sum(map(SemidefiniteSides.seconds, self.cones.values()))
+            )
         if self._first_choice[0] is SparseLdl:
             return self._first_choice
         solver, cost = choose_solver(self._system)
@@ -64,25 +76,29 @@ class Rows:
         return self.choice[0](self._system)
 
     @cached_property
+    def whole_metric(self) -> Metric:
+        """With the cones' rows last."""
+        return balanced_metric([*self.terms, *self.cones.values()], self.quadratics, self.program.linear)
+
+    @cached_property
     def metric(self) -> Metric:
-        return balanced_metric(self.terms, self.quadratics, self.program.linear)
+        return self.whole_metric._replace(rows=self.whole_metric.rows[: self.height])
 
     def take_care(self) -> None:
         """Normal equations square the condition number, so move to the augmented form if that is affordable."""
         cost = SparseLdl.cost(self._system)
-        if cost and self.choice and cost.factor < 10 * self.choice[1].factor + 0.02:
+        if cost and self.choice and not self.cones and cost.factor < 10 * self.choice[1].factor + 0.02:
             self._solver = self._solver if isinstance(self._solver, SparseLdl) else SparseLdl(self._system)
 
     def arguments(self, x: Array) -> Array:
-        return np.concatenate([term.argument(x) for term in self.terms])
+        return np.concatenate([x[:0], *(term.argument(x) for term in self.terms)])
 
     def apply(self, x: Array) -> Array:
-        return np.concatenate([term.operator.apply(x) for term in self.terms])
+        return np.concatenate([x[:0], *(term.operator.apply(x) for term in self.terms)])
 
     def adjoint(self, y: Array) -> Array:
-        return reduce(
-            np.add, (term.operator.adjoint(y[span]) for term, span in zip(self.terms, self.spans, strict=True))
-        )
+        pairs = zip(self.terms, self.spans, strict=True)
+        return sum((term.operator.adjoint(y[span]) for term, span in pairs), np.zeros(self.program.size))
 
     def gradient(self, x: Array) -> Array:
         """Of the linear and quadratic terms."""
@@ -103,8 +119,11 @@ class Rows:
             slopes[span] = term.function.prox_slope(s[span], term.weight / penalties[span], z[span])
         return slopes
 
-    def factor(self, weights: Array, anchor: Array) -> None:
-        self._weights, self._anchor = weights, anchor
+    def factor(self, weights: Array, anchor: Array, cones: Array | None = None) -> None:
+        """`cones` is what they add to the Hessian."""
+        self._weights, self._anchor, self._filled = weights, anchor, cones
+        if cones is not None:
+            self._solver = DenseCholesky(replace(self._system, hessian=dense_hessian(self._system) + cones))
         self._solver.factor([*(weights[span] for span in self.spans), anchor])
 
     def newton(self, rhs: Array, target: Array, accuracy: float = 1e-9) -> tuple[Array, Array]:
@@ -116,6 +135,7 @@ class Rows:
         size, self.error = (rhs / columns) @ rhs + (target * rows) @ target, math.inf
         for _ in range(_REFINEMENTS):
             miss = rhs - self.bend(dx) - self._anchor * dx - self.adjoint(dy)
+            miss = miss if self._filled is None else miss - self._filled @ dx
             slip = target - self.apply(dx) + dy / self._weights
             error, before = math.sqrt(((miss / columns) @ miss + (slip * rows) @ slip) / (size or 1.0)), self.error
             if error < before:
@@ -128,7 +148,7 @@ class Rows:
 
     def _solve(self, rhs: Array, target: Array) -> tuple[Array, Array]:
         dx, multipliers = self._solver.saddle(rhs, [target[span] for span in self.spans])
-        return dx, np.concatenate(multipliers)
+        return dx, np.concatenate([dx[:0], *multipliers])
 
     def multipliers(self, known: Assessment) -> Array:
         """The rows' multipliers, from those of the program's own terms."""
