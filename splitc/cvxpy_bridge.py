@@ -69,6 +69,15 @@ class CvxpyProblem(Problem):
         return [(leaf, within_attributes(leaf, found.get(key, np.zeros(0)))) for key, leaf in variables.items()]
 
 
+class _Memory:
+    """The last translation, kept in a cvxpy problem. A copy or a pickle of that problem starts with none."""
+
+    last: CvxpyProblem | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Memory, ()
+
+
 def register_cvxpy() -> None:
     """From now on, `problem.solve(method="splitc")` solves a cvxpy problem with splitc."""
     import cvxpy as cp
@@ -94,8 +103,8 @@ def _translated(survey: "Survey") -> CvxpyProblem:
     from splitc.interop.refusals import UnsolvedError, in_cvxpy_terms
 
     if survey.complex:
-        hint = "model the real and imaginary parts separately"
-        raise UnsolvedError("complex variables and constants are not supported", hint=hint)
+        hint = 'model the real and imaginary parts separately, or use solve(method="splitc")'
+        raise UnsolvedError("from_cvxpy does not take complex variables or constants", hint=hint)
     with in_cvxpy_terms():
         survey.require_dcp()
         return CvxpyProblem(survey)
@@ -109,8 +118,13 @@ def _solve(
     from splitc.interop.survey import Survey
 
     options, started = _own_options(positional, options), time.perf_counter()
-    last = problem._solver_cache.get(answers.NAME)
+    memory = problem._solver_cache.setdefault(answers.NAME, _Memory())
+    last = memory.last
     survey = last._survey if last else Survey(problem)
+    if survey.complex:
+        survey.require_dcp()
+        answers.solve_by_real_parts(problem, partial(_solve, splitc_method=splitc_method, **options))
+        return problem.value
     ours = last if last and not survey.parametric else _translated(survey)
     translating = time.perf_counter() - started
     if not survey.variables:
@@ -123,7 +137,7 @@ def _solve(
         result = ours.solve(warm_start=warm_start, method=splitc_method, **options)
     if result.status == "diverged":
         raise UnsolvedError(f"splitc diverged: {result.message}")
-    problem._solver_cache[answers.NAME] = ours
+    memory.last = ours
     status, seconds = answers.status_for(result.status), result.seconds
     with_duals = result.status not in ("unbounded", "stationary")
     duals = [read() if read and with_duals else None for read in ours._dual_readers]

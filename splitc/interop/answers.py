@@ -1,11 +1,14 @@
 """A result, written into the cvxpy problem as cvxpy's own solvers would."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions import Complex2Real, EvalParams
 from cvxpy.reductions.solution import Solution
 
 from splitc.linalg.types import Array
@@ -25,6 +28,20 @@ def constant_verdict(problem: Any) -> tuple[str, float]:
     return cp.INFEASIBLE, -math.inf if isinstance(problem.objective, cp.Maximize) else math.inf
 
 
+def solve_by_real_parts(problem: Any, solve: Callable[[Any], object]) -> None:
+    """Solve a complex problem as the real one that cvxpy reduces it to."""
+    reduction = Complex2Real()
+    real, inverse = reduction.apply(EvalParams().apply(problem)[0])
+    solve(real)
+    found = real.solution
+    found.dual_vars = defaultdict(lambda: None, found.dual_vars)
+    solution = reduction.invert(found, inverse)
+    values = [(variable, solution.primal_vars.get(variable.id)) for variable in problem.variables()]
+    duals = [solution.dual_vars.get(rule.id) for rule in problem.constraints]
+    parts = [dual if dual is None or isinstance(dual, list) else [dual] for dual in duals]
+    fill(problem, real.status, real.value, values, parts, real.solver_stats)
+
+
 def fill(
     problem: Any,
     status: str,
@@ -40,7 +57,7 @@ def fill(
         primal[variable.id] = value
     for rule, parts in zip(problem.constraints, duals, strict=True):
         for number, variable in enumerate(rule.dual_variables):
-            variable.save_value(None if parts is None else parts[number][()])
+            variable.save_value(None if parts is None else np.asarray(parts[number])[()])
         if parts is not None:
             dual[rule.id] = parts[0] if len(parts) == 1 else parts
     problem._status, problem._value, problem._solver_stats = status, objective, stats

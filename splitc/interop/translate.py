@@ -202,11 +202,12 @@ class Translator:
             raise refusal(f"cvxpy's atom {type(node).__name__} has no conic form here: {error}") from None
 
     def _stand_in(self, argument: Any, value: Value) -> Any:
+        """A leaf for an argument that is translated already, so that cvxpy has nothing to walk or evaluate."""
         if not isinstance(value, Expression):
             return argument if type(argument) is cp.Constant else cp.Constant(value)
-        if id(argument) not in self._curved:
-            return argument
-        variable = cp.Variable(argument.shape)
+        square = argument.ndim == 2 and argument.shape[0] == argument.shape[1]
+        symmetric = square and id(argument) not in self._curved and argument.is_symmetric()
+        variable = cp.Variable(argument.shape, symmetric=symmetric)
         self.known[variable.id] = value
         return variable
 

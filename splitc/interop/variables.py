@@ -7,16 +7,16 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import Integers
+from splitc.atoms import Integers, SemidefiniteCones
 from splitc.interop.layout import arranged, flat, held_shape
 from splitc.interop.refusals import NoValueError, UnsolvedError
 from splitc.linalg.matrices import Sparse
-from splitc.linalg.types import Array
-from splitc.model.arithmetic import at_most, semidefinite
+from splitc.linalg.types import Array, Shape
+from splitc.model.arithmetic import at_most
 from splitc.model.constants import Value
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Block, Expression, Linear
-from splitc.model.nodes import positions
+from splitc.model.nodes import negated, positions
 
 
 class Unknown(NamedTuple):
@@ -26,37 +26,49 @@ class Unknown(NamedTuple):
 
 
 def unknown_of(variable: Any, new_block: Callable[..., Block]) -> Unknown:
-    given, shape = variable.attributes, held_shape(variable.shape)
-    square = any(given[name] for name in ("symmetric", "PSD", "NSD"))
-    if variable.is_complex() or (square and variable.ndim > 2):
-        kind = "complex" if variable.is_complex() else "a stack of symmetric matrices"
-        raise UnsolvedError(f"variable '{variable.name()}' is {kind}, which is not supported here")
-    support = _support(variable)
+    if variable.is_complex():
+        raise UnsolvedError(f"variable '{variable.name()}' is complex, which is not supported here")
+    given, shape, support = variable.attributes, held_shape(variable.shape), _support(variable)
+    symmetric = support is None and any(given[name] for name in ("symmetric", "PSD", "NSD"))
+    mirror = _mirror(variable.shape) if symmetric and variable.ndim > 2 else None
+    plain = support is None and mirror is None
     block = new_block(
-        shape if support is None else support.shape,
+        (int(mirror.max()) + 1,) if mirror is not None else shape if support is None else support.shape,
         nonneg=bool(given["nonneg"] or given["pos"]),
-        symmetric=square and support is None,
-        psd=bool(given["PSD"]) and support is None,
+        symmetric=symmetric and plain,
+        psd=bool(given["PSD"]) and plain,
         boolean=given["boolean"] is True,
         integer=given["integer"] is True,
     )
-    expression: Expression = block
+    expression = entries = block if mirror is None else arranged(block, mirror)
     if support is not None:
         placing = sp.csr_array((np.ones(block.size), (support, np.arange(block.size))), (variable.size, block.size))
         expression = Linear(Sparse(placing), block, shape)
     rules = [at_most(block, 0.0)] if given["nonpos"] or given["neg"] else []
-    if given["NSD"]:
-        rules.append(semidefinite(np.zeros(shape), expression))
-    if given["PSD"] and not block.psd:
-        rules.append(semidefinite(expression, np.zeros(shape)))
-    lower, upper = (side if support is None else side[support] for side in _bounds(variable))
-    rules += [at_most(lower, flat(block))] if (lower > -np.inf).any() else []
-    rules += [at_most(flat(block), upper)] if (upper < np.inf).any() else []
+    if given["NSD"] or (given["PSD"] and not plain):
+        side = negated(expression) if given["NSD"] else expression
+        rules.append(
+            Constraint(
+                Relation.MEMBER,
+                side,
+                SemidefiniteCones((variable.size // variable.shape[-1] ** 2, *variable.shape[-2:])),
+            )
+        )
+    if given["bounds"] is not None:
+        lower, upper = (side if support is None else side[support] for side in _bounds(variable))
+        rules += [at_most(lower, flat(entries))] if (lower > -np.inf).any() else []
+        rules += [at_most(flat(entries), upper)] if (upper < np.inf).any() else []
     for name, ends in ("boolean", {"lower": 0.0, "upper": 1.0}), ("integer", {}):
-        if not isinstance(given[name], bool):
-            places = positions(variable.shape or (1,))[tuple(getattr(variable, f"{name}_idx"))].ravel()
+        if not isinstance(given[name], bool) and len(indices := getattr(variable, f"{name}_idx")):
+            places = np.ravel(np.ravel_multi_index(indices, variable.shape or (1,)))
             rules.append(Constraint(Relation.MEMBER, arranged(expression, places), Integers(places.shape, **ends)))
     return Unknown(block, expression, rules)
+
+
+def _mirror(shape: Shape) -> Array:
+    """For a stack of symmetric matrices, a number for each entry, which it shares with its mirror image."""
+    places = positions(shape)
+    return np.unique(np.minimum(places, places.swapaxes(-1, -2)), return_inverse=True)[1].reshape(shape)
 
 
 def within_attributes(variable: Any, value: Array) -> Array:
@@ -66,7 +78,7 @@ def within_attributes(variable: Any, value: Array) -> Array:
         value = np.clip(value.ravel(), *_bounds(variable)).reshape(variable.shape)
     if given["NSD"]:
         eigenvalues, vectors = np.linalg.eigh(value)
-        value = (vectors * np.minimum(eigenvalues, 0.0)) @ vectors.T
+        value = (vectors * np.minimum(eigenvalues, 0.0)[..., None, :]) @ vectors.swapaxes(-1, -2)
     return np.array(np.minimum(value, 0.0) if given["nonpos"] or given["neg"] else value)
 
 
@@ -77,10 +89,9 @@ def _support(variable: Any) -> Array | None:
 
 
 def _bounds(variable: Any) -> list[Array]:
-    sides = variable.bounds if variable.attributes["bounds"] is not None else (None, None)
     return [
         np.broadcast_to(default if side is None else _numbers(side), variable.shape).ravel()
-        for side, default in zip(sides, (-np.inf, np.inf), strict=True)
+        for side, default in zip(variable.bounds, (-np.inf, np.inf), strict=True)
     ]
 
 

@@ -59,8 +59,8 @@ def _is_neg(node: Any) -> bool:
     return type(node) is NegExpression and _against_zero(node.args[0], cp.minimum)
 
 
-def _against_zero(node: Any, kind: type) -> bool:
-    if type(node) is not kind or len(node.args) != 2:
+def _against_zero(node: Any, kind: Any) -> bool:
+    if not isinstance(node, kind) or len(node.args) != 2:
         return False
     return any(type(part) is cp.Constant and not part.shape and part.value == 0 for part in node.args)
 
