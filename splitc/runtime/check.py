@@ -237,7 +237,7 @@ def _subgradient_pair(term: Term, probe: Probe) -> tuple[Array, Array]:
 def _sharpened(term: Term, probe: Probe, z: Array, y: Array, tol: float) -> Probe:
     """A prox that moves its point by less than rounding gives a false subgradient, often zero. Longer steps show it."""
     function, sharper, true = term.function, probe, y
-    for _ in range(0 if function.indicator else 6):
+    for _ in range(0 if function.indicator or not term.convex else 6):
         blurred = function.pool(np.abs(sharper.point - z)) < min(1e-6, _ROUNDING / tol) * function.pool(np.abs(z))
         if not blurred.any():
             break

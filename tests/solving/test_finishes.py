@@ -67,8 +67,8 @@ def test_alone(finish, model):
     plan, monitor = problem_of(model).compile()._data, Monitor(Options())
     admm = TwoBlock(plan.split, Options(), WarmStart(np.zeros(plan.program.size)))
     rough = Loop(admm, Check(plan.program, 1e-3), monitor).run(500 if finish is Polish else 3).best
-    iteration = finish(Rows(plan.split)) if finish is InteriorPath else finish(Rows(plan.split), rough)
     with np.errstate(all="ignore"):
+        iteration = finish(Rows(plan.split)) if finish is InteriorPath else finish(Rows(plan.split), rough)
         ending = Loop(iteration, Check(plan.program, 1e-8), monitor, patience=1).run(4 if finish is Polish else 120)
     assert ending.status == PASSED and ending.best.objective == approx(optimum(model), rel=1e-7)
 

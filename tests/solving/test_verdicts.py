@@ -14,6 +14,7 @@ def solve(model, unit=1.0, **options):
     return sc.Problem(sc.Minimize(unit * cost), rules).solve(**options)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("seed", range(60))
 def test_random_models(seed):
     reference = cvxpy_twin(random_model(seed))[0]

@@ -21,7 +21,7 @@ class SemidefiniteSides:
         self._roots = np.sqrt(term.function.pool(units)).reshape(-1, 1, 1)
         largest = float(np.max(np.abs(np.linalg.eigvalsh(self._argument(x) * self._roots))))
         self.degree = self._shape[0] * order
-        self.S = self.Y = np.zeros(self._shape)
+        self.S = self.Y = self.dS = self.dY = np.zeros(self._shape)
         self.lift(10 * max(slack, largest), 10 * max(dual, largest))
 
     @staticmethod
