@@ -3,17 +3,19 @@
 import gc
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from splitc.compiled import Plan
+from splitc.compiler.lower import Nested
 from splitc.compiler.pipeline import compile_model
 from splitc.model.constraint import Constraint
 from splitc.model.model import Model
 from splitc.model.written import Maximize, Minimize, Written
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import Options
+from splitc.plan.plan import PlanData
 from splitc.report.result import Result
 from splitc.runtime.duals import dual_of
 from splitc.runtime.messages import require_certificate
@@ -31,6 +33,15 @@ def _without_collection() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
+
+
+def _compiled(model: Model, options: Options, every_method: bool) -> PlanData:
+    """The compiler itself notices nesting, so a model without any pays nothing for the search."""
+    with suppress(Nested):
+        return compile_model(model, options, every_method)
+    from splitc.interop.nested import unnested
+
+    return compile_model(unnested(model), options, every_method)
 
 
 class Problem:
@@ -96,7 +107,8 @@ class Problem:
         for block, value in result.blocks.items():
             block.take_solution(value)
         for constraint, entry in zip(model.constraints, plan._data.readout.constraints, strict=True):
-            (constraint.origin or constraint).dual_value = dual_of(entry, outcome.flat_duals)[()]
+            own = constraint if constraint.origin is None else constraint.origin
+            own.dual_value = dual_of(entry, outcome.flat_duals)[()]
         return result
 
     @_without_collection()
@@ -106,7 +118,7 @@ class Problem:
         started = time.perf_counter()
         model = self._build(params or {})
         given = model.options | {name: value for name, value in options.items() if value is not None}
-        data = compile_model(model, Options.merged(given), every_method)
+        data = _compiled(model, Options.merged(given), every_method)
         seconds, self._reading_seconds = self._reading_seconds + time.perf_counter() - started, 0.0
         return model, Plan(data, given, seconds)
 

@@ -10,7 +10,7 @@ from splitc.linalg.algebra import compose, place, scaled, selection
 from splitc.linalg.composite import Cell
 from splitc.linalg.matrices import Diagonal, Selection
 from splitc.linalg.operator import Operator, compact, filled
-from splitc.linalg.types import Scalars
+from splitc.linalg.types import Array, Scalars
 from splitc.model.expression import Add, Block, Concatenation, Constant, Expression, Linear
 from splitc.plan.readout import Placement
 
@@ -36,6 +36,11 @@ class Affine:
             offset = operator.apply(filled(self.offset, self.size))
         parts = {source: compose(operator, inner) for source, inner in self.parts.items()}
         return Affine(operator.shape[0], parts, offset)
+
+    def picked(self, entries: Array) -> "Affine":
+        if np.array_equal(entries.ravel(), np.arange(self.size)):
+            return self
+        return self.mapped(selection(entries.ravel().astype(int), self.size))
 
     def times(self, scale: Scalars) -> "Affine":
         parts = {source: scaled(operator, scale) for source, operator in self.parts.items()}

@@ -20,12 +20,14 @@ _SMALL_FORM = 2_000_000  # entries that a quadratic form may always have
 _GROWTH = 8  # beyond that, how much larger than its factors it may be
 
 
-def smooth_summand(node: Expression, weights: Array, read: AffineReader) -> tuple[Function, Affine, Scalars] | None:
-    """weights @ node as a function, its argument and its weight; None if something inside is not smooth."""
+def is_smooth(node: Expression) -> bool:
+    atoms = (inner.function for inner in walk([node]) if isinstance(inner, Apply))
+    return all(atom.differentiable and atom.full_domain for atom in atoms)
+
+
+def smooth_summand(node: Expression, weights: Array, read: AffineReader) -> tuple[Function, Affine, Scalars]:
+    """weights @ node, for a smooth node, as a function, its argument and its weight."""
     nodes = [inner for inner in walk([node]) if isinstance(inner, Apply | Product)]
-    atoms = (inner.function for inner in nodes if isinstance(inner, Apply))
-    if not all(atom.differentiable and atom.full_domain for atom in atoms):
-        return None
     columns = _columns([read(argument) for inner in nodes for argument in inner.arguments])
     if isinstance(node, Product) and len(nodes) == 1 and (pairing := _pairing(node, weights)) is not None:
         left, right = read(node.left), read(node.right)

@@ -1,29 +1,39 @@
 """From a model to a program: each summand of the objective and each constraint becomes a term."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitc.atoms import Box, Integers, Origin, Orthonormal, SemidefiniteCones
+from splitc.atoms import (
+    Box,
+    ExponentialCones,
+    Integers,
+    OddPower,
+    Origin,
+    Orthonormal,
+    SecondOrderCones,
+    SemidefiniteCones,
+)
 from splitc.atoms.base import Function
-from splitc.compiler.affine import Affine, AffineReader
-from splitc.compiler.composite import smooth_summand
+from splitc.compiler.affine import Affine, AffineReader, stacked
+from splitc.compiler.composite import is_smooth, smooth_summand
+from splitc.compiler.direct_sets import as_direct_set, batches
 from splitc.compiler.naming import constraint_label, listed, term_label
-from splitc.compiler.nonconvex_sets import KNOWN_SETS, as_nonconvex_set, is_nonconvex
-from splitc.compiler.sublevel import as_sublevel_set
 from splitc.compiler.summands import WORTH_STACKING, batched, summands
 from splitc.errors import Location, ModelError, SplitcError
 from splitc.linalg.algebra import selection
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Scalars
-from splitc.model.constraint import Constraint, Relation
-from splitc.model.expression import Apply, Expression
+from splitc.model.constraint import Batch, Constraint, Relation
+from splitc.model.expression import Apply, Expression, Product, walk
 from splitc.model.model import Model
-from splitc.model.nodes import is_affine
-from splitc.model.stacking import signature, stack
 from splitc.plan.program import Owners, Program, Term
 from splitc.plan.readout import ConstraintEntry, Placement, Readout
+
+
+class Nested(Exception):
+    """The model holds a nested expression, and must go through `interop.nested` first."""
 
 
 @dataclass
@@ -61,7 +71,7 @@ class _Lowering:
         self.dual_size = 0
 
     def objective(self, apart: bool) -> None:
-        found = summands(self.model.objective, -1.0 if self.model.maximize else 1.0)
+        found = summands((self.model.unnested or self.model).objective, -1.0 if self.model.maximize else 1.0)
         self.constant = found.constant
         for block, weights in found.blocks.items():
             at = self.read.placements[block]
@@ -75,78 +85,51 @@ class _Lowering:
             raise ModelError("the objective has a coefficient that is not finite", self.model.objective.location)
 
     def _summand(self, node: Expression, weights: Array) -> None:
+        if self.model.unnested is None and _may_be_convex_nesting(node, self.read):
+            raise Nested
         if isinstance(node, Apply) and not (argument := self.read(node.argument)).nonlinear:
             _require_usable(node, weights)
             function, weight = node.function, compact(weights)
-        elif found := smooth_summand(node, weights, self.read):
-            function, argument, weight = found
         else:
-            raise _unsupported(argument.nonlinear[0] if isinstance(node, Apply) else node)
+            function, argument, weight = smooth_summand(node, weights, self.read)
         self.drafts.append(Draft(function, argument, term_label(node), node.location, weight))
 
-    def _affine(self, expression: Expression) -> Affine:
-        argument = self.read(expression)
-        if argument.nonlinear:
-            raise _unsupported(argument.nonlinear[0])
-        return argument
-
     def constraints(self) -> None:
-        groups: dict[Hashable, list[Constraint]] = {}
-        for constraint in dict.fromkeys(self.model.constraints):
-            by_entry = constraint.relation in (Relation.ZERO, Relation.NONPOSITIVE)
-            key = (constraint.relation, signature(constraint.expression)) if by_entry else constraint
-            groups.setdefault(key, []).append(constraint)
-        for group in groups.values():
-            for batch in [group] if self._worth_stacking(group) else [[constraint] for constraint in group]:
-                try:
-                    self._constraint(batch)
-                except SplitcError as error:
-                    raise error.at(batch[0].location) from None
+        unnested = self.model.unnested
+        for batch in unnested.batches if unnested else batches(self.model.constraints, self.read):
+            start = self.dual_size
+            for rule in batch.members:
+                entry = (self.dual_size, rule.expression.shape, rule.name, rule.member, rule.lower_side, rule.location)
+                self.entries[rule] = ConstraintEntry(*entry)
+                self.dual_size += rule.expression.size
+            if batch.expression.size:
+                self.drafts.append(self._constraint(batch, np.arange(start, self.dual_size)))
+        if unnested:
+            alone = (Batch([rule], rule.expression) for rule in unnested.helper_constraints)
+            self.drafts += _joined_cones([self._constraint(each, np.full(each.expression.size, -1)) for each in alone])
 
-    def _worth_stacking(self, group: list[Constraint]) -> bool:
-        if len(group) < WORTH_STACKING or is_affine(group[0].expression):
-            return len(group) >= WORTH_STACKING
-        equality = group[0].relation is Relation.ZERO
-        if not (equality or is_nonconvex(self.read(group[0].expression))):
-            return True
-        side = self.read(stack([rule.expression for rule in group]))  # known sets may not make one set together
+    def _constraint(self, batch: Batch, duals: Array) -> Draft:
+        first = batch.members[0]
         try:
-            return as_nonconvex_set(side, equality, self.read, np.arange(side.size)) is not None
-        except ModelError:
-            return False  # taken one by one, the error finds its line
-
-    def _constraint(self, batch: list[Constraint]) -> None:
-        first, start = batch[0], self.dual_size
-        for rule in batch:
-            entry = (self.dual_size, rule.expression.shape, rule.name, rule.member, rule.lower_side, rule.location)
-            self.entries[rule] = ConstraintEntry(*entry)
-            self.dual_size += rule.expression.size
-        expression = stack([rule.expression for rule in batch]) if len(batch) > 1 else first.expression
-        if expression.size:
-            function, argument, owners = self._set_of(first, expression, np.arange(start, self.dual_size))
-            label = constraint_label(first, expression, len(batch))
-            self.drafts.append(Draft(function, argument, label, first.location, owners=owners))
+            function, argument, owners = self._set_of(first, batch.expression, duals)
+        except SplitcError as error:
+            raise error.at(first.location) from None
+        label = constraint_label(first, batch.expression, len(batch.members))
+        return Draft(function, argument, label, first.location, owners=owners)
 
     def _set_of(self, rule: Constraint, expression: Expression, duals: Array) -> tuple[Function, Affine, Owners]:
-        side, equality = self.read(expression), rule.relation is Relation.ZERO
+        side = self.read(expression)
         if side.nonlinear:
-            inequality = rule.relation is Relation.NONPOSITIVE
-            if inequality and (found := as_sublevel_set(side, self.read, duals)):
+            if found := as_direct_set(side, rule.relation, self.read, duals):
                 return found
-            if (equality or inequality) and (found := as_nonconvex_set(side, equality, self.read, duals)):
-                return found
-            if not inequality or is_nonconvex(side):
-                raise ModelError("this constraint is not convex, and is not one of the known sets", hint=KNOWN_SETS)
+            raise Nested
         if rule.relation is Relation.NONPOSITIVE:
-            argument = self._affine(expression)
-            box = Box((argument.size,), -np.inf, 0.0 - argument.offset)
-            return box, Affine(argument.size, argument.parts), Owners.both(duals)
-        argument = self._affine(expression)
-        if equality:
-            return Origin((argument.size,)), argument, Owners.both(duals)
+            return Box((side.size,), -np.inf, 0.0 - side.offset), Affine(side.size, side.parts), Owners.both(duals)
+        if rule.relation is Relation.ZERO:
+            return Origin((side.size,)), side, Owners.both(duals)
         if rule.within is not None:
-            return rule.within, argument, Owners.both(duals, 1.0 if rule.within.discrete else -1.0)
-        return SemidefiniteCones(expression.shape), argument, Owners.both(duals, -1.0)
+            return rule.within, side, Owners.both(duals, 1.0 if rule.within.discrete else -1.0)
+        return SemidefiniteCones(expression.shape), side, Owners.both(duals, -1.0)
 
     def attributes(self) -> None:
         least = np.full(self.width, -np.inf)
@@ -186,6 +169,8 @@ class _Lowering:
         terms = tuple(self._term(draft) for draft in self.drafts)
         entries = tuple(self.entries[constraint] for constraint in self.model.constraints)
         readout = Readout(tuple(self.placements), self.model.outputs, entries, self.dual_size, self.model.maximize)
+        if self.model.unnested and self.model.unnested.only_a_bound:
+            readout = replace(readout, objective=self.model.objective)
         return Program(self.width, terms, self.linear, self.constant), readout
 
     def _term(self, draft: Draft) -> Term:
@@ -217,5 +202,25 @@ def _smooth_like(function: Function) -> str:
     return "huber(x, M)" if function.full_domain else "cauchy(x, c)"
 
 
-def _unsupported(node: Expression) -> ModelError:
-    return ModelError(f"'{term_label(node)}' has no direct prox where it stands", node.location)
+def _may_be_convex_nesting(node: Expression, read: AffineReader) -> bool:
+    """Or else nesting that must be refused. A smooth term with a product in it is neither."""
+    if isinstance(node, Apply) and not read(node.argument).nonlinear:
+        return isinstance(node.function, OddPower)
+    return not (is_smooth(node) and any(isinstance(inner, Product) for inner in walk([node])))
+
+
+def _joined_cones(drafts: list[Draft]) -> list[Draft]:
+    """Helpers' cones of one kind and size become one term, where atoms in a loop could not be stacked."""
+    groups: dict[Hashable, list[Draft]] = {}
+    for draft in drafts:
+        joinable = isinstance(draft.function, SecondOrderCones | ExponentialCones)
+        groups.setdefault((draft.function.name, draft.function.shape[1]) if joinable else id(draft), []).append(draft)
+    result = []
+    for group in groups.values():
+        if len(group) < WORTH_STACKING:
+            result += group
+            continue
+        argument, width = stacked([draft.argument for draft in group]), group[0].function.shape[1]
+        cones = replace(group[0].function, shape=(argument.size // width, width))
+        result.append(Draft(cones, argument, listed(dict.fromkeys(draft.label for draft in group)), group[0].location))
+    return result

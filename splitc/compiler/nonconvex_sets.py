@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from splitc.atoms import Card, CardBall, Norm2, Rank, RankBall, Sphere, Square
+from splitc.atoms import Card, CardBall, Norm2, OddPower, Rank, RankBall, Sphere, Square
 from splitc.atoms.base import Function
 from splitc.compiler.affine import Affine, AffineReader
 from splitc.compiler.sublevel import Found
 from splitc.errors import ModelError
-from splitc.linalg.algebra import selection
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Shape
 from splitc.model.expression import Apply
@@ -42,14 +41,14 @@ def as_nonconvex_set(side: Affine, equality: bool, read: AffineReader, duals: Ar
         if relative.min() <= 0:
             return None
         _require_points(level)
-        lines = _reordered(argument, pieces).times(compact(np.sqrt(relative)))
+        lines = argument.picked(pieces).times(compact(np.sqrt(relative)))
         return _spheres(lines, pieces.shape, np.sqrt(level), 2 * room, duals)
     if isinstance(function, Norm2):
         if pieces.shape[1] > 1:
             return None
         _require_points(level)
         entries = function.lines(np.arange(function.size))[pieces[:, 0]]
-        return _spheres(_reordered(argument, entries), entries.shape, level, room, duals)
+        return _spheres(argument.picked(entries), entries.shape, level, room, duals)
     if scale.min() < 0 or np.any(relative != 1):
         return None
     _require_points(level)
@@ -58,14 +57,15 @@ def as_nonconvex_set(side: Affine, equality: bool, read: AffineReader, duals: Ar
     if isinstance(function, Rank):
         within = RankBall(function.shape, most.item())
     else:
-        within, argument = CardBall(pieces.shape, 1, k=most), _reordered(argument, pieces)
+        within, argument = CardBall(pieces.shape, 1, k=most), argument.picked(pieces)
     return within, argument, Owners.nobody(argument.size)  # a count has no slope, so its multiplier is zero
 
 
 def is_nonconvex(side: Affine) -> bool:
     """Whether an outermost atom of `side <= 0` shows that it is not convex."""
     return any(
-        not (isinstance(node, Apply) and node.function.convex) or side.parts[node].to_sparse().min() < 0
+        not (isinstance(node, Apply) and (node.function.convex or isinstance(node.function, OddPower)))
+        or side.parts[node].to_sparse().min() < 0
         for node in side.nonlinear
     )
 
@@ -73,12 +73,6 @@ def is_nonconvex(side: Affine) -> bool:
 def _require_points(level: Array) -> None:
     if level.min() < 0:
         raise ModelError(f"no point meets this constraint: a norm or a count cannot be {level.min():g}")
-
-
-def _reordered(argument: Affine, entries: Array) -> Affine:
-    if np.array_equal(entries.ravel(), np.arange(argument.size)):
-        return argument
-    return argument.mapped(selection(entries.ravel().astype(int), argument.size))
 
 
 def _spheres(lines: Affine, shape: Shape, radius: Array, stretch: Array, duals: Array) -> Found:

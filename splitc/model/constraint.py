@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from splitc.atoms.base import Function
 from splitc.errors import Location, ModelError
@@ -43,3 +43,10 @@ class Constraint:
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         return f"<Constraint{name}: {self.relation.value}, shape {self.expression.shape}>"
+
+
+class Batch(NamedTuple):
+    """Constraints of one relation, and an expression with all their entries, one constraint after another."""
+
+    members: list[Constraint]
+    expression: Expression

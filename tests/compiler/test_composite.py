@@ -7,7 +7,7 @@ import pytest
 
 import splitc as sc
 from splitc.compiler.affine import AffineReader
-from splitc.compiler.composite import smooth_summand
+from splitc.compiler.composite import is_smooth, smooth_summand
 from splitc.compiler.summands import summands
 from splitc.linalg.operator import filled
 from splitc.model.evaluation import evaluate
@@ -92,4 +92,4 @@ def test_a_product_of_long_sums_stays_small():
 
 @pytest.mark.parametrize("expression", [sc.norm1(U @ V), sc.sum(sc.abs(x) * y), sc.sum(sc.log(x * y))])
 def test_nonsmooth_parts_are_declined(expression):
-    assert lowered(expression)[0] is None
+    assert not is_smooth(expression)

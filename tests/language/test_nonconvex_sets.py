@@ -95,5 +95,5 @@ def test_bounds_stay_out_of_a_smooth_nonconvex_term(objective):
 )
 def test_mistakes_are_located(line, words):
     with pytest.raises(sc.ModelError, match=words) as caught:
-        terms_of(f"block x(4)\nsubject to\n{line}")
+        sc.parse(f"block x(4)\nsubject to\n{line}").compile()
     assert caught.value.location.line == 3

@@ -170,7 +170,7 @@ def test_canonical_forms():
         (sc.sum_squares(sc.neg(x)), [atoms.SquaredPos]),
         (sc.square(sc.minimum(x, 0)), [atoms.SquaredPos]),
         (sc.maximum(x, W), [atoms.Pos]),
-        (sc.maximum(x, sc.exp(x)), [atoms.Exp, atoms.Pos]),
+        (sc.maximum(x, sc.exp(x)), [atoms.Exp, atoms.Max]),
         (sc.maximum(abs(x), sc.exp(x)), [atoms.Abs, atoms.Exp, atoms.Max]),
         (sc.quad_form(x, np.diag(W)), [atoms.Square]),
         (sc.quad_form(V, Block((4, 4))), []),

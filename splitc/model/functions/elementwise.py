@@ -11,7 +11,8 @@ from splitc.errors import ModelError
 from splitc.linalg.types import Shape
 from splitc.model.arithmetic import add, subtract
 from splitc.model.constants import Value, as_constant, common_shape
-from splitc.model.expression import Expression
+from splitc.model.curvature import Analysis
+from splitc.model.expression import Block, Expression, walk
 from splitc.model.functions.registered import apply_atom
 from splitc.model.nodes import (
     applied,
@@ -152,12 +153,18 @@ def _largest(parts: list[Value], what: str) -> Value:
 def _largest_expression(expressions: list[Expression], shape: Shape) -> Value:
     if len(expressions) == 1:
         return broadcast(expressions[0], shape)
-    if len(expressions) == 2:
-        for other, base in expressions, expressions[::-1]:
-            if is_affine(base):
-                return broadcast(add(base, pos(subtract(other, base))), shape)
+    if len(expressions) == 2 and all(map(is_affine, expressions)):
+        other, base = expressions
+        if _is_nonnegative(other):  # as the base, it shows that the maximum is nonnegative too
+            other, base = base, other
+        return broadcast(add(base, pos(subtract(other, base))), shape)
     rows = _as_rows(expressions, shape)
     return applied(atoms.Max(rows.shape, axis=0), rows, shape)
+
+
+def _is_nonnegative(x: Expression) -> bool:
+    signed = any(isinstance(node, Block) and (node.nonneg or node.boolean or node.psd) for node in walk([x]))
+    return signed and bool((Analysis()(x).lower >= 0).all())
 
 
 def _shape_of_all(parts: list[Value], what: str) -> Shape:
