@@ -146,7 +146,7 @@ class Ray:
         rows, columns = self._stack.metric
         return bool((miss * rows) @ miss <= 1e-6 * (direction * columns) @ direction)
 
-    def prove(self, guess: Array) -> Array | None:
+    def prove(self, guess: Array, multipliers: Sequence[Array]) -> Array | None:
         stack, tried = self._stack, -1
         roots = np.sqrt(stack.metric.columns)
         for level in _NOISE_LEVELS:
@@ -160,7 +160,9 @@ class Ray:
                 summands = np.sqrt(stack.forward("squared_apply", direction * direction))
                 largest = np.abs(direction * roots).max() / np.sqrt(stack.metric.rows)
                 if (np.abs(miss) <= stack.tolerance * self._pooled(summands) + _ROUNDING * largest).all():
-                    return direction / np.abs(direction).max()
+                    if self._outweighs_its_miss(direction, np.concatenate([miss[:0], *multipliers])):
+                        return direction / np.abs(direction).max()
+                    break
                 tight |= (miss != 0) | (np.abs(image) <= level * largest)
                 solver, weights = stack.least_squares_on(tight)
                 for _ in range(3):
@@ -168,6 +170,14 @@ class Ray:
                     direction = direction - solver.invert(stack.backward("adjoint", weights * excess))
                 direction = _without_noise(direction, roots, 1e-12)
         return None
+
+    def _outweighs_its_miss(self, direction: Array, multipliers: Array) -> bool:
+        """A large part that costs nothing can hide the miss of a small part that only seems to gain."""
+        _, miss, rises = self._changes(direction)
+        rows, columns = self._stack.metric
+        typical = np.sqrt(((self._linear / columns) @ self._linear) * ((miss * rows) @ miss))
+        price = max(float(typical), float(np.abs(multipliers) @ np.abs(miss)))
+        return -(float(self._linear @ direction) + sum(rises)) > 100 * price
 
     def _pooled(self, sizes: Array) -> Array:
         pairs = zip(self._stack.terms, self._stack.spans, strict=True)
@@ -177,12 +187,15 @@ class Ray:
 
     def _along(self, direction: Array) -> tuple[Array, Array, float]:
         """The rows' change, its distance from the allowed ones, and the objective's fall as a share of its summands."""
+        image, miss, rises = self._changes(direction)
+        size = float(np.abs(self._linear) @ np.abs(direction)) + sum(map(abs, rises))
+        return image, miss, -(float(self._linear @ direction) + sum(rises)) / size if size else 0.0
+
+    def _changes(self, direction: Array) -> tuple[Array, Array, list[float]]:
         image, stack = self._stack.forward("apply", direction), self._stack
         found = [term.function.recession(image[span]) for term, span in zip(stack.terms, stack.spans, strict=True)]
         rises = [float(np.sum(term.weight * slope)) for term, (_, slope) in zip(stack.terms, found, strict=True)]
-        size = float(np.abs(self._linear) @ np.abs(direction)) + sum(map(abs, rises))
-        fall = -(float(self._linear @ direction) + sum(rises)) / size if size else 0.0
-        return image, image - np.concatenate([image[:0], *(allowed for allowed, _ in found)]), fall
+        return image, image - np.concatenate([image[:0], *(allowed for allowed, _ in found)]), rises
 
 
 def _without_noise(values: Array, units: Array, level: float) -> Array:

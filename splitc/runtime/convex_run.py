@@ -87,7 +87,7 @@ class ConvexRun:
                 return Ending("infeasible", assessment, proof)
         if self._ray.promising(drift.x):
             self._next_proof[iteration] = count + wait
-            if (ray := self._ray.prove(drift.x)) is not None:
+            if (ray := self._ray.prove(drift.x, assessment.multipliers)) is not None:
                 feasible = self._feasibility()
                 return (
                     Ending("unbounded", replace(assessment, x=feasible.best.x), ray)

@@ -189,9 +189,10 @@ def test_nonconvex_terms_can_be_added():
     block = base.block(x)
     cost = base.objective.expression + sc.card(block)
     assert base.check().convex
-    assert not sc.Problem(sc.Minimize(cost), base.constraints).check().convex
-    block.value = np.array([0, 2, -2])
-    assert cost.value == pytest.approx(0.01 + 1 + 2)
+    result = sc.Problem(sc.Minimize(cost), base.constraints).solve()
+    assert result.status == "stationary"
+    assert result.objective == pytest.approx(0.01 + 1 + 2, rel=1e-4)
+    np.testing.assert_allclose(block.value, [0, 2, -2], atol=1e-4)
 
 
 def test_complex_problem():

@@ -7,6 +7,7 @@ from random_models import random_model
 from twins import Library, cvxpy_twin
 
 import splitc as sc
+from splitc.runtime.certificates import Ray
 
 
 def solve(model, unit=1.0, **options):
@@ -62,3 +63,11 @@ def test_a_solution_far_larger_than_the_data_is_not_taken_for_none(length):
 @pytest.mark.parametrize("model", ["block x\nminimize -log(x)", "block x\nminimize -sqrt(x)"])
 def test_a_slow_fall_without_end_is_not_optimal(model):
     assert sc.parse(model).solve(max_iter=1000).status != "optimal"
+
+
+def test_a_large_part_that_costs_nothing_does_not_hide_a_false_ray():
+    """The constraint needs sum(d) >= 0 whatever `t` is, but a large `t` makes a small fall of `d` look feasible."""
+    t, d = sc.Block(()), sc.Block(6)
+    plan = sc.Problem(sc.Minimize(sc.sum(d)), [t * np.ones((6, 6)) + sc.diag(d) >> 0]).compile()._data
+    guess = np.where(plan.program.linear != 0, -1e-8, 1.0)
+    assert Ray(plan.program).prove(guess, [np.zeros(term.rows) for term in plan.program.terms]) is None
