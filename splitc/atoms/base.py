@@ -142,6 +142,15 @@ class Function:
 
     # Related functions
 
+    @property
+    def has_supports(self) -> bool:
+        """Whether its prox leaves most entries at zero, and `restricted` is defined."""
+        return False
+
+    def restricted(self, entries: Array) -> "Function":
+        """The function of some entries, in order and in whole pieces if it has several, with the others at zero."""
+        raise NotImplementedError
+
     def sublevel_set(self, level: Array) -> "Function | None":
         """The indicator of values(v) <= level (flat, one for each piece), if it has a direct projection."""
         return None
@@ -203,7 +212,10 @@ class Elementwise(Function):
         """(lower, upper, m) if the function is the maximum of y v - m y^2 / 2 over lower <= y <= upper."""
         return None
 
+    @property
+    def has_supports(self) -> bool:
+        return self.sparsifying
+
     def restricted(self, entries: Array) -> "Elementwise":
-        """The same function of some of the entries."""
         picked = {name: value[entries] for name, value in self.parameters().items() if isinstance(value, np.ndarray)}
         return replace(self, shape=(len(entries),), **picked)

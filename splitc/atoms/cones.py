@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from splitc.atoms.checks import check_shape
-from splitc.atoms.decompositions import map_eigenvalues, symmetric_part
+from splitc.atoms.decompositions import map_eigenvalues, positive_part, symmetric_part
 from splitc.atoms.families import Indicator
 from splitc.atoms.roots import TINY
 from splitc.atoms.sets import row_norms
@@ -80,6 +80,8 @@ class SemidefiniteCones(Cones):
         return self.shape[:-2]
 
     def project(self, v: Array) -> Array:
+        if self.piece_count == 1:
+            return positive_part(v.reshape(self.shape[-2:])).ravel()
         return map_eigenvalues(v.reshape(self.shape), lambda values: np.maximum(values, 0.0)).ravel()
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:

@@ -9,6 +9,8 @@ from splitc.linalg.types import Array
 
 # Shrinking through the Gram matrix has a relative error of about eps * top singular value / threshold.
 _LEAST_GRAM_THRESHOLD = 1e-4
+_LEAST_PARTIAL_ORDER = 64
+_FEW = 0.1  # of the order: up to here single vectors cost less than all of them by divide and conquer
 
 
 def symmetric_part(matrix: Any) -> Any:
@@ -38,11 +40,48 @@ def shrink_singular_values(matrix: Array, threshold: float) -> Array:
         return np.zeros_like(matrix)
     if threshold < _LEAST_GRAM_THRESHOLD * top_bound:
         return map_singular_values(matrix, lambda values: np.maximum(values - threshold, 0.0))
-    squares, vectors = np.linalg.eigh(gram)
-    kept = squares > threshold**2
-    basis = vectors[:, kept]
-    scaled = basis * (1 - threshold / np.sqrt(squares[kept]))
+    squares, basis = eigenpairs_above(gram, threshold**2)
+    scaled = basis * (1 - threshold / np.sqrt(squares))
     return np.linalg.multi_dot([scaled, basis.T, matrix] if wide else [matrix, basis, scaled.T])
+
+
+def eigenpairs_above(symmetric: Array, level: float) -> tuple[Array, Array]:
+    """Only the wanted vectors are found and transformed back, which halves the time or better at a low rank."""
+    order = len(symmetric)
+    if order < _LEAST_PARTIAL_ORDER or not np.isfinite(symmetric).all():
+        values, vectors = np.linalg.eigh(symmetric)
+        return values[values > level], vectors[:, values > level]
+    from scipy.linalg import eigh_tridiagonal, lapack
+
+    reflectors, diagonal, beside, factors, _ = lapack.dsytrd(symmetric.T, lower=1, lwork=32 * order)
+    count = order - _count_below(diagonal, beside, level)
+    if not count:
+        return np.empty(0), np.empty((order, 0))
+    few = {"select": "i", "select_range": (order - count, order - 1)} if count <= _FEW * order else {}
+    values, vectors = eigh_tridiagonal(diagonal, beside, check_finite=False, **few)
+    values, vectors = values[values > level], vectors[:, values > level]
+    if values.size:
+        vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], factors, vectors[1:], 64 * order)[0]
+    return values, vectors
+
+
+def _count_below(diagonal: Array, beside: Array, level: float) -> int:
+    """Sturm's count of a tridiagonal matrix's eigenvalues."""
+    count, pivot = 0, 1.0
+    for entry, square in zip((diagonal - level).tolist(), [0.0, *(beside**2).tolist()], strict=True):
+        pivot = entry - square / pivot or -1e-300
+        count += pivot < 0
+    return count
+
+
+def positive_part(matrix: Array) -> Array:
+    """As `map_eigenvalues` with the negative ones set to zero."""
+    symmetric = symmetric_part(matrix)
+    values, vectors = eigenpairs_above(symmetric, 0.0)
+    if values.size == len(matrix):
+        return matrix.copy()
+    root = vectors * np.sqrt(values)
+    return root @ root.T + (matrix - symmetric)
 
 
 def map_eigenvalues(matrices: Array, change: Callable[[Array], Array]) -> Array:

@@ -33,6 +33,18 @@ class Norm2(Even, Homogeneous, AlongLines):
         lines = self.lines(v)
         return self.from_lines(lines * _shrink_factors(row_norms(lines), step)[:, None])
 
+    @property
+    def has_supports(self) -> bool:
+        return self.axis is not None
+
+    def restricted(self, entries: Array) -> Function:
+        shape = (
+            (entries.size // self.shape[1], self.shape[1])
+            if self.axis
+            else (self.shape[0], entries.size // self.shape[0])
+        )
+        return Norm2(shape, self.axis)
+
     def sublevel_set(self, level: Array) -> Function | None:
         return Ball2(self.shape, level, self.axis) if Ball2.admits(level) else None
 
@@ -47,7 +59,7 @@ class GroupNorms(Even, Homogeneous):
     labels: Array
 
     name = "group_norms"
-    sparsifying = True
+    sparsifying = has_supports = True
 
     def __post_init__(self) -> None:
         labels = np.ravel(self.labels)
@@ -78,6 +90,9 @@ class GroupNorms(Even, Homogeneous):
         z = _shrink_factors(self.values(v), step)[self.labels]
         z *= v
         return z
+
+    def restricted(self, entries: Array) -> Function:
+        return GroupNorms(entries.shape, np.unique(self.labels[entries], return_inverse=True)[1])
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         v = flat(cp, argument)

@@ -161,6 +161,10 @@ class Ball1(Ball):
     """The magnitudes of the entries sum to at most the radius."""
 
     name = "ball1"
+    has_supports = True
+
+    def restricted(self, entries: Array) -> "Ball1":
+        return Ball1(entries.shape, self.radius)
 
     def project(self, v: Array) -> Array:
         return project_on_ball1(v, self.radius)
@@ -217,6 +221,7 @@ class Simplex(Bounded):
     total: float = 1.0
 
     name = "simplex"
+    has_supports = True
 
     def __post_init__(self) -> None:
         check_nonempty(self)
@@ -224,6 +229,9 @@ class Simplex(Bounded):
 
     def project(self, v: Array) -> Array:
         return project_on_simplex(v, self.total)
+
+    def restricted(self, entries: Array) -> "Simplex":
+        return Simplex(entries.shape, self.total)
 
     def support(self, y: Array) -> float:
         return self.total * y.max()

@@ -115,8 +115,7 @@ def _takes_bounds(term: Term) -> bool:
 
 def _plain_entries(term: Term) -> Array | None:
     """The variables that are the term's argument, if it is no more than that."""
-    picks = term.direct
-    return picks.indices() if picks is not None and np.all(picks.scale == 1) and not np.any(term.offset) else None
+    return term.direct.indices() if term.direct is not None and term.plain else None
 
 
 def _join_sets(terms: list[Term]) -> list[Term]:

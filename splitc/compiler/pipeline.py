@@ -10,6 +10,7 @@ from splitc.compiler.methods import convex
 from splitc.compiler.methods.base import RECIPE
 from splitc.compiler.methods.catalogue import STAGED
 from splitc.compiler.presolve import presolve
+from splitc.compiler.variation import with_variations
 from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
 from splitc.model.model import Model
@@ -37,8 +38,10 @@ def compile_model(model: Model, options: Options, every_method: bool = False) ->
         chooser = Chooser(*staged, options, np.zeros(program.size) if start is None else start)
         verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
     if two_block:
+        bold = options.tuning == "safeguarded"
+        program = with_variations(program) if bold else program
         split = TwoBlockSplit.of(program)
-        certificate = Certificate(True, "convex", verdicts, convex.describe(split, readout))
+        certificate = Certificate(True, "convex", verdicts, convex.describe(split, readout, bold))
         return PlanData(program, readout, split, certificate, _start(model, program, readout))
     names = [name for name in names if name != "convex"]
     name, proposal = chooser.fastest(names) if len(names) > 1 else (names[0], chooser.best_of(names[0]))

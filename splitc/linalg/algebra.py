@@ -112,6 +112,15 @@ def rows_of(operator: Operator, rows: Array) -> Operator:
     return compose(selection(rows, operator.shape[0]), operator)
 
 
+def has_columns(operator: Operator) -> bool:
+    """Whether a few of its columns cost less to apply than the whole."""
+    if isinstance(operator, Grid):
+        return all(has_columns(cell.operator) for cell in operator.cells)
+    if isinstance(operator, Scaled) or (isinstance(operator, AlongAxis) and operator.axis == 0):
+        return has_columns(operator.inner)
+    return isinstance(operator, Dense | Sparse | Diagonal | Selection)
+
+
 def columns_of(operator: Operator, columns: Array) -> Operator:
     """The operator on some of its columns, given in increasing order."""
     height, width = operator.shape
@@ -133,7 +142,7 @@ def columns_of(operator: Operator, columns: Array) -> Operator:
         rows = columns[:: operator.count] // operator.count
         if np.array_equal((rows[:, None] * operator.count + np.arange(operator.count)).ravel(), columns):
             return AlongAxis(as_operator(operator.inner.matrix[:, rows]), operator.count, 0)
-    if isinstance(operator, Sparse) or _is_thin(operator):
+    if _is_thin(operator):
         return Sparse(operator.to_sparse()[:, columns])
     return Chain(operator, Sparse(Selection(columns, width).to_sparse().T.tocsr()))
 

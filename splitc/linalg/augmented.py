@@ -87,8 +87,8 @@ class Woodbury(AugmentedSolver):
         super().__init__(system)
         self._shared = system.columnwise
         self._small = self._shared.system if self._shared else system
-        self._operator = _coupling_operator(system)
-        self._gram = Gram(_coupling_operator(self._small), transposed=True)
+        self._operator = coupling_operator(system)
+        self._gram = Gram(coupling_operator(self._small), transposed=True)
         self._independent = _rows_are_independent(self._operator)
 
     @classmethod
@@ -197,6 +197,24 @@ class SparseLdl(AugmentedSolver):
             diagonal = diagonal + lift * signs
         self._ldl = None
 
+    def stages(self) -> tuple[sp.csr_array, Array, sp.csc_array, Array, sp.csr_array]:
+        """B, c, L, d and A: the images are A [u, targets], where (I + L) diag(d) (I + L)' u = B targets + c."""
+        n, m, height = self.system.size, self.system.coupling_height, self.rows[-1].stop
+        picking, passing, constant = sp.lil_array((height, n + m)), np.zeros(height), self._target.copy()
+        inward, outward = np.ones(height), np.ones(height)
+        for i, operator, rows in self._separate:
+            assert operator.picks is not None
+            picking[np.arange(rows.start, rows.stop), operator.picks.indices()] = operator.picks.scale
+            inward[rows] = self.weights[i]
+        for rows, place in self._coupled:
+            picking[np.arange(rows.start, rows.stop), n + np.arange(place.start, place.stop)] = 1.0
+            outward[rows], passing[rows], constant[place] = self._slack[place], 1.0, 0.0
+        lower, pivots, order = self._ldl.factors()
+        ordered = picking.tocsr()[:, order]
+        after = sp.hstack([sp.diags_array(outward) @ ordered, sp.diags_array(passing)], format="csr")
+        before = (sp.diags_array(inward) @ ordered).T.tocsr()
+        return before, np.concatenate([self._constant, constant])[order], sp.csc_array(lower), pivots, after
+
     def _update_finished(self, diagonal: Array) -> bool:
         """QDLDL's update stops silently at a zero pivot. Reading the pivots copies the factor, so try a solve first."""
         probe = np.cos(np.arange(diagonal.size))
@@ -215,7 +233,7 @@ def _slack(system: System, weights: Weights) -> Array:
     return 1 / np.maximum(np.concatenate([np.empty(0), *parts]), _LIGHTEST)
 
 
-def _coupling_operator(system: System) -> Operator:
+def coupling_operator(system: System) -> Operator:
     return vstack([system.operators[i] for i in system.coupling], system.size)
 
 

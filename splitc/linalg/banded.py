@@ -1,6 +1,8 @@
 """Cholesky factors of narrow bands."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,25 +43,28 @@ class BandedCholesky(NormalSolver):
         return Cost(factor, product_seconds(system) + n * (2 * width * READ + 1.2e-8), n * (width + 1))
 
     def _factor(self) -> None:
-        from scipy.linalg import lapack
-
         band = self._hessian_band.copy()
         for i, fill in self._maps.items():
             fill(band, filled(self.weights[i], self.system.operators[i].shape[0]))
         band[:, 0] += self.system.diagonal(self.weights)
-        for lift in 10.0 ** np.arange(-14, 3, 2):
-            if self._width == 1:
-                *factors, failed = lapack.dpttrf(band[:, 0], band[:-1, 1])
-                self._solve: Any = lambda rhs, factors=factors: lapack.dpttrs(*factors, rhs)[0]
-            else:
-                lower, failed = lapack.dpbtrf(band.T, lower=1)
-                self._solve = lambda rhs, lower=lower: lapack.dpbtrs(lower, rhs, lower=1)[0]
-            if not failed:
-                return
-            band[:, 0] = band[:, 0] * (1 + lift) + (band[:, 0] <= 0)
+        self._solve = band_solver(band)
 
     def invert(self, rhs: Array) -> Array:
         return self._solve(rhs)
+
+
+def band_solver(band: Array) -> Callable[[Array], Array]:
+    """Row j holds column j from the diagonal down. The diagonal is lifted if rounding has made the matrix singular."""
+    from scipy.linalg import lapack
+
+    tridiagonal = band.shape[1] == 2
+    for lift in 10.0 ** np.arange(-14, 3, 2):
+        *factors, failed = lapack.dpttrf(band[:, 0], band[:-1, 1]) if tridiagonal else lapack.dpbtrf(band.T, lower=1)
+        if not failed:
+            break
+        band[:, 0] = band[:, 0] * (1 + lift) + (band[:, 0] <= 0)
+    solve = lapack.dpttrs if tridiagonal else partial(lapack.dpbtrs, lower=1)
+    return lambda rhs: solve(*factors, rhs)[0]
 
 
 def _bandwidth(system: System) -> int:

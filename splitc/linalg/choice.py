@@ -2,12 +2,13 @@
 
 from splitc.linalg.augmented import SparseLdl, Woodbury
 from splitc.linalg.banded import BandedCholesky
+from splitc.linalg.banded_rows import BandedWoodbury
 from splitc.linalg.iterative import ConjugateGradients
 from splitc.linalg.normal import DenseCholesky, DiagonalSolver
 from splitc.linalg.system import SPARSE_FLOP, Cost, Solver, System
 from splitc.linalg.transform import TransformSolver
 
-_DIRECT = (DiagonalSolver, TransformSolver, DenseCholesky, Woodbury, BandedCholesky, SparseLdl)
+_DIRECT = (DiagonalSolver, TransformSolver, DenseCholesky, Woodbury, BandedCholesky, BandedWoodbury, SparseLdl)
 SOLVERS: dict[str, type[Solver]] = {solver.name: solver for solver in (*_DIRECT, ConjugateGradients)}
 
 _LARGEST_FACTOR = 4e8  # numbers: 3.2 GB
@@ -19,7 +20,7 @@ def choose_solver(system: System) -> tuple[type[Solver], Cost]:
     for solver in _DIRECT:
         if best and solver in (BandedCholesky, SparseLdl) and best[1].total <= _least_sparse_cost(system):
             break  # estimating a sparse factor takes time of its own
-        if best and solver is SparseLdl and best[0] in (BandedCholesky, TransformSolver):
+        if best and solver is SparseLdl and best[0] in (BandedCholesky, BandedWoodbury, TransformSolver):
             break
         cost = solver.cost(system)
         if solver is SparseLdl and cost and best and cost.factor < best[1].total <= cost.total:

@@ -187,7 +187,7 @@ class Grid(Operator):
     @cached_property
     def _entrywise(self) -> Operator | None:
         """Overlapping cells may cancel, so their squares do not add."""
-        return Sparse(self.to_sparse()) if self.nonzeros <= 20 * self.work else None
+        return Sparse(self._assembled()) if self.nonzeros <= 20 * self.work else None
 
     def squared_apply(self, v: Array) -> Array:
         if not self.overlapping:
@@ -208,6 +208,9 @@ class Grid(Operator):
         return sum(cell.operator.work for cell in self.cells)
 
     def to_sparse(self) -> sp.csr_array:
+        return self._entrywise.to_sparse() if self.overlapping and self._entrywise else self._assembled()
+
+    def _assembled(self) -> sp.csr_array:
         if not self.cells:
             return sp.csr_array(self.shape)
         parts = [_triplets(cell) for cell in self.cells]

@@ -10,7 +10,7 @@ from splitc.linalg.operator import Operator, compact, picked
 from splitc.linalg.system import FLOP, SPARSE_FLOP
 from splitc.linalg.types import Array, Scalars
 
-_CHUNK_ENTRIES = 1 << 21
+_CHUNK_ENTRIES = 1 << 18
 
 
 class Cholesky:
@@ -46,12 +46,14 @@ class Gram:
             sides = operator.left, operator.right
             self._operator, (self._inside, self._outside) = operator.inner, sides[::-1] if transposed else sides
         self._weights: Scalars = None
+        self._matrix: Any = None
         self._product = np.empty((0, 0))
 
     def __call__(self, weights: Scalars) -> Array:
         ratio = common_ratio(weights, self._weights)
         if ratio is None:
-            matrix = explicit(self._operator)
+            matrix = explicit(self._operator) if self._matrix is None else self._matrix
+            self._matrix = None if self._weights is None else matrix  # a copy is kept only once it is needed twice
             self._product = _gram(matrix.T if self._transposed else matrix, compact(weights * self._inside**2))
             if np.ndim(self._outside) or self._outside != 1:
                 self._product *= np.multiply.outer(self._outside, self._outside)
@@ -79,7 +81,7 @@ def _gram(matrix: Any, weights: Scalars) -> Array:
     elif np.ndim(weights) == 0:
         return weights * (matrix.T @ matrix)
     length, side = matrix.shape
-    product, step = np.zeros((side, side)), max(256, _CHUNK_ENTRIES // max(1, side))
+    product, step = np.zeros((side, side)), max(1024, _CHUNK_ENTRIES // max(1, side))
     used = np.flatnonzero(np.broadcast_to(weights, length))
     for start in range(0, used.size, step):
         rows: Any = slice(start, start + step) if used.size == length else used[start : start + step]

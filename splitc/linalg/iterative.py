@@ -15,6 +15,7 @@ class ConjugateGradients(NormalSolver):
     """Warm-started, and preconditioned by a transform where the groups are stencils, else by the diagonal."""
 
     name = "preconditioned CG"
+    direct = False
     proximal_weight = 1e-6
     stiffness = 30.0
 

@@ -110,6 +110,7 @@ class Solver:
     """Setting up (`factor`, then `load`) is separate from solving."""
 
     name: ClassVar[str]
+    direct: ClassVar[bool] = True  # its solve is an affine map, up to rounding
     proximal_weight: ClassVar[float] = 1e-9  # the relative diagonal that this solver needs on every variable
     stiffness: ClassVar[float] = 1e5  # how much heavier than other rows it can take equalities
 

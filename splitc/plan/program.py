@@ -7,7 +7,7 @@ import numpy as np
 
 from splitc.atoms.base import Function
 from splitc.errors import Location
-from splitc.linalg.operator import Operator, Picks
+from splitc.linalg.operator import Operator, Picks, identical
 from splitc.linalg.types import Array, Scalars
 
 
@@ -101,6 +101,17 @@ class Term:
         """Set where each row is one variable, so that a value of the argument gives those variables' values."""
         picks = self.operator.picks
         return picks if picks is not None and np.all(picks.scale != 0) else None
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether its argument is some of the variables, as they are."""
+        return self.direct is not None and bool(np.all(self.direct.scale == 1)) and not np.any(self.offset)
+
+    def inherit_squares(self, other: "Term") -> None:
+        """A change of a param leaves most operators as they were, and their squares cost a pass over the data."""
+        known = {name: value for name, value in vars(other).items() if name in ("row_squares", "column_squares")}
+        if known and identical(self.operator, other.operator):
+            vars(self).update(known)
 
     @cached_property
     def row_squares(self) -> Array:

@@ -26,8 +26,8 @@ class PenaltyAdapter:
         self._drift = np.ones(len(rows))
         self._refactoring = cost.factor / (cost.solve + 5e-5)  # in iterations
 
-    def due(self) -> bool:
-        self._count += 1
+    def due(self, iterations: int) -> bool:
+        self._count += iterations
         return self._count > self._next and self._changes < _MOST_CHANGES and not self._equalities.all()
 
     def factors(self, z: Array, y: Array, weights: Scalars) -> Array | None:

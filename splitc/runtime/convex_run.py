@@ -1,4 +1,4 @@
-"""Runs a two-block plan: ADMM, with a turn for the finishes whenever it has spent about as much as they would."""
+"""Runs a two-block plan: working sets where they suit, then ADMM, with turns for the finishes when it is slow."""
 
 import math
 from collections.abc import Iterator
@@ -8,39 +8,68 @@ import numpy as np
 
 from splitc.atoms import Free
 from splitc.linalg.system import FLOP, READ
+from splitc.linalg.types import Array
 from splitc.plan.program import Program
+from splitc.plan.supports import sparse_term
 from splitc.plan.two_block import TwoBlockSplit
-from splitc.runtime.certificates import Farkas, Ray
 from splitc.runtime.check import Assessment, Check
 from splitc.runtime.finish.interior import InteriorPath
 from splitc.runtime.finish.newton import Polish, SemismoothNewton
 from splitc.runtime.finish.rows import Rows
 from splitc.runtime.iteration import Iteration
+from splitc.runtime.judge import Judge
 from splitc.runtime.loop import PASSED, PAUSED, Ending, Loop
 from splitc.runtime.monitor import Monitor
 from splitc.runtime.two_block import TwoBlock, WarmStart
+from splitc.runtime.working_sets import MOST_ROUNDS, WorkingSets
 
-_FIRST_TURN = 50  # iterations of ADMM
+_FIRST_TURN = 21  # iterations of ADMM
+_FINISH_STEPS = 20  # that a finish usually takes
+_SLOW_SHARE, _FAST_SHARE = 0.25, 1.5  # of a finish's cost: what ADMM may spend first, by whether it looks the cheaper
 _NEAR = 1e-2  # an error below which the active set is worth a guess
 _POLISH_STEPS, _INTERIOR_STEPS, _NEWTON_STEPS = 3, 120, 60
 
 
 class ConvexRun:
-    def __init__(self, split: TwoBlockSplit, start: WarmStart, monitor: Monitor) -> None:
-        self.split, self.program, self.monitor = split, split.program, monitor
-        self.check = Check(self.program, monitor.options.tol)
-        self.admm = TwoBlock(split, monitor.options, start)
-        self._farkas, self._ray = Farkas(self.program), Ray(self.program)
-        self._next_proof: dict[Iteration, int] = {}
+    def __init__(self, split: TwoBlockSplit, start: WarmStart, monitor: Monitor, tol: float | None = None) -> None:
+        self.split, self.program, self.monitor, self._start = split, split.program, monitor, start
+        self.check = Check(self.program, tol or monitor.options.tol)
+        self._bold = monitor.options.tuning == "safeguarded"
+        self._admm: TwoBlock | None = None
+        self._judge = Judge(self.program, self.check.tol, monitor, self._feasibility)
 
     def run(self) -> Ending:
-        loop = Loop(self.admm, self.check, self.monitor, judge=self._judge)
-        finishing = self.monitor.options.tuning == "safeguarded" and Rows.suit(self.split)
-        ending = loop.run(_FIRST_TURN if finishing else math.inf)
+        place = sparse_term(self.program) if self._bold and not self.monitor.options.rho else None
+        if place is not None:
+            sets = WorkingSets(self.program, place, self._start.x, self.check.tol, self._factoring)
+            ending = Loop(sets, self.check, self.monitor).run(MOST_ROUNDS)
+            if ending.status not in (PAUSED, "diverged"):
+                return ending
+            if ending.best.error < 0.1:
+                self._start = replace(self._start, x=ending.best.x, multipliers=ending.best.multipliers)
+        return self.run_admm()
+
+    def warm_start(self, best: Assessment) -> WarmStart:
+        if self._admm is None:
+            return replace(self._start, x=best.x, multipliers=best.multipliers)
+        return self._admm.warm_start(best.x, best.multipliers)
+
+    def _factoring(self, small: Program, x: Array, tol: float) -> Array:
+        pulls = [term.gradient(term.argument(x)) if term.smooth else np.zeros(term.rows) for term in small.terms]
+        with self.monitor.aside():
+            found = ConvexRun(TwoBlockSplit.of(small), WarmStart(x, pulls), self.monitor, tol).run_admm().best
+        return found.x if math.isfinite(found.error) else x
+
+    def run_admm(self) -> Ending:
+        self._admm = TwoBlock(self.split, self.monitor.options, self._start)
+        loop = Loop(self._admm, self.check, self.monitor, judge=self._judge)
+        ending = loop.run(_FIRST_TURN if self._bold and Rows.suit(self.split) else math.inf)
         if ending.status != PAUSED:
             return ending
         rows, best = Rows(self.split), ending.best
-        ending = loop.run(self._worth_of_a_finish(rows))
+        worth = self._worth_of_a_finish(rows)
+        while ending.status == PAUSED and loop.count < worth * (_FAST_SHARE if loop.remaining < worth else _SLOW_SHARE):
+            ending = loop.run(max(1.5 * loop.count, _SLOW_SHARE * worth))
         turn = 0
         while ending.status == PAUSED:
             best = _better(best, ending.best)
@@ -62,7 +91,7 @@ class ConvexRun:
         cost, passes = rows.choice[1], (rows.height + self.program.size) * READ
         projections = sum(term.rows * (20 * term.function.shape[-1] * FLOP + 1e-7) for term in rows.cones.values())
         newton = cost.factor + 5 * cost.solve + 150 * passes + 1e-3
-        return 5 * newton / (self.split.choice[1].solve + projections + 25 * passes + 1e-4)
+        return _FINISH_STEPS * newton / (self.split.choice[1].solve + projections + 25 * passes + 1e-4)
 
     def _finishes(self, rows: Rows, near: Assessment, turn: int) -> Iterator[tuple[Iteration, int, int]]:
         """Each with its most steps, and the most between two checks."""
@@ -74,27 +103,6 @@ class ConvexRun:
             yield InteriorPath(rows), _INTERIOR_STEPS, 4
         elif not rows.cones:
             yield SemismoothNewton(rows, near), _NEWTON_STEPS * 2**turn, 3
-
-    def _judge(self, iteration: Iteration, assessment: Assessment) -> Ending | None:
-        """Proving costs factorisations, so each failure puts off the next attempt."""
-        drift, count = iteration.drift(), self.monitor.count
-        if drift is None or count < self._next_proof.get(iteration, 0):
-            return None
-        wait = count // 2 if iteration is self.admm else 4
-        if assessment.primal > self.check.tol and self._farkas.promising(drift.multipliers, assessment.x):
-            self._next_proof[iteration] = count + wait
-            if proof := self._farkas.prove(drift.multipliers, assessment.x):
-                return Ending("infeasible", assessment, proof)
-        if self._ray.promising(drift.x):
-            self._next_proof[iteration] = count + wait
-            if (ray := self._ray.prove(drift.x, assessment.multipliers)) is not None:
-                feasible = self._feasibility()
-                return (
-                    Ending("unbounded", replace(assessment, x=feasible.best.x), ray)
-                    if feasible.status == PASSED
-                    else feasible
-                )
-        return None
 
     def _feasibility(self) -> Ending:
         """A ray proves nothing without a feasible point, and far along it every row looks small beside its summands."""

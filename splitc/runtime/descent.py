@@ -32,12 +32,13 @@ class Descent:
     ) -> None:
         self._prox, self._nonsmooth_value, self.metric = prox, nonsmooth_value, metric
         self._curvature = self.largest_curvature = 1.0
+        self.finished = True  # whether the last call ended before its iterations ran out
 
     def minimise(self, smooth: Callable[[Array], tuple[float, Array]], v: Array, effort: Effort) -> Array:
         value, gradient = smooth(v)
         nonsmooth = self._nonsmooth_value(v)
         recent, noise = deque([value + nonsmooth], _MEMORY), _ROUNDING * (abs(value) + abs(nonsmooth))
-        curvature, first, largest = self._curvature, 0.0, 0.0
+        curvature, first, largest, self.finished = self._curvature, 0.0, 0.0, True
         for _ in range(effort.iterations):
             for _ in range(200):
                 stiffness = curvature * self.metric
@@ -60,6 +61,8 @@ class Descent:
             curvature = max(bend / length if bend > 0 else curvature / 3, 1e-100)
             if residual <= effort.reduction * first:
                 break
+        else:
+            self.finished = False
         self._curvature = min(curvature, 1e100)
         self.largest_curvature = max(largest, self._curvature, 0.9 * self.largest_curvature)
         return v

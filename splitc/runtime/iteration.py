@@ -17,6 +17,8 @@ class Iteration:
     movement: float = 0.0  # a cheap norm of the last step, which tells the loop when a check may pass
     rho: float = 1.0  # one figure for the penalty, to show
     potential: float | None = None  # what the method's theorem says never rises
+    ready: bool | None = None  # whether a check may pass, if the iteration knows better than its movement tells
+    exhausted: bool = False  # it gives up, and the loop pauses
     x: Array
 
     def step(self) -> None:

@@ -36,6 +36,7 @@ class Loop:
         self._judge = judge
         self.count, self.latest = 0, check.of_nothing()
         self._best: Assessment | None = None
+        self._errors: list[tuple[int, float]] = []
         self._next_check, self._promising_movement, self._early_size = 1, 0.0, 0.0
 
     def run(self, until: float = math.inf) -> Ending:
@@ -45,12 +46,12 @@ class Loop:
                 return self._ending("iteration_limit")
             iteration.step()
             self.count, monitor.count = self.count + 1, monitor.count + 1
-            stop = monitor.limit_reached or (PAUSED if self.count >= until else None)
+            stop = monitor.limit_reached or (PAUSED if self.count >= until or iteration.exhausted else None)
             if not math.isfinite(iteration.movement):
                 monitor.record(iteration.rho, None, None)
                 return self._ending("diverged")
-            due = stop or self.count >= self._next_check or iteration.movement <= self._promising_movement
-            assessment = self._assess() if due else None
+            due = self.count >= self._next_check or iteration.movement <= self._promising_movement
+            assessment = self._assess() if stop or (due if iteration.ready is None else iteration.ready) else None
             shown = self.check(iteration.candidate()) if monitor.options.history else assessment
             monitor.record(iteration.rho, iteration.potential, shown)
             if assessment is None:
@@ -63,8 +64,17 @@ class Loop:
                 return self._ending(stop or "diverged")
             iteration.observe(assessment)
 
+    @property
+    def remaining(self) -> float:
+        """How many more iterations it needs, at the rate of the latter half so far."""
+        then, before = min(self._errors, key=lambda pair: abs(pair[0] - 0.5 * self.count))
+        if not self.check.tol < self.latest.error < before < math.inf:
+            return math.inf
+        return (self.count - then) * math.log(self.latest.error / self.check.tol) / math.log(before / self.latest.error)
+
     def _assess(self) -> Assessment:
         assessment = self.latest = self.check(self.iteration.candidate(), thorough=False)
+        self._errors.append((self.count, assessment.error))
         if self._best is None or _merit(assessment) <= _merit(self._best):
             self._best = assessment
         self._next_check = self.count + min(max(10, self.count // 4), self._patience)

@@ -14,7 +14,6 @@ from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
 from splitc.plan.readout import Readout
 from splitc.plan.staged import StagedSplit
-from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.convex_run import ConvexRun
 from splitc.runtime.duals import flat_duals, named_duals
 from splitc.runtime.loop import PASSED, Ending
@@ -74,25 +73,28 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         duals=named_duals(readout, duals),
         flat_duals=duals,
         history=monitor.rows,
-        warm=None if status in ("diverged", "infeasible", "unbounded") else warm,
+        warm=None if status in ("diverged", "infeasible", "unbounded") else replace(warm, program=program),
     )
 
 
 def _iterate(plan: PlanData, warm: WarmStart | None, monitor: Monitor) -> tuple[Ending, str, WarmStart]:
     warm = warm if warm is not None and warm.x.size == plan.program.size else None
+    if warm and warm.program:
+        for term, earlier in zip(plan.program.terms, warm.program.terms, strict=False):
+            term.inherit_squares(earlier)
     if isinstance(plan.split, StagedSplit):
         staged = StagedRun(plan.program, plan.split, plan.certificate, monitor)
         ending, guarantee = staged.run(warm.x if warm else plan.start)
         return ending, guarantee, WarmStart(ending.best.x)
-    convex = ConvexRun(plan.split, _start(plan, plan.split, warm), monitor)
+    convex = ConvexRun(plan.split, _start(plan, warm), monitor)
     ending = convex.run()
-    return ending, plan.certificate.guarantee, convex.admm.warm_start(ending.best.x, ending.best.multipliers)
+    return ending, plan.certificate.guarantee, convex.warm_start(ending.best)
 
 
-def _start(plan: PlanData, split: TwoBlockSplit, warm: WarmStart | None) -> WarmStart:
+def _start(plan: PlanData, warm: WarmStart | None) -> WarmStart:
     if warm is None:
         return WarmStart(np.zeros(plan.program.size) if plan.start is None else plan.start)
-    heights = [plan.program.terms[i].rows for i in split.copied]
+    heights = [term.rows for term in plan.program.terms]
     fits = warm.multipliers is not None and [y.size for y in warm.multipliers] == heights
     return warm if fits else replace(warm, multipliers=None, weights=None)
 

@@ -10,6 +10,7 @@ from splitc.plan.certificate import Certificate
 from splitc.plan.options import Options
 from splitc.plan.program import Program
 from splitc.plan.staged import STRICTLY, StagedSplit
+from splitc.plan.supports import sparse_term
 from splitc.runtime.check import Check
 from splitc.runtime.loop import PASSED, PAUSED, Ending, Loop
 from splitc.runtime.monitor import Monitor
@@ -17,6 +18,7 @@ from splitc.runtime.safeguard import Halving, Safeguarded
 from splitc.runtime.staged import Staged
 from splitc.runtime.starts import off_the_saddle, scattered
 from splitc.runtime.surrogates import refit, relaxed_start
+from splitc.runtime.working_sets import MOST_ROUNDS, WorkingSets
 
 _FIRST_REFIT = 1000  # iterations; a run that takes longer may be circling a support that it has already found
 
@@ -30,7 +32,7 @@ class StagedRun:
 
     def run(self, start: Array | None) -> tuple[Ending, str]:
         """The best ending over all starts, and its guarantee."""
-        best = self._from(self._first_start() if start is None else start)
+        best = self._by_working_sets(start) or self._from(self._first_start() if start is None else start)
         for _ in range(self.options.starts - 1):
             if self.monitor.limit_reached or self.program.convex:
                 break
@@ -38,6 +40,21 @@ class StagedRun:
             best = min(best, other, key=lambda pair: (pair[0].status != PASSED, pair[0].best.objective))
         interrupted = self.monitor.limit_reached == "interrupted"
         return (replace(best[0], status="interrupted"), best[1]) if interrupted else best
+
+    def _by_working_sets(self, start: Array | None) -> tuple[Ending, str] | None:
+        """A bold opening of finite length, for those who left the method and its settings to splitc."""
+        options = self.options
+        untouched = (
+            self._bold and options.method == "auto" and not options.rho and options.settings.keys() <= {"starts"}
+        )
+        if not untouched or (place := sparse_term(self.program)) is None:
+            return None
+        start = np.zeros(self.program.size) if start is None else start
+        sets = WorkingSets(self.program, place, start, options.tol, None)
+        ending = Loop(sets, self._check, self.monitor).run(MOST_ROUNDS)
+        if ending.status in (PAUSED, "diverged"):
+            return None
+        return ending, "safeguarded" if self.certificate.guarantee == "certified" else "none"
 
     def _first_start(self) -> Array:
         if self.program.convex or (self.options.tuning == "certified" and self.certificate.guarantee != "none"):

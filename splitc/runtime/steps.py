@@ -19,7 +19,7 @@ class StepSolver:
         self.step, self.local = step, step.local
         self._linear = self.local.form.program.linear[self.local.entries]
         self._kept = {} if step.linearise_terms else self.local.smooth
-        self._bend = sum(map(_diagonal_curvature, self._kept.values()), np.zeros(self.local.size))
+        self._bend = sum(map(diagonal_curvature, self._kept.values()), np.zeros(self.local.size))
 
     def tune(self, penalties: Scalars, bold: bool) -> None:
         step, local = self.step, self.local
@@ -31,7 +31,7 @@ class StepSolver:
             self._diagonal += local.operator.squared_adjoint(filled(self._penalties, local.operator.shape[0]))
         self._diagonal = np.where(self._diagonal > 0, self._diagonal, self._diagonal.max() or 1.0)
         for term in local.proxed:
-            _even_out(term, self._diagonal)
+            even_out(term, self._diagonal)
         self._prepare()
 
     def _prepare(self) -> None:
@@ -76,12 +76,8 @@ class StepSolver:
         return value, gradient
 
     def _prox(self, v: Array, stiffness: Scalars) -> Array:
-        """Overwrites v."""
         for term in self.local.proxed:
-            assert term.direct is not None
-            if np.isfinite(point := term.argument(v)).all():
-                z = term.function.prox(point, term.weight / piece_stiffness(term, stiffness))
-                v[term.direct.entries] = (z - term.offset) / term.direct.scale
+            prox_in_place(term, v, stiffness)
         return v
 
 
@@ -125,6 +121,15 @@ def solver_of(step: Step) -> StepSolver:
     return {CLOSED_FORM: StepSolver, LINEAR_SOLVE: LinearStep, INNER_SOLVER: InnerStep}[step.kind](step)
 
 
+def prox_in_place(term: Term, v: Array, stiffness: Scalars) -> Array:
+    """The prox of a direct term, written over the variables."""
+    assert term.direct is not None
+    if math.isfinite((point := term.argument(v)).sum()):
+        z = term.function.prox(point, term.weight / piece_stiffness(term, stiffness))
+        v[term.direct.entries] = z if term.plain else (z - term.offset) / term.direct.scale
+    return v
+
+
 def value_inside(term: Term, v: Array) -> float:
     """The value at a point that a prox gave, which rounding may have pushed just out of the domain."""
     argument = term.argument(v)
@@ -135,20 +140,23 @@ def value_inside(term: Term, v: Array) -> float:
 def piece_stiffness(term: Term, stiffness: Scalars) -> Scalars:
     """A stiffness for each variable, as one for each piece of a direct term's argument."""
     assert term.direct is not None
-    own = picked(stiffness, term.direct.entries) / term.direct.scale**2
+    own = picked(stiffness, term.direct.entries)
+    own = own if term.plain else own / term.direct.scale**2
     return term.function.pool(own) if np.ndim(own) else own
 
 
-def _even_out(term: Term, diagonal: Array) -> None:
+def even_out(term: Term, diagonal: Array) -> None:
     """The entries of one piece must share a step. Raising the lower ones only adds a proximal term."""
     assert term.direct is not None
     if not isinstance(term.function, Elementwise):
         squares = term.direct.scale**2
-        diagonal[term.direct.entries] = np.max(diagonal[term.direct.entries] / squares) * squares
+        own = diagonal[term.direct.entries] / squares
+        mean = term.function.spread(term.function.pool(own))
+        diagonal[term.direct.entries] = mean * np.max(own / mean) * squares
 
 
-def _diagonal_curvature(term: Term) -> Array:
+def diagonal_curvature(term: Term) -> Array:
     """Exact for a square; for any other term only a scale."""
     bound = max(map(abs, term.function.curvature))
-    weights = filled(np.abs(term.function.spread(term.weight)), term.rows)
-    return term.operator.squared_adjoint(weights * (bound if math.isfinite(bound) else 1.0))
+    weights = np.abs(term.function.spread(term.weight)) * (bound if math.isfinite(bound) else 1.0)
+    return term.operator.squared_adjoint(weights) if np.ndim(weights) else weights * term.column_squares

@@ -10,9 +10,12 @@ from splitc.linalg.operator import compact, filled, identical
 from splitc.linalg.system import READ, Solver, consecutive
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.options import Options
+from splitc.plan.program import Program
 from splitc.plan.two_block import TwoBlockSplit
+from splitc.runtime.absorbed import ProxSolver, absorb
 from splitc.runtime.adaptation import PenaltyAdapter
 from splitc.runtime.anderson import MEMORY, Anderson
+from splitc.runtime.bursts import FIRST_BURST, LENGTH, Burst
 from splitc.runtime.check import Candidate, Probe
 from splitc.runtime.iteration import Drift, Iteration
 from splitc.runtime.penalties import anchor_weights, starting_weights
@@ -23,21 +26,23 @@ _ANDERSON_ENTRIES = 4e7  # the most numbers that the acceleration may hold
 
 @dataclass(frozen=True)
 class WarmStart:
-    """A point with, for each copied term, its multiplier and its rows' penalties."""
+    """A point with, by the terms' places, their multipliers and their rows' penalties."""
 
     x: Array
     multipliers: list[Array] | None = None
-    weights: list[Scalars] | None = None
+    weights: dict[int, Scalars] | None = None
     solver: Solver | None = None
+    program: Program | None = None  # that it came from
 
 
 class TwoBlock(Iteration):
     def __init__(self, split: TwoBlockSplit, options: Options, start: WarmStart) -> None:
+        bold = options.tuning == "safeguarded"
+        split, self._absorbed = absorb(split) if bold else (split, None)
         self.split, self.terms, self.x = split, split.moving, start.x
         self.rows = consecutive(term.rows for term in self.terms)
         self.offset = compact(np.concatenate([np.zeros(0), *(filled(t.offset, t.rows) for t in self.terms)]))
         self._shifted = bool(np.any(self.offset))
-        bold = options.tuning == "safeguarded"
         self._relaxation = _RELAXATION if bold else 1.0
         self._prepare_solver(options, start)
         self._image = np.empty(self.rows[-1].stop if self.rows else 0)
@@ -47,15 +52,19 @@ class TwoBlock(Iteration):
         self._stride = self._acceleration_stride() if bold else 0
         self._anderson = Anderson(self.s.size) if self._stride else None
         self._restart_acceleration()
+        self._count, self._may_burst = 0, bold and not options.history and Burst.suits(self.solver, self.terms)
 
     def _prepare_solver(self, options: Options, start: WarmStart) -> None:
         split, known = self.split, start.solver
         reusable = known is not None and identical(known.system, split.system)
-        self.solver: Solver = known if known and reusable else split.choice[0](split.system)
+        if self._absorbed is not None:
+            self.solver: Solver = ProxSolver(split.system, split.program.terms[self._absorbed])
+        else:
+            self.solver = known if known and reusable else split.choice[0](split.system)
         if options.tuning == "manual" and options.rho:
             weights: list[Scalars] = [options.rho] * len(split.copied)
-        elif start.weights is not None and not options.rho:
-            weights = start.weights
+        elif start.weights is not None and tuple(start.weights) == split.copied and not options.rho:
+            weights = list(start.weights.values())
         else:
             weights = starting_weights(split, self.solver)
             if options.rho and weights:
@@ -79,6 +88,7 @@ class TwoBlock(Iteration):
             every = self.weights + [solver.admissible(compact(group)) for group in anchor]
             solver.factor(every)
         self.rho = self._typical(self.weights)
+        self._burst: Burst | None = None
         pairs = list(zip(self.terms, every, strict=True))
         self._piece_weights = [term.function.pool(w) if np.ndim(w) else w for term, w in pairs]
         self._steps = [term.weight / w for term, w in zip(self.terms, self._piece_weights, strict=True)]
@@ -86,8 +96,8 @@ class TwoBlock(Iteration):
 
     def _place(self, start: WarmStart) -> None:
         self.s = np.concatenate([np.zeros(0), *(term.argument(start.x) for term in self.terms)])
-        for rows, y, weights in zip(self.rows, start.multipliers or (), self.weights, strict=False):
-            self.s[rows] += y / weights
+        for rows, i, weights in zip(self.rows, self.split.copied, self.weights, strict=False):
+            self.s[rows] += start.multipliers[i] / weights if start.multipliers else 0.0
         self.z = self._prox(self.s)
 
     def _acceleration_stride(self) -> int:
@@ -95,9 +105,7 @@ class TwoBlock(Iteration):
         size = self.s.size
         if not self.split.copied or 2 * MEMORY * size > _ANDERSON_ENTRIES:
             return 0
-        if any(
-            term.function.result_shape != term.function.shape and len(term.function.shape) > 1 for term in self.terms
-        ):
+        if any(t.function.result_shape != t.function.shape and len(t.function.shape) > 1 for t in self.terms):
             return 1
         own = (2 * MEMORY + 12) * size * READ + 5e-5
         return max(1, round(2 * own / (self.split.choice[1].solve + 16 * size * READ + 5e-5)))
@@ -116,8 +124,16 @@ class TwoBlock(Iteration):
         return z
 
     def step(self) -> None:
-        if self._adapter and self._adapter.due():
+        self._count += 1
+        bursting = self._may_burst and self._count > FIRST_BURST
+        if bursting and self._count % LENGTH:
+            return  # these are made up for by the next burst
+        if self._adapter and self._adapter.due(LENGTH if bursting else 1):
             self._adapt()
+        if bursting and math.isfinite(self.movement):
+            self._burst = self._burst or Burst(self.solver, self.terms, self._steps, self._relaxation)
+            self.s = self._burst(self.s)
+            self.z = self._prox(self.s)
         z = self.z - self.offset if self._shifted else self.z
         target = self.z - self.s
         target += z
@@ -152,12 +168,19 @@ class TwoBlock(Iteration):
 
     def candidate(self) -> Candidate:
         places = zip(self.split.copied, self.rows, self._piece_weights, strict=False)
-        return Candidate(self.x, {i: Probe(self._plain[rows], weights) for i, rows, weights in places})
+        probes = {i: Probe(self._plain[rows], weights) for i, rows, weights in places}
+        if self._absorbed is not None and isinstance(self.solver, ProxSolver):
+            probes[self._absorbed] = self.solver.probe()
+        return Candidate(self.x, probes)
 
     def drift(self) -> Drift:
         x, s, z = self._before
         dy = self.row_weights * (self._plain - s + z - (self.z if self.s is self._plain else self._prox(self._plain)))
-        return Drift(self.x - x, {i: dy[rows] for i, rows in zip(self.split.copied, self.rows, strict=False)})
+        moves = {i: dy[rows] for i, rows in zip(self.split.copied, self.rows, strict=False)}
+        if self._absorbed is not None and isinstance(self.solver, ProxSolver):
+            moves[self._absorbed] = self.solver.multiplier_move()
+        return Drift(self.x - x, moves)
 
     def warm_start(self, x: Array, multipliers: list[Array]) -> WarmStart:
-        return WarmStart(x, [multipliers[i] for i in self.split.copied], self.weights, self.solver)
+        weights = dict(zip(self.split.copied, self.weights, strict=True))
+        return WarmStart(x, multipliers, weights, self.solver if self._absorbed is None else None)

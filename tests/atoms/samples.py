@@ -16,7 +16,7 @@ _factor = np.random.default_rng(0).standard_normal((4, 6))
 _path_laplacian = scipy.sparse.diags_array([[-1.0] * 5, [1.0, 2, 2, 2, 2, 1], [-1.0] * 5], offsets=[-1, 0, 1])
 _plain = [atoms.Abs, atoms.Square, atoms.Pos, atoms.Neg, atoms.SquaredPos, atoms.Logistic, atoms.Exp, atoms.NegLog]
 _plain += [atoms.NegEntropy, atoms.NegSqrt, atoms.InvPos, atoms.Free, atoms.Origin]
-_along_lines = [atoms.Norm2, atoms.NormInf, atoms.Max, atoms.NegMin, atoms.LogSumExp]
+_along_lines = [atoms.Norm2, atoms.NormInf, atoms.Max, atoms.NegMin, atoms.LogSumExp, atoms.Variation]
 
 SAMPLES = [
     *(kind(MATRIX) for kind in _plain),

@@ -103,8 +103,17 @@ def columnwise_cases(rng, axis):
     return {f"axis {axis}, {name}": value for name, value in cases.items()}
 
 
+def chained_case(rng):
+    """Shuffled rows, each of which meets two neighbouring groups of columns; one column is empty."""
+    matrix = np.kron(np.eye(40, 41) + np.eye(40, 41, 1), np.ones((16, 17))) * rng.normal(size=(640, 697))
+    matrix[:, 5] = 0
+    matrix = rng.permutation(matrix)
+    return case((as_operator(sp.csr_array(matrix)), matrix), ref.diagonal(697))
+
+
 _rng = np.random.default_rng(0)
 CASES = plain_cases(_rng) | grid_cases(_rng) | columnwise_cases(_rng, 0) | columnwise_cases(_rng, 1)
+CASES["chained"] = chained_case(_rng)
 PAIRS = [(name, kind) for name, (system, _) in CASES.items() for kind in SOLVERS if SOLVERS[kind].cost(system)]
 
 

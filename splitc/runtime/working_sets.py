@@ -1,0 +1,129 @@
+"""Solves a sparse model on the few variables that matter, and looks at all the others once a round."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from splitc.linalg.operator import compact, picked
+from splitc.linalg.types import Array, Scalars
+from splitc.plan.program import Program, Term
+from splitc.plan.supports import restricted, unit_count
+from splitc.runtime.check import Assessment, Candidate, Probe
+from splitc.runtime.descent import Descent, Effort
+from splitc.runtime.iteration import Iteration
+from splitc.runtime.steps import diagonal_curvature, even_out, piece_stiffness, prox_in_place, value_inside
+
+MOST_ROUNDS = 60
+_FIRST_SET = 100
+_ROUGH, _DESCENT_STEPS = 0.1, 200
+
+Factoring = Callable[[Program, Array, float], Array]  # solves a convex program from a point, to a tolerance
+
+
+class WorkingSets(Iteration):
+    """One step is a round. `factoring` takes over the rounds where gradient steps are slow."""
+
+    def __init__(self, program: Program, place: int, x: Array, tol: float, factoring: Factoring | None) -> None:
+        self.program, self._place, self._term = program, place, program.terms[place]
+        self._goal, self._factoring, self._slow = tol, factoring, False
+        metric = sum(diagonal_curvature(term) for term in program.terms if term is not self._term)
+        self._metric = np.where(metric > 0, metric, np.max(metric) or 1.0)
+        even_out(self._term, self._metric)
+        self._descent = Descent(self._prox, self._nonsmooth_value, 1.0)
+        self._units, self._quiet_rounds = np.zeros(unit_count(self._term), dtype=bool), 0
+        self.x = x.copy()
+        self._survey(program, self.x)
+
+    def step(self) -> None:
+        units = self._support | self._newcomers()
+        if not self._term.convex and np.count_nonzero(self._support) > self._height / 4:
+            self.exhausted = True  # with so many nonzeros, the path matters to which point is found
+            return
+        if (units & ~self._units).any() or not units.any():
+            self._units = units if units.any() else np.arange(units.size) == 0
+            self._small, self._columns = restricted(self.program, self._place, self._units)
+            self._small_term = next(term for term in self._small.terms if not term.smooth)
+        settled = np.count_nonzero(self._wanted & ~self._support) <= 0.05 * np.count_nonzero(self._support)
+        reduction = min(0.3 * self._goal / self._error, _ROUGH) if settled and self._error else _ROUGH
+        v = self._solve(self.x[self._columns], reduction)
+        self.x = np.zeros(self.program.size)
+        self.x[self._columns] = v
+        self._survey(self._small, v)
+        self._quiet_rounds = 0 if (self._wanted & ~self._units).any() else self._quiet_rounds + 1
+        self.ready = self._error <= self._goal or self._quiet_rounds > 1
+
+    @property
+    def _height(self) -> int:
+        return sum(term.rows for term in self.program.terms if term.direct is None)
+
+    def _solve(self, v: Array, reduction: float) -> Array:
+        if not self._slow:
+            self._descent.metric = compact(self._metric[self._columns])
+            v = self._prox(v, 1e100) if self._term.function.indicator else v
+            v = self._descent.minimise(self._smooth, v, Effort(_DESCENT_STEPS, reduction))
+            self._slow = not self._descent.finished and self._factoring is not None
+            if not self._slow:
+                return v
+        if self._factoring is None or 2 * self._columns.size > self.program.size:
+            self.exhausted = True
+            return v
+        return self._factoring(self._small, v, self._goal / 2 if reduction < _ROUGH else max(self._goal, 1e-3))
+
+    def _smooth(self, v: Array) -> tuple[float, Array]:
+        value, gradient = float(self._small.linear @ v), self._small.linear
+        for term in self._small.terms:
+            if term is not self._small_term:
+                argument = term.argument(v)
+                value, gradient = (
+                    value + term.value(argument),
+                    gradient + term.operator.adjoint(term.gradient(argument)),
+                )
+        return value, gradient
+
+    def _prox(self, v: Array, stiffness: Scalars) -> Array:
+        return prox_in_place(self._small_term, v, stiffness)
+
+    def _nonsmooth_value(self, v: Array) -> float:
+        return value_inside(self._small_term, v)
+
+    def _survey(self, small: Program, v: Array) -> None:
+        """One prox-gradient step on the whole program shows which zeros want to move, and the error."""
+        known = iter(term for term in small.terms if term.direct is None)
+        gradient, largest = self.program.linear, float(np.abs(self.program.linear).max())
+        for term in self.program.terms:
+            if term is not self._term:
+                argument = term.argument(self.x) if term.direct is not None else next(known).argument(v)
+                pull = term.operator.adjoint(term.gradient(argument))
+                gradient, largest = gradient + pull, max(largest, float(np.abs(pull).max()))
+        self._stiffness = compact(2 * max(1.0, self._descent.largest_curvature) * self._metric)
+        self._point = self.x - gradient / self._stiffness
+        trial = prox_in_place(self._term, self._point.copy(), self._stiffness)
+        self._error = float(np.abs((trial - self.x) * self._stiffness).max()) / (largest or 1.0)
+        self._gains = self._by_unit(trial * trial * self._metric)
+        self._wanted, self._support = self._gains > 0, self._by_unit(np.abs(self.x)) > 0
+        self.movement = self._error if math.isfinite(self._error) else 0.0
+        self.exhausted |= not math.isfinite(self._error)
+
+    def _by_unit(self, values: Array) -> Array:
+        term: Term = self._term
+        assert term.direct is not None
+        own = picked(values, term.direct.entries)
+        return term.function.pool(own) if term.function.result_shape else own
+
+    def _newcomers(self) -> Array:
+        """The zeros that gain most by moving; at most as many as there are nonzeros."""
+        gains, most = np.where(self._support, 0.0, self._gains), max(_FIRST_SET, int(np.count_nonzero(self._support)))
+        if np.count_nonzero(gains) > most:
+            gains[np.argpartition(gains, -most)[:-most]] = 0
+        return gains > 0
+
+    def candidate(self) -> Candidate:
+        probe = Probe(self._term.argument(self._point), piece_stiffness(self._term, self._stiffness))
+        return Candidate(self.x, {self._place: probe})
+
+    def observe(self, assessment: Assessment) -> None:
+        """The check is stricter than the survey thought."""
+        if self._error <= self._goal:
+            self._goal = self._error * min(0.5, max(self._goal / assessment.error, 1e-3))
+        self.exhausted |= self._quiet_rounds > 6
