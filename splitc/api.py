@@ -12,6 +12,7 @@ from splitc.model.written import Maximize, Minimize
 from splitc.plan.certificate import Certificate
 from splitc.problem import Problem, load, parse
 from splitc.report.result import Result
+from splitc.report.sweep import Sweep
 
 __all__ = [
     "Block",
@@ -30,6 +31,7 @@ __all__ = [
     "Problem",
     "Result",
     "SplitcError",
+    "Sweep",
     "from_cvxpy",
     "load",
     "load_plan",

@@ -2,21 +2,26 @@
 
 import gc
 import time
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from splitc.compiled import Plan
 from splitc.compiler.lower import Nested
 from splitc.compiler.pipeline import compile_model
+from splitc.errors import OptionError
 from splitc.model.constraint import Constraint
 from splitc.model.model import Model
+from splitc.model.parameter import Parameter
 from splitc.model.written import Maximize, Minimize, Written
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 from splitc.report.result import Result
+from splitc.report.sweep import Sweep
 from splitc.runtime.duals import dual_of
 from splitc.runtime.messages import require_certificate
 from splitc.runtime.monitor import Listener
@@ -44,6 +49,55 @@ def _compiled(model: Model, options: Options, every_method: bool) -> PlanData:
     return compile_model(unnested(model), options, every_method)
 
 
+class _Read:
+    """A problem from a file. Its model is made anew only when its params change."""
+
+    def __init__(
+        self,
+        build: Callable[[Mapping[str, Any]], Model],
+        params: Mapping[str, Any] | None,
+        hold_data: Callable[[bool], None],
+    ) -> None:
+        self._build, self._params, self.hold_data = build, dict(params or {}), hold_data
+        self._model: Model | None = build(self._params)  # now, so that errors come early
+
+    def build(self, changes: Mapping[str, Any]) -> Model:
+        if changes or self._model is None:
+            self._model = self._build(self._params | dict(changes))
+            self._params |= changes
+        return self._model
+
+    @contextmanager
+    def restoring(self, name: str) -> Iterator[None]:
+        former = {name: self._params[name]} if name in self._params else {}
+        try:
+            yield
+        finally:
+            self.hold_data(False)
+            self._params.pop(name, None)
+            self._params |= former
+            self._model = None
+
+
+@contextmanager
+def _restoring(parameter: Parameter) -> Iterator[None]:
+    former = parameter.value
+    try:
+        yield
+    finally:
+        parameter.value = former
+
+
+def _listed(values: Iterable[Any]) -> list[Any]:
+    try:
+        listed = [] if isinstance(values, str | bytes | Mapping) else list(values)
+    except TypeError:
+        listed = []
+    if not listed:
+        raise OptionError("a sweep needs a list of one or more values")
+    return listed
+
+
 class Problem:
     """An objective and constraints. With no objective, it is a feasibility problem.
 
@@ -52,33 +106,26 @@ class Problem:
     """
 
     def __init__(self, objective: Minimize | Maximize | None = None, constraints: Iterable[Constraint] = ()) -> None:
-        self._written = Written(objective, constraints)
-        self._build: Callable[[Mapping[str, Any]], Model] = self._written.build
-        self._params: dict[str, Any] = {}
+        self._source: Written | _Read = Written(objective, constraints)
         self._warm: WarmStart | None = None
         self._reading_seconds = 0.0
 
     @classmethod
     @_without_collection()
-    def _from_builder(cls, build: Callable[[Mapping[str, Any]], Model], params: Mapping[str, Any] | None) -> "Problem":
-        """A problem whose model is made anew only when its params change. It is made now, so errors come early."""
+    def _from_builder(
+        cls,
+        build: Callable[[Mapping[str, Any]], Model],
+        params: Mapping[str, Any] | None,
+        hold_data: Callable[[bool], None] = lambda held: None,
+    ) -> "Problem":
         problem, started = cls.__new__(cls), time.perf_counter()
-        problem._params, problem._warm = dict(params or {}), None
-        model = build(problem._params)
-
-        def rebuilt(changes: Mapping[str, Any]) -> Model:
-            nonlocal model
-            if changes:
-                model = build(problem._params | dict(changes))
-                problem._params |= changes
-            return model
-
-        problem._build, problem._reading_seconds = rebuilt, time.perf_counter() - started
+        problem._source, problem._warm = _Read(build, params, hold_data), None
+        problem._reading_seconds = time.perf_counter() - started
         return problem
 
     @property
     def model(self) -> Model:
-        return self._build({})
+        return self._source.build({})
 
     def check(self, *, params: Mapping[str, Any] | None = None, **options: Any) -> Certificate:
         """The split, and each method's assumptions and bounds. Nothing is solved."""
@@ -100,7 +147,55 @@ class Problem:
         **options: Any,
     ) -> Result:
         """Solve, from the last solve's point and factors unless `warm_start` is false."""
-        model, plan = self._compile(params, options)
+        return self._run(*self._compile(params, options), warm_start, listener)
+
+    def sweep(
+        self,
+        parameter: str | Parameter,
+        values: Iterable[Any],
+        *,
+        params: Mapping[str, Any] | None = None,
+        warm_start: bool = True,
+        listener: Listener | None = None,
+        **options: Any,
+    ) -> Sweep:
+        """Solve at each value in turn, each from the last one's point; then give the parameter its former value.
+
+        An interrupt ends the sweep with the results so far.
+        """
+        values, source, others = _listed(values), self._source, dict(params or {})
+        if isinstance(source, Written):
+            own = source.parameter(parameter)
+            name, restoring = own.name, _restoring(own)
+        else:
+            name = unicodedata.normalize("NFC", parameter.name if isinstance(parameter, Parameter) else str(parameter))
+            restoring = source.restoring(name)
+        if name in others:
+            raise OptionError(f"'{name}' is both swept and set", hint="leave it out of params")
+        results, shapes = Sweep(name), None
+        with restoring:
+            try:
+                for value in values:
+                    if isinstance(source, Written):
+                        own.value = value
+                        model, plan = self._compile(others, options)
+                        taken = own.value
+                    else:
+                        model, plan = self._compile(others | {name: value}, options)
+                        taken = model.params[name]
+                        source.hold_data(True)
+                    others, before, shapes = {}, shapes, [block.shape for block in model.blocks]
+                    result = self._run(model, plan, warm_start and before in (None, shapes), listener)
+                    results.append(replace(result, params={name: taken}))
+                    if result.status == "interrupted":
+                        raise KeyboardInterrupt
+            except KeyboardInterrupt:
+                if not results:
+                    raise
+                results.interrupted = True
+        return results
+
+    def _run(self, model: Model, plan: Plan, warm_start: bool, listener: Listener | None) -> Result:
         restarted = any(block.start is not None for block in model.blocks)
         result, outcome = plan._run({}, self._warm if warm_start and not restarted else None, listener)
         self._warm = outcome.warm
@@ -116,7 +211,7 @@ class Problem:
         self, params: Mapping[str, Any] | None, options: Mapping[str, Any], every_method: bool = False
     ) -> tuple[Model, Plan]:
         started = time.perf_counter()
-        model = self._build(params or {})
+        model = self._source.build(params or {})
         given = model.options | {name: value for name, value in options.items() if value is not None}
         data = _compiled(model, Options.merged(given), every_method)
         seconds, self._reading_seconds = self._reading_seconds + time.perf_counter() - started, 0.0
@@ -132,7 +227,7 @@ def load(path: str | Path, data: Mapping[str, Any] | None = None, params: Mappin
     from splitc.language import Script
 
     script = Script.read(path)
-    return Problem._from_builder(lambda values: script.build(data, values), params)
+    return Problem._from_builder(lambda values: script.build(data, values), params, script.hold_data)
 
 
 def parse(text: str, data: Mapping[str, Any] | None = None, params: Mapping[str, Any] | None = None) -> Problem:
@@ -140,4 +235,4 @@ def parse(text: str, data: Mapping[str, Any] | None = None, params: Mapping[str,
     from splitc.language import Script
 
     script = Script(text)
-    return Problem._from_builder(lambda values: script.build(data, values), params)
+    return Problem._from_builder(lambda values: script.build(data, values), params, script.hold_data)

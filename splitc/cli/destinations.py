@@ -21,10 +21,14 @@ def check_destinations(records: Records) -> None:
         check_history_path(records.history)
 
 
-def outputs_of(records: Records, values: Mapping[str, Any]) -> list[str | Path | None]:
-    from splitc.report.files import result_paths
+def outputs_of(records: Records, values: Mapping[str, Any], swept: int = 0) -> list[str | Path | None]:
+    """`swept` is the number of a sweep's values."""
+    from splitc.report.files import result_paths, sweep_paths
 
-    return [*(result_paths(records.output, values) if records.output else ()), records.history]
+    if not records.output:
+        return [records.history]
+    paths = sweep_paths(records.output, values, swept) if swept else result_paths(records.output, values)
+    return [*paths, records.history]
 
 
 def inputs_of(model_path: str, model: "Model") -> list[str | Path]:

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from splitc.errors import OptionError
 
 # Keywords of Problem.solve that are not options, so --option must not reach them.
-_NOT_OPTIONS = ("self", "params", "listener", "warm_start")
+_NOT_OPTIONS = ("self", "params", "listener", "warm_start", "parameter", "values")
 _WORDS = {"true": True, "false": False, "pi": math.pi}
 
 
@@ -25,6 +25,39 @@ class Source:
         list[str] | None, Option("--data", metavar="NAME=FILE", help="Supply or replace a data constant.")
     ] = None
     params: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a param.")] = None
+
+
+@dataclass(frozen=True)
+class Swept:
+    sweep: Annotated[
+        list[str] | None, Option(metavar="NAME=V1,V2,...", help="Solve at each value of a param, with warm starts.")
+    ] = None
+
+    def parsed(self, source: Source) -> tuple[str, list[str]] | None:
+        given = assignments("--sweep", self.sweep)
+        if not given:
+            return None
+        if len(given) > 1:
+            raise OptionError("--sweep takes one param", hint="fix the others with --set")
+        [(name, text)] = given.items()
+        if name in assignments("--set", source.params):
+            raise OptionError(f"'{name}' is given twice: by --sweep and by --set")
+        values = _split_at_outer_commas(text)
+        if not all(values):
+            raise OptionError(f"--sweep has an empty value in '{text}'", hint=f"write {name}=V1,V2,...")
+        return name, values
+
+
+def _split_at_outer_commas(text: str) -> list[str]:
+    """A comma within brackets or quotes belongs to its value."""
+    values, depth = [""], 0
+    for token in re.findall(r""" "[^"]*" | '[^']*' | . """, text, re.VERBOSE | re.DOTALL):
+        depth += (token in ("(", "[")) - (token in (")", "]"))
+        if token == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += token
+    return [value.strip() for value in values]
 
 
 @dataclass(frozen=True)

@@ -3,29 +3,34 @@
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from splitc.cli import terminal
 from splitc.cli.destinations import check_destinations, inputs_of, outputs_of, protect_inputs
 from splitc.cli.exits import Exit
-from splitc.cli.flags import Display, Records, Settings, Source
+from splitc.cli.flags import Display, Records, Settings, Source, Swept
 from splitc.cli.live import LiveLine
 from splitc.cli.loading import load_problem
 
 if TYPE_CHECKING:
     from splitc.report.result import Result
+    from splitc.report.sweep import Sweep
 
 
-def solve(source: Source, settings: Settings, records: Records, display: Display) -> Exit:
+def solve(source: Source, swept: Swept, settings: Settings, records: Records, display: Display) -> Exit:
     """Compile a model and solve it."""
-    options = settings.keywords()
+    options, sweep = settings.keywords(), swept.parsed(source)
     check_destinations(records)
     problem = load_problem(source, display)
-    protect_inputs(outputs_of(records, problem.model.outputs), inputs_of(source.model, problem.model))
-    return run_and_report(problem.solve, options, records, display)
+    outputs = outputs_of(records, problem.model.outputs, len(sweep[1]) if sweep else 0)
+    protect_inputs(outputs, inputs_of(source.model, problem.model))
+    return run_and_report(partial(problem.sweep, *sweep) if sweep else problem.solve, options, records, display)
 
 
-def run_and_report(run: Callable[..., "Result"], options: dict[str, Any], records: Records, display: Display) -> Exit:
+def run_and_report(
+    run: Callable[..., "Result | Sweep"], options: dict[str, Any], records: Records, display: Display
+) -> Exit:
     if records.history:
         options = options | {"history": True}
     if records.verbose:
@@ -37,12 +42,12 @@ def run_and_report(run: Callable[..., "Result"], options: dict[str, Any], record
         _save(result, records)
     finally:  # a full disk should not cost the user the answer
         _show(result, display)
-    if result.status == "interrupted":
+    if result.interrupted if isinstance(result, list) else result.status == "interrupted":
         return Exit.INTERRUPTED
     return Exit.SUCCESS if result.solved else Exit.NOT_SOLVED
 
 
-def _save(result: "Result", records: Records) -> None:
+def _save(result: "Result | Sweep", records: Records) -> None:
     from splitc.report.files import save_history
 
     if records.output:
@@ -51,7 +56,7 @@ def _save(result: "Result", records: Records) -> None:
         save_history(result, records.history)
 
 
-def _show(result: "Result", display: Display) -> None:
+def _show(result: "Result | Sweep", display: Display) -> None:
     if display.json:
         terminal.out_json(result.to_json())
     elif not display.quiet:

@@ -27,6 +27,7 @@ class Memory:
     files: dict[tuple[Path, str], list[Loaded]] = field(default_factory=dict)  # by pattern and options
     constants: dict[object, Remembered] = field(default_factory=dict)  # by syntax node
     supplied: dict[str, tuple[Value, object]] = field(default_factory=dict)  # the last value and its checksum
+    data_held: bool = False  # nobody can have changed the supplied data since the last build
 
 
 @dataclass

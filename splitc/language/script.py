@@ -44,6 +44,10 @@ class Script:
     def params(self) -> list[str]:
         return self._symbols.of_kind("param")
 
+    def hold_data(self, held: bool) -> None:
+        """While held, builds take the supplied data to be as the last one found it, and spare a pass over it."""
+        self._memory.data_held = held
+
     def build(self, data: Mapping[str, object] | None = None, params: Mapping[str, object] | None = None) -> Model:
         run = Run(self._memory, self._folder, self._declared(data, "data") | self._declared(params, "param"))
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -57,6 +61,7 @@ class Script:
                     run.files = []
         if not run.model.blocks:
             raise self._source.error("the model has no block", 0, "declare an unknown, for example: block x(3)")
+        run.model.params = {name: run.values[name] for name in self.params}
         return run.model
 
     def _declared(self, supplied: Mapping[str, object] | None, kind: str) -> dict[str, object]:

@@ -23,6 +23,8 @@ def supplied_data(name: str, run: Run, symbols: Symbols) -> Value:
     given = run.supplied[name]
     if isinstance(given, str | os.PathLike):
         return run.read(Path(given), {"missing": "nan"} if name in symbols.masked else {})
+    if run.memory.data_held and name in run.memory.supplied:
+        return run.memory.supplied[name][0]
     return _accepted(name, given, run.memory, symbols)
 
 

@@ -33,3 +33,4 @@ class Model:
     files: dict[str, list[Loaded]] = field(default_factory=dict)  # by the name of the constant that read them
     warnings: list[SplitcError] = field(default_factory=list)
     unnested: Unnested | None = None
+    params: dict[str, object] = field(default_factory=dict)  # the value that each param took

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -15,8 +15,10 @@ from splitc.report.strict import strict
 
 if TYPE_CHECKING:
     from splitc.report.result import Result
+    from splitc.report.sweep import Sweep
 
 _INDEX = "result.json"  # of a folder
+_SWEEP_INDEX = "sweep.json"
 _STRUCT = "splitc"  # in .npz and .mat files, the name over all that is not a value
 
 
@@ -28,10 +30,22 @@ def save_result(result: "Result", path: str | Path) -> None:
         write_whole(path, lambda stream: _WRITERS[Path(path).suffix.lower()](result, stream))
 
 
-def save_history(result: "Result", path: str | Path) -> None:
-    history = result.history
-    columns = [name for name in history.dtype.names or () if name != "potential" or not np.isnan(history[name]).all()]
-    _save_csv(path, history[columns].tolist(), ",".join(columns) + "\n")
+def save_sweep(sweep: "Sweep", path: str | Path) -> None:
+    check_result_path(path)
+    if _is_folder(path):
+        _save_sweep_folder(sweep, Path(path))
+    else:
+        write_whole(path, lambda stream: _WRITERS[Path(path).suffix.lower()](sweep, stream))
+
+
+def save_history(saved: "Result | Sweep", path: str | Path) -> None:
+    """A sweep's rows begin with the number of their solve."""
+    numbered = isinstance(saved, list)
+    histories = [result.history for result in (saved if isinstance(saved, list) else [saved])]
+    has_potential = not all(np.isnan(history["potential"]).all() for history in histories)
+    columns = [name for name in histories[0].dtype.names or () if name != "potential" or has_potential]
+    rows = ((k,) * numbered + row for k, history in enumerate(histories) for row in history[columns].tolist())
+    _save_csv(path, rows, ",".join(["solve"] * numbered + columns) + "\n")
 
 
 def check_result_path(path: str | Path) -> None:
@@ -59,6 +73,16 @@ def result_paths(path: str | Path, values: Mapping[str, Any]) -> list[Path]:
     return [Path(path, name) for name in (_INDEX, *dict(_members(_csv_names(values), values)))]
 
 
+def sweep_paths(path: str | Path, values: Mapping[str, Any], count: int) -> list[Path]:
+    """As `result_paths`, for `save_sweep`."""
+    if not _is_folder(path):
+        return [Path(path)]
+    return [
+        Path(path, _SWEEP_INDEX),
+        *(file for k in range(count) for file in result_paths(Path(path, str(k)), values)),
+    ]
+
+
 def _is_folder(path: str | Path) -> bool:
     return not Path(path).suffix or os.path.isdir(path) or str(path).endswith(("/", os.sep))
 
@@ -78,18 +102,20 @@ def _check_place(path: str | Path, folder: bool) -> None:
     raise OutputError(f"cannot write {path}: {reason}")
 
 
-def _write_json(result: "Result", stream: BinaryIO) -> None:
-    stream.write(json.dumps(result.to_json(), allow_nan=False).encode() + b"\n")
+def _write_json(saved: "Result | Sweep", stream: BinaryIO) -> None:
+    stream.write(json.dumps(saved.to_json(), allow_nan=False).encode() + b"\n")
 
 
-def _write_npz(result: "Result", stream: BinaryIO) -> None:
+def _write_npz(saved: "Result | Sweep", stream: BinaryIO) -> None:
     import zipfile
 
+    results = {f"{k}.": result for k, result in enumerate(saved)} if isinstance(saved, list) else {"": saved}
     # Not numpy.savez, which takes a block named `file` for its own argument.
     with zipfile.ZipFile(stream, "w") as archive:
-        for key, value in [*_flattened(result.values), *_flattened(_details(result), f"{_STRUCT}.")]:
-            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                np.save(member, value, allow_pickle=False)
+        for prefix, result in results.items():
+            for key, value in [*_flattened(result.values), *_flattened(_details(result), f"{_STRUCT}.")]:
+                with archive.open(f"{prefix}{key}.npy", "w", force_zip64=True) as member:
+                    np.save(member, value.toarray() if hasattr(value, "toarray") else value, allow_pickle=False)
 
 
 def _details(result: "Result") -> dict[str, Any]:
@@ -105,17 +131,24 @@ def _flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
         yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(prefix + key, value)]
 
 
-def _write_mat(result: "Result", stream: BinaryIO) -> None:
+def _write_mat(saved: "Result | Sweep", stream: BinaryIO) -> None:
     from scipy.io import savemat
     from scipy.io.matlab import MatWriteError
 
-    names = matlab_names(result.values, reserved=[_STRUCT])
-    variables = {names[name]: _for_matlab(value) for name, value in result.values.items()}
-    variables[_STRUCT] = _for_matlab(_details(result))
+    if isinstance(saved, list):
+        variables = {"sweep": np.fromiter(map(_matlab_variables, saved), object, len(saved))}
+    else:
+        variables = _matlab_variables(saved)
     try:
         savemat(stream, variables, long_field_names=True, oned_as="column")
     except (MatWriteError, OverflowError):
         raise OutputError("a value is over the .mat format's limit of 4 GB", hint="save as .npz") from None
+
+
+def _matlab_variables(result: "Result") -> dict[str, Any]:
+    names = matlab_names(result.values, reserved=[_STRUCT])
+    variables = {names[name]: _for_matlab(value) for name, value in result.values.items()}
+    return variables | {_STRUCT: _for_matlab(_details(result))}
 
 
 def _for_matlab(value: Any) -> Any:
@@ -143,6 +176,18 @@ def _save_folder(result: "Result", folder: Path) -> None:
     _save_text(folder / _INDEX, [json.dumps(strict(result.figures()) | index, indent=2), "\n"])
 
 
+def _save_sweep_folder(results: Sequence["Result"], folder: Path) -> None:
+    try:
+        folder.mkdir(exist_ok=True)
+        (folder / _SWEEP_INDEX).unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        raise OutputError(f"cannot write {folder}: {getattr(error, 'strerror', error)}") from None
+    for k, result in enumerate(results):
+        _save_folder(result, folder / str(k))
+    index = [strict(result.figures()) | {"folder": str(k)} for k, result in enumerate(results)]
+    _save_text(folder / _SWEEP_INDEX, [json.dumps(index, indent=2), "\n"])
+
+
 def _csv_names(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     names: dict[str, Any] = {}
     for name, stem in file_stems(values).items():
@@ -165,7 +210,7 @@ def _save_text(path: str | Path, pieces: Iterable[str]) -> None:
     write_whole(path, lambda stream: stream.writelines(map(str.encode, pieces)))
 
 
-_WRITERS: dict[str, Callable[["Result", BinaryIO], None]] = {
+_WRITERS: dict[str, Callable[["Result | Sweep", BinaryIO], None]] = {
     ".json": _write_json,
     ".npz": _write_npz,
     ".mat": _write_mat,

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 
 _MOST_NAMES, _MOST_MEMBERS, _FIRST_ENTRIES = 20, 4, 5
 _WHOLE_VECTOR, _WHOLE_MATRIX = 20, (8, 5)
-_WITHOUT_A_POINT = ("infeasible", "unbounded", "diverged")  # their last iterate would be mistaken for an answer
+WITHOUT_A_POINT = ("infeasible", "unbounded", "diverged")  # their last iterate would be mistaken for an answer
 
 
 def summary(result: "Result") -> str:
-    has_point = result.status not in _WITHOUT_A_POINT
+    has_point = result.status not in WITHOUT_A_POINT
     iterations = f"{result.iterations:,} iteration{'s' * (result.iterations != 1)}"
     verdict = f"objective {result.objective:.7g} after" if has_point else "found after"
     lines = [f"{result.status}: {verdict} {iterations}"]
@@ -46,6 +46,8 @@ def _section(title: str, values: Mapping[str, Any]) -> list[str]:
 def _value_lines(name: str, value: Any) -> list[str]:
     if isinstance(value, str):
         return [f"  {name} = {value}"]
+    if hasattr(value, "toarray"):  # a param may be sparse
+        return [f"  {name}: {' x '.join(f'{size:,}' for size in value.shape)}, {value.nnz:,} nonzero"]
     if isinstance(value, list) and any(np.ndim(member) for member in value):
         lines = [
             line for k, member in enumerate(value[:_MOST_MEMBERS]) for line in _value_lines(f"{name}[{k}]", member)

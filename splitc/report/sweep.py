@@ -1,0 +1,76 @@
+"""What a sweep returns."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splitc.errors import printable
+from splitc.report import files
+from splitc.report.result import Result
+from splitc.report.summary import WITHOUT_A_POINT
+from splitc.report.text import wrapped
+
+_WIDEST_VALUE = 24
+
+
+class Sweep(list[Result]):
+    """One result for each value of a parameter, in the order given."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.name = name
+        self.interrupted = False
+
+    @property
+    def values(self) -> list[Any]:
+        return [result.params[self.name] for result in self]
+
+    @property
+    def solved(self) -> bool:
+        return not self.interrupted and all(result.solved for result in self)
+
+    def to_json(self) -> list[dict[str, Any]]:
+        return [result.to_json() for result in self]
+
+    def save(self, path: str | Path) -> None:
+        """Write .json, .npz or .mat; a path with no suffix, or an existing folder, gets a folder for each result."""
+        files.save_sweep(self, path)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {printable(self.name)}: {self._count()}>"
+
+    def __str__(self) -> str:
+        verdict = "interrupted" if self.interrupted else "solved" if self.solved else "not solved"
+        rows = [(printable(self.name), "status", "objective", "iterations", "seconds")]
+        rows += map(_row, self.values, self)
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [f"{verdict}: {self._count()}", "", *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)]
+        notes = [
+            wrapped(f"  {self.name} = {_label(value)}: {result.message}")
+            for value, result in zip(self.values, self, strict=True)
+            if result.message
+        ]
+        return "\n".join([*lines, "", *notes] if notes else lines)
+
+    def _count(self) -> str:
+        return f"{sum(result.solved for result in self):,} of {len(self):,} value{'s' * (len(self) != 1)} solved"
+
+
+def _row(value: Any, result: Result) -> tuple[str, str, str, str, str]:
+    objective = "" if result.status in WITHOUT_A_POINT else f"{result.objective:.7g}"
+    return _label(value), result.status, objective, f"{result.iterations:,}", f"{sum(result.seconds.values()):.3f}"
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, str):
+        text = printable(value)
+    elif isinstance(value, list):
+        text = f"{len(value):,} members"
+    elif np.ndim(value) == 0:
+        text = f"{value:.6g}"
+    elif isinstance(value, np.ndarray) and value.ndim == 1:
+        text = "[" + ", ".join(f"{entry:.6g}" for entry in value[:_WIDEST_VALUE]) + "]"
+    else:
+        text = " x ".join(map(str, value.shape))
+    return text if len(text) <= _WIDEST_VALUE else text[: _WIDEST_VALUE - 3] + "..."
