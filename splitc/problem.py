@@ -40,13 +40,13 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _compiled(model: Model, options: Options, every_method: bool) -> PlanData:
+def _compiled(model: Model, options: Options, **purpose: bool) -> PlanData:
     """The compiler itself notices nesting, so a model without any pays nothing for the search."""
     with suppress(Nested):
-        return compile_model(model, options, every_method)
+        return compile_model(model, options, **purpose)
     from splitc.interop.nested import unnested
 
-    return compile_model(unnested(model), options, every_method)
+    return compile_model(unnested(model), options, **purpose)
 
 
 class _Read:
@@ -147,7 +147,7 @@ class Problem:
         **options: Any,
     ) -> Result:
         """Solve, from the last solve's point and factors unless `warm_start` is false."""
-        return self._run(*self._compile(params, options), warm_start, listener)
+        return self._run(*self._compile(params, options, hurried=True), warm_start, listener)
 
     def sweep(
         self,
@@ -178,10 +178,10 @@ class Problem:
                 for value in values:
                     if isinstance(source, Written):
                         own.value = value
-                        model, plan = self._compile(others, options)
+                        model, plan = self._compile(others, options, hurried=True)
                         taken = own.value
                     else:
-                        model, plan = self._compile(others | {name: value}, options)
+                        model, plan = self._compile(others | {name: value}, options, hurried=True)
                         taken = model.params[name]
                         source.hold_data(True)
                     others, before, shapes = {}, shapes, [block.shape for block in model.blocks]
@@ -208,12 +208,12 @@ class Problem:
 
     @_without_collection()
     def _compile(
-        self, params: Mapping[str, Any] | None, options: Mapping[str, Any], every_method: bool = False
+        self, params: Mapping[str, Any] | None, options: Mapping[str, Any], **purpose: bool
     ) -> tuple[Model, Plan]:
         started = time.perf_counter()
         model = self._source.build(params or {})
         given = model.options | {name: value for name, value in options.items() if value is not None}
-        data = _compiled(model, Options.merged(given), every_method)
+        data = _compiled(model, Options.merged(given), **purpose)
         seconds, self._reading_seconds = self._reading_seconds + time.perf_counter() - started, 0.0
         return model, Plan(data, given, seconds)
 

@@ -13,6 +13,7 @@ from splitc.plan.options import Options
 from splitc.plan.program import Program
 from splitc.plan.readout import Readout
 from splitc.plan.staged import CLOSED_FORM, INNER_SOLVER, LINEAR_SOLVE, StagedSplit, Step
+from splitc.plan.supports import sparse_term
 
 _RANKS = {"certified": 0, "conditional": 1, "none": 2}
 # Exact steps take far fewer iterations than gradient steps, where they cost no more than a solve.
@@ -20,7 +21,9 @@ _WITH_CHEAP_EXACT_STEPS = (("coupled", WRITTEN), ("coupled", DUPLICATE), ("coupl
 
 
 class Chooser:
-    def __init__(self, program: Program, readout: Readout, options: Options, start: Array) -> None:
+    def __init__(self, program: Program, readout: Readout, options: Options, start: Array, hurried: bool) -> None:
+        """A `hurried` plan is run at once. If working sets open that run, a tight penalty bound is seldom needed."""
+        self._rough = hurried and options.untouched and sparse_term(program) is not None
         self._forms, self._options, self._start = Forms(program, readout), options, start
         self._facts: dict[str, Facts] = {}
         self._proposals: dict[tuple[str, str], Proposal | None] = {}
@@ -64,7 +67,8 @@ class Chooser:
                 own = {
                     key: method.settings[key](key, v) for key, v in options.settings.items() if key in method.settings
                 }
-                facts = self._facts.setdefault(kind, Facts(form))
+                rough = self._rough and (method.name, kind) == ("coupled", DUPLICATE)  # its steps use no norm
+                facts = Facts(form, rough) if rough else self._facts.setdefault(kind, Facts(form))
                 proposal = method.propose(facts, own | {"rho": options.rho, "start": self._start})
             self._proposals[method.name, kind] = proposal
         return self._proposals[method.name, kind]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitc.linalg.bounds import GramFacts, gram_facts, norm_bound
+from splitc.linalg.matrices import Dense, Sparse
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.types import Array
@@ -32,13 +33,16 @@ class Curvature(NamedTuple):
 class Facts:
     """What is known of one form. It notes whether any constant that it gave out was only an estimate."""
 
-    def __init__(self, form: Form) -> None:
-        self.form, self.estimated = form, False
+    def __init__(self, form: Form, rough: bool = False) -> None:
+        """`rough` takes Frobenius norms, which cost one pass and are bounds too, though loose ones."""
+        self.form, self.estimated, self._rough = form, False, rough
         self._grams: dict[Local, GramFacts] = {}
 
     def norm(self, operator: Operator) -> float:
         if 0 in operator.shape:
             return 0.0
+        if self._rough and isinstance(operator, Dense | Sparse):
+            return math.sqrt(operator.squared_apply(np.ones(operator.shape[1])).sum()) * (1 + 1e-6)
         bound = norm_bound(operator)
         self.estimated |= not bound.proved
         return bound.value

@@ -25,7 +25,7 @@ _SETTINGS = {"convex": RECIPE} | {name: method.settings for name, method in STAG
 
 
 @np.errstate(all="ignore")
-def compile_model(model: Model, options: Options, every_method: bool = False) -> PlanData:
+def compile_model(model: Model, options: Options, every_method: bool = False, hurried: bool = False) -> PlanData:
     names = _candidates(options)
     program, readout = _flatten(model, apart=False)
     verdicts = {"convex": convex.examine(program)}
@@ -35,13 +35,12 @@ def compile_model(model: Model, options: Options, every_method: bool = False) ->
     if every_method or not two_block:
         staged = _flatten(model, apart=True) if 1 < len(model.blocks) <= MOST_PARTS else (program, readout)
         start = _start(model, *staged)
-        chooser = Chooser(*staged, options, np.zeros(program.size) if start is None else start)
+        chooser = Chooser(*staged, options, np.zeros(program.size) if start is None else start, hurried)
         verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
     if two_block:
-        bold = options.tuning == "safeguarded"
-        program = with_variations(program) if bold else program
+        program = with_variations(program) if options.tuning == "safeguarded" else program
         split = TwoBlockSplit.of(program)
-        certificate = Certificate(True, "convex", verdicts, convex.describe(split, readout, bold))
+        certificate = Certificate(True, "convex", verdicts, convex.describe(split, readout, options.untouched))
         return PlanData(program, readout, split, certificate, _start(model, program, readout))
     names = [name for name in names if name != "convex"]
     name, proposal = chooser.fastest(names) if len(names) > 1 else (names[0], chooser.best_of(names[0]))

@@ -151,7 +151,7 @@ class SparseLdl(AugmentedSolver):
     def cost(cls, system: System) -> Cost | None:
         if cls.least_entries(system) > 1e8:
             return None
-        return cls._cost_of(system, *estimate_fill(_upper_kkt(system)))
+        return cls.cost_of(system, *estimate_fill(_upper_kkt(system)))
 
     @classmethod
     def measured_cost(cls, system: System) -> Cost:
@@ -163,10 +163,10 @@ class SparseLdl(AugmentedSolver):
         matrix.data[matrix.indptr[1:] - 1] = dominant
         _TRIALS[system] = _, trial = matrix, qdldl.Solver(matrix, upper=True)
         counts = np.diff(trial.factors()[0].indptr).astype(float)
-        return cls._cost_of(system, counts.sum(), counts @ counts / 2)
+        return cls.cost_of(system, counts.sum(), counts @ counts / 2)
 
     @classmethod
-    def _cost_of(cls, system: System, fill: float, flops: float) -> Cost:
+    def cost_of(cls, system: System, fill: float, flops: float) -> Cost:
         nonzeros = cls.least_entries(system)
         dimension = system.size + system.coupling_height
         factor = SPARSE_FLOP * (flops + 30 * nonzeros + 100 * dimension) + 2e-4

@@ -263,7 +263,7 @@ def _squared_product(matrix: Array, v: Array) -> Array:
     by_rows = not matrix.flags.f_contiguous
     stored = matrix if by_rows else matrix.T
     if v.ndim == 1 and v.size and v[0] == v[-1] and (v == v[0]).all():
-        return v[0] * np.einsum("ij,ij->i", matrix, matrix)
+        return v[0] * (np.vecdot(matrix, matrix) if by_rows else np.einsum("ij,ij->i", matrix, matrix))
     step = max(1, _CHUNK_ENTRIES // max(1, stored.shape[1]))
     result = np.zeros(matrix.shape[:1] + v.shape[1:])
     for start in range(0, stored.shape[0], step):

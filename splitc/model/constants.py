@@ -130,7 +130,8 @@ def require_finite(constant: Value, what: str) -> None:
         return
     if constant.size > _SMALL_ARRAY:  # one pass, and no temporary array
         with np.errstate(all="ignore"):
-            if math.isfinite(constant.sum()):
+            by_blas = constant.ndim == 2 and constant.flags.forc
+            if math.isfinite((constant @ np.ones(constant.shape[1]) if by_blas else constant).sum()):
                 return
     if not np.isfinite(constant).all():
         refuse_nan(constant, what)

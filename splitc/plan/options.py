@@ -26,6 +26,12 @@ class Options:
     history: bool = False  # measure every iteration, not only those that are checked
     settings: dict[str, Any] = field(default_factory=dict)  # the method's own, which the method checks
 
+    @property
+    def untouched(self) -> bool:
+        """Whether the method and its parameters are left to splitc."""
+        chosen = self.method != "auto" or self.tuning != "safeguarded" or self.rho or self.settings
+        return not chosen
+
     @classmethod
     def merged(cls, *layers: Mapping[str, Any]) -> "Options":
         """Later layers win. None stands for "not given"."""

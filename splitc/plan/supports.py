@@ -56,9 +56,9 @@ def restricted(program: Program, place: int, units: Array) -> tuple[Program, Arr
         if term is sparse:
             pieces = np.flatnonzero(units) if by_piece else np.zeros(1, int)
             terms.append(on_rows(term, rows, term.function.restricted(rows), pieces))
-        elif term.direct is not None and isinstance(term.function, Elementwise):
-            if (own := np.flatnonzero(kept[term.direct.entries])).size:
-                terms.append(on_rows(term, own, term.function.restricted(own), own))
+        elif term.direct and isinstance(term.function, Elementwise) and kept[term.direct.entries].any():
+            own = np.flatnonzero(kept[term.direct.entries])
+            terms.append(on_rows(term, own, term.function.restricted(own), own))
         else:
             terms.append(replace(term, operator=columns_of(term.operator, columns)))
     return Program(columns.size, tuple(terms), program.linear[columns]), columns

@@ -13,7 +13,7 @@ from splitc.linalg.system import Cost
 from splitc.linalg.types import Array, Scalars
 
 _MOST_CHANGES = 60  # finitely many, so that the theorem for a fixed penalty covers the run
-_LARGEST_STEP = 10.0
+_LARGEST_STEP, _LARGEST_NONCONVEX_STEP = 30.0, 10.0
 _WIDEST_DRIFT = 1e8
 _SHARED_MOVE = 1e-3  # a term that hardly moves follows the others
 
@@ -39,7 +39,7 @@ class PenaltyAdapter:
         dz, dy = z - before[0], y - before[1]
         moves = np.array([_squared_moves(dy[rows], dz[rows], picked(weights, rows)) for rows in self._rows])
         moves[self._equalities] = 0  # their copies never move, so they keep their lead over the others
-        wishes = np.array([_wish(*own) for own in moves + _SHARED_MOVE * moves.sum(axis=0)])
+        wishes = np.array([_wish(*own, _LARGEST_STEP) for own in moves + _SHARED_MOVE * moves.sum(axis=0)])
         wishes = np.clip(wishes * self._drift, 1 / _WIDEST_DRIFT, _WIDEST_DRIFT) / self._drift
         if np.abs(np.log(wishes)).max() < math.log(1.5 + min(3.0, self._refactoring / self._count)):
             return None
@@ -49,15 +49,15 @@ class PenaltyAdapter:
 
 def spectral_wish(dy: Array, dz: Array, weights: Scalars) -> float:
     """By how much to multiply one penalty, given the moves of its multiplier and its copy."""
-    return _wish(*_squared_moves(dy, dz, weights))
+    return _wish(*_squared_moves(dy, dz, weights), _LARGEST_NONCONVEX_STEP)
 
 
 def _squared_moves(dy: Array, dz: Array, weights: Scalars) -> tuple[float, float]:
     return float((dy / weights) @ dy), float((dz * weights) @ dz)
 
 
-def _wish(multiplier_move: float, copy_move: float) -> float:
+def _wish(multiplier_move: float, copy_move: float, most: float) -> float:
     if not 0 < multiplier_move + copy_move < math.inf:
         return 1.0
     ratio = math.sqrt(multiplier_move / copy_move) if copy_move else math.inf
-    return min(max(ratio, 1 / _LARGEST_STEP), _LARGEST_STEP)
+    return min(max(ratio, 1 / most), most)

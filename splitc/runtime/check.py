@@ -192,7 +192,7 @@ class Check:
         for term in self.program.terms:
             if term.direct is None:
                 squares = term.row_squares
-                even = squares.max(initial=0) <= 100 * squares.min(initial=0)
+                even = squares.max(initial=0) <= 100 * squares.min(initial=np.inf)
                 rows = _inverse(squares)
                 total += term.column_squares * rows.mean() if even else term.operator.squared_adjoint(rows)
         return np.sqrt(np.where(total > 0, total, total.max() or 1.0))

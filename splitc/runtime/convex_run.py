@@ -23,7 +23,7 @@ from splitc.runtime.monitor import Monitor
 from splitc.runtime.two_block import TwoBlock, WarmStart
 from splitc.runtime.working_sets import MOST_ROUNDS, WorkingSets
 
-_FIRST_TURN = 21  # iterations of ADMM
+_FIRST_TURN = 20  # iterations of ADMM
 _FINISH_STEPS = 20  # that a finish usually takes
 _SLOW_SHARE, _FAST_SHARE = 0.25, 1.5  # of a finish's cost: what ADMM may spend first, by whether it looks the cheaper
 _NEAR = 1e-2  # an error below which the active set is worth a guess
@@ -39,9 +39,9 @@ class ConvexRun:
         self._judge = Judge(self.program, self.check.tol, monitor, self._feasibility)
 
     def run(self) -> Ending:
-        place = sparse_term(self.program) if self._bold and not self.monitor.options.rho else None
-        if place is not None:
-            sets = WorkingSets(self.program, place, self._start.x, self.check.tol, self._factoring)
+        factored_before = self._start.solver is not None
+        if self.monitor.options.untouched and not factored_before and (place := sparse_term(self.program)) is not None:
+            sets = WorkingSets(self.program, place, self._start, self.check.tol, self._factoring)
             ending = Loop(sets, self.check, self.monitor).run(MOST_ROUNDS)
             if ending.status not in (PAUSED, "diverged"):
                 return ending
@@ -86,16 +86,16 @@ class ConvexRun:
 
     def _worth_of_a_finish(self, rows: Rows) -> float:
         """In iterations of ADMM."""
-        if rows.choice is None:
+        if (cost := rows.likely_cost) is None:
             return math.inf
-        cost, passes = rows.choice[1], (rows.height + self.program.size) * READ
+        passes = (rows.height + self.program.size) * READ
         projections = sum(term.rows * (20 * term.function.shape[-1] * FLOP + 1e-7) for term in rows.cones.values())
         newton = cost.factor + 5 * cost.solve + 150 * passes + 1e-3
         return _FINISH_STEPS * newton / (self.split.choice[1].solve + projections + 25 * passes + 1e-4)
 
     def _finishes(self, rows: Rows, near: Assessment, turn: int) -> Iterator[tuple[Iteration, int, int]]:
         """Each with its most steps, and the most between two checks."""
-        if not math.isfinite(near.error):
+        if rows.choice is None or not math.isfinite(near.error):
             return
         if near.error <= _NEAR and not rows.cones:
             yield Polish(rows, near), _POLISH_STEPS, 1

@@ -18,6 +18,7 @@ class Iteration:
     rho: float = 1.0  # one figure for the penalty, to show
     potential: float | None = None  # what the method's theorem says never rises
     ready: bool | None = None  # whether a check may pass, if the iteration knows better than its movement tells
+    first_check: int = 1  # the iteration before which a check is not worth its cost
     exhausted: bool = False  # it gives up, and the loop pauses
     x: Array
 

@@ -37,7 +37,7 @@ class Loop:
         self.count, self.latest = 0, check.of_nothing()
         self._best: Assessment | None = None
         self._errors: list[tuple[int, float]] = []
-        self._next_check, self._promising_movement, self._early_size = 1, 0.0, 0.0
+        self._next_check, self._promising_movement, self._early_size = iteration.first_check, 0.0, 0.0
 
     def run(self, until: float = math.inf) -> Ending:
         iteration, monitor = self.iteration, self.monitor
@@ -77,7 +77,7 @@ class Loop:
         self._errors.append((self.count, assessment.error))
         if self._best is None or _merit(assessment) <= _merit(self._best):
             self._best = assessment
-        self._next_check = self.count + min(max(10, self.count // 4), self._patience)
+        self._next_check = self.count + min(max(10, self.count // 2), self._patience)
         # The error falls about as the movement does; the gap alone may fall as its square.
         shortfall = self.check.tol / assessment.error if assessment.error > 0 else 1.0
         self._promising_movement = self.iteration.movement * min(0.7, max(shortfall, 1e-4) ** 0.8)

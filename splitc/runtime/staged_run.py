@@ -18,6 +18,7 @@ from splitc.runtime.safeguard import Halving, Safeguarded
 from splitc.runtime.staged import Staged
 from splitc.runtime.starts import off_the_saddle, scattered
 from splitc.runtime.surrogates import refit, relaxed_start
+from splitc.runtime.two_block import WarmStart
 from splitc.runtime.working_sets import MOST_ROUNDS, WorkingSets
 
 _FIRST_REFIT = 1000  # iterations; a run that takes longer may be circling a support that it has already found
@@ -44,13 +45,10 @@ class StagedRun:
     def _by_working_sets(self, start: Array | None) -> tuple[Ending, str] | None:
         """A bold opening of finite length, for those who left the method and its settings to splitc."""
         options = self.options
-        untouched = (
-            self._bold and options.method == "auto" and not options.rho and options.settings.keys() <= {"starts"}
-        )
-        if not untouched or (place := sparse_term(self.program)) is None:
+        if not options.untouched or (place := sparse_term(self.program)) is None:
             return None
         start = np.zeros(self.program.size) if start is None else start
-        sets = WorkingSets(self.program, place, start, options.tol, None)
+        sets = WorkingSets(self.program, place, WarmStart(start), options.tol, None)
         ending = Loop(sets, self._check, self.monitor).run(MOST_ROUNDS)
         if ending.status in (PAUSED, "diverged"):
             return None

@@ -52,6 +52,7 @@ class TwoBlock(Iteration):
         self._stride = self._acceleration_stride() if bold else 0
         self._anderson = Anderson(self.s.size) if self._stride else None
         self._restart_acceleration()
+        self.first_check = 1 if start.multipliers or not split.copied else 10
         self._count, self._may_burst = 0, bold and not options.history and Burst.suits(self.solver, self.terms)
 
     def _prepare_solver(self, options: Options, start: WarmStart) -> None:

@@ -13,9 +13,11 @@ from splitc.runtime.check import Assessment, Candidate, Probe
 from splitc.runtime.descent import Descent, Effort
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.steps import diagonal_curvature, even_out, piece_stiffness, prox_in_place, value_inside
+from splitc.runtime.two_block import WarmStart
 
 MOST_ROUNDS = 60
-_FIRST_SET = 100
+_FIRST_SET = 100  # units; a later round may add as many as there are nonzeros
+_NEARLY, _FEW_NEW = 0.9, 0.3
 _ROUGH, _DESCENT_STEPS = 0.1, 200
 
 Factoring = Callable[[Program, Array, float], Array]  # solves a convex program from a point, to a tolerance
@@ -24,7 +26,7 @@ Factoring = Callable[[Program, Array, float], Array]  # solves a convex program 
 class WorkingSets(Iteration):
     """One step is a round. `factoring` takes over the rounds where gradient steps are slow."""
 
-    def __init__(self, program: Program, place: int, x: Array, tol: float, factoring: Factoring | None) -> None:
+    def __init__(self, program: Program, place: int, start: WarmStart, tol: float, factoring: Factoring | None) -> None:
         self.program, self._place, self._term = program, place, program.terms[place]
         self._goal, self._factoring, self._slow = tol, factoring, False
         metric = sum(diagonal_curvature(term) for term in program.terms if term is not self._term)
@@ -32,24 +34,28 @@ class WorkingSets(Iteration):
         even_out(self._term, self._metric)
         self._descent = Descent(self._prox, self._nonsmooth_value, 1.0)
         self._units, self._quiet_rounds = np.zeros(unit_count(self._term), dtype=bool), 0
-        self.x = x.copy()
-        self._survey(program, self.x)
+        self.x = start.x
+        self._survey(start.multipliers or self._slopes(program, self.x))
 
     def step(self) -> None:
-        units = self._support | self._newcomers()
+        eager = np.where(self._support, 0.0, self._gains)
+        most = max(_FIRST_SET, int(np.count_nonzero(self._support)))
+        if crowded := np.count_nonzero(eager) > most:
+            eager[np.argpartition(eager, -most)[:-most]] = 0
+        units = self._support | (eager > 0)
         if not self._term.convex and np.count_nonzero(self._support) > self._height / 4:
             self.exhausted = True  # with so many nonzeros, the path matters to which point is found
             return
         if (units & ~self._units).any() or not units.any():
             self._units = units if units.any() else np.arange(units.size) == 0
             self._small, self._columns = restricted(self.program, self._place, self._units)
-            self._small_term = next(term for term in self._small.terms if not term.smooth)
-        settled = np.count_nonzero(self._wanted & ~self._support) <= 0.05 * np.count_nonzero(self._support)
+            self._small_term = self._small.terms[self._place]
+        settled = not crowded and np.count_nonzero(self._wanted & ~self._support) <= _FEW_NEW * most
         reduction = min(0.3 * self._goal / self._error, _ROUGH) if settled and self._error else _ROUGH
         v = self._solve(self.x[self._columns], reduction)
         self.x = np.zeros(self.program.size)
         self.x[self._columns] = v
-        self._survey(self._small, v)
+        self._survey(self._slopes(self._small, v))
         self._quiet_rounds = 0 if (self._wanted & ~self._units).any() else self._quiet_rounds + 1
         self.ready = self._error <= self._goal or self._quiet_rounds > 1
 
@@ -87,21 +93,29 @@ class WorkingSets(Iteration):
     def _nonsmooth_value(self, v: Array) -> float:
         return value_inside(self._small_term, v)
 
-    def _survey(self, small: Program, v: Array) -> None:
+    def _slopes(self, small: Program, v: Array) -> list[Array]:
+        """Each loss's gradient in its own argument, which the working set's columns suffice to find."""
+        slopes = []
+        for term, part in zip(self.program.terms, small.terms, strict=True):
+            argument = term.argument(self.x) if term.direct is not None else part.argument(v)
+            slopes.append(argument if term is self._term else term.gradient(argument))
+        return slopes
+
+    def _survey(self, slopes: list[Array]) -> None:
         """One prox-gradient step on the whole program shows which zeros want to move, and the error."""
-        known = iter(term for term in small.terms if term.direct is None)
         gradient, largest = self.program.linear, float(np.abs(self.program.linear).max())
-        for term in self.program.terms:
+        for term, slope in zip(self.program.terms, slopes, strict=True):
             if term is not self._term:
-                argument = term.argument(self.x) if term.direct is not None else next(known).argument(v)
-                pull = term.operator.adjoint(term.gradient(argument))
+                pull = term.operator.adjoint(slope)
                 gradient, largest = gradient + pull, max(largest, float(np.abs(pull).max()))
         self._stiffness = compact(2 * max(1.0, self._descent.largest_curvature) * self._metric)
         self._point = self.x - gradient / self._stiffness
         trial = prox_in_place(self._term, self._point.copy(), self._stiffness)
         self._error = float(np.abs((trial - self.x) * self._stiffness).max()) / (largest or 1.0)
+        self._wanted, self._support = self._by_unit(np.abs(trial)) > 0, self._by_unit(np.abs(self.x)) > 0
+        if not self._term.function.indicator:  # those that nearly want to move are likely to do so next
+            trial = prox_in_place(self._term, self._point.copy(), self._stiffness / _NEARLY)
         self._gains = self._by_unit(trial * trial * self._metric)
-        self._wanted, self._support = self._gains > 0, self._by_unit(np.abs(self.x)) > 0
         self.movement = self._error if math.isfinite(self._error) else 0.0
         self.exhausted |= not math.isfinite(self._error)
 
@@ -110,13 +124,6 @@ class WorkingSets(Iteration):
         assert term.direct is not None
         own = picked(values, term.direct.entries)
         return term.function.pool(own) if term.function.result_shape else own
-
-    def _newcomers(self) -> Array:
-        """The zeros that gain most by moving; at most as many as there are nonzeros."""
-        gains, most = np.where(self._support, 0.0, self._gains), max(_FIRST_SET, int(np.count_nonzero(self._support)))
-        if np.count_nonzero(gains) > most:
-            gains[np.argpartition(gains, -most)[:-most]] = 0
-        return gains > 0
 
     def candidate(self) -> Candidate:
         probe = Probe(self._term.argument(self._point), piece_stiffness(self._term, self._stiffness))

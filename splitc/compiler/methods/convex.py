@@ -25,12 +25,12 @@ def examine(program: Program) -> Verdict:
     return Verdict(assumptions, {"rho": 0.0}, _CONCLUSIONS, "Eckstein and Bertsekas 1992")
 
 
-def describe(split: TwoBlockSplit, readout: Readout, bold: bool) -> tuple[StepView, ...]:
+def describe(split: TwoBlockSplit, readout: Readout, untouched: bool) -> tuple[StepView, ...]:
     terms = split.program.terms
     inside = [terms[i].label for i in sorted((*split.squares, *split.forms))]
     inside += ["the linear terms"] * bool(split.program.linear.any())
     blocks = listed(placement.block.name for placement in readout.placements)
-    by_sets = bold and sparse_term(split.program) is not None
+    by_sets = untouched and sparse_term(split.program) is not None
     solver = "working sets first" if by_sets else split.choice[0].name
     first = StepView(blocks, "exact least squares", tuple(inside), solver)
     return first, *(_copy_view(number, terms[i]) for number, i in enumerate(split.copied, 1))

@@ -9,13 +9,14 @@ import numpy as np
 from splitc.atoms import Box, Elementwise, Free, Origin, SemidefiniteCones, Simplex
 from splitc.atoms.boxed import Boxed
 from splitc.linalg.algebra import compose
-from splitc.linalg.augmented import SparseLdl
+from splitc.linalg.augmented import SparseLdl, Woodbury
 from splitc.linalg.choice import choose_solver
 from splitc.linalg.iterative import ConjugateGradients
 from splitc.linalg.matrices import Dense, Diagonal
 from splitc.linalg.normal import DenseCholesky
 from splitc.linalg.operator import filled
 from splitc.linalg.system import Cost, Solver, consecutive, dense_hessian
+from splitc.linalg.transform import TransformSolver
 from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
 from splitc.plan.two_block import TwoBlockSplit
@@ -32,7 +33,7 @@ class Rows:
 
     def __init__(self, split: TwoBlockSplit) -> None:
         self.program, self._copied, self._first_choice = split.program, split.copied, split.choice
-        terms = split.program.terms
+        terms, self._system_is_shared = split.program.terms, split.system.columnwise is not None
         self.cones = {i: terms[i] for i in split.copied if isinstance(terms[i].function, SemidefiniteCones)}
         pieces = [(i, piece) for i in split.copied if i not in self.cones for piece in _unfolded(terms[i])]
         self._origins, self.terms = [i for i, _ in pieces], [piece for _, piece in pieces]
@@ -64,11 +65,21 @@ class Rows:
         solver, cost = choose_solver(self._system)
         if solver is ConjugateGradients:
             return None
-        if solver is not SparseLdl and SparseLdl.least_entries(self._system) < 2e5:
+        worth, small = 2 * cost.factor + 2e-3, SparseLdl.least_entries(self._system) < 2e5
+        if solver is not SparseLdl and small and SparseLdl.cost_of(self._system, 0, 0).factor < worth:
             sparse = SparseLdl.cost(self._system)
-            if sparse and sparse.factor < 2 * cost.factor + 2e-3:
+            if sparse and sparse.factor < worth:
                 return SparseLdl, sparse
         return solver, cost
+
+    @property
+    def likely_cost(self) -> Cost | None:
+        """Of a Newton system. Where ADMM's own solver can take any weights, no other need be costed yet."""
+        solver, cost = self._first_choice
+        if self.cones or solver in (TransformSolver, ConjugateGradients) or self._system_is_shared:
+            return self.choice and self.choice[1]
+        # A dense solver's estimate counts on reusing its Gram matrix, which new weights for each row forbid.
+        return replace(cost, factor=2 * cost.factor) if solver in (DenseCholesky, Woodbury) else cost
 
     @cached_property
     def _solver(self) -> Solver:
