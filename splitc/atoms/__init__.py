@@ -17,7 +17,7 @@ from splitc.atoms.sets import Ball1, Ball2, Box, NuclearBall, Origin, Simplex, S
 from splitc.atoms.smooth import Cauchy, Cos, OddPower, Sigmoid, Sin, Tanh, Tukey, Welsch
 from splitc.atoms.sparse_sets import CardBall, SparseSimplex
 from splitc.atoms.spectral import LambdaMax, NegLogDet, NormNuc, SigmaMax
-from splitc.atoms.variation import Variation
+from splitc.atoms.variation import GradientLengths, Variation
 
 __all__ = [
     "REGISTRY",
@@ -38,6 +38,7 @@ __all__ = [
     "FiniteSet",
     "Free",
     "Function",
+    "GradientLengths",
     "GroupNorms",
     "Huber",
     "Integers",

@@ -1,4 +1,4 @@
-"""Total variation along lines, with its exact prox."""
+"""Total variation: along lines, with its exact prox, and of an image."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from splitc.atoms.families import AlongLines, Homogeneous, flat
+from splitc.atoms.checks import check_shape
+from splitc.atoms.families import AlongLines, Homogeneous, flat, only
 from splitc.linalg.kernels import Kernel
 from splitc.linalg.types import Array, Scalars
 
@@ -72,3 +73,47 @@ def _dynamic_program(
 
 
 _flatten_lines = Kernel(_dynamic_program)
+
+
+@dataclass(frozen=True, eq=False)
+class GradientLengths(Homogeneous):
+    """An image's isotropic total variation, as a function of all its differences: those across, then those down.
+
+    The last row's and the last column's cost nothing. They are there so that the cosine transform fits the operator.
+    """
+
+    height: int
+    width: int
+
+    name = "gradient_lengths"
+    value_range = (0.0, math.inf)
+
+    def __post_init__(self) -> None:
+        count = 2 * self.height * self.width - self.height - self.width
+        check_shape(self, self.shape == (count,), f"the {count} differences of an image")
+
+    def _paired(self, v: Any, reshape: Any = np.reshape) -> tuple[Any, Any]:
+        middle = self.height * (self.width - 1)
+        across = reshape(v[:middle], (self.height, self.width - 1), order="C")
+        return across[:-1], reshape(v[middle:], (self.height - 1, self.width), order="C")[:, :-1]
+
+    def _lengths(self, v: Array) -> Array:
+        across, down = self._paired(v)
+        squares = np.square(across)
+        squares += np.square(down)
+        return np.sqrt(squares, out=squares)
+
+    def values(self, v: Array) -> Array:
+        return self._lengths(v).sum().reshape(1)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        z, lengths = v.copy(), self._lengths(v)
+        if length := only(step):
+            np.divide(length, np.maximum(lengths, length, out=lengths), out=lengths)
+            factors = np.subtract(1, lengths, out=lengths)
+            for part in self._paired(z):
+                part *= factors
+        return z
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return cp.sum(cp.norm(cp.vstack([flat(cp, part) for part in self._paired(argument, cp.reshape)]), 2, axis=0))

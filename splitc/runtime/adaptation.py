@@ -24,6 +24,7 @@ class PenaltyAdapter:
         self._count, self._next, self._changes = 0, 3, 0
         self._before: tuple[Array, Array] | None = None
         self._drift = np.ones(len(rows))
+        self.largest_factor = math.inf
         self._refactoring = cost.factor / (cost.solve + 5e-5)  # in iterations
 
     def due(self, iterations: int) -> bool:
@@ -41,6 +42,7 @@ class PenaltyAdapter:
         moves[self._equalities] = 0  # their copies never move, so they keep their lead over the others
         wishes = np.array([_wish(*own, _LARGEST_STEP) for own in moves + _SHARED_MOVE * moves.sum(axis=0)])
         wishes = np.clip(wishes * self._drift, 1 / _WIDEST_DRIFT, _WIDEST_DRIFT) / self._drift
+        wishes = np.minimum(wishes, self.largest_factor)
         if np.abs(np.log(wishes)).max() < math.log(1.5 + min(3.0, self._refactoring / self._count)):
             return None
         self._changes, self._drift = self._changes + 1, self._drift * wishes

@@ -21,9 +21,12 @@ _NEGLIGIBLE = 1e-3  # of tol: a relative change of the data that is too small to
 _SHARED_SIZE = 0.1  # of the largest column's gradient: the least size of any other, after scaling the columns
 _NEARBY = 0.1  # of tol: a relative move of the point, for a nonconvex term whose gradient's summands are hidden
 _ROUNDING = 50 * np.finfo(float).eps
+_EXACT = 1e-13
 
 
 Pairs = dict[int, tuple[Array, Array]]  # for each term, a copy and a subgradient there
+
+Row = tuple[Array, Array, Array]  # a term's argument, its copy, and their size
 
 
 class Probe(NamedTuple):
@@ -106,8 +109,12 @@ class Check:
         least_gap = self._least_gap(x, [value for value, _ in parts], sizes, multipliers)
         gap = _ratio(gap, max(abs(objective), least_gap / self.tol)) if program.convex else 0.0
         refine = thorough or at_bound or gap <= self.tol
-        rows = zip(terms, arguments, copies, sizes, strict=True)
-        primal = float(np.max([self._violation(term, x, v, z, size, refine) for term, v, z, size in rows], initial=0))
+        # With no imbalance at all, the gap is a proof and no estimate.
+        proved = (
+            program.convex and gap <= self.tol and self._stationarity(imbalance, pulls, pairs, sizes, False) <= _EXACT
+        )
+        rows = zip(terms, zip(arguments, copies, sizes, strict=True), strict=True)
+        primal = float(np.max([self._violation(term, x, row, refine, proved) for term, row in rows], initial=0))
         dual = self._stationarity(imbalance, pulls, pairs, sizes, thorough or (refine and primal <= self.tol))
         if at_bound and max(dual, gap) > self.tol:  # nothing is lower, so zero multipliers prove it
             return Assessment(x, copies, [np.zeros_like(y) for y in multipliers], objective, primal, 0.0, 0.0)
@@ -155,7 +162,8 @@ class Check:
     def _plain_size(term: Term, z: Array, floor: Scalars) -> Array:
         return np.maximum(np.abs(z), np.maximum(np.abs(term.offset), floor))
 
-    def _violation(self, term: Term, x: Array, v: Array, z: Array, size: Array, refine: bool) -> float:
+    def _violation(self, term: Term, x: Array, row: Row, refine: bool, proved: bool) -> float:
+        v, z, size = row
         if v is z:
             return 0.0
         miss = np.abs(v - z)
@@ -163,6 +171,8 @@ class Check:
             size = _evened(term, size)
         else:  # a copy inside the objective is no constraint: the gap prices its error, and this only bounds it
             size = np.maximum(size, np.sqrt(size @ size / size.size))
+            if proved and size.all():
+                return float(np.sqrt(np.mean((miss / size) ** 2)))
         worst = _largest_ratio(miss, size, np.inf)
         if worst > self.tol and refine and term.direct is None:
             worst = _largest_ratio(miss, np.maximum(size, np.sqrt(term.operator.squared_apply(x * x))), np.inf)

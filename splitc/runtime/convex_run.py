@@ -73,6 +73,7 @@ class ConvexRun:
         turn = 0
         while ending.status == PAUSED:
             best = _better(best, ending.best)
+            self._admm.make_room()
             for finish, steps, patience in self._finishes(rows, loop.latest, turn):
                 with self.monitor.aside():
                     found = Loop(finish, self.check, self.monitor, patience, self._judge).run(steps)

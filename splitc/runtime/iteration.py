@@ -28,6 +28,10 @@ class Iteration:
     def candidate(self) -> Candidate:
         raise NotImplementedError
 
+    def second_candidate(self, first: Assessment) -> Candidate | None:
+        """Another point worth checking, given how the first one failed."""
+        return None
+
     def drift(self) -> Drift | None:
         return None
 

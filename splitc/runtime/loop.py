@@ -62,7 +62,7 @@ class Loop:
                 return verdict
             if stop or self._has_blown_up():
                 return self._ending(stop or "diverged")
-            iteration.observe(assessment)
+            iteration.observe(self.latest)
 
     @property
     def remaining(self) -> float:
@@ -74,6 +74,8 @@ class Loop:
 
     def _assess(self) -> Assessment:
         assessment = self.latest = self.check(self.iteration.candidate(), thorough=False)
+        if assessment.error > self.check.tol and (second := self.iteration.second_candidate(assessment)):
+            assessment = min(assessment, self.check(second, thorough=False), key=lambda each: each.error)
         self._errors.append((self.count, assessment.error))
         if self._best is None or _merit(assessment) <= _merit(self._best):
             self._best = assessment

@@ -16,12 +16,14 @@ from splitc.runtime.absorbed import ProxSolver, absorb
 from splitc.runtime.adaptation import PenaltyAdapter
 from splitc.runtime.anderson import MEMORY, Anderson
 from splitc.runtime.bursts import FIRST_BURST, LENGTH, Burst
-from splitc.runtime.check import Candidate, Probe
+from splitc.runtime.check import Assessment, Candidate, Probe
 from splitc.runtime.iteration import Drift, Iteration
 from splitc.runtime.penalties import anchor_weights, starting_weights
+from splitc.runtime.steps import diagonal_curvature
 
 _RELAXATION = 1.6
-_ANDERSON_ENTRIES = 4e7  # the most numbers that the acceleration may hold
+_LOPSIDED = 300.0
+_ANDERSON_ENTRIES = 1.3e7  # the most numbers that the acceleration may hold
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,15 @@ class TwoBlock(Iteration):
         self.rows = consecutive(term.rows for term in self.terms)
         self.offset = compact(np.concatenate([np.zeros(0), *(filled(t.offset, t.rows) for t in self.terms)]))
         self._shifted = bool(np.any(self.offset))
-        self._relaxation = _RELAXATION if bold else 1.0
+        self._relaxation, self._tol = _RELAXATION if bold else 1.0, options.tol
         self._prepare_solver(options, start)
         self._image = np.empty(self.rows[-1].stop if self.rows else 0)
         self._place(start)
         equalities = [isinstance(term.function, Origin) for term in self.terms[: len(split.copied)]]
         self._adapter = PenaltyAdapter(split.choice[1], self.rows[: len(equalities)], equalities) if bold else None
+        self._memory = min(MEMORY, int(_ANDERSON_ENTRIES / (2 * self.s.size + 1)))
         self._stride = self._acceleration_stride() if bold else 0
-        self._anderson = Anderson(self.s.size) if self._stride else None
-        self._restart_acceleration()
+        self._anderson: Anderson | None = None
         self.first_check = 1 if start.multipliers or not split.copied else 10
         self._count, self._may_burst = 0, bold and not options.history and Burst.suits(self.solver, self.terms)
 
@@ -104,17 +106,22 @@ class TwoBlock(Iteration):
     def _acceleration_stride(self) -> int:
         """Where an iteration is only a few passes over memory, the acceleration acts on several at a time."""
         size = self.s.size
-        if not self.split.copied or 2 * MEMORY * size > _ANDERSON_ENTRIES:
+        if not self.split.copied or self._memory < 3:
             return 0
         if any(t.function.result_shape != t.function.shape and len(t.function.shape) > 1 for t in self.terms):
             return 1
-        own = (2 * MEMORY + 12) * size * READ + 5e-5
+        own = (2 * self._memory + 12) * size * READ + 5e-5
         return max(1, round(2 * own / (self.split.choice[1].solve + 16 * size * READ + 5e-5)))
 
     def _restart_acceleration(self) -> None:
         self._base, self._since_base = self.s, 0
-        if self._anderson:
+        if self._stride:
+            self._anderson = self._anderson or Anderson(self.s.size, self._memory)
             self._anderson.restart(np.sqrt(self.row_weights))
+
+    def make_room(self) -> None:
+        """Drop the acceleration's history while a finish has its turn."""
+        self._anderson = None
 
     def _prox(self, s: Array) -> Array:
         if len(self.terms) == 1:
@@ -125,6 +132,8 @@ class TwoBlock(Iteration):
         return z
 
     def step(self) -> None:
+        if self._anderson is None:
+            self._restart_acceleration()
         self._count += 1
         bursting = self._may_burst and self._count > FIRST_BURST
         if bursting and self._count % LENGTH:
@@ -173,6 +182,25 @@ class TwoBlock(Iteration):
         if self._absorbed is not None and isinstance(self.solver, ProxSolver):
             probes[self._absorbed] = self.solver.probe()
         return Candidate(self.x, probes)
+
+    def observe(self, assessment: Assessment) -> None:
+        """Once the gap is closed, a larger penalty only trades the dual residual for the primal one."""
+        if self._adapter:
+            lead = _LOPSIDED * assessment.primal / assessment.dual if assessment.dual else math.inf
+            self._adapter.largest_factor = max(0.5, math.sqrt(lead)) if assessment.gap <= 30 * self._tol else math.inf
+
+    def second_candidate(self, first: Assessment) -> Candidate | None:
+        """Where squares hold every variable on its own, the Lagrangian's minimiser has no dual residual at all."""
+        program = self.split.program
+        squares = [program.terms[i] for i in self.split.squares]
+        lagging = first.gap <= self._tol and first.dual > 10 * first.primal
+        if not (self._adapter and lagging and squares and all(term.direct for term in squares)) or self.split.forms:
+            return None
+        curvature = sum(map(diagonal_curvature, squares))
+        if first.candidate is None or not np.all(curvature):
+            return None
+        pulls = (term.operator.adjoint(y) for term, y in zip(program.terms, first.multipliers, strict=True))
+        return first.candidate._replace(x=first.x - sum(pulls, program.linear) / curvature)
 
     def drift(self) -> Drift:
         x, s, z = self._before

@@ -115,7 +115,9 @@ class InteriorPath(Iteration):
             share = min(1.0, reachable / gap) ** (2 if cones else 3)
             centre, trust = share * gap / (slacks.size + sum(c.degree for c in cones)), min(1.0, 2 * length)
             pull = sum(cone.aim(centre, trust) for cone in cones)
-            move, length = self._direction(centre - products - trust * move[2] * move[3], pull, 1e-7)
+            wanted = centre - products - trust * move[2] * move[3]
+            del move, products  # at a million rows each is tens of megabytes
+            move, length = self._direction(wanted, pull, 1e-7)
         length = min(1.0, (_TO_CURVED_BOUNDARY if cones else _TO_BOUNDARY) * length)
         # The shifts keep the factorisation stable but hold the point back, so they are as small as will do.
         if not rows.error < _UNSTABLE and self._caution < 1e4:
