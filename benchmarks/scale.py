@@ -132,8 +132,8 @@ def _path(size: float) -> str:
     A, b = regression(np.random.default_rng(0), size)
     weights = np.abs(b @ A).max() * np.geomspace(1, 0.01, 50)
     model, data = LASSO.format(weights[-1]), {"A": A, "b": b}
-    colds = [timed(lambda: splitc.parse(model, data).solve()) for _ in range(4)][1:]
-    paths = [timed(lambda: splitc.parse(model, data).sweep("lam", weights)) for _ in range(4)][1:]
+    colds = [timed(lambda: splitc.parse(model, data).solve()) for _ in range(16)][1:]
+    paths = [timed(lambda: splitc.parse(model, data).sweep("lam", weights)) for _ in range(8)][1:]
     if not all(result.solved for _, result in colds + paths):
         return "not solved"
     cold, path = (median(seconds for seconds, _ in runs) for runs in (colds, paths))

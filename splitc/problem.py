@@ -147,6 +147,7 @@ class Problem:
         **options: Any,
     ) -> Result:
         """Solve, from the last solve's point and factors unless `warm_start` is false."""
+        self._doubt_the_data()
         return self._run(*self._compile(params, options, hurried=True), warm_start, listener)
 
     def sweep(
@@ -173,6 +174,7 @@ class Problem:
         if name in others:
             raise OptionError(f"'{name}' is both swept and set", hint="leave it out of params")
         results, shapes = Sweep(name), None
+        self._doubt_the_data()
         with restoring:
             try:
                 for value in values:
@@ -194,6 +196,10 @@ class Problem:
                     raise
                 results.interrupted = True
         return results
+
+    def _doubt_the_data(self) -> None:
+        """Arrays may have been changed in place since the last solve."""
+        self._warm = self._warm and replace(self._warm, program=None)
 
     def _run(self, model: Model, plan: Plan, warm_start: bool, listener: Listener | None) -> Result:
         restarted = any(block.start is not None for block in model.blocks)

@@ -119,6 +119,7 @@ class Solver:
         self.rows = consecutive(operator.shape[0] for operator in system.operators[: system.moving])
         self.weights: Weights = ()
         self.factorisations = 0
+        self._fingerprint: list[float] = []
         self.accuracy = 1e-3  # the factor by which an iterative solver cuts the residual of its warm start
 
     @classmethod
@@ -133,7 +134,18 @@ class Solver:
     def factor(self, moving_weights: Weights) -> None:
         self.weights = [*moving_weights, *self.system.fixed_weights]
         self.factorisations += 1
+        self._fingerprint = self._fingerprint or self._responses()
         self._factor()
+
+    def fits(self) -> bool:
+        """Whether the system's arrays still hold the numbers that were factored."""
+        return bool(np.allclose(self._responses(), self._fingerprint, rtol=1e-12, atol=0))
+
+    def _responses(self) -> list[float]:
+        probe, system = np.sqrt(np.arange(2.0, self.system.size + 2)), self.system
+        images = [system.operators[i].apply(probe) for i in system.coupling]
+        images += [] if system.hessian is None else [system.hessian @ probe]
+        return [0.0, *(float(image @ np.sqrt(np.arange(2.0, image.size + 2))) for image in images)]
 
     def _factor(self) -> None:
         raise NotImplementedError

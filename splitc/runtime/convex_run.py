@@ -36,7 +36,6 @@ class ConvexRun:
         self.check = Check(self.program, tol or monitor.options.tol)
         self._bold = monitor.options.tuning == "safeguarded"
         self._admm: TwoBlock | None = None
-        self._judge = Judge(self.program, self.check.tol, monitor, self._feasibility)
 
     def run(self) -> Ending:
         factored_before = self._start.solver is not None
@@ -51,7 +50,8 @@ class ConvexRun:
 
     def warm_start(self, best: Assessment) -> WarmStart:
         if self._admm is None:
-            return replace(self._start, x=best.x, multipliers=best.multipliers)
+            stride = best.x - self._start.x if self._start.multipliers else None
+            return replace(self._start, x=best.x, multipliers=best.multipliers, stride=stride)
         return self._admm.warm_start(best.x, best.multipliers)
 
     def _factoring(self, small: Program, x: Array, tol: float) -> Array:
@@ -62,7 +62,8 @@ class ConvexRun:
 
     def run_admm(self) -> Ending:
         self._admm = TwoBlock(self.split, self.monitor.options, self._start)
-        loop = Loop(self._admm, self.check, self.monitor, judge=self._judge)
+        judge = Judge(self.program, self.check.tol, self.monitor, self._feasibility)
+        loop = Loop(self._admm, self.check, self.monitor, judge=judge)
         ending = loop.run(_FIRST_TURN if self._bold and Rows.suit(self.split) else math.inf)
         if ending.status != PAUSED:
             return ending
@@ -76,7 +77,7 @@ class ConvexRun:
             self._admm.make_room()
             for finish, steps, patience in self._finishes(rows, loop.latest, turn):
                 with self.monitor.aside():
-                    found = Loop(finish, self.check, self.monitor, patience, self._judge).run(steps)
+                    found = Loop(finish, self.check, self.monitor, patience, judge).run(steps)
                 if found.status in (PASSED, "infeasible", "unbounded"):
                     return found
                 best = _better(best, found.best)

@@ -34,7 +34,8 @@ class WarmStart:
     multipliers: list[Array] | None = None
     weights: dict[int, Scalars] | None = None
     solver: Solver | None = None
-    program: Program | None = None  # that it came from
+    program: Program | None = None  # that it came from, if its arrays are known to be unchanged
+    stride: Array | None = None  # how the point moved in the solve that gave it, as along a path
 
 
 class TwoBlock(Iteration):
@@ -59,7 +60,7 @@ class TwoBlock(Iteration):
 
     def _prepare_solver(self, options: Options, start: WarmStart) -> None:
         split, known = self.split, start.solver
-        reusable = known is not None and identical(known.system, split.system)
+        reusable = known is not None and identical(known.system, split.system) and (start.program or known.fits())
         if self._absorbed is not None:
             self.solver: Solver = ProxSolver(split.system, split.program.terms[self._absorbed])
         else:

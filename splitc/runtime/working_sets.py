@@ -34,8 +34,11 @@ class WorkingSets(Iteration):
         even_out(self._term, self._metric)
         self._descent = Descent(self._prox, self._nonsmooth_value, 1.0)
         self._units, self._quiet_rounds = np.zeros(unit_count(self._term), dtype=bool), 0
-        self.x = start.x
-        self._survey(start.multipliers or self._slopes(program, self.x))
+        self.x, self._stride = start.x, start.stride
+        if start.multipliers:  # at the last solution, the losses' gradient balanced this term's pull
+            self._survey([-self._term.operator.adjoint(start.multipliers[place])])
+        else:
+            self._survey(self._pulls(program, self.x))
 
     def step(self) -> None:
         eager = np.where(self._support, 0.0, self._gains)
@@ -52,12 +55,24 @@ class WorkingSets(Iteration):
             self._small_term = self._small.terms[self._place]
         settled = not crowded and np.count_nonzero(self._wanted & ~self._support) <= _FEW_NEW * most
         reduction = min(0.3 * self._goal / self._error, _ROUGH) if settled and self._error else _ROUGH
-        v = self._solve(self.x[self._columns], reduction)
+        v, shortening = self._ahead(self.x[self._columns])
+        v = self._solve(v, min(reduction / shortening, _ROUGH))
         self.x = np.zeros(self.program.size)
         self.x[self._columns] = v
-        self._survey(self._slopes(self._small, v))
+        self._survey(self._pulls(self._small, v))
         self._quiet_rounds = 0 if (self._wanted & ~self._units).any() else self._quiet_rounds + 1
         self.ready = self._error <= self._goal or self._quiet_rounds > 1
+
+    def _ahead(self, v: Array) -> tuple[Array, float]:
+        """Along a path, the last solve's move again is a better start. Also by how much its residual is smaller."""
+        stride, self._stride = self._stride, None
+        if stride is None:
+            return v, 1.0
+        ahead, stiffness = v + stride[self._columns], picked(self._stiffness, self._columns)
+        ahead = self._prox(np.where(ahead * v > 0, ahead, 0.0), 1e100)
+        move = (self._prox(ahead - self._smooth(ahead)[1] / stiffness, stiffness) - ahead) * stiffness
+        share = math.sqrt(move @ move) / self._residual if self._residual else 1.0
+        return (ahead, share) if 0 < share < 1 else (v, 1.0)
 
     @property
     def _height(self) -> int:
@@ -93,25 +108,23 @@ class WorkingSets(Iteration):
     def _nonsmooth_value(self, v: Array) -> float:
         return value_inside(self._small_term, v)
 
-    def _slopes(self, small: Program, v: Array) -> list[Array]:
-        """Each loss's gradient in its own argument, which the working set's columns suffice to find."""
-        slopes = []
+    def _pulls(self, small: Program, v: Array) -> list[Array]:
+        """The summands of the whole gradient. The working set's columns suffice to find the losses' arguments."""
+        pulls = [self.program.linear]
         for term, part in zip(self.program.terms, small.terms, strict=True):
-            argument = term.argument(self.x) if term.direct is not None else part.argument(v)
-            slopes.append(argument if term is self._term else term.gradient(argument))
-        return slopes
-
-    def _survey(self, slopes: list[Array]) -> None:
-        """One prox-gradient step on the whole program shows which zeros want to move, and the error."""
-        gradient, largest = self.program.linear, float(np.abs(self.program.linear).max())
-        for term, slope in zip(self.program.terms, slopes, strict=True):
             if term is not self._term:
-                pull = term.operator.adjoint(slope)
-                gradient, largest = gradient + pull, max(largest, float(np.abs(pull).max()))
+                argument = term.argument(self.x) if term.direct is not None else part.argument(v)
+                pulls.append(term.operator.adjoint(term.gradient(argument)))
+        return pulls
+
+    def _survey(self, pulls: list[Array]) -> None:
+        """One prox-gradient step on the whole program shows which zeros want to move, and the error."""
+        gradient, largest = sum(pulls[1:], pulls[0]), max(float(np.abs(pull).max()) for pull in pulls)
         self._stiffness = compact(2 * max(1.0, self._descent.largest_curvature) * self._metric)
         self._point = self.x - gradient / self._stiffness
         trial = prox_in_place(self._term, self._point.copy(), self._stiffness)
-        self._error = float(np.abs((trial - self.x) * self._stiffness).max()) / (largest or 1.0)
+        move = (trial - self.x) * self._stiffness
+        self._error, self._residual = float(np.abs(move).max()) / (largest or 1.0), math.sqrt(move @ move)
         self._wanted, self._support = self._by_unit(np.abs(trial)) > 0, self._by_unit(np.abs(self.x)) > 0
         if not self._term.function.indicator:  # those that nearly want to move are likely to do so next
             trial = prox_in_place(self._term, self._point.copy(), self._stiffness / _NEARLY)

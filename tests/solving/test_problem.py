@@ -121,3 +121,13 @@ def test_a_small_objective_beside_large_data_keeps_its_relative_accuracy():
     text = "data y\nblock x(500)\nminimize sum_squares(x - y) + 100 * norm1(diff(x, 2))"
     raised, centred = (sc.parse(text, {"y": y}).solve(tol=tol) for y, tol in ((level, 1e-5), (level - 7, 1e-8)))
     assert raised.status == "optimal" and raised.objective == pytest.approx(centred.objective, rel=2e-5)
+
+
+def test_a_matrix_changed_in_place_is_factored_again():
+    matrix, x = np.random.default_rng(0).normal(size=(300, 30)), sc.Block(30)
+    problem = sc.Problem(sc.Minimize(sc.sum_squares(matrix @ x - 1) + 3 * sc.norm2(x)))
+    problem.solve()
+    matrix[:100] *= 4
+    assert problem.solve(max_iter=500).status == "optimal"
+    pull = 2 * matrix.T @ (matrix @ x.value - 1)
+    np.testing.assert_allclose(pull, -3 * x.value / np.linalg.norm(x.value), atol=2e-3)
