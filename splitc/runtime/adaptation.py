@@ -40,7 +40,9 @@ class PenaltyAdapter:
         dz, dy = z - before[0], y - before[1]
         moves = np.array([_squared_moves(dy[rows], dz[rows], picked(weights, rows)) for rows in self._rows])
         moves[self._equalities] = 0  # their copies never move, so they keep their lead over the others
-        wishes = np.array([_wish(*own, _LARGEST_STEP) for own in moves + _SHARED_MOVE * moves.sum(axis=0)])
+        wishes = np.array(
+            [_wish(dual, primal, _LARGEST_STEP) for dual, primal in moves + _SHARED_MOVE * moves.sum(axis=0)]
+        )
         wishes = np.clip(wishes * self._drift, 1 / _WIDEST_DRIFT, _WIDEST_DRIFT) / self._drift
         wishes = np.minimum(wishes, self.largest_factor)
         if np.abs(np.log(wishes)).max() < math.log(1.5 + min(3.0, self._refactoring / self._count)):

@@ -16,6 +16,7 @@ from splitc.runtime.check import Assessment, Check
 from splitc.runtime.finish.interior import InteriorPath
 from splitc.runtime.finish.newton import Polish, SemismoothNewton
 from splitc.runtime.finish.rows import Rows
+from splitc.runtime.finish.screening import Screened
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.judge import Judge
 from splitc.runtime.loop import PASSED, PAUSED, Ending, Loop
@@ -27,7 +28,7 @@ _FIRST_TURN = 20  # iterations of ADMM
 _FINISH_STEPS = 20  # that a finish usually takes
 _SLOW_SHARE, _FAST_SHARE = 0.25, 1.5  # of a finish's cost: what ADMM may spend first, by whether it looks the cheaper
 _NEAR = 1e-2  # an error below which the active set is worth a guess
-_POLISH_STEPS, _INTERIOR_STEPS, _NEWTON_STEPS = 3, 120, 60
+_POLISH_STEPS, _SCREENED_STEPS, _INTERIOR_STEPS, _NEWTON_STEPS = 3, 30, 120, 60
 
 
 class ConvexRun:
@@ -99,9 +100,12 @@ class ConvexRun:
         """Each with its most steps, and the most between two checks."""
         if rows.choice is None or not math.isfinite(near.error):
             return
+        interior = turn == 0 and InteriorPath.suits(rows)
+        if interior and not rows.cones and (tall := Screened.tall_loss(self.program)) is not None:
+            yield Screened(self.program, tall, near), _SCREENED_STEPS, 4
         if near.error <= _NEAR and not rows.cones:
             yield Polish(rows, near), _POLISH_STEPS, 1
-        if turn == 0 and InteriorPath.suits(rows):
+        if interior:
             yield InteriorPath(rows), _INTERIOR_STEPS, 4
         elif not rows.cones:
             yield SemismoothNewton(rows, near), _NEWTON_STEPS * 2**turn, 3

@@ -149,6 +149,19 @@ def test_an_absorbed_term_takes_part_in_a_proof_of_infeasibility():
     assert problem.solve().status == "infeasible"
 
 
+@pytest.mark.parametrize("kept", [2.5, 0.5])
+def test_screened_rows_give_the_optimum_even_if_too_few_are_kept(kept, monkeypatch):
+    monkeypatch.setattr("splitc.runtime.finish.screening._KEPT", kept)
+    monkeypatch.setattr("splitc.runtime.finish.screening._LEAST_WORK", 0)
+
+    def model(lib):
+        x = lib.variable(30)
+        return lib.sum(lib.pos(A[:30].T @ x - A[31] + 1)) + lib.sum_squares(x), []
+
+    result = built(model).solve(tol=1e-9)
+    assert result.status == "optimal" and result.objective == approx(optimum(model), rel=1e-7)
+
+
 def test_dynamics_use_the_banded_factor():
     step, push = np.linalg.qr(A[:24, :24])[0], A[24:48, :8]
 
@@ -176,7 +189,7 @@ def test_a_burst_is_the_plain_iteration(n, solver):
     cost = sc.sum(sc.huber(rows @ x - 1, 0.5)) + sc.sum(sc.pos(x + 0.1)) + sc.sum_squares(rows.T @ x - 1) - sc.sum(x)
     rules = [sc.norm2(x[:4] - 1) <= x[5], x[6] + x[7] == 2, rows @ x <= 0.9]
     split = sc.Problem(sc.Minimize(cost), rules).compile()._data.split
-    start = WarmStart(np.zeros(split.program.size), solver=SOLVERS[solver](split.system))
+    start = WarmStart(np.zeros(split.program.size), solver=SOLVERS[solver](split.system), program=split.program)
     plain = TwoBlock(split, Options(tuning="certified"), start)
     assert Burst.suits(plain.solver, plain.terms)
     burst = Burst(plain.solver, plain.terms, plain._steps, 1.0)(plain.s)
