@@ -159,10 +159,10 @@ def _two_exponentials_root(offset1: Scalars, rate1: Scalars, offset2: Scalars, r
 def water_level(lines: Array, total: Scalars) -> Array:
     """For each row, as a column, the least level with sum(max(row - level, 0)) = total, for total >= 0."""
     top = lines.max(axis=1, keepdims=True)
-    if len(lines) == 1:
+    if len(lines) == 1 and lines.size > 2000:
         return top + _michelot_level((lines - top).ravel(), float(np.asarray(total).item()))
-    above = np.cumsum(np.sort(lines - top, axis=1)[:, ::-1], axis=1)
-    above -= np.reshape(total, (-1, 1))
+    above = np.sort(lines - top, axis=1)[:, ::-1].cumsum(axis=1)
+    above -= np.asarray(total).reshape(-1, 1)
     above /= np.arange(1, lines.shape[1] + 1)
     return top + above.max(axis=1, keepdims=True)
 

@@ -67,13 +67,17 @@ class Term:
 
     def argument(self, x: Array) -> Array:
         image = self.operator.apply(x)
-        return image if np.ndim(self.offset) == 0 and self.offset == 0 else image + self.offset
+        return image + self.offset if self._shifted else image
+
+    @cached_property
+    def _shifted(self) -> bool:
+        return bool(np.ndim(self.offset) or self.offset)
 
     def value(self, argument: Array) -> float:
         if self.function.indicator:
             return 0.0
         values = self.function.values(argument)
-        return float(self.weight @ values if np.ndim(self.weight) else self.weight * values.sum())
+        return float(self.weight @ values if getattr(self.weight, "ndim", 0) else self.weight * values.sum())
 
     def gradient(self, argument: Array) -> Array:
         return self.function.spread(self.weight) * self.function.gradient(argument)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitc.atoms import Origin
+from splitc.atoms import AlongLines, Elementwise, Origin
 from splitc.linalg.operator import compact, filled, identical
 from splitc.linalg.system import READ, Solver, consecutive
 from splitc.linalg.types import Array, Scalars
@@ -109,7 +109,8 @@ class TwoBlock(Iteration):
         size = self.s.size
         if not self.split.copied or self._memory < 3:
             return 0
-        if any(t.function.result_shape != t.function.shape and len(t.function.shape) > 1 for t in self.terms):
+        functions = (term.function for term in self.terms if not isinstance(term.function, Elementwise | AlongLines))
+        if any(len(function.shape) > 1 for function in functions):  # a decomposition outweighs the acceleration
             return 1
         own = (2 * self._memory + 12) * size * READ + 5e-5
         return max(1, round(2 * own / (self.split.choice[1].solve + 16 * size * READ + 5e-5)))

@@ -46,7 +46,7 @@ class WorkingSets(Iteration):
         if crowded := np.count_nonzero(eager) > most:
             eager[np.argpartition(eager, -most)[:-most]] = 0
         units = self._support | (eager > 0)
-        if not self._term.convex and np.count_nonzero(self._support) > self._height / 4:
+        if not self._term.convex and np.count_nonzero(self._support) > self._height / 2:
             self.exhausted = True  # with so many nonzeros, the path matters to which point is found
             return
         if (units & ~self._units).any() or not units.any():

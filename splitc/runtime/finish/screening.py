@@ -1,6 +1,5 @@
 """The interior path on the rows of a tall piecewise linear loss that lie near their kink. The others act as linear."""
 
-from dataclasses import replace
 
 import numpy as np
 
