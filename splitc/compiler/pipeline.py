@@ -38,7 +38,7 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
         chooser = Chooser(*staged, options, np.zeros(program.size) if start is None else start, hurried)
         verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
     if two_block:
-        program = with_variations(program) if options.tuning == "safeguarded" else program
+        program = with_variations(program, readout) if options.tuning == "safeguarded" else program
         split = TwoBlockSplit.of(program)
         certificate = Certificate(True, "convex", verdicts, convex.describe(split, readout, options.untouched))
         return PlanData(program, readout, split, certificate, _start(model, program, readout))

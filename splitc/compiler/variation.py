@@ -1,22 +1,48 @@
-"""Takes a convex program; gives it with each `norm1(diff(x))` as one term of x, where its exact prox pays."""
+"""Takes a convex program; gives it with each total variation in the form that is quickest to solve."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from splitc.atoms import Abs, Square, Variation
-from splitc.linalg.algebra import place
+from splitc.atoms import Abs, GradientLengths, Norm2, Square, Variation
+from splitc.linalg.algebra import place, vstack
 from splitc.linalg.composite import Cell, Grid, Scaled
 from splitc.linalg.matrices import Diagonal
 from splitc.linalg.stencils import Difference
 from splitc.plan.program import Program, Term
+from splitc.plan.readout import Readout
 
 _LARGE = 20_000  # variables, from which the prox saves more than numba's start costs
 _LONG = 2_000  # variables, from which a dense factor around the differences is dear
 
 
-def with_variations(program: Program) -> Program:
-    """Coupled nonsmooth terms keep their rows, since the Newton finishes need those."""
+def with_variations(program: Program, readout: Readout) -> Program:
+    terms = tuple(_as_gradient_lengths(term, readout) or term for term in program.terms)
+    return _along_lines(program if terms == program.terms else replace(program, terms=terms))
+
+
+def _as_gradient_lengths(term: Term, readout: Readout) -> Term | None:
+    """An image's variation written out in slices, as cvxpy does. Equal lengths at a random point identify it."""
+    function, size = term.function, term.operator.shape[1]
+    if not isinstance(function, Norm2) or term.rows != 2 * function.piece_count:
+        return None
+    for at in readout.placements:
+        grid = at.block.shape
+        if len(grid) != 2 or at.width != grid[0] * grid[1] or function.piece_count != (grid[0] - 1) * (grid[1] - 1):
+            continue
+        probe = np.random.default_rng(0).standard_normal(size)
+        image = probe[at.start : at.start + at.width].reshape(grid)
+        wanted = np.sort(np.hypot(np.diff(image)[:-1], np.diff(image, axis=0)[:, :-1]), None)
+        found = np.sort(function.values(term.argument(probe)))
+        if np.ndim(term.weight) == 0 and np.allclose(found, wanted, rtol=1e-13, atol=0):
+            differences = vstack([Difference(grid, axis, 1) for axis in (1, 0)], at.width)
+            operator = place(differences.shape[0], size, [Cell(0, at.start, differences)])
+            return replace(term, function=GradientLengths(operator.shape[:1], *grid), operator=operator, offset=0.0)
+    return None
+
+
+def _along_lines(program: Program) -> Program:
+    """Each `norm1(diff(x))` as a term of x. Beside coupled nonsmooth terms it keeps its rows, for the finishes."""
     found = {term: whole for term in program.terms if (whole := _as_variation(term, program.size))}
     others = [term for term in program.terms if term not in found]
     if not found or not all(term.smooth or term.direct is not None for term in others):

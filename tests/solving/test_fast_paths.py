@@ -1,5 +1,6 @@
 """Each fast path is taken where it should be, and reaches Clarabel's optimum or the plain path's numbers."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -140,6 +141,15 @@ def test_total_variation_by_its_own_prox(model, monkeypatch):
     result = problem.solve()
     assert result.status == "optimal" and (model is not signal or result.iterations == 1)
     assert result.objective == approx(optimum(model), rel=1e-5)
+
+
+@pytest.mark.parametrize(("mask", "solver"), [(1.0, "fast transform"), (1 + np.eye(40, 50), "other")])
+def test_the_variation_of_an_image_is_recognised_in_cvxpy(mask, solver):
+    X = cp.Variable((40, 50))
+    twin = cp.Problem(cp.Minimize(cp.sum_squares(X - A[:40, :50]) + 0.5 * cp.tv(cp.multiply(mask, X))))
+    problem = sc.from_cvxpy(twin)
+    assert (problem.compile()._data.split.choice[0].name == "fast transform") == (solver == "fast transform")
+    assert problem.solve().objective == approx(twin.solve(solver="CLARABEL"), rel=1e-5)
 
 
 def test_an_absorbed_term_takes_part_in_a_proof_of_infeasibility():
