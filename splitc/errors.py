@@ -71,6 +71,10 @@ class CertificateError(SplitcError):
     """A certificate was required, and the model does not have one."""
 
 
+class ClusterError(SplitcError):
+    """A Dask cluster cannot be reached, has no workers, or failed in the work."""
+
+
 class OutputError(SplitcError):
     """A file could not be written."""
 

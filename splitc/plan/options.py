@@ -21,6 +21,7 @@ class Options:
     time_limit: float | None = None
     seed: int = 0
     starts: int = 1
+    workers: int | None = None  # one here, or all of a cluster's
     require_certificate: bool = False
     verbose: bool = False
     history: bool = False  # measure every iteration, not only those that are checked
@@ -99,6 +100,7 @@ _CHECKS: dict[str, Any] = {
     "time_limit": lambda name, value: None if value == math.inf else positive(name, value),
     "seed": lambda name, value: count(name, value, 0),
     "starts": count,
+    "workers": count,
     "require_certificate": _switch,
     "verbose": _switch,
     "history": _switch,

@@ -9,6 +9,7 @@ import numpy as np
 from splitc.linalg.types import Array
 from splitc.model.evaluation import evaluate
 from splitc.model.expression import Block
+from splitc.parallel import current_pool
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
@@ -65,7 +66,7 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         iterations=monitor.count,
         method=plan.certificate.method,
         guarantee=guarantee,
-        workers=1,
+        workers=current_pool().workers,
         residuals={"primal": best.primal, "dual": best.dual, "gap": best.gap},
         seconds=time.perf_counter() - started,
         blocks=blocks,

@@ -1,0 +1,39 @@
+"""The pool that the options `workers` and `client` ask for."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from splitc.errors import ClusterError
+from splitc.parallel.pool import Pool, current_pool
+
+_CLIENT: ContextVar[Any] = ContextVar("client", default=None)
+
+
+@contextmanager
+def pool_for(workers: int | None = None, client: Any = None) -> Iterator[Pool]:
+    """A pool, which is the current one meanwhile. Inside a pool that already fits, it is that pool.
+
+    `client` is a `distributed.Client`, a scheduler's address or "local". Of a cluster, at most `workers` are used.
+    """
+    outer = current_pool()
+    if client in (None, _CLIENT.get()) if outer.remote else client is None and workers in (None, outer.workers):
+        yield outer
+        return
+    with ExitStack() as stack:
+        pool = Pool(workers or 1) if client is None else _on_a_cluster(workers, client, stack)
+        stack.enter_context(closing(pool))
+        stack.callback(_CLIENT.reset, _CLIENT.set(client))
+        yield stack.enter_context(pool.as_current())
+
+
+def _on_a_cluster(workers: int | None, client: Any, stack: ExitStack) -> Pool:
+    try:
+        import distributed  # noqa: F401
+    except ImportError:
+        raise ClusterError("a cluster needs Dask, which is not installed", hint="pip install 'splitc[dask]'") from None
+    from splitc.parallel.cluster import ClusterPool
+    from splitc.parallel.connection import connected
+
+    return ClusterPool(stack.enter_context(connected(client, workers)), workers)
