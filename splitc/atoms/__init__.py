@@ -13,7 +13,7 @@ from splitc.atoms.piecewise import Abs, Free, Huber, Neg, Pos, Quantile, Square,
 from splitc.atoms.power_cones import PowerCones
 from splitc.atoms.powers import AbsPower, InvPos, NegRoot, NegSqrt, Power
 from splitc.atoms.quadratic import QuadForm
-from splitc.atoms.sets import Ball1, Ball2, Box, NuclearBall, Origin, Simplex, SpectralBall
+from splitc.atoms.sets import Ball1, Ball2, Box, NuclearBall, Origin, Simplex, Simplices, SpectralBall
 from splitc.atoms.smooth import Cauchy, Cos, OddPower, Sigmoid, Sin, Tanh, Tukey, Welsch
 from splitc.atoms.sparse_sets import CardBall, SparseSimplex
 from splitc.atoms.spectral import LambdaMax, NegLogDet, NormNuc, SigmaMax
@@ -79,6 +79,7 @@ __all__ = [
     "SigmaMax",
     "Sigmoid",
     "Simplex",
+    "Simplices",
     "Sin",
     "SparseSimplex",
     "SpectralBall",

@@ -105,8 +105,11 @@ class QuadForm(Function):
             error = ROUNDING * self.size * self._row_sums.max()
             low, high = max(low, eigenvalues[0] - error), min(high, eigenvalues[-1] + error)
         elif radii.any():
+            from splitc.linalg.block_diagonal import eigenvalue_range
+
             frobenius = math.sqrt((self.Q * self.Q).sum())
-            low, high = max(low, -frobenius), min(high, frobenius)
+            least, most = (None if self._dense else eigenvalue_range(self.Q)) or (-frobenius, frobenius)
+            low, high = max(low, least), min(high, most)
         if self.convex:
             low, high = max(low, 0.0), max(high, 0.0)
         return 2 * float(low), 2 * float(high)

@@ -1,7 +1,7 @@
 """Indicators of boxes, balls and the simplex."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -238,3 +238,28 @@ class Simplex(Bounded):
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return [argument >= 0, cp.sum(argument) == self.total]
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices(AlongLines, Bounded):
+    """Each piece is nonnegative and sums to its total."""
+
+    total: Scalars = field(default=1.0, kw_only=True)
+
+    name = "simplices"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_nonempty(self)
+        check_nonnegative(self, "total")
+
+    def project(self, v: Array) -> Array:
+        lines = self.lines(v)
+        depths = lines - lines.max(axis=1, keepdims=True)
+        return self.from_lines(np.maximum(depths - water_level(depths, self.total), 0.0))
+
+    def support(self, y: Array) -> float:
+        return np.sum(self.total * self.lines(y).max(axis=1))
+
+    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
+        return [argument >= 0, cp.sum(argument, axis=self.axis) == self.total]

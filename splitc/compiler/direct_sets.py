@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 
+from splitc.atoms import FiniteSet
 from splitc.compiler.affine import Affine, AffineReader
 from splitc.compiler.epigraphs import as_epigraph
 from splitc.compiler.nonconvex_sets import as_nonconvex_set, is_nonconvex
@@ -15,18 +16,30 @@ from splitc.model.constraint import Batch, Constraint, Relation
 from splitc.model.nodes import is_affine
 from splitc.model.stacking import signature, stack
 
+LARGEST_STACKED_CONE = 32  # its order; a larger one gains more from a penalty of its own than from fewer calls
+
 
 def batches(constraints: Iterable[Constraint], read: AffineReader) -> Iterator[Batch]:
     groups: dict[Hashable, list[Constraint]] = {}
     for constraint in dict.fromkeys(constraints):
-        by_entry = constraint.relation in (Relation.ZERO, Relation.NONPOSITIVE)
-        key = (constraint.relation, signature(constraint.expression)) if by_entry else constraint
-        groups.setdefault(key, []).append(constraint)
+        groups.setdefault(_form_of(constraint), []).append(constraint)
     for group in groups.values():
         if _worth_stacking(group, read):
             yield Batch(group, stack([rule.expression for rule in group]))
         else:
             yield from (Batch([rule], rule.expression) for rule in group)
+
+
+def _form_of(rule: Constraint) -> Hashable:
+    """Equal for constraints that may be stacked."""
+    form = rule.relation, signature(rule.expression)
+    if rule.relation in (Relation.ZERO, Relation.NONPOSITIVE):
+        return form
+    if not is_affine(rule.expression):
+        return rule
+    if rule.within is None:
+        return form if rule.expression.shape[0] <= LARGEST_STACKED_CONE else rule
+    return (form, rule.within.choices.tobytes()) if isinstance(rule.within, FiniteSet) else rule
 
 
 def _worth_stacking(group: list[Constraint], read: AffineReader) -> bool:

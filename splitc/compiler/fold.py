@@ -4,12 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitc.atoms import Box, CardBall, Origin, RankBall, SemidefiniteCones, Simplex, SparseSimplex, Sphere, Square
+from splitc.atoms import (
+    Box,
+    CardBall,
+    Origin,
+    RankBall,
+    SemidefiniteCones,
+    Simplex,
+    Simplices,
+    SparseSimplex,
+    Sphere,
+    Square,
+)
 from splitc.atoms.base import Elementwise, Function
 from splitc.atoms.boxed import Boxed
 from splitc.compiler.naming import listed
 from splitc.compiler.presolve import is_plain
 from splitc.compiler.sides import Sides
+from splitc.compiler.summands import WORTH_STACKING
 from splitc.linalg.algebra import place, selection, vstack
 from splitc.linalg.composite import Cell
 from splitc.linalg.matrices import Diagonal, Sparse
@@ -23,7 +35,7 @@ _FEW_TERMS = 2
 
 def fold(program: Program, keep_couplings: bool = False) -> Program:
     """Fixed variables become equalities, unless `keep_couplings` forbids new ones."""
-    terms = _fold_bounds(list(program.terms), program.size, keep_couplings)
+    terms = _fold_bounds(list(program.terms), program.size, keep_couplings, program.convex)
     if not program.convex:
         terms = _join_sets(terms)
     for kind in (Origin, Box):
@@ -43,7 +55,7 @@ class _Bounds(Sides):
         return taken
 
 
-def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool) -> list[Term]:
+def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: bool) -> list[Term]:
     boxes = [term for term in terms if isinstance(term.function, Box) and term.direct is not None]
     if not boxes:
         return terms
@@ -55,6 +67,8 @@ def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool) -> list[Ter
     sparse = any(isinstance(term.function, CardBall) for term in rest)
     folded = {term: _with_bounds(term, bounds) for term in sorted(rest, key=lambda term: _turn(term, sparse))}
     rest = [folded[term] for term in rest]
+    if not (convex or sparse):  # the convex method takes the sums in its linear solve, but no other theorem does
+        rest = [_as_simplices(term, bounds) or term for term in rest]
 
     def add(entries: Array, function: Function, offset: Scalars) -> None:
         owners, location = bounds.take(entries).owners, boxes[0].location
@@ -159,6 +173,30 @@ def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
     return Term(
         Simplex(entries.shape, total), _picking(entries, row.size), 0.0, 1.0, label, term.location, owners, True
     )
+
+
+def _as_simplices(term: Term, bounds: _Bounds) -> Term | None:
+    """Many sums, each of its own nonnegative entries, and all equally long."""
+    if not isinstance(term.function, Origin) or term.rows < WORTH_STACKING or term.owners is None:
+        return None
+    if not is_plain(term.operator):
+        return None
+    matrix = term.operator.to_sparse().tocsr(copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    counts, entries = np.diff(matrix.indptr), matrix.indices.astype(int)
+    if counts[0] < 2 or np.ptp(counts) or np.bincount(entries).max() > 1:
+        return None
+    coefficients = matrix.data.reshape(term.rows, -1)
+    totals = -term.offset / coefficients[:, 0]
+    if np.ptp(coefficients, axis=1).any() or totals.min() <= 0:
+        return None
+    if bounds.lower[entries].any() or np.isfinite(bounds.upper[entries]).any():
+        return None
+    sums = term.owners.upper, term.owners.upper_scale / coefficients[:, 0]
+    owners, label = replace(bounds.take(entries).owners, total=sums), f"{term.label} with {bounds.label}"
+    sets = Simplices(coefficients.shape, 1, total=compact(totals))
+    return Term(sets, selection(entries, matrix.shape[1]), 0.0, 1.0, label, term.location, owners, True)
 
 
 def _picking(entries: Array, size: int) -> Operator:

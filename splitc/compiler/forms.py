@@ -127,7 +127,8 @@ class _Builder:
 
     def _own_parts(self, terms: tuple[Term, ...]) -> list[Part]:
         """The user's blocks, and helper variables. Those that one piece of a prox spans are one part."""
-        named = [(at.block.name, at.start, at.start + at.width) for at in self.readout.placements if at.width]
+        places = sorted(self.readout.placements, key=lambda at: at.start)
+        named = [(at.block.name, at.start, at.start + at.width) for at in places if at.width]
         named += [("helper variables", named[-1][2], self.program.size)] * (named[-1][2] < self.program.size)
         stops = np.array([stop for _, _, stop in named])
         joins = np.zeros(len(named), dtype=bool)  # with the part before

@@ -12,13 +12,14 @@ from splitc.atoms import (
     OddPower,
     Origin,
     Orthonormal,
+    RankBall,
     SecondOrderCones,
     SemidefiniteCones,
 )
 from splitc.atoms.base import Function
 from splitc.compiler.affine import Affine, AffineReader, stacked
 from splitc.compiler.composite import is_smooth, smooth_summand
-from splitc.compiler.direct_sets import as_direct_set, batches
+from splitc.compiler.direct_sets import LARGEST_STACKED_CONE, as_direct_set, batches
 from splitc.compiler.naming import constraint_label, listed, term_label
 from splitc.compiler.summands import WORTH_STACKING, batched, summands
 from splitc.errors import Location, ModelError, SplitcError
@@ -26,8 +27,9 @@ from splitc.linalg.algebra import selection
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Scalars
 from splitc.model.constraint import Batch, Constraint, Relation
-from splitc.model.expression import Apply, Expression, Product, walk
+from splitc.model.expression import Apply, Block, Expression, Product, walk
 from splitc.model.model import Model
+from splitc.model.stacking import stack
 from splitc.plan.program import Owners, Program, Term
 from splitc.plan.readout import ConstraintEntry, Placement, Readout
 
@@ -49,8 +51,9 @@ class Draft:
     attribute: bool = False
 
 
-def lower(model: Model, apart: bool = False) -> tuple[Program, Readout]:
-    lowering = _Lowering(model)
+def lower(model: Model, apart: bool = False, order: Array | None = None) -> tuple[Program, Readout]:
+    """`order` lists the blocks' numbers as they are to lie in the flat vector."""
+    lowering = _Lowering(model, order)
     lowering.objective(apart)
     lowering.constraints()
     lowering.attributes()
@@ -58,10 +61,10 @@ def lower(model: Model, apart: bool = False) -> tuple[Program, Readout]:
 
 
 class _Lowering:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, order: Array | None) -> None:
         self.model, self.width = model, 0
         self.placements: list[Placement] = []
-        for block in model.blocks:
+        for block in model.blocks if order is None else (model.blocks[number] for number in order):
             self.placements.append(Placement(block, self.width))
             self.width += self.placements[-1].width
         self.read = AffineReader(self.placements)
@@ -127,9 +130,11 @@ class _Lowering:
             return Box((side.size,), -np.inf, 0.0 - side.offset), Affine(side.size, side.parts), Owners.both(duals)
         if rule.relation is Relation.ZERO:
             return Origin((side.size,)), side, Owners.both(duals)
+        count = side.size // rule.expression.size
         if rule.within is not None:
-            return rule.within, side, Owners.both(duals, 1.0 if rule.within.discrete else -1.0)
-        return SemidefiniteCones(expression.shape), side, Owners.both(duals, -1.0)
+            within = rule.within if count == 1 else replace(rule.within, shape=(side.size,))
+            return within, side, Owners.both(duals, 1.0 if within.discrete else -1.0)
+        return SemidefiniteCones((count,) * (count > 1) + rule.expression.shape), side, Owners.both(duals, -1.0)
 
     def attributes(self) -> None:
         least = np.full(self.width, -np.inf)
@@ -137,17 +142,29 @@ class _Lowering:
             block = at.block
             if block.nonneg:
                 least[at.span] = 0
-            if block.psd:
-                cone = SemidefiniteCones(block.shape)
-                self.drafts.append(Draft(cone, self.read(block), f"{block.name} psd", block.location, attribute=True))
             if block.orthonormal:
                 frame, label = Orthonormal((*block.shape, 1, 1)[:2]), f"{block.name} orthonormal"
                 self.drafts.append(Draft(frame, self.read(block), label, block.location, attribute=True))
+        self._semidefinite_blocks()
         self._whole_numbers()
         if np.isfinite(least).any():
             whole = self.read.columns(range(self.width))
             box = Box((self.width,), compact(least), np.inf)
             self.drafts.append(Draft(box, whole, "nonneg", None, owners=Owners.nobody(self.width), attribute=True))
+
+    def _semidefinite_blocks(self) -> None:
+        """One term for many small blocks of one order, unless a limit on the rank may want to join one of them."""
+        ranked = any(isinstance(draft.function, RankBall) for draft in self.drafts)
+        groups: dict[Hashable, list[Block]] = {}
+        for block in (block for block in self.model.blocks if block.psd):
+            alone = ranked or block.shape[0] > LARGEST_STACKED_CONE
+            groups.setdefault(id(block) if alone else block.shape, []).append(block)
+        for group in groups.values():
+            for blocks in [group] if len(group) >= WORTH_STACKING else ([block] for block in group):
+                cones = SemidefiniteCones((len(blocks),) * (len(blocks) > 1) + blocks[0].shape)
+                argument = self.read(stack(blocks) if len(blocks) > 1 else blocks[0])
+                label = listed(f"{block.name} psd" for block in blocks)
+                self.drafts.append(Draft(cones, argument, label, blocks[0].location, attribute=True))
 
     def _whole_numbers(self) -> None:
         """One term for all integer and boolean blocks."""
@@ -168,7 +185,8 @@ class _Lowering:
     def finish(self) -> tuple[Program, Readout]:
         terms = tuple(self._term(draft) for draft in self.drafts)
         entries = tuple(self.entries[constraint] for constraint in self.model.constraints)
-        readout = Readout(tuple(self.placements), self.model.outputs, entries, self.dual_size, self.model.maximize)
+        placements = tuple(self.read.placements[block] for block in self.model.blocks)
+        readout = Readout(placements, self.model.outputs, entries, self.dual_size, self.model.maximize)
         if self.model.unnested and self.model.unnested.only_a_bound:
             readout = replace(readout, objective=self.model.objective)
         return Program(self.width, terms, self.linear, self.constant), readout

@@ -5,6 +5,7 @@ import numpy as np
 from splitc.compiler.choose import Chooser, describe
 from splitc.compiler.fold import fold
 from splitc.compiler.forms import MOST_PARTS
+from splitc.compiler.gathering import order_by_role
 from splitc.compiler.lower import lower
 from splitc.compiler.methods import convex
 from splitc.compiler.methods.base import RECIPE
@@ -34,6 +35,8 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
         raise _misfit("convex", verdicts["convex"])
     if every_method or not two_block:
         staged = _flatten(model, apart=True) if 1 < len(model.blocks) <= MOST_PARTS else (program, readout)
+        if len(model.blocks) > MOST_PARTS and (order := order_by_role(*staged)) is not None:
+            staged = _flatten(model, apart=False, order=order)
         start = _start(model, *staged)
         chooser = Chooser(*staged, options, np.zeros(program.size) if start is None else start, hurried)
         verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
@@ -54,8 +57,8 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
     )
 
 
-def _flatten(model: Model, apart: bool) -> tuple[Program, Readout]:
-    program, readout = lower(model, apart)
+def _flatten(model: Model, apart: bool, order: Array | None = None) -> tuple[Program, Readout]:
+    program, readout = lower(model, apart, order)
     staged = apart or not program.convex
     return fold(presolve(program, keep_couplings=staged), keep_couplings=staged), readout
 

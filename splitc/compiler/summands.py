@@ -2,11 +2,16 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from splitc.atoms import QuadForm
+from splitc.linalg.block_diagonal import LARGEST_BLOCK
 from splitc.linalg.types import Array
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, walk
+from splitc.model.nodes import is_affine
 from splitc.model.stacking import signature, stack
 
 WORTH_STACKING = 5  # fewer expressions of one form keep their own structure and their own penalty
@@ -55,16 +60,40 @@ def batched(nodes: list[tuple[Expression, Array]], apart: bool = False) -> list[
         return nodes
     groups: dict[Hashable, list[tuple[Expression, Array]]] = {}
     for node, weights in nodes:
-        groups.setdefault((signature(node), bool(weights.min() < 0), apart and _home(node)), []).append((node, weights))
+        form = _small_form(node)
+        key = signature(node), bool(weights.min() < 0), apart and _home(node), form and form.convex
+        groups.setdefault(key, []).append((node, weights))
     result: list[tuple[Expression, Array]] = []
     for group in groups.values():
+        if len(group) >= WORTH_STACKING and _small_form(group[0][0]) and np.isfinite([w for _, w in group]).all():
+            result.append(_joined_forms(group))
+            continue
         merged = stack([node for node, _ in group]) if len(group) >= WORTH_STACKING else None
         result += [(merged, np.concatenate([w for _, w in group]))] if isinstance(merged, Apply) else group
     return result
 
 
+def _small_form(node: Expression) -> QuadForm | None:
+    if isinstance(node, Apply) and isinstance(node.function, QuadForm) and node.function.size <= LARGEST_BLOCK:
+        return node.function if is_affine(node.argument) else None
+    return None
+
+
+def _joined_forms(group: list[tuple[Any, Array]]) -> tuple[Expression, Array]:
+    """One block-diagonal form. Its members have weights of one sign, and are all convex or all not."""
+    first, weights = group[0][0], np.concatenate([weight for _, weight in group])
+    blocks = np.array([q.toarray() if sp.issparse(q := node.function.Q) else q for node, _ in group])
+    places = np.arange(len(group) + 1)
+    matrix = sp.bsr_array((np.abs(weights)[:, None, None] * blocks, places[:-1], places)).tocsr()
+    matrix.eliminate_zeros()
+    form = QuadForm(matrix.shape[:1], matrix, first.function.convex)
+    joined = Apply(form, stack([node.argument for node, _ in group]), ())
+    joined.location = first.location
+    return joined, np.sign(weights.sum(keepdims=True))
+
+
 def _home(node: Expression) -> frozenset[int]:
-    if not (isinstance(node, Apply) and node.function.differentiable and node.size > 1):
+    if not (isinstance(node, Apply) and node.function.differentiable and (node.size > 1 or _small_form(node))):
         return frozenset()
     return frozenset(id(leaf) for leaf in walk([node]) if isinstance(leaf, Block))
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy.sparse as sp
 
-from splitc.linalg import enclosures
+from splitc.linalg import block_diagonal, enclosures
 from splitc.linalg.composite import Chain, Grid, Scaled
 from splitc.linalg.enclosures import EIGEN_ORDER, MOST_ENTRIES, SLACK, formable
 from splitc.linalg.matrices import AlongAxis, Dense, Sparse
@@ -95,7 +96,8 @@ def _from_parts(operator: Operator) -> Bound:
 
 def _from_entries(operator: Operator) -> Bound:
     matrix, scale = enclosures.entries_of(operator)
-    return Bound(scale * math.sqrt(enclosures.entrywise_largest(matrix)), True)
+    by_blocks = block_diagonal.squared_norm(matrix) if sp.issparse(matrix) else None
+    return Bound(scale * math.sqrt(by_blocks or enclosures.entrywise_largest(matrix)), True)
 
 
 def _estimate(operator: Operator) -> Bound:

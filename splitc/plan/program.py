@@ -23,7 +23,7 @@ class Owners:
     lower: Array
     lower_scale: Array
     radial: bool = False  # of a norm ball, whose one multiplier is y'z / radius
-    total: tuple[int, float] | None = None  # the owner and scale of a simplex's sum
+    total: tuple[int | Array, Scalars] | None = None  # the owner and scale of each simplex's sum
 
     @classmethod
     def both(cls, entries: Array, scale: Scalars = 1.0, radial: bool = False) -> "Owners":

@@ -17,8 +17,10 @@ def flat_duals(program: Program, readout: Readout, copies: list[Array], multipli
             continue
         y = term.function.normal_part(z, y, term.weight)
         if owners.total is not None:
-            duals[owners.total[0]] += owners.total[1] * y.max()
-            y = y - y.max()
+            lines = y.reshape(np.size(owners.total[0]), -1)
+            tops = lines.max(axis=1)
+            np.add.at(duals, np.ravel(owners.total[0]), owners.total[1] * tops)
+            y = (lines - tops[:, None]).ravel()
         if owners.radial:
             y = y * z
         np.add.at(duals, owners.upper, owners.upper_scale * np.maximum(y, 0))

@@ -60,6 +60,7 @@ SAMPLES = [
     atoms.NuclearBall(MATRIX, 1.5),
     atoms.SpectralBall(MATRIX, 0.8),
     atoms.Simplex(VECTOR, 2),
+    atoms.Simplices((2, 3), 1, total=np.array([1.0, 2.5])),
     atoms.SecondOrderCones((8, 3)),
     atoms.SecondOrderCones((4, 1)),
     atoms.ExponentialCones((12, 3)),

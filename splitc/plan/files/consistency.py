@@ -182,7 +182,8 @@ def _plan_fits(plan: PlanData) -> bool:
     else:
         same_program = (split.program.size, len(split.program.terms)) == (program.size, len(program.terms))
     owners = [term.owners for term in program.terms if term.owners]
-    entries = [column for each in owners for column in (each.upper, each.lower, (each.total or ())[:1])]
+    entries = [column for each in owners for column in (each.upper, each.lower)]
+    entries += [np.ravel(each.total[0]) for each in owners if each.total]
     return (
         same_program
         and (plan.start is None or plan.start.shape == (program.size,))
