@@ -2,7 +2,7 @@
 
 from splitc.compiled import Plan, load_plan
 from splitc.cvxpy_bridge import from_cvxpy, register_cvxpy
-from splitc.errors import CertificateError, DataError, ModelError, OptionError, OutputError, SplitcError
+from splitc.errors import CertificateError, ClusterError, DataError, ModelError, OptionError, OutputError, SplitcError
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
 from splitc.model.functions import FUNCTIONS
@@ -18,6 +18,7 @@ __all__ = [
     "Block",
     "Certificate",
     "CertificateError",
+    "ClusterError",
     "Constraint",
     "DataError",
     "Expression",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from splitc.errors import OptionError, did_you_mean
+from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import COMMON, Options
 from splitc.plan.plan import PlanData
@@ -22,15 +23,17 @@ class Plan:
 
     def __init__(self, data: PlanData, defaults: Mapping[str, Any], compile_seconds: float = 0.0) -> None:
         self._data, self._defaults, self._compile_seconds = data, dict(defaults), compile_seconds
+        self._client: Any = None  # no option, so that no file can name a cluster to connect to
 
     @property
     def certificate(self) -> Certificate:
         return self._data.certificate
 
-    def run(self, *, listener: Listener | None = None, **options: Any) -> Result:
+    def run(self, *, listener: Listener | None = None, client: Any = None, **options: Any) -> Result:
         """Run from the plan's starting point. The options given here win over those given when compiling."""
         self._refuse_changes_of_method(options)
-        return self._run(options, None, listener)[0]
+        with pool_for(Options.merged(self._defaults, options).workers, self._client if client is None else client):
+            return self._run(options, None, listener)[0]
 
     def save(self, path: str | Path) -> None:
         """Write the plan, with its data, options and certificate, to one file that `load_plan` reads."""

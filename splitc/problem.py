@@ -4,7 +4,7 @@ import gc
 import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,9 @@ from splitc.model.constraint import Constraint
 from splitc.model.model import Model
 from splitc.model.parameter import Parameter
 from splitc.model.written import Maximize, Minimize, Written
+from splitc.parallel import Pool, pool_for
 from splitc.plan.certificate import Certificate
-from splitc.plan.options import Options
+from splitc.plan.options import PATHS, Options
 from splitc.plan.plan import PlanData
 from splitc.report.result import Result
 from splitc.report.sweep import Sweep
@@ -60,6 +61,7 @@ class _Read:
     ) -> None:
         self._build, self._params, self.hold_data = build, dict(params or {}), hold_data
         self._model: Model | None = build(self._params)  # now, so that errors come early
+        self.options = self._model.options
 
     def build(self, changes: Mapping[str, Any]) -> Model:
         if changes or self._model is None:
@@ -102,7 +104,8 @@ class Problem:
     """An objective and constraints. With no objective, it is a feasibility problem.
 
     Each method takes the solve options as keywords (`tol`, `max_iter`, `time_limit`, `method`, ...), and `params`,
-    a mapping from the names of parameters to new values, which then stay.
+    a mapping from the names of parameters to new values, which then stay. `client` runs the blocks on a Dask
+    cluster: a `distributed.Client`, a scheduler's address, or "local".
     """
 
     def __init__(self, objective: Minimize | Maximize | None = None, constraints: Iterable[Constraint] = ()) -> None:
@@ -127,13 +130,16 @@ class Problem:
     def model(self) -> Model:
         return self._source.build({})
 
-    def check(self, *, params: Mapping[str, Any] | None = None, **options: Any) -> Certificate:
+    def check(self, *, params: Mapping[str, Any] | None = None, client: Any = None, **options: Any) -> Certificate:
         """The split, and each method's assumptions and bounds. Nothing is solved."""
-        return self._compile(params, options, every_method=True)[1].certificate
+        with self._pool(options, client):
+            return self._compile(params, options, every_method=True)[1].certificate
 
-    def compile(self, *, params: Mapping[str, Any] | None = None, **options: Any) -> Plan:
+    def compile(self, *, params: Mapping[str, Any] | None = None, client: Any = None, **options: Any) -> Plan:
         """A plan, which keeps the given options as its defaults."""
-        plan = self._compile(params, options)[1]
+        with self._pool(options, client):
+            plan = self._compile(params, options)[1]
+        plan._client = client
         if Options.merged(plan._defaults).require_certificate:
             require_certificate(plan.certificate)
         return plan
@@ -144,11 +150,13 @@ class Problem:
         params: Mapping[str, Any] | None = None,
         warm_start: bool = True,
         listener: Listener | None = None,
+        client: Any = None,
         **options: Any,
     ) -> Result:
         """Solve, from the last solve's point and factors unless `warm_start` is false."""
         self._doubt_the_data()
-        return self._run(*self._compile(params, options, hurried=True), warm_start, listener)
+        with self._pool(options, client):
+            return self._run(*self._compile(params, options, hurried=True), warm_start, listener)
 
     def sweep(
         self,
@@ -158,12 +166,16 @@ class Problem:
         params: Mapping[str, Any] | None = None,
         warm_start: bool = True,
         listener: Listener | None = None,
+        client: Any = None,
         **options: Any,
     ) -> Sweep:
         """Solve at each value in turn, each from the last one's point; then give the parameter its former value.
 
         An interrupt ends the sweep with the results so far.
         """
+        if any(options.get(name) is not None for name in PATHS):
+            hint = "solve each value by itself, with a checkpoint of its own"
+            raise OptionError("a sweep takes neither checkpoint nor resume: a checkpoint holds one solve", hint=hint)
         values, source, others = _listed(values), self._source, dict(params or {})
         if isinstance(source, Written):
             own = source.parameter(parameter)
@@ -175,7 +187,7 @@ class Problem:
             raise OptionError(f"'{name}' is both swept and set", hint="leave it out of params")
         results, shapes = Sweep(name), None
         self._doubt_the_data()
-        with restoring:
+        with restoring, self._pool(options, client):
             try:
                 for value in values:
                     if isinstance(source, Written):
@@ -196,6 +208,11 @@ class Problem:
                     raise
                 results.interrupted = True
         return results
+
+    def _pool(self, options: Mapping[str, Any], client: Any) -> AbstractContextManager[Pool]:
+        own = self._source.options if isinstance(self._source, _Read) else {}
+        asked = Options.merged({"workers": own.get("workers")}, {"workers": options.get("workers")})
+        return pool_for(asked.workers, client)
 
     def _doubt_the_data(self) -> None:
         """Arrays may have been changed in place since the last solve."""
@@ -218,6 +235,9 @@ class Problem:
     ) -> tuple[Model, Plan]:
         started = time.perf_counter()
         model = self._source.build(params or {})
+        for name in PATHS:
+            if name in model.options:
+                raise OptionError(f"a model's options may not set '{name}'", hint=f"give --{name} FILE, or {name}=")
         given = model.options | {name: value for name, value in options.items() if value is not None}
         data = _compiled(model, Options.merged(given), **purpose)
         seconds, self._reading_seconds = self._reading_seconds + time.perf_counter() - started, 0.0

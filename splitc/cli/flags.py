@@ -12,7 +12,7 @@ from typer import Argument, Option
 from splitc.errors import OptionError
 
 # Keywords of Problem.solve that are not options, so --option must not reach them.
-_NOT_OPTIONS = ("self", "params", "listener", "warm_start", "parameter", "values")
+_NOT_OPTIONS = ("checkpoint", "resume", "self", "params", "listener", "warm_start", "client", "parameter", "values")
 _WORDS = {"true": True, "false": False, "pi": math.pi}
 
 
@@ -87,6 +87,10 @@ class Settings:
     tuning: Annotated[str | None, Option(metavar="MODE", help="safeguarded (default), certified or manual.")] = None
     rho: Annotated[float | None, Option(metavar="X", help="The starting penalty; with manual, the fixed one.")] = None
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="One of a method's own settings.")] = None
+    workers: Annotated[int | None, Option(metavar="N", help="Work on N blocks at a time; default 1.")] = None
+    client: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, or local to start one here.")
+    ] = None
     require_certificate: Annotated[
         bool | None, Option("--require-certificate", help="Exit with code 3 unless the model is certified.")
     ] = None
@@ -120,6 +124,9 @@ class Records:
         Option("--output", "-o", metavar="PATH", help="Save the result: .json, .npz, .mat, or a folder of CSV files."),
     ] = None
     history: Annotated[str | None, Option(metavar="FILE.csv", help="Save one row for each iteration.")] = None
+    checkpoint: Annotated[str | None, Option(metavar="FILE", help="Save the state at intervals and on exit.")] = None
+    checkpoint_interval: Annotated[float | None, Option(metavar="S", help="Seconds between saves; default 30.")] = None
+    resume: Annotated[str | None, Option(metavar="FILE", help="Go on from a checkpoint.")] = None
 
 
 def option_value(text: str) -> Any:

@@ -1,11 +1,12 @@
 """Loops that numba compiles, but only once they have cost about as much in the interpreter as loading numba does."""
 
-import os
 import threading
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
 from typing import Any
+
+from splitc.parallel import current_pool
 
 _LOADING_STEPS = 1e5  # interpreted steps that take as long as numba's start
 _STEPS_FOR_A_THREAD = 2e4
@@ -32,7 +33,7 @@ class Kernel:
         if self._steps <= _LOADING_STEPS:
             self.loop(0, lines, *arrays)
             return
-        loop, count = compiled(self.loop), max(1, min(lines, _cores(), int(steps / _STEPS_FOR_A_THREAD)))
+        loop, count = compiled(self.loop), max(1, min(lines, current_pool().cores, int(steps / _STEPS_FOR_A_THREAD)))
         own, *others = pairwise(lines * k // count for k in range(count + 1))
         threads = [threading.Thread(target=loop, args=(*span, *arrays)) for span in others]
         for thread in threads:
@@ -40,7 +41,3 @@ class Kernel:
         loop(*own, *arrays)
         for thread in threads:
             thread.join()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

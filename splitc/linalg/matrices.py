@@ -113,6 +113,10 @@ class Matrix(Operator):
     def adjoint(self, y: Array) -> Array:
         return self._transposed @ y
 
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle would turn the cached transpose, a view, into a second copy."""
+        return {name: value for name, value in vars(self).items() if name != "_transposed"}
+
     @cached_property
     def _transposed(self) -> Any:
         return self.matrix.T

@@ -2,13 +2,14 @@
 
 import itertools
 import time
+import weakref
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import cloudpickle
-from distributed import Client, Future, futures_of, wait
+from distributed import Client, Future, futures_of
 
 from splitc.errors import ClusterError, SplitcError
 from splitc.parallel import connection
@@ -27,12 +28,20 @@ class ClusterPool(Pool):
         self.members: list[str] = []
         self._lost: set[str] = set()
         self._groups = itertools.count()
+        self._abandoned: list[int] = []
         self.call_the_roll()
         self.workers = len(self.members)
 
     def host(self, builders: Sequence[Callable[..., Any]], near: Sequence[Any] | None = None) -> Residents:
         sources = [None] * len(builders) if near is None else list(near)
-        return RemoteResidents(self, next(self._groups), list(builders), sources)
+        if len(sources) != len(builders):
+            raise ValueError("near needs one entry for each builder")
+        while self._abandoned:
+            self.exchange(dict.fromkeys(self.members, ("drop", self._abandoned.pop())))
+        group = next(self._groups)
+        residents = RemoteResidents(self, group, list(builders), sources)
+        weakref.finalize(residents, self._abandoned.append, group)  # the collector must not wait on the network
+        return residents
 
     def call_the_roll(self) -> None:
         """Forget the workers that are gone, and take in new ones."""
@@ -150,9 +159,11 @@ class RemoteResidents(Residents):
     def _await_data(self, held: dict[int, Future]) -> None:
         """A resident follows data that the scheduler put elsewhere, if a member has it."""
         try:
-            wait(list(held.values()))
+            while not all(future.done() for future in held.values()):
+                time.sleep(0.05)
+                self._cluster.call_the_roll()  # which ends the wait if the cluster is gone
             for future in held.values():
-                if future.status == "error":
+                if future.status != "finished":
                     future.result()
             holders = self._cluster.client.who_has(list(held.values()))
         except SplitcError:

@@ -1,16 +1,18 @@
 """A Dask client: the user's own, one for an address, or one for a cluster started here."""
 
+import asyncio
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from logging import CRITICAL
 from typing import Any
 
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security, rpc
 
 from splitc.errors import ClusterError, OptionError
 from splitc.parallel.pool import Pool
@@ -39,12 +41,32 @@ def connected(client: Any, workers: int | None) -> Iterator[Client]:
 
 def _client_of(address: str) -> Client:
     try:
+        _knock(address)
         return Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, EOFError):
         hint = "check the address and the port, and that `dask scheduler` runs there"
         raise ClusterError(f"the scheduler at {address} does not answer", hint=hint) from None
     except (ValueError, TypeError, RuntimeError) as error:
         raise ClusterError(f"cannot connect to '{address}': {error}", hint="write tcp://HOST:PORT, or local") from None
+
+
+def _knock(address: str) -> None:
+    """A client would wait for ever on a port that accepts the connection and then says nothing."""
+
+    async def ask() -> None:
+        async with rpc(address, connection_args=Security().get_connection_args("client")) as scheduler:
+            if (kind := (await scheduler.identity())["type"]) != "Scheduler":
+                raise ValueError(f"it is a {kind}, not a scheduler")
+
+    thread = ThreadPoolExecutor(1)  # this thread may already run an event loop, as in a notebook
+    loop = asyncio.new_event_loop()
+    task = loop.create_task(asyncio.wait_for(ask(), PATIENCE))
+    try:
+        thread.submit(loop.run_until_complete, task).result()
+    finally:
+        loop.call_soon_threadsafe(task.cancel)
+        thread.shutdown()
+        loop.close()
 
 
 def _close(client: Client) -> None:

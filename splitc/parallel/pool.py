@@ -1,11 +1,11 @@
 """A pool of workers, and the objects that live on them. This one's workers are threads."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from itertools import pairwise
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -61,14 +61,30 @@ class Pool:
         self._threads = self._threads or ThreadPoolExecutor(self.workers - 1, "splitc")
         inner = Pool(cores=max(1, self.cores // count))
 
-        def work(first: int, last: int) -> list[Any]:
-            with inner.as_current():
-                return [function(item) for item in items[first:last]]
+        waiting, results = deque(enumerate(items)), [None] * len(items)
 
-        own, *others = pairwise(len(items) * k // count for k in range(count + 1))
+        def taken() -> Iterator[tuple[int, Item]]:
+            with suppress(IndexError):
+                while True:
+                    yield waiting.popleft()
+
+        def work() -> None:
+            try:
+                with inner.as_current():
+                    for place, item in taken():
+                        results[place] = function(item)
+            finally:
+                waiting.clear()  # after an error or Ctrl-C, the other threads stop too
+
         # The context holds NumPy's error state.
-        futures = [self._threads.submit(copy_context().run, work, *span) for span in others]
-        return work(*own) + [result for future in futures for result in future.result()]
+        others = [self._threads.submit(copy_context().run, work) for _ in range(count - 1)]
+        try:
+            work()
+        finally:
+            wait(others)
+        for other in others:
+            other.result()
+        return results
 
     @contextmanager
     def as_current(self) -> Iterator["Pool"]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitc.linalg.types import Array, Scalars
+from splitc.runtime.interruption import CURRENT, Interruption
 
 _MEMORY = 6
 _ROUNDING = 1e-14
@@ -31,14 +32,15 @@ class Descent:
         self, prox: Callable[[Array, Scalars], Array], nonsmooth_value: Callable[[Array], float], metric: Scalars
     ) -> None:
         self._prox, self._nonsmooth_value, self.metric = prox, nonsmooth_value, metric
-        self._curvature = self.largest_curvature = 1.0
+        self.curvature = self.largest_curvature = 1.0
+        self._interruption = CURRENT.get() or Interruption()
         self.finished = True  # whether the last call ended before its iterations ran out
 
     def minimise(self, smooth: Callable[[Array], tuple[float, Array]], v: Array, effort: Effort) -> Array:
         value, gradient = smooth(v)
         nonsmooth = self._nonsmooth_value(v)
         recent, noise = deque([value + nonsmooth], _MEMORY), _ROUNDING * (abs(value) + abs(nonsmooth))
-        curvature, first, largest, self.finished = self._curvature, 0.0, 0.0, True
+        curvature, first, largest, self.finished = self.curvature, 0.0, 0.0, True
         for _ in range(effort.iterations):
             for _ in range(200):
                 stiffness = curvature * self.metric
@@ -59,10 +61,10 @@ class Descent:
             if length <= _ROUNDING**2 * float((self.metric * v) @ v):
                 break
             curvature = max(bend / length if bend > 0 else curvature / 3, 1e-100)
-            if residual <= effort.reduction * first:
+            if residual <= effort.reduction * first or self._interruption.cuts():
                 break
         else:
             self.finished = False
-        self._curvature = min(curvature, 1e100)
-        self.largest_curvature = max(largest, self._curvature, 0.9 * self.largest_curvature)
+        self.curvature = min(curvature, 1e100)
+        self.largest_curvature = max(largest, self.curvature, 0.9 * self.largest_curvature)
         return v

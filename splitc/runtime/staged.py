@@ -10,7 +10,9 @@ from splitc.linalg.types import Array, Scalars
 from splitc.plan.staged import StagedSplit
 from splitc.runtime.check import Candidate, Probe
 from splitc.runtime.iteration import Iteration
-from splitc.runtime.steps import StepSolver, piece_stiffness, solver_of, value_inside
+from splitc.runtime.stages import Mover, Stage
+from splitc.runtime.state import State, attributes, shaped_like
+from splitc.runtime.steps import piece_stiffness, value_inside
 
 
 class Staged(Iteration):
@@ -18,7 +20,7 @@ class Staged(Iteration):
 
     def __init__(self, split: StagedSplit, start: Array, rng: np.random.Generator) -> None:
         self.split, self.form, self._rng = split, split.form, rng
-        self.stages = [[solver_of(step) for step in stage] for stage in split.stages]
+        self.stages = [Stage(stage, split.damping) for stage in split.stages]
         self.solvers = [solver for stage in self.stages for solver in stage]
         self.dual_step = split.relaxation  # in units of the penalty
         self.place(self.form.lifted(start), np.zeros(self.form.rows))
@@ -26,8 +28,8 @@ class Staged(Iteration):
     def tune(self, penalties: Scalars, bold: bool) -> None:
         self.penalties, self.bold = compact(penalties), bold
         self.rho = float(np.exp(np.mean(np.log(self.penalties))))
-        for solver in self.solvers:
-            solver.tune(self.penalties, bold)
+        for stage in self.stages:
+            stage.tune(self.penalties, bold)
         self._sweeps = 0  # the theorems start with a full sweep
         self._drifts: deque[float] = deque(maxlen=self.split.schedule.period - 1)
 
@@ -35,6 +37,18 @@ class Staged(Iteration):
         self.u, self.y, self.x = u, y, u[: self.form.own_size]
         self.images = {solver: solver.local.operator.apply(u[solver.local.entries]) for solver in self.solvers}
         self._add_up_residual()
+
+    def state(self) -> State:
+        own = attributes(self, ("u", "y", "penalties", "bold", "dual_step", "_sweeps"))
+        return own | {"drifts": list(self._drifts), "random": self._rng.bit_generator.state}
+
+    def restore(self, state: State) -> None:
+        self.place(shaped_like(state["u"], self.u), shaped_like(state["y"], self.y))
+        if self.bold:  # otherwise the plan and the options fix the parameters
+            self.tune(state["penalties"] if state["bold"] else self.split.penalties.proved, state["bold"])
+            self.dual_step = state["dual_step"]
+        self._sweeps, self._rng.bit_generator.state = state["sweeps"], state["random"]
+        self._drifts.extend(state["drifts"])
 
     def match_multiplier(self) -> None:
         """Take the multiplier at which the last block is at rest, where that needs no solve."""
@@ -47,7 +61,7 @@ class Staged(Iteration):
         before, self.u = self.u, self.u.copy()
         skipped, self.image_moves = self._skipped(), 0.0
         for stage in self.stages:
-            self._move([solver for solver in stage if solver not in skipped])
+            self._move(stage, skipped)
         self._add_up_residual()
         change = self.dual_step * self.penalties * self.residual
         for solver in skipped.intersection(self.stages[-1]):
@@ -59,7 +73,7 @@ class Staged(Iteration):
         if not self.bold and self.split.small_dual_step is None:
             self.potential = self._lagrangian() + self._memory(move, change)
 
-    def _skipped(self) -> set[StepSolver]:
+    def _skipped(self) -> set[Mover]:
         schedule = self.split.schedule
         if schedule.rule == "all" or not self._sweeps:
             return set()
@@ -69,13 +83,10 @@ class Staged(Iteration):
         draws = self._rng.random(len(optional))
         return {solver for solver, draw in zip(optional, draws, strict=True) if draw >= schedule.probability}
 
-    def _move(self, solvers: list[StepSolver]) -> None:
-        u, damping = self.u, self.split.damping
-        values = [s.solve(u, self.y[s.local.rows], self.residual[s.local.rows]) for s in solvers]
-        for solver, v in zip(solvers, values, strict=True):
+    def _move(self, stage: Stage, skipped: set[Mover]) -> None:
+        for solver, v, image in stage.moves(self.u, self.y, self.residual, skipped):
             local = solver.local
-            u[local.entries] = v = v if damping == 1 else (1 - damping) * u[local.entries] + damping * v
-            image = local.operator.apply(v)
+            self.u[local.entries] = v
             change = image - self.images[solver]
             self.residual[local.rows] += change
             self.images[solver], self.image_moves = image, self.image_moves + float(change @ change)

@@ -12,20 +12,25 @@ from splitc.plan.staged import CLOSED_FORM, INNER_SOLVER, LINEAR_SOLVE, Step
 from splitc.runtime.descent import EXACT, ROUGH, Descent
 
 _REFINEMENTS = 8
+Curvatures = tuple[float, float] | None  # the latest and the largest that the inner solver has met
 
 
 class StepSolver:
-    def __init__(self, step: Step) -> None:
-        self.step, self.local = step, step.local
-        self._linear = self.local.form.program.linear[self.local.entries]
+    """It sees only its own block, and may live in another process."""
+
+    _curvatures: Curvatures = None
+
+    def __init__(self, step: Step, linear: Array, damping: float) -> None:
+        self.step, self.local, self._linear, self._damping = step, step.local, linear, damping
+        self._picks = self.local.operator.picks is not None
         self._kept = {} if step.linearise_terms else self.local.smooth
         self._bend = sum(map(diagonal_curvature, self._kept.values()), np.zeros(self.local.size))
 
-    def tune(self, penalties: Scalars, bold: bool) -> None:
+    def tune(self, rho: float, penalties: Scalars, bold: bool) -> tuple[Scalars, Curvatures]:
+        """Take the penalties on the block's rows, and give the metric of its steps."""
         step, local = self.step, self.local
-        self.rho = float(np.max(picked(penalties, local.own_rows) if local.own_rows.size else penalties))
-        self._penalties, self._bold = picked(penalties, local.rows), bold
-        self._weight = (step.bold_weight if bold else step.weight).at(self.rho) * step.metric
+        self._penalties, self._bold = penalties, bold
+        self._weight = (step.bold_weight if bold else step.weight).at(rho) * step.metric
         self._diagonal = self._bend + self._weight
         if not step.linearise_coupling:
             self._diagonal += local.operator.squared_adjoint(filled(self._penalties, local.operator.shape[0]))
@@ -33,29 +38,29 @@ class StepSolver:
         for term in local.proxed:
             even_out(term, self._diagonal)
         self._prepare()
+        return self._stiffness, self._curvatures
 
     def _prepare(self) -> None:
         self._stiffness = compact(self._diagonal)
 
-    @property
-    def stiffness(self) -> Scalars:
-        """The inverse of a step at which this block's resting points are fixed points of the prox-gradient map."""
-        return self._stiffness
+    def solve(
+        self, start: Array, pull: Array, excess: Array | None, shared: dict[int, Array], curvatures: Curvatures
+    ) -> tuple[Array, Array | None, Curvatures]:
+        """The block's new value, its image unless that only picks entries, and the curvatures for the next call.
 
-    def solve(self, u: Array, y: Array, residual: Array) -> Array:
-        """The block's new value, given the multiplier and the residual on its rows."""
-        local, terms = self.local, self.local.form.program.terms
-        v = u[local.entries]
-        if self.step.from_feasible:
-            v, pull = v - local.operator.adjoint(residual), y
-        else:
-            pull = y + self._penalties * residual
+        `pull` is the coupling's gradient on the block's rows, `excess` a residual to remove first, and `shared` the
+        arguments of the terms that other blocks enter too.
+        """
+        local, self._curvatures = self.local, curvatures
+        v = start if excess is None else start - local.operator.adjoint(excess)
         slope = local.operator.adjoint(pull) + self._linear
-        arguments = {i: terms[i].argument(u) if i in local.shared else t.argument(v) for i, t in local.smooth.items()}
+        arguments = {i: shared[i] if i in shared else term.argument(v) for i, term in local.smooth.items()}
         if self.step.linearise_terms:
             for i, term in local.smooth.items():
                 slope += term.operator.adjoint(term.gradient(arguments[i]))
-        return self._minimise(v, slope, arguments)
+        v = self._minimise(v, slope, arguments)
+        v = v if self._damping == 1 else (1 - self._damping) * start + self._damping * v
+        return v, None if self._picks else local.operator.apply(v), self._curvatures
 
     def _minimise(self, v: Array, slope: Array, arguments: dict[int, Array]) -> Array:
         return self._prox(v - self._first_gradient(slope, arguments) / self._stiffness, self._stiffness)
@@ -82,8 +87,8 @@ class StepSolver:
 
 
 class LinearStep(StepSolver):
-    def __init__(self, step: Step) -> None:
-        super().__init__(step)
+    def __init__(self, step: Step, linear: Array, damping: float) -> None:
+        super().__init__(step, linear, damping)
         self._solver = step.least_squares.choice[0](step.least_squares.system)
 
     def _prepare(self) -> None:
@@ -103,22 +108,26 @@ class LinearStep(StepSolver):
 
 class InnerStep(StepSolver):
     def _prepare(self) -> None:
-        self._descent = Descent(self._prox, self._nonsmooth_value, compact(self._diagonal))
-
-    @property
-    def stiffness(self) -> Scalars:
-        return 2 * self._descent.largest_curvature * self._descent.metric
+        super()._prepare()
+        self._descent = Descent(self._prox, self._nonsmooth_value, self._stiffness)
+        self._curvatures = self._descent.curvature, self._descent.largest_curvature
 
     def _minimise(self, v: Array, slope: Array, arguments: dict[int, Array]) -> Array:
-        effort = ROUGH if self._bold else EXACT
-        return self._descent.minimise(lambda point: self._model(point - v, slope, arguments), v, effort)
+        assert self._curvatures is not None
+        descent, effort = self._descent, ROUGH if self._bold else EXACT
+        descent.curvature, descent.largest_curvature = self._curvatures
+        best = descent.minimise(lambda point: self._model(point - v, slope, arguments), v, effort)
+        self._curvatures = descent.curvature, descent.largest_curvature
+        return best
 
     def _nonsmooth_value(self, v: Array) -> float:
         return sum(value_inside(term, v) for term in self.local.proxed)
 
 
-def solver_of(step: Step) -> StepSolver:
-    return {CLOSED_FORM: StepSolver, LINEAR_SOLVE: LinearStep, INNER_SOLVER: InnerStep}[step.kind](step)
+def solver_of(step: Step, linear: Array, damping: float) -> StepSolver:
+    """`linear` is the objective's linear part on the block."""
+    kind = {CLOSED_FORM: StepSolver, LINEAR_SOLVE: LinearStep, INNER_SOLVER: InnerStep}[step.kind]
+    return kind(step, linear, damping)
 
 
 def prox_in_place(term: Term, v: Array, stiffness: Scalars) -> Array:

@@ -1,9 +1,11 @@
 """NumPy and SciPy each carry a BLAS thread pool, and two pools that spin on the same cores stall each other."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
+
+from splitc.parallel import current_pool
 
 _WORTH_THREADS = 3e5  # numbers read by one product
 
@@ -16,16 +18,25 @@ def _pools() -> list[Any]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-@contextmanager
-def blas_threads(work: float) -> Iterator[None]:
+def blas_threads(work: float) -> AbstractContextManager[None]:
     """NumPy's pool stays for large products; everything else runs on one thread."""
     pools = _pools()
     limited = [pool for pool in pools if work < _WORTH_THREADS or (len(pools) > 1 and "numpy" not in pool.filepath)]
-    usual = [pool.get_num_threads() for pool in limited]
-    for pool in limited:
-        pool.set_num_threads(1)
+    return _at_most(1, limited)
+
+
+def sharing_blas(sharers: int) -> AbstractContextManager[None]:
+    """While that many threads work at once, BLAS gives each its share of the cores."""
+    return _at_most(max(1, current_pool().cores // sharers), _pools())
+
+
+@contextmanager
+def _at_most(threads: int, pools: list[Any]) -> Iterator[None]:
+    lowered = [(pool, usual) for pool in pools if (usual := pool.get_num_threads()) > threads]
+    for pool, _ in lowered:
+        pool.set_num_threads(threads)
     try:
         yield
     finally:
-        for pool, threads in zip(limited, usual, strict=True):
-            pool.set_num_threads(threads)
+        for pool, usual in lowered:
+            pool.set_num_threads(usual)

@@ -9,8 +9,9 @@ from splitc.atoms import AlongLines, Elementwise, Origin
 from splitc.linalg.operator import compact, filled, identical
 from splitc.linalg.system import READ, Solver, consecutive
 from splitc.linalg.types import Array, Scalars
+from splitc.parallel import current_pool
 from splitc.plan.options import Options
-from splitc.plan.program import Program
+from splitc.plan.program import Program, Term
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.absorbed import ProxSolver, absorb
 from splitc.runtime.adaptation import PenaltyAdapter
@@ -19,11 +20,14 @@ from splitc.runtime.bursts import FIRST_BURST, LENGTH, Burst
 from splitc.runtime.check import Assessment, Candidate, Probe
 from splitc.runtime.iteration import Drift, Iteration
 from splitc.runtime.penalties import anchor_weights, starting_weights
+from splitc.runtime.state import State, attributes, set_attributes, shaped_like
 from splitc.runtime.steps import diagonal_curvature
+from splitc.runtime.threads import sharing_blas
 
 _RELAXATION = 1.6
 _LOPSIDED = 300.0
 _ANDERSON_ENTRIES = 1.3e7  # the most numbers that the acceleration may hold
+_HEAVY_VECTOR, _HEAVY_MATRIX = 50_000, 2_500  # entries from which a prox is worth a thread
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,11 @@ class WarmStart:
     stride: Array | None = None  # how the point moved in the solve that gave it, as along a path
 
 
+def _heavy(term: Term) -> bool:
+    decomposed = len(term.function.shape) > 1 and not isinstance(term.function, Elementwise | AlongLines)
+    return term.rows >= (_HEAVY_MATRIX if decomposed else _HEAVY_VECTOR)
+
+
 class TwoBlock(Iteration):
     def __init__(self, split: TwoBlockSplit, options: Options, start: WarmStart) -> None:
         bold = options.tuning == "safeguarded"
@@ -46,6 +55,7 @@ class TwoBlock(Iteration):
         self.rows = consecutive(term.rows for term in self.terms)
         self.offset = compact(np.concatenate([np.zeros(0), *(filled(t.offset, t.rows) for t in self.terms)]))
         self._shifted = bool(np.any(self.offset))
+        self._threads = 1 if current_pool().remote else min(current_pool().workers, sum(map(_heavy, self.terms)))
         self._relaxation, self._tol = _RELAXATION if bold else 1.0, options.tol
         self._prepare_solver(options, start)
         self._image = np.empty(self.rows[-1].stop if self.rows else 0)
@@ -128,6 +138,10 @@ class TwoBlock(Iteration):
     def _prox(self, s: Array) -> Array:
         if len(self.terms) == 1:
             return self.terms[0].function.prox(s, self._steps[0])
+        if self._threads > 1:
+            with sharing_blas(self._threads):
+                copies = list(zip(self.terms, self.rows, self._steps, strict=True))
+                return np.concatenate(current_pool().map(lambda c: c[0].function.prox(s[c[1]], c[2]), copies))
         z = np.empty_like(s)
         for term, rows, step in zip(self.terms, self.rows, self._steps, strict=True):
             z[rows] = term.function.prox(s[rows], step)
@@ -211,6 +225,17 @@ class TwoBlock(Iteration):
         if self._absorbed is not None and isinstance(self.solver, ProxSolver):
             moves[self._absorbed] = self.solver.multiplier_move()
         return Drift(self.x - x, moves)
+
+    def state(self) -> State:
+        adapter = self._adapter and attributes(self._adapter, PenaltyAdapter.KEPT)
+        return attributes(self, ("x", "s", "weights", "_count")) | {"adapter": adapter}
+
+    def restore(self, state: State) -> None:
+        self.x, self.s = shaped_like(state["x"], self.x), shaped_like(state["s"], self.s)
+        self._set_weights(state["weights"])
+        self.z, self._count = self._prox(self.s), min(state["count"], FIRST_BURST - 1)  # a burst needs a step before it
+        if self._adapter:
+            set_attributes(self._adapter, PenaltyAdapter.KEPT, state["adapter"])
 
     def warm_start(self, x: Array, multipliers: list[Array]) -> WarmStart:
         weights = dict(zip(self.split.copied, self.weights, strict=True))
