@@ -100,6 +100,7 @@ def test_a_worker_killed_mid_run_changes_nothing(cluster):
             kill(cluster, victim.pid)
 
     there = consensus().solve(client=cluster.address, listener=listener, **options)
+    cluster.add_workers(1)
     assert victim.returncode == -signal.SIGKILL and there.solved and there.iterations == alone.iterations > 7
     np.testing.assert_allclose(there.values["z"], alone.values["z"], rtol=1e-8)
 
