@@ -179,7 +179,7 @@ def _as_simplices(term: Term, bounds: _Bounds) -> Term | None:
     """Many sums, each of its own nonnegative entries, and all equally long."""
     if not isinstance(term.function, Origin) or term.rows < WORTH_STACKING or term.owners is None:
         return None
-    if not is_plain(term.operator):
+    if term.operator.nonzeros > term.operator.shape[1] and not is_plain(term.operator):
         return None
     matrix = term.operator.to_sparse().tocsr(copy=True)
     matrix.sum_duplicates()

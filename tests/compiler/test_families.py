@@ -127,6 +127,12 @@ def test_simplices_are_certified_and_their_duals_balance_the_gradient(tmp_path):
     assert (floor * x).max() < 1e-7
 
 
+def test_simplices_are_found_among_very_many_entries():
+    blocks = [sc.Block(300, nonneg=True) for _ in range(310)]
+    cost = sum(sc.sum(sc.cauchy(x - 1, 1)) for x in blocks)
+    assert sc.Problem(sc.Minimize(cost), [sc.sum(x) == 1 for x in blocks]).check().guarantee == "certified"
+
+
 def test_a_large_family_has_the_bound_of_its_worst_member():
     worst = max(2 * np.linalg.eigvalsh(Q)[-1] for Q in data_of(2100)["Q"])
     bounds = parsed(MODELS["consensus"], 2100).check(method="consensus").methods["consensus"].bounds
