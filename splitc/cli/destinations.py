@@ -25,10 +25,13 @@ def outputs_of(records: Records, values: Mapping[str, Any], swept: int = 0) -> l
     """`swept` is the number of a sweep's values."""
     from splitc.report.files import result_paths, sweep_paths
 
+    others: list[str | Path | None] = [records.history, records.checkpoint]
+    if records.resume and os.path.realpath(records.resume) != os.path.realpath(records.checkpoint or ""):
+        others.append(records.resume)  # so that no result replaces it
     if not records.output:
-        return [records.history]
+        return others
     paths = sweep_paths(records.output, values, swept) if swept else result_paths(records.output, values)
-    return [*paths, records.history]
+    return [*paths, *others]
 
 
 def inputs_of(model_path: str, model: "Model") -> list[str | Path]:

@@ -31,6 +31,8 @@ def solve(source: Source, swept: Swept, settings: Settings, records: Records, di
 def run_and_report(
     run: Callable[..., "Result | Sweep"], options: dict[str, Any], records: Records, display: Display
 ) -> Exit:
+    given = {name: getattr(records, name) for name in ("checkpoint", "checkpoint_interval", "resume")}
+    options = options | {name: value for name, value in given.items() if value is not None}
     if records.history:
         options = options | {"history": True}
     if records.verbose:

@@ -25,6 +25,16 @@ def write_whole(path: Path | str, write: Callable[[BinaryIO], None]) -> None:
         raise OutputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
+def _flush_folder(folder: Path) -> None:
+    """So that the new name outlasts a power cut, on the systems that can open a folder."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def _replace(target: Path, write: Callable[[BinaryIO], None]) -> None:
     # Not tempfile: its files are private to their owner, whatever the umask.
     temporary = target.with_name(f".splitc-{os.urandom(8).hex()}.tmp")
@@ -36,6 +46,7 @@ def _replace(target: Path, write: Callable[[BinaryIO], None]) -> None:
             stream.flush()
             os.fsync(stream.fileno())
         os.replace(temporary, target)
+        _flush_folder(target.parent)
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 from splitc.errors import OptionError, did_you_mean
 
 TUNINGS = ("safeguarded", "certified", "manual")
+PATHS = ("checkpoint", "resume")  # only the caller may name files, never a model or a plan
+CHECKPOINTING = (*PATHS, "checkpoint_interval")
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,9 @@ class Options:
     require_certificate: bool = False
     verbose: bool = False
     history: bool = False  # measure every iteration, not only those that are checked
+    checkpoint: str | None = None
+    checkpoint_interval: float = 30.0  # seconds
+    resume: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # the method's own, which the method checks
 
     @property
@@ -85,6 +91,12 @@ def _switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _path(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not (path := os.fsdecode(value)) or "\0" in path:
+        raise OptionError(f"{name} must be the path of a file, not {value!r}")
+    return path
+
+
 def _tolerance(name: str, value: Any) -> float:
     if positive(name, value) >= 1:
         raise OptionError(f"{name} is a relative accuracy and must be below 1, not {value!r}")
@@ -104,5 +116,8 @@ _CHECKS: dict[str, Any] = {
     "require_certificate": _switch,
     "verbose": _switch,
     "history": _switch,
+    "checkpoint": _path,
+    "checkpoint_interval": positive,
+    "resume": _path,
 }
 COMMON = tuple(option.name for option in fields(Options) if option.name != "settings")

@@ -21,12 +21,15 @@ from splitc.runtime.iteration import Iteration
 from splitc.runtime.judge import Judge
 from splitc.runtime.loop import PASSED, PAUSED, Ending, Loop
 from splitc.runtime.monitor import Monitor
+from splitc.runtime.phases import Phases
+from splitc.runtime.state import State, checked, point_of
 from splitc.runtime.two_block import TwoBlock, WarmStart
 from splitc.runtime.working_sets import MOST_ROUNDS, WorkingSets
 
 _FIRST_TURN = 20  # iterations of ADMM
 _FINISH_STEPS = 20  # that a finish usually takes
 _SLOW_SHARE, _FAST_SHARE = 0.25, 1.5  # of a finish's cost: what ADMM may spend first, by whether it looks the cheaper
+_VERDICTS = (PASSED, "infeasible", "unbounded")
 _NEAR = 1e-2  # an error below which the active set is worth a guess
 _POLISH_STEPS, _SCREENED_STEPS, _INTERIOR_STEPS, _NEWTON_STEPS = 3, 30, 120, 60
 
@@ -37,14 +40,26 @@ class ConvexRun:
         self.check = Check(self.program, tol or monitor.options.tol)
         self._bold = monitor.options.tuning == "safeguarded"
         self._admm: TwoBlock | None = None
+        self._phases, self._best = Phases({}), self.check.of_nothing()  # the best point of the phases that are over
+        self._turn, self._until = 0, 0.0  # of the finishes, and the iteration of ADMM at which it comes
+
+    def state(self) -> State:
+        return self._phases.state() | {"best": point_of(self._best), "turn": self._turn, "until": self._until}
+
+    def restore(self, state: State) -> None:
+        self._phases, self._best = Phases(state), checked(state["best"], self.check) or self._best
+        self._turn, self._until = int(state["turn"]), float(state["until"])
 
     def run(self) -> Ending:
-        factored_before = self._start.solver is not None
-        if self.monitor.options.untouched and not factored_before and (place := sparse_term(self.program)) is not None:
+        if self._best.error <= self.check.tol:
+            return Ending(PASSED, self._best)
+        past_sets = self._start.solver is not None or self._phases.awaits("admm")
+        if self.monitor.options.untouched and not past_sets and (place := sparse_term(self.program)) is not None:
             sets = WorkingSets(self.program, place, self._start, self.check.tol, self._factoring)
-            ending = Loop(sets, self.check, self.monitor).run(MOST_ROUNDS)
+            ending = self._phases.open("sets", Loop(sets, self.check, self.monitor)).run(MOST_ROUNDS)
             if ending.status not in (PAUSED, "diverged"):
                 return ending
+            self._phases.close("sets")
             if ending.best.error < 0.1:
                 self._start = replace(self._start, x=ending.best.x, multipliers=ending.best.multipliers)
         return self.run_admm()
@@ -64,28 +79,36 @@ class ConvexRun:
     def run_admm(self) -> Ending:
         self._admm = TwoBlock(self.split, self.monitor.options, self._start)
         judge = Judge(self.program, self.check.tol, self.monitor, self._feasibility)
-        loop = Loop(self._admm, self.check, self.monitor, judge=judge)
-        ending = loop.run(_FIRST_TURN if self._bold and Rows.suit(self.split) else math.inf)
-        if ending.status != PAUSED:
+        loop = self._phases.open("admm", Loop(self._admm, self.check, self.monitor, judge=judge))
+        ending = loop.run(max(_FIRST_TURN, self._until) if self._bold and Rows.suit(self.split) else math.inf)
+        if ending.status == PAUSED:
+            ending = self._with_finishes(self._admm, loop, ending, judge)
+        if ending.status in _VERDICTS or not self._best.error < ending.best.error:
             return ending
-        rows, best = Rows(self.split), ending.best
-        worth = self._worth_of_a_finish(rows)
+        return replace(ending, best=self.check.again(self._best))
+
+    def _with_finishes(self, admm: TwoBlock, loop: Loop, ending: Ending, judge: Judge) -> Ending:
+        rows = Rows(self.split)
+        worth = 0.0 if self._until else self._worth_of_a_finish(rows)
         while ending.status == PAUSED and loop.count < worth * (_FAST_SHARE if loop.remaining < worth else _SLOW_SHARE):
             ending = loop.run(max(1.5 * loop.count, _SLOW_SHARE * worth))
-        turn = 0
         while ending.status == PAUSED:
-            best = _better(best, ending.best)
-            self._admm.make_room()
-            for finish, steps, patience in self._finishes(rows, loop.latest, turn):
+            self._best, self._until = _better(self._best, ending.best), loop.count
+            admm.make_room()
+            for finish, steps, patience in self._finishes(rows, loop.latest, self._turn):
+                name = type(finish).__name__
                 with self.monitor.aside():
-                    found = Loop(finish, self.check, self.monitor, patience, judge).run(steps)
-                if found.status in (PASSED, "infeasible", "unbounded"):
+                    found = self._phases.open(name, Loop(finish, self.check, self.monitor, patience, judge)).run(steps)
+                self._best = _better(self._best, found.best)
+                if found.status in _VERDICTS:
+                    self._phases.close(name)
                     return found
-                best = _better(best, found.best)
-            ending, turn = loop.run(3 * loop.count), turn + 1
-        if ending.status in (PASSED, "infeasible", "unbounded"):
-            return ending
-        return replace(ending, best=self.check.again(_better(best, ending.best)))
+                if limit := self.monitor.limit_reached:
+                    return Ending(limit, self.check.again(self._best))
+                self._phases.close(name)
+            self._turn, self._until = self._turn + 1, 3 * loop.count
+            ending = loop.run(self._until)
+        return ending
 
     def _worth_of_a_finish(self, rows: Rows) -> float:
         """In iterations of ADMM."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from splitc.linalg.types import Array
 from splitc.runtime.check import Assessment, Candidate
+from splitc.runtime.state import State
 
 
 class Drift(NamedTuple):
@@ -37,3 +38,10 @@ class Iteration:
 
     def observe(self, assessment: Assessment) -> None:
         """Hear the outcome of a check."""
+
+    def state(self) -> State:
+        """What `restore` needs, in arrays that later steps leave alone. With none, a resumed phase starts over."""
+        return {}
+
+    def restore(self, state: State) -> None:
+        """Go on from the state of a like iteration."""

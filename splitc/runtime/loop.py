@@ -10,9 +10,11 @@ import numpy as np
 from splitc.runtime.check import Assessment, Check
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.monitor import Monitor
+from splitc.runtime.state import State, attributes, checked, point_of, set_attributes
 
 PASSED, PAUSED = "passed", "paused"
 _GROWTH = 1e12
+_KEPT = ("count", "_errors", "_next_check", "_promising_movement", "_early_size")
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,24 @@ class Loop:
         self._best: Assessment | None = None
         self._errors: list[tuple[int, float]] = []
         self._next_check, self._promising_movement, self._early_size = iteration.first_check, 0.0, 0.0
+        self._before_step: State | None = None  # while a step is unfinished
 
     def run(self, until: float = math.inf) -> Ending:
         iteration, monitor = self.iteration, self.monitor
+        if self._best is not None and self._best.error <= self.check.tol:  # a resumed point may pass as it is
+            return Ending(PASSED, self._best)
+        if self._best is not None and (limit := monitor.limit_reached):
+            return self._ending(limit)
         while True:
             if monitor.count >= monitor.options.max_iter:  # an earlier phase has used them up
                 return self._ending("iteration_limit")
+            monitor.save_if_due()
+            self._before_step = iteration.state() if monitor.options.checkpoint else None
             iteration.step()
+            if monitor.interruption.cut_short:  # it does not count, and a resumed run takes it again
+                self._assess()
+                return self._ending("interrupted")
+            self._before_step = None
             self.count, monitor.count = self.count + 1, monitor.count + 1
             stop = monitor.limit_reached or (PAUSED if self.count >= until or iteration.exhausted else None)
             if not math.isfinite(iteration.movement):
@@ -63,6 +76,18 @@ class Loop:
             if stop or self._has_blown_up():
                 return self._ending(stop or "diverged")
             iteration.observe(self.latest)
+
+    def state(self) -> State:
+        own = self._before_step
+        if own is None:
+            own = self.iteration.state() if math.isfinite(self.iteration.movement) else {}
+        return attributes(self, _KEPT) | {"iteration": own, "best": point_of(self._best)}
+
+    def restore(self, state: State) -> None:
+        self._best = checked(state["best"], self.check)
+        if state["iteration"]:
+            self.iteration.restore(state["iteration"])
+            set_attributes(self, _KEPT, state)
 
     @property
     def remaining(self) -> float:

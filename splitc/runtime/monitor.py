@@ -5,11 +5,15 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING, NamedTuple
 
 from splitc.plan.options import Options
 from splitc.runtime.check import Assessment
+from splitc.runtime.interruption import CURRENT, Interruption
+
+if TYPE_CHECKING:
+    from splitc.runtime.checkpoints import Checkpoints
 
 
 class Row(NamedTuple):
@@ -30,13 +34,14 @@ class Monitor:
     def __init__(self, options: Options, sign: float = 1.0, listener: Listener | None = None) -> None:
         self.options, self.count = options, 0
         self.rows: list[Row] = []
-        self._sign, self._listener, self._interrupted = sign, listener, False
+        self._sign, self._listener, self.interruption = sign, listener, Interruption()
+        self.checkpoints: Checkpoints | None = None
         self._aside = False
         self._deadline = time.perf_counter() + (options.time_limit or math.inf)
 
     @property
     def limit_reached(self) -> str | None:
-        if self._interrupted:
+        if self.interruption.requested:
             return "interrupted"
         if self.count >= self.options.max_iter:
             return "iteration_limit"
@@ -49,6 +54,14 @@ class Monitor:
         self.rows.append(Row(self.count, *figures, rho, math.nan if potential is None or self._aside else potential))
         if assessment is not None and self._listener:
             self._listener(self.rows[-1])
+
+    def save_if_due(self) -> None:
+        if self.checkpoints:
+            self.checkpoints.save_if_due(self.count)
+
+    def restoring(self) -> AbstractContextManager[None]:
+        """Within it, a fault is blamed on the checkpoint."""
+        return self.checkpoints.restoring() if self.checkpoints else nullcontext()
 
     @contextmanager
     def aside(self) -> Iterator[None]:
@@ -69,13 +82,15 @@ class Monitor:
         usual = {number: handler for number, handler in usual.items() if handler not in (None, signal.SIG_IGN)}
 
         def interrupt(number: int, _: object) -> None:
-            self._interrupted = True
+            self.interruption.requested = True
             signal.signal(number, usual[signal.Signals(number)])
 
         for number in usual:
             signal.signal(number, interrupt)
+        token = CURRENT.set(self.interruption)
         try:
             yield
         finally:
+            CURRENT.reset(token)
             for number, handler in usual.items():
                 signal.signal(number, handler)

@@ -1,6 +1,8 @@
 """Runs a plan and reads the answer back in the user's names."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,6 +54,10 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
     monitor = Monitor(options, sign, listener)
     work = max((term.operator.work for term in program.terms), default=0)
     with np.errstate(all="ignore"), blas_threads(work), monitor.catching_signals():
+        if options.checkpoint or options.resume:
+            from splitc.runtime.checkpoints import Checkpoints  # other runs need not import the file formats
+
+            monitor.checkpoints = Checkpoints(plan, options)
         ending, guarantee, warm = _iterate(plan, warm, monitor)
         best = ending.best
         blocks = {placement.block: placement.read(best.x) for placement in readout.placements}
@@ -59,9 +65,10 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         objective = _objective(readout, ending, blocks)
         values = _outputs(readout, blocks)
     status = ending.status if ending.status != PASSED else "optimal" if program.convex else "stationary"
+    unsaved = monitor.checkpoints.failure if monitor.checkpoints else None
     return Outcome(
         status=status,
-        message=message_for(status, guarantee, plan, ending),
+        message="; ".join(filter(None, [message_for(status, guarantee, plan, ending), unsaved])),
         objective=objective,
         iterations=monitor.count,
         method=plan.certificate.method,
@@ -79,17 +86,38 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
 
 
 def _iterate(plan: PlanData, warm: WarmStart | None, monitor: Monitor) -> tuple[Ending, str, WarmStart]:
-    warm = warm if warm is not None and warm.x.size == plan.program.size else None
+    warm = warm if warm is not None and warm.x.size == plan.program.size and not monitor.options.resume else None
     if warm and warm.program:
         for term, earlier in zip(plan.program.terms, warm.program.terms, strict=False):
             term.inherit_squares(earlier)
     if isinstance(plan.split, StagedSplit):
         staged = StagedRun(plan.program, plan.split, plan.certificate, monitor)
-        ending, guarantee = staged.run(warm.x if warm else plan.start)
+        with _checkpointed(staged, monitor):
+            ending, guarantee = staged.run(warm.x if warm else plan.start)
         return ending, guarantee, WarmStart(ending.best.x)
     convex = ConvexRun(plan.split, _start(plan, warm), monitor)
-    ending = convex.run()
+    with _checkpointed(convex, monitor):
+        ending = convex.run()
     return ending, plan.certificate.guarantee, convex.warm_start(ending.best)
+
+
+@contextmanager
+def _checkpointed(own: ConvexRun | StagedRun, monitor: Monitor) -> Iterator[None]:
+    if (checkpoints := monitor.checkpoints) is None:
+        yield
+        return
+    if checkpoints.saved:
+        with checkpoints.restoring():
+            own.restore(checkpoints.saved)
+        monitor.count = checkpoints.saved["iterations"]
+    checkpoints.source, first = own.state, monitor.count
+    try:
+        yield
+    except Exception:  # not a second Ctrl-C, which asks to leave at once
+        if monitor.count > first:
+            checkpoints.save(monitor.count)
+        raise
+    checkpoints.save(monitor.count)
 
 
 def _start(plan: PlanData, warm: WarmStart | None) -> WarmStart:

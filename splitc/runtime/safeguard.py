@@ -10,6 +10,7 @@ from splitc.runtime.adaptation import spectral_wish
 from splitc.runtime.anderson import Anderson
 from splitc.runtime.check import Assessment
 from splitc.runtime.staged import Staged
+from splitc.runtime.state import State, attributes, set_attributes
 
 _FIRST_WINDOW = 50
 _PROGRESS = 0.99  # the best residual must fall by this factor in each window
@@ -26,6 +27,12 @@ _ANDERSON_ENTRIES = 2e6
 
 
 class Safeguarded(Staged):
+    _KEPT = (
+        *("_count", "_misses", "_rewinds", "_retunings", "_excuses", "_window", "_next_retuning", "_floor", "_mark"),
+        *("_best", "_best_before", "_lowest", "_first_movement", "_farthest", "_unit"),
+        *("_opening", "_path", "_window_end"),
+    )
+
     def __init__(self, split: StagedSplit, start: Array, rng: np.random.Generator, penalties: Scalars) -> None:
         super().__init__(split, start, rng)
         self._count = self._misses = self._rewinds = self._retunings = self._excuses = 0
@@ -65,6 +72,15 @@ class Safeguarded(Staged):
         elif self._count == self._next_retuning and self._continuous and self._retunings < _MOST_RETUNINGS:
             self._follow_curvature()
         return None
+
+    def state(self) -> State:
+        return super().state() | attributes(self, self._KEPT) | {"accelerated": self._anderson is not None}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        set_attributes(self, self._KEPT, state)
+        self._anderson = self._anderson if state["accelerated"] else None
+        self._restart_acceleration()
 
     def _accelerate(self, anderson: Anderson, point: Array) -> None:
         image = np.concatenate([self.u, self.y])
@@ -151,6 +167,9 @@ class Safeguarded(Staged):
 
     def _retune(self, penalties: Scalars) -> None:
         self.tune(penalties, bold=True)
+        self._restart_acceleration()
+
+    def _restart_acceleration(self) -> None:
         self._point = None
         if self._anderson:
             root = np.broadcast_to(np.sqrt(self.penalties), self.y.shape)
@@ -161,6 +180,8 @@ class Safeguarded(Staged):
 class Halving(Staged):
     """Starts the dual step at the penalty; when a window ends no better than the last, halves it and rewinds."""
 
+    _KEPT = ("_count", "_worst", "_worst_before", "_first", "_opening", "_sound")
+
     def __init__(self, split: StagedSplit, start: Array, rng: np.random.Generator, penalties: Scalars) -> None:
         super().__init__(split, start, rng)
         assert split.small_dual_step is not None
@@ -169,6 +190,13 @@ class Halving(Staged):
         self._least = max(split.small_dual_step.proved / STRICTLY, 1e-9)
         self._count, self._worst, self._worst_before, self._first = 0, 0.0, math.inf, math.inf
         self._opening = self._sound = self.u, self.y
+
+    def state(self) -> State:
+        return super().state() | attributes(self, self._KEPT)
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        set_attributes(self, self._KEPT, state)
 
     def step(self) -> None:
         super().step()

@@ -14,9 +14,11 @@ from splitc.plan.supports import sparse_term
 from splitc.runtime.check import Check
 from splitc.runtime.loop import PASSED, PAUSED, Ending, Loop
 from splitc.runtime.monitor import Monitor
+from splitc.runtime.phases import Phases
 from splitc.runtime.safeguard import Halving, Safeguarded
 from splitc.runtime.staged import Staged
 from splitc.runtime.starts import off_the_saddle, scattered
+from splitc.runtime.state import State, checked, point_of
 from splitc.runtime.surrogates import refit, relaxed_start
 from splitc.runtime.two_block import WarmStart
 from splitc.runtime.working_sets import MOST_ROUNDS, WorkingSets
@@ -30,27 +32,61 @@ class StagedRun:
         self.options: Options = monitor.options
         self._check, self._rng = Check(program, self.options.tol), np.random.default_rng(self.options.seed)
         self._bold = self.options.tuning == "safeguarded"
+        self._phases, self._number, self._until = Phases({}), 0, _FIRST_REFIT  # which start, and its next refit
+        self._opening_cut = False  # by a limit, so that a resumed run goes back to the relaxation
+        self._earlier: tuple[Ending, str] | None = None  # the best of the starts before this one
+
+    def state(self) -> State:
+        earlier = None
+        if self._earlier is not None:
+            ending, guarantee = self._earlier
+            earlier = {"status": ending.status, "point": point_of(ending.best), "guarantee": guarantee}
+        return self._phases.state() | {"start": self._number, "until": self._until, "earlier": earlier}
+
+    def restore(self, state: State) -> None:
+        self._phases, self._number, self._until = Phases(state), int(state["start"]), int(state["until"])
+        if (earlier := state["earlier"]) and (best := checked(earlier["point"], self._check)):
+            status = "diverged" if earlier["status"] == "diverged" else PAUSED  # the tolerance may be tighter now
+            verdict = self.certificate.guarantee
+            allowed = (verdict, "safeguarded") if verdict == "certified" else (verdict,)
+            guarantee = earlier["guarantee"] if earlier["guarantee"] in allowed else "none"
+            self._earlier = Ending(PASSED if best.error <= self._check.tol else status, best), guarantee
 
     def run(self, start: Array | None) -> tuple[Ending, str]:
         """The best ending over all starts, and its guarantee."""
-        best = self._by_working_sets(start) or self._from(self._first_start() if start is None else start)
-        for _ in range(self.options.starts - 1):
-            if self.monitor.limit_reached or self.program.convex:
-                break
-            other = self._from(scattered(self.program, best[0].best.x, self._rng))
-            best = min(best, other, key=lambda pair: (pair[0].status != PASSED, pair[0].best.objective))
+        if self._phases.awaits("main"):
+            own = self._from(np.zeros(self.program.size))
+        else:
+            own = self._by_working_sets(start) or self._from(self._first_start() if start is None else start)
+        best = self._with_earlier(own)
+        while self._number + 1 < self.options.starts and not (self.monitor.limit_reached or self.program.convex):
+            self._earlier, self._number, self._phases, self._until = best, self._number + 1, Phases({}), _FIRST_REFIT
+            best = self._with_earlier(self._from(scattered(self.program, best[0].best.x, self._rng)))
         interrupted = self.monitor.limit_reached == "interrupted"
         return (replace(best[0], status="interrupted"), best[1]) if interrupted else best
+
+    def _with_earlier(self, own: tuple[Ending, str]) -> tuple[Ending, str]:
+        earlier = self._earlier
+        if earlier is None:
+            return own
+        if earlier[0].status == PAUSED:  # it met only the tolerance of the run that saved it
+            if limit := self.monitor.limit_reached:
+                earlier = replace(earlier[0], status=limit), earlier[1]
+            elif own[0].status != PASSED or earlier[0].best.objective < own[0].best.objective:
+                self._earlier, self._phases, self._until = own, Phases({}), _FIRST_REFIT
+                return self._with_earlier(self._from(earlier[0].best.x))
+        return min(earlier, own, key=lambda pair: (pair[0].status != PASSED, pair[0].best.objective))
 
     def _by_working_sets(self, start: Array | None) -> tuple[Ending, str] | None:
         """A bold opening of finite length, for those who left the method and its settings to splitc."""
         options = self.options
-        if not options.untouched or (place := sparse_term(self.program)) is None:
+        if not options.untouched or self._phases.awaits("relaxed") or (place := sparse_term(self.program)) is None:
             return None
         start = np.zeros(self.program.size) if start is None else start
         sets = WorkingSets(self.program, place, WarmStart(start), options.tol, None)
-        ending = Loop(sets, self._check, self.monitor).run(MOST_ROUNDS)
+        ending = self._phases.open("sets", Loop(sets, self._check, self.monitor)).run(MOST_ROUNDS)
         if ending.status in (PAUSED, "diverged"):
+            self._phases.close("sets")
             return None
         return ending, "safeguarded" if self.certificate.guarantee == "certified" else "none"
 
@@ -58,18 +94,24 @@ class StagedRun:
         if self.program.convex or (self.options.tuning == "certified" and self.certificate.guarantee != "none"):
             return np.zeros(self.program.size)
         worth_relaxing = self._bold and self.split.form.rows and self.options.max_iter > 1000
-        relaxed = relaxed_start(self.program, self.monitor) if worth_relaxing else None
+        worth_relaxing = worth_relaxing or self._phases.awaits("relaxed")
+        relaxed = relaxed_start(self.program, self.monitor, self._phases) if worth_relaxing else None
+        self._opening_cut = bool(worth_relaxing and self.monitor.limit_reached)
         return relaxed if relaxed is not None and relaxed.any() else off_the_saddle(self.program, self._rng)
 
     def _from(self, start: Array) -> tuple[Ending, str]:
         iteration = self.tuned(start)
         loop = Loop(iteration, self._check, self.monitor, patience=25 if iteration.bold else 200)
+        if not self._opening_cut:
+            self._phases.close("relaxed")
+            self._phases.open("main", loop)
         refits = self._bold and self._has_jumps()
-        ending = loop.run(_FIRST_REFIT if refits else math.inf)
+        ending = loop.run(self._until if refits else math.inf)
         while ending.status == PAUSED:
             better = refit(self._check, loop.latest, self.monitor)
             passed = better is not None and better.error <= self._check.tol
-            ending = Ending(PASSED, better) if better and passed else loop.run(2 * loop.count)
+            self._until = self._until if passed or self.monitor.limit_reached else 2 * loop.count
+            ending = Ending(PASSED, better) if better and passed else loop.run(self._until)
         if refits and ending.status == PASSED and not self.monitor.limit_reached:
             better = refit(self._check, ending.best, self.monitor)
             if better and better.error <= ending.best.error:

@@ -13,6 +13,7 @@ from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.check import Assessment, Candidate, Check, Probe
 from splitc.runtime.loop import Loop
 from splitc.runtime.monitor import Monitor
+from splitc.runtime.phases import Phases
 from splitc.runtime.two_block import TwoBlock, WarmStart
 
 _RELAXED_TOL, _RELAXED_ITERATIONS, _REFIT_ITERATIONS = 1e-3, 300, 2000
@@ -20,12 +21,14 @@ _RELAXED_TOL, _RELAXED_ITERATIONS, _REFIT_ITERATIONS = 1e-3, 300, 2000
 StandIn = tuple[Function, Scalars] | None
 
 
-def relaxed_start(program: Program, monitor: Monitor) -> Array | None:
+def relaxed_start(program: Program, monitor: Monitor, phases: Phases) -> Array | None:
     """A rough solution of the convex relaxation, if every nonconvex term has one."""
     relaxed = _convex(program, [None if t.convex else t.function.convex_relaxation() for t in program.terms])
     if relaxed is None:
         return None
-    found = _solve(relaxed, np.zeros(program.size), _RELAXED_TOL, _RELAXED_ITERATIONS, monitor)
+    loop = phases.open("relaxed", _loop(relaxed, np.zeros(program.size), _RELAXED_TOL, monitor))
+    with monitor.aside():
+        found = loop.run(_RELAXED_ITERATIONS).best
     return found.x if found.error < 1 else None
 
 
@@ -34,9 +37,10 @@ def refit(check: Check, near: Assessment, monitor: Monitor) -> Assessment | None
     program = check.program
     pairs = zip(program.terms, near.copies, strict=True)
     local = _convex(program, [None if term.convex else term.function.local_model(z) for term, z in pairs])
-    if local is None or not np.isfinite(near.x).all():
+    if local is None or not np.isfinite(near.x).all() or monitor.limit_reached:
         return None
-    found = _solve(local, near.x, check.tol / 10, _REFIT_ITERATIONS, monitor)
+    with monitor.aside():
+        found = _loop(local, near.x, check.tol / 10, monitor).run(_REFIT_ITERATIONS).best
     if not found.error <= check.tol:
         return None
     rough = (i for i, term in enumerate(program.terms) if not term.smooth)
@@ -57,10 +61,9 @@ def _weight(term: Term, function: Function, factor: Scalars) -> Scalars:
     return 1.0 if function.indicator else term.weight * factor
 
 
-def _solve(program: Program, start: Array, tol: float, iterations: int, monitor: Monitor) -> Assessment:
+def _loop(program: Program, start: Array, tol: float, monitor: Monitor) -> Loop:
     iteration = TwoBlock(TwoBlockSplit.of(program), Options(), WarmStart(start))
-    with monitor.aside():
-        return Loop(iteration, Check(program, tol), monitor).run(iterations).best
+    return Loop(iteration, Check(program, tol), monitor)
 
 
 def _resting(term: Term, z: Array, y: Array, step: float) -> Probe:

@@ -12,6 +12,7 @@ from splitc.plan.supports import restricted, unit_count
 from splitc.runtime.check import Assessment, Candidate, Probe
 from splitc.runtime.descent import Descent, Effort
 from splitc.runtime.iteration import Iteration
+from splitc.runtime.state import State, shaped_like
 from splitc.runtime.steps import diagonal_curvature, even_out, piece_stiffness, prox_in_place, value_inside
 from splitc.runtime.two_block import WarmStart
 
@@ -62,6 +63,13 @@ class WorkingSets(Iteration):
         self._survey(self._pulls(self._small, v))
         self._quiet_rounds = 0 if (self._wanted & ~self._units).any() else self._quiet_rounds + 1
         self.ready = self._error <= self._goal or self._quiet_rounds > 1
+
+    def state(self) -> State:
+        return {"x": self.x, "slow": self._slow}
+
+    def restore(self, state: State) -> None:
+        self.x, self._slow, self._stride = shaped_like(state["x"], self.x), state["slow"], None
+        self._survey(self._pulls(self.program, self.x))
 
     def _ahead(self, v: Array) -> tuple[Array, float]:
         """Along a path, the last solve's move again is a better start. Also by how much its residual is smaller."""

@@ -11,7 +11,7 @@ from splitc.linalg.matrices import MatrixFree
 from splitc.plan.files.codec import NotData, decode, encode
 from splitc.plan.files.consistency import require_consistent
 from splitc.plan.files.container import Container
-from splitc.plan.options import Options
+from splitc.plan.options import CHECKPOINTING, Options
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Term
 
@@ -19,6 +19,7 @@ PLANS = Container("plan", version=1, remedy="make one with: splitc compile MODEL
 
 
 def write_plan(path: str | Path, plan: PlanData, options: Mapping[str, Any]) -> None:
+    options = {name: value for name, value in options.items() if name not in CHECKPOINTING}
     try:
         contents = encode({"plan": plan, "options": dict(sorted(options.items()))})
     except NotData as error:
@@ -31,6 +32,8 @@ def read_plan(path: str | Path) -> tuple[PlanData, dict[str, Any]]:
         root = decode(contents, require_consistent)
         if not isinstance(root["plan"], PlanData):
             raise ValueError("it holds no plan")
+        if any(name in root["options"] for name in CHECKPOINTING):
+            raise ValueError("its options name a checkpoint")
         Options.merged(root["options"])
         return root["plan"], root["options"]
 

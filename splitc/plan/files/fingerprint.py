@@ -1,0 +1,103 @@
+"""What tells one program from another: its numbers and structure, but no label, path or line number."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Mapping
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.atoms.user_terms import UserTerm
+from splitc.errors import Location, SplitcError
+from splitc.linalg.matrices import MatrixFree
+from splitc.linalg.types import Array
+
+_WORDING = ("label", "location", "owners", "title")
+_CHUNK = 1 << 20  # entries
+_PROJECTIONS, _PROBE_TOL = 4, 1e-8
+
+
+class Fingerprint(NamedTuple):
+    digest: str
+    probes: list[Array]  # the answers of code, which cannot be hashed and may round in its own way
+
+    def matches(self, other: "Fingerprint") -> bool:
+        alike = self.digest == other.digest and len(self.probes) == len(other.probes)
+        return alike and all(map(_near, self.probes, other.probes))
+
+
+def fingerprint_of(root: Any) -> Fingerprint:
+    """An object with a `fingerprint` of bytes supplies its own, and is not looked into."""
+    walk = _Walk()
+    return Fingerprint(walk.digest(root).hex(), walk.probes)
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.probes: list[Array] = []
+        self._done: dict[int, tuple[Any, bytes]] = {}  # with the array, so that its id is not used again
+
+    def digest(self, value: Any) -> bytes:
+        if isinstance(own := getattr(value, "fingerprint", None), bytes):
+            return _hashed("own", own)
+        if isinstance(value, np.ndarray) or sp.issparse(value):
+            if id(value) not in self._done:
+                self._done[id(value)] = value, _of_sparse(value) if sp.issparse(value) else _of_array(value)
+            return self._done[id(value)][1]
+        if isinstance(value, int | float | np.number | np.bool_):
+            return _of_array(np.asarray(value))
+        if value is None or isinstance(value, str | bytes | slice | range | Enum):
+            return _hashed(str(value))
+        if isinstance(value, tuple | list):
+            return _hashed("sequence", *map(self.digest, value))
+        if isinstance(value, Mapping | set | frozenset):
+            members = value.items() if isinstance(value, Mapping) else value
+            return _hashed("set", *map(self.digest, sorted(members, key=repr)))
+        if isinstance(value, MatrixFree):
+            self._probe(value.apply, value.shape[1])
+            return _hashed("matrix-free", self.digest(value.shape))
+        if isinstance(value, UserTerm):
+            self._probe(value.values, value.size)
+            self._probe(value.gradient if value.differentiable else lambda v: value.prox(v, 0.7), value.size)
+        elif callable(value) or isinstance(value, Location) or not dataclasses.is_dataclass(value):
+            return _hashed("opaque")
+        names = [field.name for field in dataclasses.fields(value) if field.init and field.name not in _WORDING]
+        return _hashed(type(value).__name__, *(self.digest(getattr(value, name)) for name in names))
+
+    def _probe(self, function: Callable[[Array], Array], size: int) -> None:
+        rng = np.random.default_rng(0)
+        for point in (rng.standard_normal(size), rng.random(size), 30 * rng.standard_normal(size)):
+            try:
+                answer = np.ravel(function(point))
+            except SplitcError:  # outside its domain
+                answer = np.zeros(0)
+            answer = np.where(np.isfinite(answer), answer, 0.0)
+            self.probes.append(np.array([rng.standard_normal(answer.size) @ answer for _ in range(_PROJECTIONS)]))
+
+
+def _hashed(kind: str, *parts: bytes) -> bytes:
+    return hashlib.sha256(b"".join([kind.encode(errors="backslashreplace"), b"\0", *parts])).digest()
+
+
+def _of_array(array: Array) -> bytes:
+    """The same for any layout and any type of number. Adding zero makes -0.0 into 0.0."""
+    digest = hashlib.sha256(str(array.shape).encode())
+    rows = np.atleast_1d(array)
+    step = max(1, _CHUNK * len(rows) // max(rows.size, 1))
+    for start in range(0, len(rows), step):
+        chunk = np.add(rows[start : start + step], 0.0, dtype=complex if array.dtype.kind == "c" else float, order="C")
+        digest.update(chunk.ravel().data)
+    return digest.digest()
+
+
+def _of_sparse(matrix: Any) -> bytes:
+    rows = sp.csr_array(matrix, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    return _hashed("sparse", *map(_of_array, (np.array(rows.shape), rows.indptr, rows.indices, rows.data)))
+
+
+def _near(first: Array, second: Array) -> bool:
+    return bool(np.allclose(first, second, rtol=0, atol=_PROBE_TOL * np.nanmax(np.abs(first)), equal_nan=True))

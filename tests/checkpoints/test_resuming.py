@@ -1,0 +1,128 @@
+"""A run that stops and goes on, against one that never stopped."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from method_models import consensus, parsed, two_blocks
+
+import splitc as sc
+from splitc.plan.files.checkpoint_file import CHECKPOINTS
+from splitc.plan.files.codec import decode
+
+LAD = "block x(4)\nminimize norm1(A @ x - b) + 0.1 * norm1(x)\n"
+MCP = two_blocks("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
+NODES = consensus("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
+CARD = "block x(4)\nblock z(6)\nminimize 0.05 * card(x) + sum_squares(z - b)\nsubject to\n A @ x == z\n"
+LASSO = "block x(600)\nminimize sum_squares(A @ x - b) + 2 * norm1(x)\n"
+LP = "block x(40)\nminimize s @ x\nsubject to\n A @ x <= 1 + b * b\n x >= -5\n x <= 5\n"
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "state"
+
+
+def state_in(file):
+    with CHECKPOINTS.read(file) as contents:
+        return decode(contents)["state"]
+
+
+@pytest.mark.parametrize(
+    ("model", "options"), [(LAD, {}), (MCP, {}), (NODES, {"method": "consensus", "rule": "random", "seed": 3})]
+)
+def test_a_certified_run_has_the_same_iterates(model, options, file):
+    options = options | {"tuning": "certified", "tol": 1e-14, "history": True}
+    whole = parsed(model).solve(max_iter=40, **options)
+    parsed(model).solve(max_iter=17, checkpoint=file, **options)
+    rest = parsed(model).solve(max_iter=40, resume=file, **options)
+    assert (rest.iterations, rest.guarantee) == (40, whole.guarantee)
+    for column in ("iteration", "objective", "potential"):
+        np.testing.assert_allclose(rest.history[column], whole.history[column][17:], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "sizes", "options", "phase"),
+    [
+        (LASSO, {"rows": 60, "columns": 600}, {}, "sets"),
+        (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}, "InteriorPath"),
+        (CARD, {}, {"method": "classic"}, "relaxed"),
+        (MCP, {}, {"starts": 3}, "main"),
+    ],
+)
+def test_a_run_gets_there_in_short_legs(model, sizes, options, phase, file):
+    whole, seen = parsed(model, **sizes).solve(**options), set()
+    plan, leg = parsed(model, **sizes).compile(**options), max(2, whole.iterations // 25)
+    result = plan.run(checkpoint=file, listener=lambda _: os.kill(os.getpid(), signal.SIGINT))
+    assert result.status == "interrupted"
+    for limit in range(result.iterations + leg, 2 * whole.iterations + 20, leg):
+        seen |= state_in(file)["phases"].keys()
+        result = plan.run(resume=file, checkpoint=file, max_iter=limit)
+        assert np.isfinite(result.objective) or phase == "relaxed"
+    assert phase in seen
+    assert (result.status, result.guarantee) == (whole.status, whole.guarantee)
+    assert result.objective == pytest.approx(whole.objective, rel=1e-4)
+
+
+@pytest.mark.parametrize(("model", "options"), [(LAD, {}), (MCP, {}), (MCP, {"starts": 3})])
+def test_the_tolerance_and_limits_may_differ(model, options, file):
+    first = parsed(model).solve(tol=1e-3, checkpoint=file, **options)
+    same = parsed(model).solve(tol=1e-2, resume=file, **options)
+    assert same.solved and same.iterations == first.iterations
+    spent = parsed(model).solve(tol=1e-17, max_iter=1, resume=file, **options)
+    assert (spent.status, spent.iterations) == ("iteration_limit", first.iterations)
+    assert spent.objective == pytest.approx(first.objective, rel=1e-2)
+    tight = parsed(model).solve(tol=1e-8, resume=file, **options)
+    assert tight.solved and max(tight.residuals.values()) <= 1e-8
+
+
+@pytest.mark.parametrize("model", [LAD, MCP, CARD])
+def test_saving_changes_no_iterate(model, file, monkeypatch):
+    monkeypatch.setattr("splitc.runtime.checkpoints._SHARE", 1e9)
+    plain = parsed(model).solve(max_iter=40)
+    saving = parsed(model).solve(max_iter=40, checkpoint=file, checkpoint_interval=1e-9)
+    np.testing.assert_array_equal(saving["x"], plain["x"])
+
+
+def test_a_signal_cuts_an_inner_solve_short_and_the_step_is_taken_again(file):
+    calls, alarm = [], []
+
+    def gradient(v):
+        calls.append(1)
+        if len(calls) in alarm:
+            os.kill(os.getpid(), signal.SIGTERM)
+        return np.tanh(v) * np.arange(1, 7)
+
+    def problem():
+        x, z = sc.Block(6, name="x"), sc.Block(6, name="z")
+        loss = sc.smooth(lambda v: np.log(np.cosh(v)) @ np.arange(1, 7), gradient, lipschitz=6)
+        return sc.Problem(sc.Minimize(loss(z - 1) + sc.sum(sc.mcp(x, 0.3, 3))), [x == z])
+
+    options = {"tuning": "certified", "method": "classic", "tol": 1e-14, "max_iter": 12, "history": True}
+    plan = problem().compile(**options)
+    calls.clear()
+    whole = plan.run()
+    alarm.append(len(calls) + len(calls) // 2)
+    assert plan.run(checkpoint=file).status == "interrupted"
+    rest = problem().solve(resume=file, **options)
+    np.testing.assert_allclose(rest.history["objective"], whole.history["objective"][-len(rest.history) :], rtol=1e-9)
+
+
+def test_an_error_leaves_a_checkpoint(file):
+    with pytest.raises(ZeroDivisionError):
+        parsed(LAD).solve(checkpoint=file, history=True, listener=lambda row: 1 / (row.iteration - 7))
+    assert parsed(LAD).solve(resume=file).history["iteration"][0] == 8
+
+
+def test_through_cvxpy(file):
+    import cvxpy as cp
+
+    sc.register_cvxpy()
+    data, x = np.random.default_rng(0).standard_normal((9, 4)), cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.norm1(data[:, :3] @ x - data[:, 3])))
+    with pytest.warns(UserWarning, match="iteration_limit"):
+        problem.solve(method="splitc", max_iter=5, checkpoint=file)
+    value = problem.solve(method="splitc", resume=file)
+    assert problem.solver_stats.extra_stats.history["iteration"][0] == 6
+    assert value == pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-4)
