@@ -117,7 +117,8 @@ class Check:
         primal = float(np.max([self._violation(term, x, row, refine, proved) for term, row in rows], initial=0))
         dual = self._stationarity(imbalance, pulls, pairs, sizes, thorough or (refine and primal <= self.tol))
         if at_bound and max(dual, gap) > self.tol:  # nothing is lower, so zero multipliers prove it
-            return Assessment(x, copies, [np.zeros_like(y) for y in multipliers], objective, primal, 0.0, 0.0)
+            zeros = [np.zeros_like(y) for y in multipliers]
+            return Assessment(x, copies, zeros, objective, primal, 0.0, 0.0, candidate=candidate)
         misses = sum(float((v - z) @ (v - z)) for v, z in zip(arguments, copies, strict=True) if v is not z)
         step = min((1 / np.max(probe.rho) for i, probe in candidate.probes.items() if not terms[i].convex), default=1)
         norms = math.sqrt(imbalance @ imbalance), math.sqrt(misses)
