@@ -42,20 +42,30 @@ class ConvexRun:
         self._admm: TwoBlock | None = None
         self._phases, self._best = Phases({}), self.check.of_nothing()  # the best point of the phases that are over
         self._turn, self._until = 0, 0.0  # of the finishes, and the iteration of ADMM at which it comes
+        self._sets: WorkingSets | None = None
+        self._round: ConvexRun | None = None  # on a working set, while unfinished
+        self._saved_round: State | None = None
 
     def state(self) -> State:
-        return self._phases.state() | {"best": point_of(self._best), "turn": self._turn, "until": self._until}
+        own = {"best": point_of(self._best), "turn": self._turn, "until": self._until, "round": self._saved_round}
+        if self._sets and self._round:
+            own["round"] = self._round.state() | {"units": self._sets.units, "tol": self._round.check.tol}
+        return self._phases.state() | own
 
     def restore(self, state: State) -> None:
         self._phases, self._best = Phases(state), checked(state["best"], self.check) or self._best
         self._turn, self._until = int(state["turn"]), float(state["until"])
+        self._saved_round = state.get("round")
 
     def run(self) -> Ending:
         if self._best.error <= self.check.tol:
             return Ending(PASSED, self._best)
         past_sets = self._start.solver is not None or self._phases.awaits("admm")
         if self.monitor.options.untouched and not past_sets and (place := sparse_term(self.program)) is not None:
-            sets = WorkingSets(self.program, place, self._start, self.check.tol, self._factoring)
+            sets = self._sets = WorkingSets(self.program, place, self._start, self.check.tol, self._factoring)
+            if self._saved_round:
+                with self.monitor.restoring():
+                    sets.reopen(self._saved_round["units"], self._saved_round["tol"])
             ending = self._phases.open("sets", Loop(sets, self.check, self.monitor)).run(MOST_ROUNDS)
             if ending.status not in (PAUSED, "diverged"):
                 return ending
@@ -72,9 +82,16 @@ class ConvexRun:
 
     def _factoring(self, small: Program, x: Array, tol: float) -> Array:
         pulls = [term.gradient(term.argument(x)) if term.smooth else np.zeros(term.rows) for term in small.terms]
+        inner = ConvexRun(TwoBlockSplit.of(small), WarmStart(x, pulls), self.monitor, tol)
+        if self._saved_round:
+            with self.monitor.restoring():
+                inner.restore(self._saved_round)
+        self._round, self._saved_round = inner, None
         with self.monitor.aside():
-            found = ConvexRun(TwoBlockSplit.of(small), WarmStart(x, pulls), self.monitor, tol).run_admm().best
-        return found.x if math.isfinite(found.error) else x
+            ending = inner.run_admm()
+        if ending.status == PASSED or not self.monitor.limit_reached:
+            self._round = None
+        return ending.best.x if math.isfinite(ending.best.error) else x
 
     def run_admm(self) -> Ending:
         self._admm = TwoBlock(self.split, self.monitor.options, self._start)
@@ -124,9 +141,12 @@ class ConvexRun:
         if rows.choice is None or not math.isfinite(near.error):
             return
         interior = turn == 0 and InteriorPath.suits(rows)
-        if interior and not rows.cones and (tall := Screened.tall_loss(self.program)) is not None:
+        # A resumed run skips those that the saved one had left behind.
+        early = not (rows.cones or self._phases.awaits("InteriorPath") or self._phases.awaits("SemismoothNewton"))
+        polishing = self._phases.awaits("Polish")
+        if interior and early and not polishing and (tall := Screened.tall_loss(self.program)) is not None:
             yield Screened(self.program, tall, near), _SCREENED_STEPS, 4
-        if near.error <= _NEAR and not rows.cones:
+        if early and (near.error <= _NEAR or polishing):
             yield Polish(rows, near), _POLISH_STEPS, 1
         if interior:
             yield InteriorPath(rows), _INTERIOR_STEPS, 4

@@ -58,6 +58,9 @@ class Loop:
                 self._assess()
                 return self._ending("interrupted")
             self._before_step = None
+            if monitor.count >= monitor.options.max_iter:  # a run inside the step has used them up
+                self._assess()
+                return self._ending("iteration_limit")
             self.count, monitor.count = self.count + 1, monitor.count + 1
             stop = monitor.limit_reached or (PAUSED if self.count >= until or iteration.exhausted else None)
             if not math.isfinite(iteration.movement):
@@ -67,10 +70,13 @@ class Loop:
             assessment = self._assess() if stop or (due if iteration.ready is None else iteration.ready) else None
             shown = self.check(iteration.candidate()) if monitor.options.history else assessment
             monitor.record(iteration.rho, iteration.potential, shown)
-            if assessment is None:
+            if assessment is None and not monitor.interruption.requested:
                 continue
+            assessment = assessment or self._assess()
             if assessment.error <= self.check.tol:
                 return Ending(PASSED, assessment)
+            if monitor.interruption.requested:  # perhaps during the check; neither a proof nor a step is worth a wait
+                return self._ending("interrupted")
             if self._judge and (verdict := self._judge(iteration, assessment)):
                 return verdict
             if stop or self._has_blown_up():

@@ -34,14 +34,19 @@ class WorkingSets(Iteration):
         self._metric = np.where(metric > 0, metric, np.max(metric) or 1.0)
         even_out(self._term, self._metric)
         self._descent = Descent(self._prox, self._nonsmooth_value, 1.0)
-        self._units, self._quiet_rounds = np.zeros(unit_count(self._term), dtype=bool), 0
+        self.units, self._quiet_rounds = np.zeros(unit_count(self._term), dtype=bool), 0
         self.x, self._stride = start.x, start.stride
+        self._reopened: float | None = None  # the tolerance of a saved round that is still to be finished
         if start.multipliers:  # at the last solution, the losses' gradient balanced this term's pull
             self._survey([-self._term.operator.adjoint(start.multipliers[place])])
         else:
             self._survey(self._pulls(program, self.x))
 
     def step(self) -> None:
+        if self._reopened and self._factoring:
+            tol, self._reopened, self._slow = self._reopened, None, True
+            self._end_round(self._factoring(self._small, self.x[self._columns], tol))
+            return
         eager = np.where(self._support, 0.0, self._gains)
         most = max(_FIRST_SET, int(np.count_nonzero(self._support)))
         if crowded := np.count_nonzero(eager) > most:
@@ -50,18 +55,28 @@ class WorkingSets(Iteration):
         if not self._term.convex and np.count_nonzero(self._support) > self._height / 2:
             self.exhausted = True  # with so many nonzeros, the path matters to which point is found
             return
-        if (units & ~self._units).any() or not units.any():
-            self._units = units if units.any() else np.arange(units.size) == 0
-            self._small, self._columns = restricted(self.program, self._place, self._units)
-            self._small_term = self._small.terms[self._place]
+        if (units & ~self.units).any() or not units.any():
+            self._restrict(units if units.any() else np.arange(units.size) == 0)
         settled = not crowded and np.count_nonzero(self._wanted & ~self._support) <= _FEW_NEW * most
         reduction = min(0.3 * self._goal / self._error, _ROUGH) if settled and self._error else _ROUGH
         v, shortening = self._ahead(self.x[self._columns])
-        v = self._solve(v, min(reduction / shortening, _ROUGH))
+        self._end_round(self._solve(v, min(reduction / shortening, _ROUGH)))
+
+    def reopen(self, units: Array, tol: float) -> None:
+        """The next step goes on with a round that `factoring` had begun on these units."""
+        self._restrict(shaped_like(units, self.units) > 0)
+        self._reopened = float(tol)
+
+    def _restrict(self, units: Array) -> None:
+        self.units = units
+        self._small, self._columns = restricted(self.program, self._place, units)
+        self._small_term = self._small.terms[self._place]
+
+    def _end_round(self, v: Array) -> None:
         self.x = np.zeros(self.program.size)
         self.x[self._columns] = v
         self._survey(self._pulls(self._small, v))
-        self._quiet_rounds = 0 if (self._wanted & ~self._units).any() else self._quiet_rounds + 1
+        self._quiet_rounds = 0 if (self._wanted & ~self.units).any() else self._quiet_rounds + 1
         self.ready = self._error <= self._goal or self._quiet_rounds > 1
 
     def state(self) -> State:

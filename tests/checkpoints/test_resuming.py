@@ -2,6 +2,7 @@
 
 import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from method_models import consensus, parsed, two_blocks
 import splitc as sc
 from splitc.plan.files.checkpoint_file import CHECKPOINTS
 from splitc.plan.files.codec import decode
+from splitc.runtime.bursts import LENGTH, Burst
+from splitc.runtime.convex_run import ConvexRun
 
 LAD = "block x(4)\nminimize norm1(A @ x - b) + 0.1 * norm1(x)\n"
 MCP = two_blocks("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
@@ -17,11 +20,25 @@ NODES = consensus("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
 CARD = "block x(4)\nblock z(6)\nminimize 0.05 * card(x) + sum_squares(z - b)\nsubject to\n A @ x == z\n"
 LASSO = "block x(600)\nminimize sum_squares(A @ x - b) + 2 * norm1(x)\n"
 LP = "block x(40)\nminimize s @ x\nsubject to\n A @ x <= 1 + b * b\n x >= -5\n x <= 5\n"
+SDP = "block x(12)\nminimize sum(x)\nsubject to\n diag(x) - C - C.T >> 0\n"
+LOGISTIC = "block x(40)\nminimize sum(logistic(30 * A @ x - b)) + 0.01 * norm1(A[:20] @ x)\nsubject to\n A @ x >= -1\n"
 
 
 @pytest.fixture
 def file(tmp_path):
     return tmp_path / "state"
+
+
+def interrupter(after=0):
+    """A listener that presses Ctrl-C, but only once, since a second one leaves at once."""
+
+    def listen(row):
+        if row.iteration >= after and listen.sent is None:
+            listen.sent = row.iteration
+            os.kill(os.getpid(), signal.SIGINT)
+
+    listen.sent = None
+    return listen
 
 
 def state_in(file):
@@ -47,18 +64,23 @@ def test_a_certified_run_has_the_same_iterates(model, options, file):
     [
         (LASSO, {"rows": 60, "columns": 600}, {}, "sets"),
         (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}, "InteriorPath"),
-        (CARD, {}, {"method": "classic"}, "relaxed"),
+        (SDP, {"rows": 12, "columns": 12}, {"tol": 1e-8}, "InteriorPath"),
+        (LOGISTIC, {"rows": 60, "columns": 40}, {"tol": 1e-10}, "SemismoothNewton"),
+        (CARD, {}, {"method": "coupled"}, "relaxed"),
         (MCP, {}, {"starts": 3}, "main"),
     ],
+    ids=["lasso", "lp", "sdp", "logistic", "card", "starts"],
 )
-def test_a_run_gets_there_in_short_legs(model, sizes, options, phase, file):
+def test_a_run_gets_there_in_short_legs(model, sizes, options, phase, file, monkeypatch):
+    monkeypatch.setattr(ConvexRun, "_worth_of_a_finish", lambda *_: 0.0)  # so that small models get one
     whole, seen = parsed(model, **sizes).solve(**options), set()
     plan, leg = parsed(model, **sizes).compile(**options), max(2, whole.iterations // 25)
-    result = plan.run(checkpoint=file, listener=lambda _: os.kill(os.getpid(), signal.SIGINT))
+    result = plan.run(checkpoint=file, listener=interrupter())
     assert result.status == "interrupted"
     for limit in range(result.iterations + leg, 2 * whole.iterations + 20, leg):
         seen |= state_in(file)["phases"].keys()
         result = plan.run(resume=file, checkpoint=file, max_iter=limit)
+        assert result.iterations <= limit
         assert np.isfinite(result.objective) or phase == "relaxed"
     assert phase in seen
     assert (result.status, result.guarantee) == (whole.status, whole.guarantee)
@@ -96,10 +118,10 @@ def test_a_signal_cuts_an_inner_solve_short_and_the_step_is_taken_again(file):
 
     def problem():
         x, z = sc.Block(6, name="x"), sc.Block(6, name="z")
-        loss = sc.smooth(lambda v: np.log(np.cosh(v)) @ np.arange(1, 7), gradient, lipschitz=6)
+        loss = sc.smooth_term(lambda v: np.log(np.cosh(v)) @ np.arange(1, 7), gradient, lipschitz=6)
         return sc.Problem(sc.Minimize(loss(z - 1) + sc.sum(sc.mcp(x, 0.3, 3))), [x == z])
 
-    options = {"tuning": "certified", "method": "classic", "tol": 1e-14, "max_iter": 12, "history": True}
+    options = {"tuning": "certified", "method": "coupled", "tol": 1e-14, "max_iter": 12, "history": True}
     plan = problem().compile(**options)
     calls.clear()
     whole = plan.run()
@@ -107,6 +129,51 @@ def test_a_signal_cuts_an_inner_solve_short_and_the_step_is_taken_again(file):
     assert plan.run(checkpoint=file).status == "interrupted"
     rest = problem().solve(resume=file, **options)
     np.testing.assert_allclose(rest.history["objective"], whole.history["objective"][-len(rest.history) :], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "sizes", "options"),
+    [
+        (LASSO, {"rows": 60, "columns": 600}, {}),
+        (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}),
+        (MCP, {}, {"starts": 4}),
+        (NODES, {}, {"workers": 2}),
+    ],
+    ids=["working sets", "finish", "starts", "threads"],
+)
+@pytest.mark.parametrize("share", [0.4, 0.8])
+def test_ctrl_c_ends_any_phase_within_an_iteration(model, sizes, options, share, file):
+    plan = parsed(model, **sizes).compile(**options)
+    whole = plan.run()
+    listener = interrupter(share * whole.iterations)
+    first = plan.run(checkpoint=file, history=True, listener=listener)
+    assert first.status == "interrupted" and first.iterations <= listener.sent + 1 and np.isfinite(first.objective)
+    rest = plan.run(resume=file)
+    assert rest.status == whole.status and rest.objective == pytest.approx(whole.objective, rel=1e-4)
+
+
+def test_a_signal_in_a_burst_ends_the_run_with_that_burst(file, monkeypatch):
+    burst, calls = Burst.__call__, []
+
+    def signalling(self, s):
+        calls.append(1)
+        if len(calls) == 2:
+            signal.raise_signal(signal.SIGTERM)
+        return burst(self, s)
+
+    monkeypatch.setattr("splitc.runtime.two_block.FIRST_BURST", 5)
+    monkeypatch.setattr("splitc.runtime.bursts.compiled", lambda function: function)
+    monkeypatch.setattr(Burst, "__call__", signalling)
+    first = parsed(LP, rows=60, columns=40).solve(checkpoint=file)
+    assert (first.status, first.iterations) == ("interrupted", 2 * LENGTH)
+    rest, whole = (parsed(LP, rows=60, columns=40).solve(resume=path) for path in (file, None))
+    assert rest.solved and rest.objective == pytest.approx(whole.objective, rel=1e-4)
+
+
+def test_a_best_point_at_the_objectives_lower_bound_is_saved(file):
+    problem = sc.load(Path(__file__).parents[2] / "examples" / "three_blocks.admm")
+    first = problem.solve(max_iter=50, checkpoint=file)
+    assert problem.solve(max_iter=50, resume=file).residuals == pytest.approx(first.residuals)
 
 
 def test_an_error_leaves_a_checkpoint(file):

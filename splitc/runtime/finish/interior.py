@@ -17,6 +17,7 @@ from splitc.runtime.check import Candidate
 from splitc.runtime.finish.rows import Rows
 from splitc.runtime.finish.semidefinite import SemidefiniteSides
 from splitc.runtime.iteration import Drift, Iteration
+from splitc.runtime.state import State, attributes, set_attributes, shaped_like
 
 _TO_BOUNDARY, _TO_CURVED_BOUNDARY = 0.995, 0.95
 _PRIMAL_SHIFT, _DUAL_SHIFT, _LEAST_SHIFT = 1e-10, 1e-10, 1e-16
@@ -24,6 +25,8 @@ _PRIMAL_SHIFT, _DUAL_SHIFT, _LEAST_SHIFT = 1e-10, 1e-10, 1e-16
 _SHORT, _CRAWL, _WIDENING, _MOST_RESTARTS = 0.1, 4, 1e4, 3
 
 _UNSTABLE, _SHAKY = 1e-2, 1e-5  # relative errors of a solve
+
+_KEPT = ("x", "y", "_slacks", "_duals", "_caution", "_crawl", "_restarts")  # in a checkpoint
 
 Move = tuple[Array, Array, Array, Array]
 
@@ -155,6 +158,16 @@ class InteriorPath(Iteration):
         move = dx, dy, -self._slack_miss - dp, forced + self._duals / self._slacks * dp
         rates = [-(move[2] / self._slacks).min(initial=0), -(move[3] / self._duals).min(initial=0)]
         return move, 1 / max(1e-9, *rates, *(cone.follow(dx) for cone in self._cones.values()))
+
+    def state(self) -> State:
+        return attributes(self, _KEPT) | {"cones": [(cone.S, cone.Y) for cone in self._cones.values()]}
+
+    def restore(self, state: State) -> None:
+        set_attributes(self, _KEPT, state)
+        for cone, (slack, multiplier) in zip(self._cones.values(), state["cones"], strict=True):
+            cone.S, cone.Y = shaped_like(slack, cone.S), shaped_like(multiplier, cone.Y)
+        if self._restarts:
+            self.rows.take_care()
 
     def _gap(self) -> float:
         return float(self._slacks @ self._duals) + sum(cone.gap() for cone in self._cones.values())

@@ -8,6 +8,7 @@ from splitc.linalg.types import Array
 from splitc.runtime.check import Assessment, Candidate
 from splitc.runtime.finish.rows import Rows
 from splitc.runtime.iteration import Drift, Iteration
+from splitc.runtime.state import State, attributes, set_attributes
 
 _RIGID = 1e9  # how much heavier than usual a row is that must not move
 _FIRST_PENALTY, _GROWTH, _LAST_PENALTY = 30.0, 6.0, 1e8
@@ -15,6 +16,8 @@ _FIRST_PENALTY, _GROWTH, _LAST_PENALTY = 30.0, 6.0, 1e8
 
 class Polish(Iteration):
     """Holds each row that sits at a kink or a bound, and solves for the rest. A further step corrects the guess."""
+
+    _KEPT = ("x", "y", "_v")
 
     def __init__(self, rows: Rows, start: Assessment) -> None:
         self.rows, self.x, self.y = rows, start.x, rows.multipliers(start)
@@ -34,12 +37,20 @@ class Polish(Iteration):
             z = np.where(slope > 0, self._v, z)
         self.y = y
 
+    def state(self) -> State:
+        return attributes(self, self._KEPT)
+
+    def restore(self, state: State) -> None:
+        set_attributes(self, self._KEPT, state)
+
     def candidate(self) -> Candidate:
         return self.rows.candidate(self.x, self.y, self.weights)
 
 
 class SemismoothNewton(Iteration):
     """The proximal method of multipliers, with each subproblem solved by Newton steps and an exact line search."""
+
+    _KEPT = ("x", "y", "_centre", "_factor", "_inner", "_settled")
 
     def __init__(self, rows: Rows, start: Assessment) -> None:
         self.rows, self.x, self.y = rows, start.x, rows.multipliers(start)
@@ -72,6 +83,13 @@ class SemismoothNewton(Iteration):
         outer = (metric.rows * miss) @ miss + (self._anchor**2 / metric.columns * shift) @ shift
         inner = (self._gradient / metric.columns) @ self._gradient
         self._settled, self.movement = inner <= outer or self._inner >= 30, math.sqrt(inner + outer)
+
+    def state(self) -> State:
+        return attributes(self, self._KEPT)
+
+    def restore(self, state: State) -> None:
+        set_attributes(self, self._KEPT, state)
+        self._evaluate()
 
     def _line_search(self, move: Array) -> float:
         """A zero of the slope along the move, which is increasing, by regula falsi."""
