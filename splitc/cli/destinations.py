@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from splitc.cli.flags import Records
-from splitc.errors import OutputError
+from splitc.errors import OptionError, OutputError
 
 if TYPE_CHECKING:
     from splitc.model.model import Model
@@ -19,6 +19,8 @@ def check_destinations(records: Records) -> None:
         check_result_path(records.output)
     if records.history is not None:
         check_history_path(records.history)
+    if records.checkpoint_interval is not None and records.checkpoint is None:
+        raise OptionError("--checkpoint-interval has no effect without --checkpoint", hint="add --checkpoint FILE")
 
 
 def outputs_of(records: Records, values: Mapping[str, Any], swept: int = 0) -> list[str | Path | None]:
@@ -26,12 +28,17 @@ def outputs_of(records: Records, values: Mapping[str, Any], swept: int = 0) -> l
     from splitc.report.files import result_paths, sweep_paths
 
     others: list[str | Path | None] = [records.history, records.checkpoint]
-    if records.resume and os.path.realpath(records.resume) != os.path.realpath(records.checkpoint or ""):
-        others.append(records.resume)  # so that no result replaces it
     if not records.output:
         return others
     paths = sweep_paths(records.output, values, swept) if swept else result_paths(records.output, values)
     return [*paths, *others]
+
+
+def resumed_from(records: Records) -> list[str]:
+    """An input like any other, except that the run's own checkpoint may replace it."""
+    if not records.resume or os.path.realpath(records.resume) == os.path.realpath(records.checkpoint or ""):
+        return []
+    return [records.resume]
 
 
 def inputs_of(model_path: str, model: "Model") -> list[str | Path]:

@@ -1,7 +1,7 @@
 """`splitc compile` and `splitc run`."""
 
 from splitc.cli import terminal
-from splitc.cli.destinations import check_destinations, inputs_of, outputs_of, protect_inputs
+from splitc.cli.destinations import check_destinations, inputs_of, outputs_of, protect_inputs, resumed_from
 from splitc.cli.exits import Exit
 from splitc.cli.flags import Display, PlanDestination, PlanSource, Records, Settings, Source
 from splitc.cli.loading import load_problem
@@ -40,5 +40,5 @@ def run(source: PlanSource, settings: Settings, records: Records, display: Displ
 
     resume_collector()
     plan = load_plan(source.plan)
-    protect_inputs(outputs_of(records, plan._data.readout.outputs), [source.plan])
+    protect_inputs(outputs_of(records, plan._data.readout.outputs), [source.plan, *resumed_from(records)])
     return run_and_report(plan.run, options, records, display)

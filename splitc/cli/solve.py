@@ -7,8 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from splitc.cli import terminal
-from splitc.cli.destinations import check_destinations, inputs_of, outputs_of, protect_inputs
-from splitc.cli.exits import Exit
+from splitc.cli.destinations import check_destinations, inputs_of, outputs_of, protect_inputs, resumed_from
+from splitc.cli.exits import Exit, sigterm_as_ctrl_c
 from splitc.cli.flags import Display, Records, Settings, Source, Swept
 from splitc.cli.live import LiveLine
 from splitc.cli.loading import load_problem
@@ -24,8 +24,11 @@ def solve(source: Source, swept: Swept, settings: Settings, records: Records, di
     check_destinations(records)
     problem = load_problem(source, display)
     outputs = outputs_of(records, problem.model.outputs, len(sweep[1]) if sweep else 0)
-    protect_inputs(outputs, inputs_of(source.model, problem.model))
-    return run_and_report(partial(problem.sweep, *sweep) if sweep else problem.solve, options, records, display)
+    protect_inputs(outputs, [*inputs_of(source.model, problem.model), *resumed_from(records)])
+    if not sweep:
+        return run_and_report(problem.solve, options, records, display)
+    with sigterm_as_ctrl_c():  # between two solves, it would lose the results so far
+        return run_and_report(partial(problem.sweep, *sweep), options, records, display)
 
 
 def run_and_report(

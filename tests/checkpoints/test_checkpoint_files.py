@@ -47,7 +47,6 @@ def test_names_and_lines_do_not_matter_and_a_plan_may_go_on(file, tmp_path):
         (CONVEX.replace("7", "7.000001"), {}, "another model or other data"),
         (STAGED, {}, "another model or other data"),
         (CONVEX, {"tuning": "certified"}, "tuning safeguarded, not certified"),
-        (CONVEX, {"method": "linearized"}, "method convex, not linearized"),
     ],
 )
 def test_another_run_is_refused(file, model, options, words):
@@ -55,10 +54,23 @@ def test_another_run_is_refused(file, model, options, words):
         sc.parse(model).solve(resume=file, **options)
 
 
+@pytest.mark.parametrize(
+    ("before", "now", "words"),
+    [
+        ({"method": "coupled"}, {"method": "linearized"}, "method coupled, not linearized"),
+        ({"tuning": "manual", "rho": 50}, {"tuning": "manual", "rho": 60}, "rho 50.0, and now it is 60.0"),
+    ],
+)
+def test_another_method_or_penalty_is_refused(file, before, now, words):
+    sc.parse(STAGED).solve(max_iter=3, checkpoint=file, **before)
+    with pytest.raises(DataError, match=words):
+        sc.parse(STAGED).solve(resume=file, **now)
+
+
 def test_code_is_told_apart_by_its_answers(file):
     def problem(scale, shift):
         x, matrix = sc.Block(3), aslinearoperator(scale * np.vander([1.0, 2, 3, 4], 3))
-        own = sc.smooth(lambda v: np.sum((v - shift) ** 2), lambda v: 2 * (v - shift), lipschitz=2, convex=True)
+        own = sc.smooth_term(lambda v: np.sum((v - shift) ** 2), lambda v: 2 * (v - shift), lipschitz=2, convex=True)
         return sc.Problem(sc.Minimize(sc.norm1(matrix @ x - 1) + own(x)))
 
     problem(1, 1).solve(max_iter=3, checkpoint=file)

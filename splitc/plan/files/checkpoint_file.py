@@ -72,7 +72,8 @@ def _difference(saved: dict[str, Any], own: dict[str, Any]) -> str | None:
         return f"with the tuning {saved['tuning']}, not {own['tuning']}"
     same = Fingerprint(*saved["program"]).matches(Fingerprint(*own["program"]))
     if saved["method"] != own["method"] and (same or saved["asked"] != own["asked"]):
-        return f"by the method {saved['method']}, not {own['method']}"
+        perhaps = "" if same else ", and perhaps for another model or other data"
+        return f"by the method {saved['method']}, not {own['method']}{perhaps}"
     if not same:
         return "for another model or other data"
     if saved["rho"] != own["rho"]:
