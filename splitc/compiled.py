@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from splitc.errors import OptionError, did_you_mean
+from splitc.linalg.shards import settle
 from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import COMMON, Options
@@ -59,6 +60,7 @@ class Plan:
         self, given: Mapping[str, Any], warm: WarmStart | None, listener: Listener | None
     ) -> tuple[Result, Outcome]:
         options = Options.merged(self._defaults, given)
+        settle(self._data.program.shards)
         outcome = run(self._data, options, warm, listener or (log_to_stderr() if options.verbose else None))
         result = Result(
             outcome.status,

@@ -38,6 +38,7 @@ class Function:
     full_domain: ClassVar[bool] = True  # finite everywhere
     discrete: ClassVar[bool] = False  # the indicator of isolated points, each of which is stationary at a short step
     sparsifying: ClassVar[bool] = False  # the prox sends a whole neighbourhood of zero to exact zeros
+    approximate_prox: ClassVar[bool] = False  # of a smooth function: it is found by iterating, so no check may use it
 
     def __init_subclass__(cls) -> None:
         if cls.__dict__.get("name"):
@@ -98,6 +99,18 @@ class Function:
         return 0.0, math.inf
 
     @property
+    def typical_curvature(self) -> Scalars:
+        """The scale of the Hessian's diagonal, from which penalties start."""
+        bound = max(map(abs, self.curvature))
+        return bound if math.isfinite(bound) else 1.0
+
+    @property
+    def sensitivity(self) -> Scalars:
+        """By how much each entry of the gradient may move for a unit change of the data; zero if unknown."""
+        bound = max(map(abs, self.curvature))
+        return bound if math.isfinite(bound) else 0.0
+
+    @property
     def differentiable(self) -> bool:
         """Whether the gradient exists, and is continuous, inside the domain."""
         return all(map(math.isfinite, self.curvature))
@@ -110,6 +123,12 @@ class Function:
     def value_range(self) -> tuple[float, float]:
         """Bounds on the finite values of a piece."""
         return (0.0, 0.0) if self.indicator else (-math.inf, math.inf)
+
+    def least_sum(self, weight: Scalars) -> float:
+        """A lower bound of the weighted sum of the pieces."""
+        (low, high), weights = self.value_range, np.broadcast_to(weight, (self.piece_count,))
+        positive, negative = weights[weights > 0].sum(), weights[weights < 0].sum()
+        return float((positive * low if positive else 0.0) + (negative * high if negative else 0.0))
 
     @property
     def coercive(self) -> bool:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from splitc.compiler.facts import Facts
-from splitc.compiler.forms import DUPLICATE, IMAGES, WRITTEN, Forms
+from splitc.compiler.forms import DUPLICATE, IMAGES, SHARDS, WRITTEN, Forms
 from splitc.compiler.last_block import name_of
 from splitc.compiler.methods.base import Method, Proposal
 from splitc.compiler.methods.catalogue import STAGED
+from splitc.compiler.sharding import has_column_shards
 from splitc.linalg.types import Array
 from splitc.plan.certificate import StepView
 from splitc.plan.options import Options
@@ -18,6 +19,7 @@ from splitc.plan.supports import sparse_term
 _RANKS = {"certified": 0, "conditional": 1, "none": 2}
 # Exact steps take far fewer iterations than gradient steps, where they cost no more than a solve.
 _WITH_CHEAP_EXACT_STEPS = (("coupled", WRITTEN), ("coupled", DUPLICATE), ("coupled", IMAGES))
+SHARING = ("sharing", "linearized")  # the first needs each shard to have full column rank
 
 
 class Chooser:
@@ -54,11 +56,27 @@ class Chooser:
         written = self._proposal(STAGED["consensus"], WRITTEN) if "consensus" in names else None
         if written and written.split and len(written.split.stages[-1]) > 1:
             yield "consensus", written
+        yield from self._for_shards(names)
         for name, kind in _WITH_CHEAP_EXACT_STEPS:
             proposal = self._proposal(STAGED[name], kind) if name in names else None
             if proposal and proposal.split and all(map(_is_cheap_and_exact, proposal.split.steps)):
                 yield name, proposal
         yield from ((name, self.best_of(name)) for name in names)
+
+    def _for_shards(self, names: list[str]) -> Iterator[tuple[str, Proposal]]:
+        """The splits that leave each shard's step to its worker."""
+        program = self._forms.program
+        wanted = [("consensus", SHARDS)] * any(term.function.approximate_prox for term in program.terms)
+        wanted += [(name, kind) for name in SHARING if has_column_shards(program) for kind in (WRITTEN, IMAGES)]
+        for name, kind in wanted:
+            proposal = self._proposal(STAGED[name], kind) if name in names else None
+            if proposal and proposal.split and _needs_no_joint_solve(proposal.split):
+                yield name, proposal
+
+    def sharing(self, names: list[str]) -> tuple[str, Proposal] | None:
+        """A certified split of a model with column shards."""
+        found = (pair for pair in self._for_shards(names) if pair[0] in SHARING)
+        return next((pair for pair in found if pair[1].verdict.guarantee == "certified"), None)
 
     def _proposal(self, method: Method, kind: str) -> Proposal | None:
         if (method.name, kind) not in self._proposals:
@@ -72,6 +90,10 @@ class Chooser:
                 proposal = method.propose(facts, own | {"rho": options.rho, "start": self._start})
             self._proposals[method.name, kind] = proposal
         return self._proposals[method.name, kind]
+
+
+def _needs_no_joint_solve(split: StagedSplit) -> bool:
+    return all(len(step.local.shards) <= 1 or step.linearise_coupling for step in split.steps)
 
 
 def _is_cheap_and_exact(step: Step) -> bool:
@@ -89,5 +111,7 @@ def _view(step: Step, parallel: bool) -> StepView:
     exact = not (step.linearise_terms or step.linearise_coupling)
     kind = ("exact step" if exact else "linearised step") + ", in parallel" * parallel
     solvers = {CLOSED_FORM: "prox" if local.proxed else CLOSED_FORM, INNER_SOLVER: "inner proximal gradient"}
-    solver = step.least_squares.choice[0].name if step.kind == LINEAR_SOLVE else solvers[step.kind]
+    by_worker = len(local.shards) == 1
+    solver = step.least_squares.choice[0].name if step.kind == LINEAR_SOLVE and not by_worker else None
+    solver = (solver or solvers.get(step.kind, step.kind)) + ", at its shard" * by_worker
     return StepView(name_of(local), kind, tuple(t.label for t in (*local.proxed, *local.smooth.values())), solver)

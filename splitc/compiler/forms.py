@@ -65,6 +65,10 @@ class _Builder:
     def _place_smooth(self, terms: dict[int, Term]) -> None:
         moved = {i: term for i, term in terms.items() if not (isinstance(term.function, Square) and term.direct)}
         moved = moved if moved or self.kind != DUPLICATE else terms
+        if self.kind in (IMAGES, SHARDS):
+            for i in [i for i, term in moved.items() if term.function.approximate_prox]:
+                self._copy_argument(i)  # which is already a copy for each shard
+                del moved[i]
         if self.kind == IMAGES:
             for i, term in moved.items():
                 if term.direct is None and np.isfinite(term.function.curvature).all():

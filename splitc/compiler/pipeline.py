@@ -11,6 +11,7 @@ from splitc.compiler.methods import convex
 from splitc.compiler.methods.base import RECIPE
 from splitc.compiler.methods.catalogue import STAGED
 from splitc.compiler.presolve import presolve
+from splitc.compiler.sharding import has_column_shards, place_shards, with_sharded_loss
 from splitc.compiler.variation import with_variations
 from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
@@ -28,25 +29,29 @@ _SETTINGS = {"convex": RECIPE} | {name: method.settings for name, method in STAG
 @np.errstate(all="ignore")
 def compile_model(model: Model, options: Options, every_method: bool = False, hurried: bool = False) -> PlanData:
     names = _candidates(options)
-    program, readout = _flatten(model, apart=False)
+    sharded = place_shards(model)
+    program, readout = _flatten(model, sharded, apart=False)
     verdicts = {"convex": convex.examine(program)}
     two_block = "convex" in names and (program.convex or names == ["convex"])
     if two_block and not program.convex:
         raise _misfit("convex", verdicts["convex"])
-    if every_method or not two_block:
-        staged = _flatten(model, apart=True) if 1 < len(model.blocks) <= MOST_PARTS else (program, readout)
+    may_share = two_block and sharded and has_column_shards(program) and options.method == "auto"
+    if every_method or may_share or not two_block:
+        apart = (1 if options.method.startswith("consensus") else 2) <= len(model.blocks) <= MOST_PARTS
+        staged = _flatten(model, sharded, apart=True) if apart else (program, readout)
         if len(model.blocks) > MOST_PARTS and (order := order_by_role(*staged)) is not None:
-            staged = _flatten(model, apart=False, order=order)
+            staged = _flatten(model, sharded, apart=False, order=order)
         start = _start(model, *staged)
         chooser = Chooser(*staged, options, np.zeros(program.size) if start is None else start, hurried)
         verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
-    if two_block:
+    shared = chooser.sharing(names) if may_share else None
+    if two_block and not shared:
         program = with_variations(program, readout) if options.tuning == "safeguarded" else program
         split = TwoBlockSplit.of(program)
         certificate = Certificate(True, "convex", verdicts, convex.describe(split, readout, options.untouched))
         return PlanData(program, readout, split, certificate, _start(model, program, readout))
     names = [name for name in names if name != "convex"]
-    name, proposal = chooser.fastest(names) if len(names) > 1 else (names[0], chooser.best_of(names[0]))
+    name, proposal = shared or (chooser.fastest(names) if len(names) > 1 else (names[0], chooser.best_of(names[0])))
     if proposal.split is None:
         raise _misfit(name, proposal.verdict)
     verdicts[name] = proposal.verdict
@@ -57,8 +62,9 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
     )
 
 
-def _flatten(model: Model, apart: bool, order: Array | None = None) -> tuple[Program, Readout]:
+def _flatten(model: Model, sharded: bool, apart: bool, order: Array | None = None) -> tuple[Program, Readout]:
     program, readout = lower(model, apart, order)
+    program = with_sharded_loss(program) if sharded else program
     staged = apart or not program.convex
     return fold(presolve(program, keep_couplings=staged), keep_couplings=staged), readout
 

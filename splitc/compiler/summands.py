@@ -9,12 +9,15 @@ import scipy.sparse as sp
 
 from splitc.atoms import QuadForm
 from splitc.linalg.block_diagonal import LARGEST_BLOCK
+from splitc.linalg.matrices import AlongAxis, Matrix
+from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, walk
 from splitc.model.nodes import is_affine
 from splitc.model.stacking import signature, stack
 
 WORTH_STACKING = 5  # fewer expressions of one form keep their own structure and their own penalty
+_MOST_SHARDS = 64  # more losses of the same blocks are stacked all the same
 
 
 @dataclass
@@ -54,14 +57,15 @@ def summands(root: Expression, weight: float) -> Summands:
 def batched(nodes: list[tuple[Expression, Array]], apart: bool = False) -> list[tuple[Expression, Array]]:
     """Atoms of one form, as a loop writes them, become one atom of the stacked arguments.
 
-    With `apart`, smooth losses of different blocks stay separate terms, for the methods that treat each block alone.
+    With `apart`, smooth losses of different blocks or data stay separate terms, for the methods that treat each alone.
     """
     if len(nodes) < WORTH_STACKING:
         return nodes
     groups: dict[Hashable, list[tuple[Expression, Array]]] = {}
     for node, weights in nodes:
         form = _small_form(node)
-        key = signature(node), bool(weights.min() < 0), apart and _home(node), form and form.convex
+        home = apart and _home(node, by_data=len(nodes) <= _MOST_SHARDS)
+        key = signature(node), bool(weights.min() < 0), home, form and form.convex
         groups.setdefault(key, []).append((node, weights))
     result: list[tuple[Expression, Array]] = []
     for group in groups.values():
@@ -92,10 +96,16 @@ def _joined_forms(group: list[tuple[Any, Array]]) -> tuple[Expression, Array]:
     return joined, np.sign(weights.sum(keepdims=True))
 
 
-def _home(node: Expression) -> frozenset[int]:
+def _home(node: Expression, by_data: bool) -> frozenset[int]:
     if not (isinstance(node, Apply) and node.function.differentiable and (node.size > 1 or _small_form(node))):
         return frozenset()
-    return frozenset(id(leaf) for leaf in walk([node]) if isinstance(leaf, Block))
+    inside = list(walk([node]))
+    blocks = frozenset(id(leaf) for leaf in inside if isinstance(leaf, Block))
+    return blocks | {id(leaf) for leaf in inside if by_data and isinstance(leaf, Linear) and _is_data(leaf.operator)}
+
+
+def _is_data(operator: Operator) -> bool:
+    return isinstance(operator, Matrix | AlongAxis) and operator.shape[0] > 1
 
 
 def _parents_first(root: Expression) -> list[Expression]:

@@ -1,14 +1,7 @@
 """What every reader returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from typing import Any
 
 MISSING_HINT = 'add missing="nan" to keep missing values as NaN'
 
@@ -17,7 +10,7 @@ MISSING_HINT = 'add missing="nan" to keep missing values as NaN'
 class Loaded:
     """The float64 contents of one file."""
 
-    value: np.ndarray | csr_array
+    value: Any  # an array, a CSR array, or a shard that is not read yet
     path: str
     columns: tuple[str, ...] | None  # the header names of the value's columns
     detected: str  # one line on how the file was read, so that a user can spot a wrong guess

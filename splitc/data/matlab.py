@@ -45,7 +45,7 @@ def read_mat(stream: BinaryIO, name: str, options: Options) -> Loaded:
     if not isinstance(array, np.ndarray):
         if array.shape[1] != 1:
             return sparse_result(array, name, options, note)
-        array = sparse_result(array, name, options).value.toarray()  # type: ignore[union-attr]
+        array = sparse_result(array, name, options).value.toarray()
     # MATLAB has only matrices: its scalars are 1 by 1, and its vectors n by 1 or 1 by n.
     return dense_result(array.squeeze() if array.ndim == 2 else array, name, options, note)
 

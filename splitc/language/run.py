@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from splitc.data import Loaded, expand_pattern, load_file
+from splitc.data.shards import load_shard
 from splitc.errors import ModelError
 from splitc.language.values import Value, described, plain
 from splitc.model.expression import Constant
@@ -48,7 +49,8 @@ class Run:
         key = path.absolute(), repr(sorted(options.items()))
         if key not in self.memory.files:
             paths = expand_pattern(path) if is_pattern else [path]
-            self.memory.files[key] = [load_file(each, **options) for each in paths]
+            read: Callable[..., Loaded] = load_shard if is_pattern and not options else load_file
+            self.memory.files[key] = [read(each, **options) for each in paths]
         files = self.memory.files[key]
         self.files += files
         return [file.value for file in files] if is_pattern else files[0].value

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.data.shards import is_unread
 from splitc.errors import DataError, SplitcError
 from splitc.language import syntax
 from splitc.language.formulas import FormulaCompiler
@@ -77,6 +78,8 @@ def _converted(given: Value) -> Value:
         return given
     if isinstance(given, list | tuple) and _is_family(given):
         return [_converted(member) for member in given]
+    if is_unread(given):
+        return given
     constant = arithmetic.as_constant(given)
     if isinstance(constant, np.ndarray) and np.asarray(given).dtype == bool:
         return np.asarray(given)  # as an index, a mask is not the same as its zeros and ones

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.operator import Operator, Picks, Spectrum, filled, is_one, picked
+from splitc.linalg.shards import Shard, any_shards, ask, shards_in
 from splitc.linalg.types import Array, Scalars
 
 
@@ -161,14 +163,40 @@ class Grid(Operator):
         if len(self.cells) == 1 and self.cells[0].operator.shape[0] == self.height:
             return getattr(self.cells[0].operator, method)(x[self._places[0][1]])
         result = np.zeros(self.height)
+        if self._sharded:
+            return self._through_shards(method, x, result, forward=True)
         for rows, columns, operator in self._places:
             result[rows] += getattr(operator, method)(x[columns])
         return result
 
     def _backward(self, method: str, y: Array) -> Array:
         result = np.zeros(self.width)
+        if self._sharded:
+            return self._through_shards(method, y, result, forward=False)
         for rows, columns, operator in self._places:
             result[columns] += getattr(operator, method)(y[rows])
+        return result
+
+    @cached_property
+    def _sharded(self) -> bool:
+        return any_shards() and len(shards_in(self)) > 1
+
+    def _through_shards(self, method: str, v: Array, result: Array, forward: bool) -> Array:
+        """The cells that are one shard each, scaled or not, are asked together."""
+        shards, questions, targets = [], [], []
+        for rows, columns, operator in self._places:
+            target, part = (rows, v[columns]) if forward else (columns, v[rows])
+            whole = operator if isinstance(operator, Scaled) else Scaled(operator)
+            if isinstance(whole.inner, Shard):
+                power = 2 if method.startswith("squared") else 1
+                first, last = (whole.right, whole.left) if forward else (whole.left, whole.right)
+                shards.append(whole.inner)
+                questions.append(methodcaller(method, _times(first**power, part)))
+                targets.append((target, last**power))
+            else:
+                result[target] += getattr(operator, method)(part)
+        for (target, scale), answer in zip(targets, ask(shards, questions), strict=True):
+            result[target] += _times(scale, answer)
         return result
 
     def apply(self, x: Array) -> Array:

@@ -12,6 +12,7 @@ from splitc.linalg.composite import Chain, Grid, Scaled
 from splitc.linalg.enclosures import EIGEN_ORDER, MOST_ENTRIES, SLACK, formable
 from splitc.linalg.matrices import AlongAxis, Dense, Sparse
 from splitc.linalg.operator import Operator
+from splitc.linalg.shards import Shard
 from splitc.linalg.stencils import Convolution, Difference, RunningSum
 from splitc.linalg.types import Array
 
@@ -43,6 +44,8 @@ def _exact(operator: Operator) -> Bound | None:
     if operator.picks is not None:
         return Bound(enclosures.picked_norms(operator).max(), True)
     match operator:
+        case Shard():
+            return operator.ask(norm_bound)
         case AlongAxis():
             return norm_bound(operator.inner)
         case Scaled() if np.ptp(np.abs(operator.left)) == np.ptp(np.abs(operator.right)) == 0:

@@ -12,6 +12,7 @@ from splitc.linalg.composite import Chain, Grid, Scaled
 from splitc.linalg.enclosures import EIGEN_ORDER, EPS, MOST_ENTRIES, SLACK, formable
 from splitc.linalg.matrices import AlongAxis
 from splitc.linalg.operator import Operator, Spectrum
+from splitc.linalg.shards import Shard
 from splitc.linalg.stencils import Convolution, Difference, RunningSum
 from splitc.linalg.types import Array
 
@@ -74,6 +75,8 @@ def _exact(operator: Operator) -> Rank | None:
         detail = "the columns are orthogonal" if positive.size == norms.size else "a column is zero"
         return _counted(positive.min() if positive.size else 0.0, positive.size, operator.shape, detail)
     match operator:
+        case Shard():
+            return operator.ask(rank_of)
         case AlongAxis():
             return rank_of(operator.inner)
         case Scaled() if np.ptp(np.abs(operator.left)) == np.ptp(np.abs(operator.right)) == 0:

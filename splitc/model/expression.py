@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
@@ -192,6 +192,8 @@ class Linear(Expression):
     operator: Operator
     argument: Expression
     shape: Shape
+
+    unread = cast(Any, None)  # not a field; for a product with shards, its operator before any was read
 
     @property
     def arguments(self) -> tuple[Expression, ...]:

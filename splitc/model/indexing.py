@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.data.memory import require_memory
+from splitc.data.shards import is_unread
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.model.constants import Value, as_constant, as_dense, as_integer
@@ -30,6 +31,8 @@ def transpose(x: Value) -> Value:
 @deferrable
 def index(x: Value, key: Value) -> Value:
     """x[key], for integers, slices, integer arrays, masks, None and the ellipsis."""
+    if type(key) is tuple and is_unread(x) and (part := _whole_columns(x, key)) is not None:
+        return part
     x = as_operand_or_mask(x)
     items = key if type(key) is tuple else (key,)
     if isinstance(x, Expression) and len(items) == len(x.shape) and _NUMBERS.issuperset(map(type, items)):
@@ -49,6 +52,15 @@ def index(x: Value, key: Value) -> Value:
     if sp.issparse(x):
         return _sparse_part(x, by_axis, shape)
     return densified(x)[full_key]
+
+
+def _whole_columns(unread: Value, items: tuple[Value, ...]) -> Value:
+    """One column, or a range of them, which need not be read; otherwise None."""
+    key = _full_key(items, unread.shape)
+    if len(key) != 2 or not isinstance(key[0], slice) or key[0] != slice(None):
+        return None
+    in_order = isinstance(key[1], slice) and key[1].step in (None, 1) and range(unread.shape[1])[key[1]]
+    return unread[key] if in_order else as_dense(unread[key]) if isinstance(key[1], int) else None
 
 
 def _full_key(items: tuple[Value, ...], shape: Shape) -> tuple[Value, ...]:

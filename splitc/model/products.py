@@ -6,7 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.data.memory import require_memory
+from splitc.data.shards import is_unread, shards_of
 from splitc.errors import ModelError
+from splitc.linalg.composite import Cell, Grid
 from splitc.linalg.matrices import Dense, Matrix, Sparse, as_operator, is_matrix_free
 from splitc.linalg.types import Shape
 from splitc.model.constants import (
@@ -19,7 +21,7 @@ from splitc.model.constants import (
     is_mask,
     require_finite,
 )
-from splitc.model.expression import Expression, Linear, Product
+from splitc.model.expression import Constant, Expression, Linear, Product
 from splitc.model.nodes import along_axis, as_operand, broadcast, densified, per_entry, reshaped, scaled
 from splitc.model.parameter import deferrable
 from splitc.model.quadratic import inner_product_as_form, product_as_square
@@ -31,6 +33,9 @@ _SPARSE_SHARE = 0.02
 @deferrable
 def multiply(left: Value, right: Value) -> Value:
     """The product entry by entry."""
+    for matrix, number in (left, right), (right, left):
+        if isinstance(number, int | float) and is_unread(matrix) and math.isfinite(number):
+            return matrix * number
     masks = is_mask(left) and is_mask(right)
     left, right = as_operand(left), as_operand(right)
     shape = common_shape(left.shape, right.shape, "*")
@@ -62,6 +67,8 @@ def _constant_product(left: Value, right: Value, shape: Shape) -> Value:
 
 @deferrable
 def divide(left: Value, right: Value) -> Value:
+    if isinstance(right, int | float) and right and is_unread(left):
+        return multiply(left, 1 / right)
     left, right = as_operand(left), densified(as_operand(right))
     if isinstance(right, Expression):
         raise ModelError("cannot divide by an expression that depends on a block", hint="inv_pos(x) is 1/x for x > 0")
@@ -78,6 +85,8 @@ def divide(left: Value, right: Value) -> Value:
 @deferrable
 def matmul(left: Value, right: Value) -> Value:
     """The matrix product."""
+    if is_unread(left) and isinstance(right, Expression) and (node := _unread_product(left, right)) is not None:
+        return node
     left, right = as_operand(left), as_operand(right)
     if not can_multiply(left.shape, right.shape):
         raise ModelError(f"shapes {left.shape} and {right.shape} do not match in '@'", hint=_hint(left, right))
@@ -94,6 +103,19 @@ def matmul(left: Value, right: Value) -> Value:
         return Linear(along_axis(_as_rows(right.T), math.prod(left.shape[:-1]), 1), left, shape)
     form = inner_product_as_form(left, right) if math.prod(shape) == 1 else None
     return Product(left, right, True, shape) if form is None else reshaped(form, shape)
+
+
+def _unread_product(left: Value, right: Expression) -> Linear | None:
+    if not can_multiply(left.shape, right.shape):
+        raise ModelError(f"shapes {left.shape} and {right.shape} do not match in '@'", hint=_hint(left, right))
+    if type(right) is Constant or not right.size:
+        return None
+    count = math.prod(right.shape[1:])
+    cells = [Cell(top * count, start * count, along_axis(shard, count, 0)) for top, start, shard in shards_of(left)]
+    operator = cells[0].operator if len(cells) == 1 else Grid(left.shape[0] * count, right.size, tuple(cells))
+    node = Linear(operator, right, left.shape[:1] + right.shape[1:])
+    node.unread = operator
+    return node
 
 
 def _hint(left: Value, right: Value) -> str:

@@ -31,6 +31,8 @@ def signature(expression: Expression) -> Hashable:
                 pending += node.arguments
                 continue
             variety = _variety(node.function) if type(node) is Apply else None
+            if type(node) is Linear and node.unread is node.operator:
+                variety = id(node)  # each shard keeps a term of its own
             node.known_signature = hash((_kind(node), variety, node.shape, *below))
         pending.pop()
     return expression.known_signature

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.data.shards import is_unread
 from splitc.linalg.types import Shape
 from splitc.model.constants import Value, common_shape, require_finite
 from splitc.model.expression import Add, Constant, Expression
@@ -28,7 +29,7 @@ def subtract(left: Value, right: Value) -> Value:
 
 @deferrable
 def negate(x: Value) -> Value:
-    return negated(as_operand(x))
+    return x * -1.0 if is_unread(x) else negated(as_operand(x))
 
 
 def add_all(summands: Iterable[Value]) -> Value:

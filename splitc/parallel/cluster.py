@@ -6,14 +6,14 @@ import weakref
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import cloudpickle
 from distributed import Client, Future, futures_of
 
 from splitc.errors import ClusterError, SplitcError
 from splitc.parallel import connection
-from splitc.parallel.pool import Arguments, Pool, Residents
+from splitc.parallel.pool import Arguments, Beside, Pool, Residents
 from splitc.parallel.wire import Wire
 
 _MOST_LOSSES = 3  # in a row; a block that kills each of its workers must not take the whole cluster down
@@ -84,6 +84,9 @@ class RemoteResidents(Residents):
         self._cluster, self._group, self._builders, self._near = pool, group, builders, near
         self.homes: list[str | None] = [None] * len(builders)
         self._configuring: list[dict[str, tuple[Any, ...]]] = [{} for _ in builders]
+        self._house_all()
+
+    def _house_all(self) -> None:
         self._until_done(lambda: not self._homeless())
 
     def call(self, method: str, arguments: Arguments, remember: bool = False) -> list[Any]:
@@ -102,6 +105,9 @@ class RemoteResidents(Residents):
 
         self._until_done(attempt)
         return [results.get(i) for i in range(len(self.homes))]
+
+    def __len__(self) -> int:
+        return len(self.homes)
 
     def close(self) -> None:
         with suppress(ClusterError):
@@ -130,9 +136,12 @@ class RemoteResidents(Residents):
 
     def _build(self) -> None:
         self._cluster.call_the_roll()
+        for neighbours in {near.residents for near in self._near if isinstance(near, Beside)}:
+            assert isinstance(neighbours, RemoteResidents)
+            neighbours._house_all()
         places = self._homeless()
         self._settle(places)
-        held = {i: self._brought_home(i) for i in places if self._near[i] is not None}
+        held = {i: self._brought_home(i) for i in places if _is_dask(self._near[i])}
         keys = {i: future.key for i, future in held.items()}
         if held:
             self._await_data(held)
@@ -147,6 +156,8 @@ class RemoteResidents(Residents):
         holders = client.who_has([future for futures in held.values() for future in futures]) if held else {}
         for i in places:
             nearby = [worker for future in held.get(i, ()) for worker in holders.get(future.key, ())]
+            if isinstance(near := self._near[i], Beside):
+                nearby = [cast(RemoteResidents, near.residents).homes[near.place]]
             self.homes[i] = home = min([w for w in nearby if w in members] or members, key=load.__getitem__)
             load[home] += 1
 
@@ -177,8 +188,12 @@ class RemoteResidents(Residents):
                 self.homes[i] = next((w for w in holders[future.key] if w in self._cluster.members), None)
 
 
-def _futures_in(source: Any) -> list[Future]:
-    return [] if source is None else futures_of(source)
+def _is_dask(near: Any) -> bool:
+    return near is not None and not isinstance(near, Beside)
+
+
+def _futures_in(near: Any) -> list[Future]:
+    return futures_of(near) if _is_dask(near) else []
 
 
 def _itself(value: Any) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Item = TypeVar("Item")
 Arguments = Sequence[tuple[Any, ...] | None]
@@ -26,8 +26,18 @@ class Residents:
         pairs = list(zip(self._objects, arguments, strict=True))
         return self._pool.map(lambda pair: None if pair[1] is None else getattr(pair[0], method)(*pair[1]), pairs)
 
+    def __len__(self) -> int:
+        return len(self._objects)
+
     def close(self) -> None:
         self._objects = []
+
+
+class Beside(NamedTuple):
+    """On the worker of another resident."""
+
+    residents: Residents
+    place: int
 
 
 class Pool:
@@ -48,7 +58,8 @@ class Pool:
     def host(self, builders: Sequence[Callable[..., Any]], near: Sequence[Any] | None = None) -> Residents:
         """Run each builder once, on the worker that then keeps its object.
 
-        `near` gives each builder a Dask future or collection, whose value is its argument, or None for no argument.
+        `near` gives each builder a Dask future or collection, whose value is its argument, or else None or a
+        `Beside` for no argument.
         """
         pairs = list(zip(builders, [None] * len(builders) if near is None else near, strict=True))
         return Residents(self, self.map(lambda pair: pair[0](*_fetched(pair[1])), pairs))
@@ -109,6 +120,6 @@ def current_pool() -> Pool:
 
 
 def _fetched(source: Any) -> tuple[Any, ...]:
-    if source is None:
+    if source is None or isinstance(source, Beside):
         return ()
     return (source.compute() if hasattr(source, "compute") else source.result(),)

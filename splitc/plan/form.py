@@ -13,6 +13,7 @@ from splitc.atoms import Elementwise, Square
 from splitc.linalg.algebra import columns_of, selection
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.pattern import has_diagonal_gram, reached_columns, trimmed
+from splitc.linalg.shards import Shard, any_shards, shards_in
 from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
 
@@ -128,6 +129,10 @@ class Local:
     def operator(self) -> Operator:
         """The block's columns of the coupling, on `rows`."""
         return self._coupling[1]
+
+    @cached_property
+    def shards(self) -> list[Shard]:
+        return shards_in((self.operator, *(term.operator for term in self.smooth.values()))) if any_shards() else []
 
     @cached_property
     def own_rows(self) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from splitc.atoms.base import Function
 from splitc.errors import Location
 from splitc.linalg.operator import Operator, Picks, identical
+from splitc.linalg.shards import Shard, any_shards, every_shard_in
 from splitc.linalg.types import Array, Scalars
 
 
@@ -95,10 +96,7 @@ class Term:
 
     @cached_property
     def least_value(self) -> float:
-        low, high = self.function.value_range
-        weights = np.broadcast_to(self.weight, (int(np.prod(self.function.result_shape)),))
-        positive, negative = weights[weights > 0].sum(), weights[weights < 0].sum()
-        return float((positive * low if positive else 0.0) + (negative * high if negative else 0.0))
+        return self.function.least_sum(self.weight)
 
     @cached_property
     def direct(self) -> Picks | None:
@@ -136,6 +134,11 @@ class Program:
     @cached_property
     def convex(self) -> bool:
         return all(term.convex for term in self.terms)
+
+    @property
+    def shards(self) -> list[Shard]:
+        """Those in the terms' own operators."""
+        return list(every_shard_in(tuple(term.operator for term in self.terms))) if any_shards() else []
 
     @cached_property
     def least_value(self) -> float:

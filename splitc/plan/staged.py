@@ -15,6 +15,7 @@ from splitc.plan.program import Program, Term
 from splitc.plan.two_block import TwoBlockSplit
 
 CLOSED_FORM, LINEAR_SOLVE, INNER_SOLVER = "closed form", "linear solve", "inner solver"
+ON_SHARDS = "quasi-Newton on each shard"
 STRICTLY = 1.01  # the theorems' bounds are strict
 
 
@@ -51,6 +52,10 @@ class Step:
         local = self.local
         if (self.linearise_terms or local.plain) and (self.linearise_coupling or local.diagonal_gram):
             return CLOSED_FORM
+        terms = [*local.smooth.values(), *local.proxed]
+        if len(terms) == 1 and terms[0].function.approximate_prox and not (self.linearise_terms or local.shared):  # noqa: SIM102
+            if local.diagonal_gram and terms[0].plain and terms[0].rows == local.size:
+                return ON_SHARDS
         quadratic = self.linearise_terms or all(map(_is_convex_quadratic, local.smooth.values()))
         return LINEAR_SOLVE if quadratic and not local.proxed and self.weight.constant >= 0 else INNER_SOLVER
 

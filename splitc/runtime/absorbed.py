@@ -62,6 +62,8 @@ def absorb(split: TwoBlockSplit) -> tuple[TwoBlockSplit, int | None]:
 
 def _has_joint_prox(term: Term, rest: TwoBlockSplit) -> bool:
     assert term.direct is not None
+    if term.function.approximate_prox:
+        return False
     distinct = _repeats(term).max(initial=0) <= 1
     if isinstance(term.function, Elementwise):  # the copies of one variable must all get the same value
         parameters = (*term.function.parameters().values(), term.weight, term.offset, term.direct.scale)

@@ -76,7 +76,8 @@ class Check:
 
     def __call__(self, candidate: Candidate, thorough: bool = True) -> Assessment:
         """Unless `thorough`, a point that fails anyway may get residuals that are upper bounds."""
-        assessment = self._assess(candidate, thorough)
+        probes = {i: p for i, p in candidate.probes.items() if not self.program.terms[i].function.approximate_prox}
+        assessment = self._assess(candidate := Candidate(candidate.x, probes), thorough)
         if assessment.error > self.tol:
             return assessment
         terms, pairs = self.program.terms, list(zip(assessment.copies, assessment.multipliers, strict=True))
@@ -276,10 +277,7 @@ def _value_and_gap(term: Term, v: Array, z: Array, y: Array) -> tuple[float, flo
 
 def _stiffness(term: Term) -> Scalars:
     """A bound on the curvature of a smooth term, for each entry; zero where there is none."""
-    if not term.smooth:
-        return 0.0
-    bound = max(map(abs, term.function.curvature))
-    return bound * np.abs(term.function.spread(term.weight)) if math.isfinite(bound) else 0.0
+    return term.function.sensitivity * np.abs(term.function.spread(term.weight)) if term.smooth else 0.0
 
 
 def _response(term: Term, z: Array, y: Array, size: Array) -> Array:

@@ -19,7 +19,7 @@ def starting_weights(split: TwoBlockSplit, solver: Solver) -> list[Array]:
     reach = _reach(split)
     stiffness = _own_curvature(split)
     weights: dict[int, Array] = {}
-    losses = [i for i, term in enumerate(terms) if term.direct is None and not term.function.indicator]
+    losses = [i for i, term in enumerate(terms) if _is_loss(term)]
     rules = [i for i, term in enumerate(terms) if term.direct is None and term.function.indicator]
     for i in losses:
         weights[i] = _secant(terms[i], reach)
@@ -37,7 +37,7 @@ def starting_weights(split: TwoBlockSplit, solver: Solver) -> list[Array]:
         if all(np.isfinite(terms[i].operator.nonzeros) and _is_even(weights[i]) for i in rules) and _is_even(columns):
             break
     for i, term in enumerate(terms):
-        if (picks := term.direct) is not None:
+        if (picks := term.direct) is not None and i not in losses:
             weights[i] = filled(columns[picks.entries] / picks.scale**2, term.rows)
     return [
         _tamed(_pooled(term, weights[i])) * (solver.stiffness if isinstance(term.function, Origin) else 1.0)
@@ -53,6 +53,10 @@ def anchor_weights(split: TwoBlockSplit, solver: Solver, weights: list[Array]) -
         term = split.program.terms[i]
         columns += _load(term, weight) / (solver.stiffness if isinstance(term.function, Origin) else 1.0)
     return solver.proximal_weight * _filled_in(columns)[split.anchor.direct.entries]
+
+
+def _is_loss(term: Term) -> bool:
+    return term.function.approximate_prox or (term.direct is None and not term.function.indicator)
 
 
 def _own_curvature(split: TwoBlockSplit) -> Array:
@@ -83,6 +87,8 @@ def _reach(split: TwoBlockSplit) -> float:
 
 def _secant(term: Term, reach: float) -> Array:
     """The term's slope over the size of its argument: what a penalty must be to bend it at that size."""
+    if term.function.approximate_prox:
+        return _filled_in(term.function.typical_curvature) / 2
     offsets = np.abs(term.offset)
     size = float(np.mean(offsets)) or reach * float(np.sqrt(np.mean(term.row_squares))) or 1.0
     weights = filled(np.abs(term.function.spread(term.weight)), term.rows)

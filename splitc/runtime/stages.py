@@ -1,5 +1,6 @@
 """A stage as the iteration sees it. Its steps are solved wherever the pool keeps them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
@@ -7,12 +8,13 @@ from typing import Any, cast
 import numpy as np
 
 from splitc.linalg.operator import Operator, picked
+from splitc.linalg.shards import at_hand
 from splitc.linalg.types import Array, Scalars
 from splitc.parallel import Pool, current_pool
 from splitc.plan.form import Local
 from splitc.plan.program import Term
 from splitc.plan.staged import Step
-from splitc.runtime.steps import Curvatures, solver_of
+from splitc.runtime.steps import Curvatures, StepSolver, solver_of
 from splitc.runtime.threads import sharing_blas
 
 
@@ -26,11 +28,30 @@ class Detached:
     proxed: list[Term]
     plain: bool
     diagonal_gram: bool
+    shared: frozenset[int]
 
     @classmethod
     def step(cls, step: Step) -> Step:
         own = cls(*(getattr(step.local, name) for name in cls.__dataclass_fields__))
         return replace(step, local=cast(Local, own))
+
+
+def _solver_with_its_shard(step: Step, linear: Array, damping: float) -> StepSolver:
+    own = cast(Detached, step.local)
+    smooth = {i: replace(term, operator=at_hand(term.operator)) for i, term in own.smooth.items()}
+    own = replace(own, operator=at_hand(own.operator), smooth=smooth)
+    return solver_of(replace(step, local=cast(Local, own)), linear, damping)
+
+
+def _builder(step: Step, damping: float, travels: bool) -> Callable[[], StepSolver]:
+    linear = step.local.form.program.linear[step.local.entries]
+    if len(step.local.shards) == 1 and (travels or not current_pool().remote):
+        return partial(_solver_with_its_shard, Detached.step(step), linear, damping)
+    return partial(solver_of, Detached.step(step) if travels else step, linear, damping)
+
+
+def _calls_workers(step: Step) -> bool:
+    return len(step.local.shards) > 1 or any(term.function.approximate_prox for term in step.local.smooth.values())
 
 
 class Mover:
@@ -58,18 +79,11 @@ class Mover:
 class Stage(list[Mover]):
     def __init__(self, steps: tuple[Step, ...], damping: float) -> None:
         super().__init__(map(Mover, steps))
-        pool = current_pool() if len(steps) > 1 else Pool()  # a lone step gains nothing by travelling
+        alone = len(steps) == 1 and not steps[0].local.shards  # such a step gains nothing by travelling
+        pool = Pool() if alone or any(map(_calls_workers, steps)) else current_pool()
         self._threads = 1 if pool.remote else min(pool.workers, len(steps))
-        builders = [
-            partial(
-                solver_of,
-                Detached.step(step) if pool.remote else step,
-                step.local.form.program.linear[step.local.entries],
-                damping,
-            )
-            for step in steps
-        ]
-        self._solvers = pool.host(builders)
+        homes = [step.local.shards[0].home if pool.remote and step.local.shards else None for step in steps]
+        self._solvers = pool.host([_builder(step, damping, pool.remote) for step in steps], homes)
 
     def tune(self, penalties: Scalars, bold: bool) -> None:
         for mover in self:

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from splitc.atoms import Elementwise
+from splitc.atoms.sharded import ShardedLoss
 from splitc.linalg.operator import compact, filled, picked
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Term
-from splitc.plan.staged import CLOSED_FORM, INNER_SOLVER, LINEAR_SOLVE, Step
+from splitc.plan.staged import CLOSED_FORM, INNER_SOLVER, LINEAR_SOLVE, ON_SHARDS, Step
 from splitc.runtime.descent import EXACT, ROUGH, Descent
 
 _REFINEMENTS = 8
@@ -124,10 +125,22 @@ class InnerStep(StepSolver):
         return sum(value_inside(term, v) for term in self.local.proxed)
 
 
+class ShardsStep(StepSolver):
+    """The copies of a sharded loss, which its prox moves on the workers."""
+
+    def _prepare(self) -> None:
+        self._stiffness = self._diagonal - self._bend
+
+    def _minimise(self, v: Array, slope: Array, arguments: dict[int, Array]) -> Array:
+        (term,) = self.local.smooth.values()
+        assert isinstance(term.function, ShardedLoss)
+        return term.function.prox(v - slope / self._stiffness, 1 / self._stiffness, exact=not self._bold)
+
+
 def solver_of(step: Step, linear: Array, damping: float) -> StepSolver:
     """`linear` is the objective's linear part on the block."""
-    kind = {CLOSED_FORM: StepSolver, LINEAR_SOLVE: LinearStep, INNER_SOLVER: InnerStep}[step.kind]
-    return kind(step, linear, damping)
+    kinds = {CLOSED_FORM: StepSolver, LINEAR_SOLVE: LinearStep, INNER_SOLVER: InnerStep, ON_SHARDS: ShardsStep}
+    return kinds[step.kind](step, linear, damping)
 
 
 def prox_in_place(term: Term, v: Array, stiffness: Scalars) -> Array:
@@ -166,6 +179,5 @@ def even_out(term: Term, diagonal: Array) -> None:
 
 def diagonal_curvature(term: Term) -> Array:
     """Exact for a square; for any other term only a scale."""
-    bound = max(map(abs, term.function.curvature))
-    weights = np.abs(term.function.spread(term.weight)) * (bound if math.isfinite(bound) else 1.0)
+    weights = np.abs(term.function.spread(term.weight)) * term.function.typical_curvature
     return term.operator.squared_adjoint(weights) if np.ndim(weights) else weights * term.column_squares

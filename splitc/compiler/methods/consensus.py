@@ -70,7 +70,8 @@ def _shape(last: LastBlock) -> Assumption:
     if last.covering and last.other_parts and (last.z.column_squares == 1).all():
         centre = last.x
         copies = centre.diagonal_gram and centre.column_squares.all() and centre.own_rows.size == last.form.rows
-        if copies and (centre.operator.squared_apply(np.ones(centre.size)) == 1).all():
+        in_other_units = last.form.name == SHARDS and not last.form.equalities
+        if copies and (in_other_units or (centre.operator.squared_apply(np.ones(centre.size)) == 1).all()):
             return Assumption("consensus", True, f"{name_of(last.z)} must agree with {name_of(centre)}")
     detail = "the coupling is not x[k] == z for blocks x[k] that have only smooth terms"
     return Assumption("consensus", False, detail, last.form.coupling.location)

@@ -5,6 +5,7 @@ from splitc.compiler.naming import listed
 from splitc.plan.certificate import Assumption, StepView, Verdict
 from splitc.plan.program import Program, Term
 from splitc.plan.readout import Readout
+from splitc.plan.staged import ON_SHARDS
 from splitc.plan.supports import sparse_term
 from splitc.plan.two_block import TwoBlockSplit
 
@@ -38,5 +39,7 @@ def describe(split: TwoBlockSplit, readout: Readout, untouched: bool) -> tuple[S
 
 def _copy_view(number: int, term: Term) -> StepView:
     kind = "projection" if term.function.indicator else "prox"
+    if term.function.approximate_prox:
+        return StepView(f"copy {number}", "consensus: a prox for each shard, in parallel", (term.label,), ON_SHARDS)
     through = f"{term.rows:,} rows, {term.operator.describe()}"
     return StepView(f"copy {number}", f"{kind} ({through})", (term.label,))

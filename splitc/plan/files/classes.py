@@ -9,6 +9,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from splitc.data.shards import NpyShard
 from splitc.errors import Location
 from splitc.linalg.matrices import MatrixFree
 from splitc.model.expression import Expression
@@ -25,7 +26,7 @@ RENAMED_FIELDS: dict[tuple[str, str], str | None] = {}  # today's tag and the ol
 def tag_of(kind: type) -> str | None:
     """The name in files, such as `atoms.Huber`, which survives a move between modules. None if it is not allowed."""
     module = kind.__module__
-    if kind is Location or module == Expression.__module__:
+    if kind in (Location, NpyShard) or module == Expression.__module__:
         allowed = dataclasses.is_dataclass(kind)
     else:
         frozen = dataclasses.is_dataclass(kind) and kind.__dataclass_params__.frozen  # type: ignore[attr-defined]
@@ -45,7 +46,7 @@ def class_tagged(tag: str) -> Any:
 
 
 def allowed_classes(only_imported: bool = False) -> Iterator[type]:
-    for name in (Location.__module__, Expression.__module__, *_modules()):
+    for name in (Location.__module__, NpyShard.__module__, Expression.__module__, *_modules()):
         if name in sys.modules or not only_imported:
             members = list(vars(import_module(name)).values())
             yield from (k for k in members if isinstance(k, type) and k.__module__ == name and tag_of(k))

@@ -14,9 +14,11 @@ import scipy.sparse as sp
 from splitc.atoms.base import Function
 from splitc.atoms.boxed import Boxed
 from splitc.data import require_memory
+from splitc.data.shards import NpyShard
 from splitc.linalg.composite import Chain, Grid, Scaled
 from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection, Sparse
 from splitc.linalg.operator import Operator
+from splitc.linalg.shards import Shard
 from splitc.model.expression import Add, Apply, Block, Concatenation, Expression, Linear, Product, walk
 from splitc.plan.certificate import Certificate
 from splitc.plan.files.classes import saved_fields
@@ -88,6 +90,8 @@ def _operator_fits(operator: Operator) -> bool:
             return isinstance(operator.matrix, np.ndarray) and operator.matrix.dtype.kind in "biuf"
         case Sparse():
             return sp.issparse(operator.matrix) and operator.matrix.dtype.kind in "biuf"
+        case Shard():
+            return isinstance(operator.matrix, NpyShard) and operator.matrix.first >= 0
         case AlongAxis():
             return operator.axis in (0, 1)
         case Scaled():

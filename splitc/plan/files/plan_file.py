@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from splitc.data.shards import Chunk
 from splitc.errors import OutputError
 from splitc.linalg.matrices import MatrixFree
 from splitc.plan.files.codec import NotData, decode, encode
@@ -42,6 +43,8 @@ def _refusal(path: str | Path, plan: PlanData, route: list[Any]) -> OutputError:
     culprit, hint = route[-1], "a plan file holds data, never code; the plan still runs in this process"
     if isinstance(culprit, MatrixFree):
         what, hint = "a matrix-free operator", f"{hint}, and a dense or sparse matrix can be saved"
+    elif isinstance(culprit, Chunk):
+        what, hint = "a Dask array", 'a plan can name shards on disk: save them as .npy, and load("parts/*.npy")'
     elif callable(culprit):
         what = "a Python callable"
     else:

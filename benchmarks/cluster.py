@@ -1,0 +1,131 @@
+"""Sharded logistic regression on one worker and on two, beside dask-glm's ADMM."""
+
+import argparse
+import os
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import manual
+import numpy as np
+from manual import figure
+from scale import fresh, peak_megabytes, timed
+
+SHARDS, FEATURES, WEIGHT, ACCURACY = 16, 100, 1e-3, 1e-5
+PENALTIES = (1.0, 1e2, 1e3, 1e4)  # the first is dask-glm's default
+MODEL = """data A = load("a*.npy")
+data y = load("y*.npy")
+block w(cols(A[0]))
+minimize sum(sum(logistic(-y[k] * (A[k] @ w))) for k in range(len(A))) + {} * norm1(w)
+"""
+
+
+def write_shards(folder: Path, rows: int) -> None:
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=FEATURES) * (rng.random(FEATURES) < 0.2)
+    for k in range(SHARDS):
+        A = rng.normal(size=(rows, FEATURES)) + 0.5 * rng.normal(size=(rows, 1)) + 0.2 * rng.normal(size=FEATURES)
+        np.save(folder / f"a{k}.npy", A)
+        np.save(folder / f"y{k}.npy", np.sign(A @ truth + rng.logistic(size=rows)))
+    (folder / "fit.admm").write_text(MODEL.format(WEIGHT * SHARDS * rows))
+
+
+def objectives(folder: Path, rows: int, points: list[np.ndarray]) -> np.ndarray:
+    W = np.column_stack(points)
+    margins = (np.load(folder / f"y{k}.npy")[:, None] * (np.load(folder / f"a{k}.npy") @ W) for k in range(SHARDS))
+    return sum(np.logaddexp(0, -each).sum(axis=0) for each in margins) + WEIGHT * SHARDS * rows * np.abs(W).sum(axis=0)
+
+
+def own(folder: Path, workers: int, **options: Any) -> tuple[float, float, int, np.ndarray]:
+    import splitc
+    from splitc.parallel.connection import LocalProcesses
+
+    with LocalProcesses(workers) as cluster:
+        seconds, result = timed(lambda: splitc.load(folder / "fit.admm").solve(client=cluster.address, **options))
+    if result.status != "optimal":
+        raise RuntimeError(result.message)
+    return seconds, peak_megabytes(), result.iterations, result.values["w"]
+
+
+def rival(folder: Path, rows: int, rho: float, patience: float) -> list[tuple[float, np.ndarray]]:
+    """Each iterate, with the time at which it was there."""
+    import dask
+    import dask.array as da
+    from dask_glm.algorithms import admm
+    from dask_glm.regularizers import L1
+    from distributed import Client
+
+    from splitc.parallel.connection import LocalProcesses
+
+    trace: list[tuple[float, np.ndarray]] = []
+
+    class Watched(L1):
+        def proximal_operator(self, beta: np.ndarray, t: float) -> np.ndarray:
+            trace.append((time.perf_counter() - started, point := super().proximal_operator(beta, t)))
+            if trace[-1][0] > patience:
+                raise TimeoutError
+            return point
+
+    def read(name: str, shape: tuple[int, ...]) -> Any:
+        files = (dask.delayed(np.load)(folder / f"{name}{k}.npy") for k in range(SHARDS))
+        return da.concatenate([da.from_delayed(file, shape, float) for file in files])
+
+    with LocalProcesses(2) as cluster, Client(cluster.address), suppress(TimeoutError):
+        started = time.perf_counter()
+        A, y = dask.persist(read("a", (rows, FEATURES)), (read("y", (rows,)) + 1) / 2)
+        weight = WEIGHT * SHARDS * rows
+        admm(A, y, Watched(), lamduh=weight, rho=rho, max_iter=10_000, abstol=0, reltol=0, normalize=False)
+    return trace
+
+
+def measure(folder: Path, rows: int, patience: float) -> list[tuple[str, str]]:
+    fresh(write_shards, folder, rows)
+    megabytes = SHARDS * rows * FEATURES * 8 / 1e6
+    rounds = [[fresh(own, folder, workers) for workers in (1, 2)] for _ in range(3)]
+    one, two = (median(run[0] for run in runs) for runs in zip(*rounds, strict=True))
+    peak, (_, _, iterations, answer) = max(run[1] for runs in rounds for run in runs), rounds[-1][1]
+    found, best = objectives(folder, rows, [answer, fresh(_accurate, folder)])
+    times = {}
+    for rho in PENALTIES:
+        seconds, points = zip(*fresh(rival, folder, rows, rho, patience), strict=True)
+        near = objectives(folder, rows, list(points)) <= best * (1 + ACCURACY)
+        times[rho] = seconds[near.argmax()] if near.any() else np.inf
+
+    def shown(rho: float) -> str:
+        return f"{figure(times[rho])} s" if times[rho] < np.inf else f"not there after {figure(patience)} s"
+
+    tuned = min(times, key=times.__getitem__)
+    return [
+        ("Data", f"{SHARDS * rows:,} x {FEATURES}, {figure(megabytes)} MB"),
+        ("splitc, one worker", f"{figure(one)} s"),
+        ("splitc, two workers", f"{figure(two)} s: {figure(one / two)} times as fast"),
+        ("splitc's answer", f"{iterations} iterations, {abs(found / best - 1):.0e} from the optimum"),
+        ("The driver's peak memory", f"{figure(peak)} MB: {peak / megabytes:.0%} of the data"),
+        ("dask-glm, default penalty", shown(PENALTIES[0])),
+        (f"dask-glm, penalty {tuned:,.0f}", shown(tuned)),
+    ]
+
+
+def _accurate(folder: Path) -> np.ndarray:
+    return own(folder, 2, tol=1e-8)[3]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=80_000, help="of each shard")
+    parser.add_argument("--patience", type=float, default=45.0, help="seconds for dask-glm at each penalty")
+    parser.add_argument("--write", action="store_true", help="replace the manual's table with this one")
+    options = parser.parse_args()
+    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    with tempfile.TemporaryDirectory() as folder:
+        text = manual.table(("measure", "result"), measure(Path(folder), options.rows, options.patience))
+    print(text)
+    if options.write:
+        manual.fill("cluster", text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,143 @@
+"""One shard's loss, and what its worker does with it."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from splitc.atoms.base import Elementwise, Function
+from splitc.linalg.algebra import rows_of, scaled
+from splitc.linalg.largest import norm_bound
+from splitc.linalg.operator import Operator, filled, picked
+from splitc.linalg.shards import at_hand
+from splitc.linalg.types import Array, Scalars
+
+_MOST_FACTORED = 1500  # variables
+_SAMPLED_ROWS, _FEWEST_ROWS = 60, 4000  # for the Hessian: for each variable, and in all
+_MEMORY, _MOST_STEPS, _SLOW = 12, 500, 6
+_REDUCTION, _EXACT = 0.02, 1e-11
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """sum(weight * function(operator @ x + offset)), for a smooth function."""
+
+    function: Function
+    operator: Operator
+    offset: Scalars
+    weight: Scalars
+
+    @property
+    def curvature(self) -> tuple[float, float]:
+        """In the function's argument."""
+        ends = [w * side for w in (np.min(self.weight), np.max(self.weight)) if w for side in self.function.curvature]
+        return float(min([0.0, *ends])), float(max([0.0, *ends]))
+
+
+class LossNode:
+    """Minimises by limited-memory BFGS, preconditioned with the Hessian of a sample of the rows."""
+
+    def __init__(self, loss: Loss) -> None:
+        self._loss = replace(loss, operator=at_hand(loss.operator))
+        self._weights = loss.function.spread(loss.weight)
+        self._latest: tuple[Array, float, Array] | None = None  # the last minimiser, with its value and gradient
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)  # moves, with the gradient's changes
+        self._hessian: Array | None = None
+        self._bends: Array | None = None
+        self._calls = 0
+
+    def survey(self) -> tuple[Array, Array, Array]:
+        """The squared columns: plain, times the rows' curvatures, and times the squares of those."""
+        operator, bends = self._loss.operator, np.abs(self._weights) * self._loss.function.typical_curvature
+        squares = operator.squared_adjoint(np.ones(operator.shape[0]))
+        if np.ndim(bends) == 0:
+            self._bends = bends * squares
+            return squares, self._bends, bends**2 * squares
+        self._bends = operator.squared_adjoint(bends)
+        return squares, self._bends, operator.squared_adjoint(bends**2)
+
+    def curvature(self, scale: Array) -> tuple[float, float]:
+        operator = scaled(self._loss.operator, right=1 / scale)
+        bound = norm_bound(operator)
+        square = bound.value**2 if bound.proved else float(operator.squared_apply(np.ones(scale.size)).sum()) * 1.001
+        low, high = self._loss.curvature
+        return (low * square, high * square) if square else (0.0, 0.0)
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        loss = self._loss
+        argument = loss.operator.apply(x) + loss.offset
+        value = float(np.sum(loss.weight * loss.function.values(argument)))
+        return value, loss.operator.adjoint(self._weights * loss.function.gradient(argument))
+
+    def minimise(self, centre: Array, stiffness: Array, exact: bool) -> Array:
+        """Of the loss plus stiffness (x - centre)^2 / 2, from the last minimiser. The errors are summable."""
+        self._calls += 1
+        if not np.isfinite(centre).all():
+            return centre
+        x, value, gradient = self._latest or (centre, *self.evaluate(centre))
+        if self._calls & (self._calls - 1) == 0:
+            self._refresh(x)
+        reduction = _EXACT if exact else _REDUCTION / max(1.0, (self._calls / 50) ** 2)
+        invert, first = self._preconditioner(stiffness), 0.0
+        for count in range(1, _MOST_STEPS):
+            pull = stiffness * (x - centre)
+            slope = gradient + pull
+            direction = -self._quasi_newton(slope, stiffness, invert)
+            fall = -float(slope @ direction)
+            first = first or fall
+            if not fall > max(reduction**2 * first, _ROUNDING**2 * float((stiffness * x) @ x)):
+                break
+            for length in 0.3 ** np.arange(40):
+                move = length * direction
+                new_value, new_gradient = self.evaluate(x + move)
+                rise = new_value - value + float((pull + stiffness * move / 2) @ move)
+                if rise <= _ROUNDING * abs(value) - 1e-4 * length * fall:
+                    break
+            else:
+                break
+            self._pairs.append((move, new_gradient - gradient))
+            x, value, gradient = x + move, new_value, new_gradient
+            if count == _SLOW and self._hessian is not None:
+                self._refresh(x)
+                invert = self._preconditioner(stiffness)
+        self._latest = x, value, gradient
+        return x
+
+    def _refresh(self, x: Array) -> None:
+        loss, (height, width) = self._loss, self._loss.operator.shape
+        if not isinstance(loss.function, Elementwise) or width > _MOST_FACTORED:
+            return
+        rows = np.arange(0, height, max(1, height // max(_SAMPLED_ROWS * width, _FEWEST_ROWS)))
+        sample = (loss.operator if rows.size == height else rows_of(loss.operator, rows)).to_dense()
+        try:
+            bends = loss.function.restricted(rows).second_derivative(sample @ x + picked(loss.offset, rows))
+        except NotImplementedError:
+            return
+        bends = np.nan_to_num(np.maximum(filled(picked(self._weights, rows) * bends, rows.size), 0.0), posinf=0.0)
+        sample = sample * np.sqrt(bends * (height / rows.size))[:, None]
+        self._hessian = sample.T @ sample
+        self._pairs.clear()
+
+    def _preconditioner(self, stiffness: Array) -> "tuple[Array, bool] | Array":
+        if self._hessian is None:
+            return stiffness + (self.survey()[1] if self._bends is None else self._bends)
+        return cho_factor(self._hessian + np.diag(stiffness + 1e-12 * self._hessian.diagonal()), check_finite=False)
+
+    def _quasi_newton(self, slope: Array, stiffness: Array, factor: "tuple[Array, bool] | Array") -> Array:
+        pairs = [(move, change + stiffness * move) for move, change in self._pairs]
+        pairs = [(move, change) for move, change in pairs if 0 < move @ change < math.inf]
+        shares = []
+        for move, change in reversed(pairs):
+            shares.append((move @ slope) / (move @ change))
+            slope = slope - shares[-1] * change
+        if isinstance(factor, tuple):
+            result = cho_solve(factor, slope, check_finite=False)
+        else:  # the diagonal is only a bound, so the latest move sets its scale
+            move, change = pairs[-1] if pairs else (slope / factor, slope)
+            result = slope / factor * ((move @ change) / (change @ (change / factor) or 1.0))
+        for (move, change), share in zip(pairs, reversed(shares), strict=True):
+            result = result + (share - (change @ result) / (move @ change)) * move
+        return result

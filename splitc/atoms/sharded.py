@@ -1,0 +1,102 @@
+"""A smooth loss over many shards, as a function of one copy of the variables for each. Its prox is the nodes' step of
+consensus ADMM, and takes one round trip to each worker."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from splitc.atoms.base import Function
+from splitc.atoms.shard_loss import Loss, LossNode
+from splitc.linalg.shards import settle, shards_in
+from splitc.linalg.system import consecutive
+from splitc.linalg.types import Array, Scalars, Shape
+from splitc.parallel import current_pool
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    members: tuple[Loss, ...]
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        return consecutive(loss.operator.shape[1] for loss in self.members)
+
+    def ask(self, method: str, *vectors: Array, **same: Any) -> list[Any]:
+        """Each node's answer, given its own span of each vector."""
+        pool = current_pool()
+        if vars(self).get("_nodes", (None,))[0] is not pool:
+            shards = [shards_in(loss.operator)[0] for loss in self.members]
+            settle(shards)
+            homes = [shard.home for shard in shards]
+            vars(self)["_nodes"] = pool, pool.host([partial(LossNode, loss) for loss in self.members], homes)
+        arguments = [(*(vector[span] for vector in vectors), *same.values()) for span in self.spans]
+        return vars(self)["_nodes"][1].call(method, arguments)
+
+
+@dataclass(frozen=True, eq=False)
+class ShardedLoss(Function):
+    """Its argument is the copies times `scale`, which evens out the columns. Each entry may have a step of its own."""
+
+    losses: Losses
+    scale: Array
+    diagonal: Array  # of a bound on the Hessian, or of a guess at one
+    rounding: Array  # how the gradient responds when each row's argument is disturbed at random
+
+    differentiable = True
+    approximate_prox = True
+
+    @property
+    def result_shape(self) -> Shape:
+        return self.shape
+
+    def spread(self, per_piece: Scalars) -> Scalars:
+        return per_piece
+
+    def pool(self, per_entry: Array) -> Array:
+        return per_entry
+
+    def values(self, v: Array) -> Array:
+        """Each shard's value stands at its first entry."""
+        values = np.zeros(self.size)
+        values[[span.start for span in self.losses.spans]] = self._evaluated(v)[0]
+        return values
+
+    def gradient(self, v: Array) -> Array:
+        return self._evaluated(v)[1]
+
+    def _evaluated(self, v: Array) -> tuple[Array, Array]:
+        last = vars(self).get("_last")
+        if last is None or not np.array_equal(last[0], v):
+            values, gradients = zip(*self.losses.ask("evaluate", v / self.scale), strict=True)
+            last = vars(self)["_last"] = v.copy(), np.array(values), np.concatenate(gradients) / self.scale
+        return last[1], last[2]
+
+    def prox(self, v: Array, step: Scalars, exact: bool = False) -> Array:
+        stiffness = self.scale**2 / np.maximum(step, 1e-100)
+        return self.scale * np.concatenate(self.losses.ask("minimise", v / self.scale, stiffness, exact=exact))
+
+    @property
+    def convex(self) -> bool:
+        return all(loss.curvature[0] >= 0 for loss in self.losses.members)
+
+    @cached_property
+    def curvature(self) -> tuple[float, float]:
+        lows, highs = zip(*self.losses.ask("curvature", self.scale), strict=True)
+        return min(lows), max(highs)
+
+    @property
+    def typical_curvature(self) -> Scalars:
+        return self.diagonal
+
+    @property
+    def sensitivity(self) -> Scalars:
+        return self.rounding
+
+    def least_sum(self, weight: Scalars) -> float:
+        return weight * sum(loss.function.least_sum(loss.weight) for loss in self.losses.members)
+
+    @property
+    def claim(self) -> str | None:
+        return "; ".join(dict.fromkeys(filter(None, (loss.function.claim for loss in self.losses.members)))) or None

@@ -1,0 +1,152 @@
+"""A matrix that stays with the worker that read it. Only vectors go to it and come back."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from operator import methodcaller
+from typing import Any, Protocol
+from weakref import WeakSet, WeakValueDictionary
+
+import numpy as np
+
+from splitc.linalg.matrices import Dense, Matrix
+from splitc.linalg.operator import Operator
+from splitc.linalg.types import Array
+from splitc.parallel import Beside, Residents, current_pool
+
+_READ: WeakValueDictionary[str, Dense] = WeakValueDictionary()  # by token: what this process has read
+_ALIVE: WeakSet["Shard"] = WeakSet()
+
+
+class Source(Protocol):
+    shape: tuple[int, int]
+    token: str  # equal for sources of the same entries
+    near: Any  # a Dask collection that holds the entries, or None
+
+    def entries(self, *computed: Any) -> Array:
+        """Finite floats. `computed` is the value of `near`, where a worker has it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shard(Matrix):
+    """Its `matrix` is a Source."""
+
+    def __post_init__(self) -> None:
+        _ALIVE.add(self)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"matrix": self.matrix}
+
+    @cached_property
+    def here(self) -> Dense:
+        return _read(self.matrix)
+
+    @property
+    def home(self) -> Beside | None:
+        """For `Pool.host`, to build something on the worker that holds it."""
+        settle([self])
+        return vars(self)["_home"][1] if current_pool().remote else None
+
+    def ask(self, function: Callable[[Any], Any]) -> Any:
+        return ask([self], [function])[0]
+
+    def apply(self, x: Array) -> Array:
+        return self.ask(methodcaller("apply", x))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.ask(methodcaller("adjoint", y))
+
+    def squared_apply(self, v: Array) -> Array:
+        return self.ask(methodcaller("squared_apply", v))
+
+    def squared_adjoint(self, w: Array) -> Array:
+        return self.ask(methodcaller("squared_adjoint", w))
+
+    @property
+    def work(self) -> float:
+        return self.shape[0] * self.shape[1]
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        return self.ask(_digest)
+
+    def describe(self) -> str:
+        return "sharded"
+
+
+class _Keeper:
+    def __init__(self, source: Source, *computed: Any) -> None:
+        self._matrix = _read(source, *computed)
+
+    def answer(self, functions: list[Callable[[Dense], Any]]) -> list[Any]:
+        return [function(self._matrix) for function in functions]
+
+
+def _read(source: Source, *computed: Any) -> Dense:
+    if (known := _READ.get(source.token)) is None:
+        known = _READ[source.token] = Dense(source.entries(*computed))
+    return known
+
+
+def _digest(operator: Dense) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(operator.matrix).data).digest()
+
+
+def any_shards() -> bool:
+    """Spares the models of a process that has none the search for them."""
+    return bool(_ALIVE)
+
+
+def settle(shards: Iterable[Shard]) -> None:
+    """Give each a worker. Those that are settled together are spread evenly, and answer in one round trip."""
+    pool, homeless = current_pool(), dict[str, list[Shard]]()
+    for shard in shards if pool.remote else ():
+        if vars(shard).get("_home", (None,))[0] is not pool:
+            homeless.setdefault(shard.matrix.token, []).append(shard)
+    if homeless:
+        sources = [group[0].matrix for group in homeless.values()]
+        keepers = pool.host([partial(_Keeper, source) for source in sources], [source.near for source in sources])
+        for place, group in enumerate(homeless.values()):
+            for shard in group:
+                vars(shard)["_home"] = pool, Beside(keepers, place)
+
+
+def ask(shards: Sequence[Shard], functions: Sequence[Callable[[Any], Any]]) -> list[Any]:
+    """Each function of its shard's matrix, worked out where that matrix is."""
+    if not current_pool().remote:
+        return current_pool().map(lambda pair: pair[1](pair[0].here), list(zip(shards, functions, strict=True)))
+    settle(shards)
+    homes: list[Beside] = [vars(shard)["_home"][1] for shard in shards]
+    questions: dict[Residents, dict[int, list[Callable[[Any], Any]]]] = {}
+    for home, function in zip(homes, functions, strict=True):
+        questions.setdefault(home.residents, {}).setdefault(home.place, []).append(function)
+    answers = {
+        keepers: keepers.call("answer", [(asked[i],) if i in asked else None for i in range(len(keepers))])
+        for keepers, asked in questions.items()
+    }
+    return [answers[home.residents][home.place].pop(0) for home in homes]
+
+
+def shards_in(part: Any) -> list[Shard]:
+    """One for each source, in an operator or a tuple of them."""
+    return list({shard.matrix.token: shard for shard in every_shard_in(part)}.values())
+
+
+def every_shard_in(part: Any) -> Iterator[Shard]:
+    if isinstance(part, Shard):
+        yield part
+    elif isinstance(part, tuple | Operator):
+        for inner in part if isinstance(part, tuple) else (getattr(part, field.name) for field in fields(part)):
+            yield from every_shard_in(inner)
+
+
+def at_hand(part: Any) -> Any:
+    """The operator with its shards read by this process."""
+    if isinstance(part, Shard):
+        return part.here
+    if next(every_shard_in(part), None) is None:
+        return part
+    if isinstance(part, tuple):
+        return getattr(part, "_make", tuple)(map(at_hand, part))
+    return replace(part, **{field.name: at_hand(getattr(part, field.name)) for field in fields(part)})
