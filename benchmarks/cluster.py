@@ -15,7 +15,7 @@ from manual import figure
 from scale import fresh, peak_megabytes, timed
 
 SHARDS, FEATURES, WEIGHT, ACCURACY = 16, 100, 1e-3, 1e-5
-PENALTIES = (1.0, 1e2, 1e3, 1e4)  # the first is dask-glm's default
+PENALTIES = (1.0, 500.0, 2000.0)  # the first is dask-glm's default
 MODEL = """data A = load("a*.npy")
 data y = load("y*.npy")
 block w(cols(A[0]))
@@ -44,6 +44,7 @@ def own(folder: Path, workers: int, **options: Any) -> tuple[float, float, int, 
     from splitc.parallel.connection import LocalProcesses
 
     with LocalProcesses(workers) as cluster:
+        splitc.load(folder / "warm-up" / "fit.admm").solve(client=cluster.address)  # so that all have imported it
         seconds, result = timed(lambda: splitc.load(folder / "fit.admm").solve(client=cluster.address, **options))
     if result.status != "optimal":
         raise RuntimeError(result.message)
@@ -55,6 +56,7 @@ def rival(folder: Path, rows: int, rho: float, patience: float) -> list[tuple[fl
     import dask
     import dask.array as da
     from dask_glm.algorithms import admm
+    from dask_glm.families import Logistic
     from dask_glm.regularizers import L1
     from distributed import Client
 
@@ -69,19 +71,28 @@ def rival(folder: Path, rows: int, rho: float, patience: float) -> list[tuple[fl
                 raise TimeoutError
             return point
 
+    class Stable(Logistic):
+        @staticmethod
+        def pointwise_loss(beta: np.ndarray, A: np.ndarray, y: np.ndarray) -> float:
+            scores = A @ beta
+            return (np.log1p(np.exp(-np.abs(scores))) + np.maximum(scores, 0)).sum() - y @ scores
+
     def read(name: str, shape: tuple[int, ...]) -> Any:
         files = (dask.delayed(np.load)(folder / f"{name}{k}.npy") for k in range(SHARDS))
         return da.concatenate([da.from_delayed(file, shape, float) for file in files])
 
-    with LocalProcesses(2) as cluster, Client(cluster.address), suppress(TimeoutError):
+    with LocalProcesses(2) as cluster, Client(cluster.address) as client, suppress(TimeoutError):
+        client.run(lambda: __import__("dask_glm.algorithms") and None)
         started = time.perf_counter()
         A, y = dask.persist(read("a", (rows, FEATURES)), (read("y", (rows,)) + 1) / 2)
         weight = WEIGHT * SHARDS * rows
-        admm(A, y, Watched(), lamduh=weight, rho=rho, max_iter=10_000, abstol=0, reltol=0, normalize=False)
+        admm(A, y, Watched(), weight, rho, max_iter=10_000, abstol=0, reltol=0, family=Stable, normalize=False)
     return trace
 
 
 def measure(folder: Path, rows: int, patience: float) -> list[tuple[str, str]]:
+    (folder / "warm-up").mkdir()
+    write_shards(folder / "warm-up", 1000)
     fresh(write_shards, folder, rows)
     megabytes = SHARDS * rows * FEATURES * 8 / 1e6
     rounds = [[fresh(own, folder, workers) for workers in (1, 2)] for _ in range(3)]
@@ -91,13 +102,14 @@ def measure(folder: Path, rows: int, patience: float) -> list[tuple[str, str]]:
     times = {}
     for rho in PENALTIES:
         seconds, points = zip(*fresh(rival, folder, rows, rho, patience), strict=True)
-        near = objectives(folder, rows, list(points)) <= best * (1 + ACCURACY)
-        times[rho] = seconds[near.argmax()] if near.any() else np.inf
+        gaps = objectives(folder, rows, list(points)) / best - 1
+        times[rho] = seconds[np.argmax(gaps <= ACCURACY)] if gaps.min() <= ACCURACY else np.inf, gaps.min()
 
     def shown(rho: float) -> str:
-        return f"{figure(times[rho])} s" if times[rho] < np.inf else f"not there after {figure(patience)} s"
+        seconds, gap = times[rho]
+        return f"{figure(seconds)} s" if seconds < np.inf else f"still {gap:.0e} away after {figure(patience)} s"
 
-    tuned = min(times, key=times.__getitem__)
+    tuned = min(PENALTIES[1:], key=times.__getitem__)
     return [
         ("Data", f"{SHARDS * rows:,} x {FEATURES}, {figure(megabytes)} MB"),
         ("splitc, one worker", f"{figure(one)} s"),
@@ -116,7 +128,7 @@ def _accurate(folder: Path) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=80_000, help="of each shard")
-    parser.add_argument("--patience", type=float, default=45.0, help="seconds for dask-glm at each penalty")
+    parser.add_argument("--patience", type=float, default=70.0, help="seconds for dask-glm at each penalty")
     parser.add_argument("--write", action="store_true", help="replace the manual's table with this one")
     options = parser.parse_args()
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

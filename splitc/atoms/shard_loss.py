@@ -3,12 +3,13 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from splitc.atoms.base import Elementwise, Function
-from splitc.linalg.algebra import rows_of, scaled
+from splitc.linalg.algebra import has_rows, rows_of, scaled
 from splitc.linalg.largest import norm_bound
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.shards import at_hand
@@ -16,8 +17,9 @@ from splitc.linalg.types import Array, Scalars
 
 _MOST_FACTORED = 1500  # variables
 _SAMPLED_ROWS, _FEWEST_ROWS = 60, 4000  # for the Hessian: for each variable, and in all
+_STRIP = 300_000  # entries
 _MEMORY, _MOST_STEPS, _SLOW = 12, 500, 6
-_REDUCTION, _EXACT = 0.02, 1e-11
+_REDUCTION, _EXACT = 0.1, 1e-11
 _ROUNDING = 1e-13
 
 
@@ -36,12 +38,30 @@ class Loss:
         ends = [w * side for w in (np.min(self.weight), np.max(self.weight)) if w for side in self.function.curvature]
         return float(min([0.0, *ends])), float(max([0.0, *ends]))
 
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        argument, function = self.operator.apply(x) + self.offset, self.function
+        value = float((self.weight * function.values(argument)).sum())
+        return value, self.operator.adjoint(function.spread(self.weight) * function.gradient(argument))
+
+    def on_rows(self, rows: Array) -> "Loss":
+        """Of an elementwise function."""
+        operator = self.operator if rows.size == self.operator.shape[0] else rows_of(self.operator, rows)
+        return Loss(self.function.restricted(rows), operator, picked(self.offset, rows), picked(self.weight, rows))
+
+    def strips(self) -> list["Loss"]:
+        """Runs of rows that stay in the cache between the two products, so that workers do not queue for memory."""
+        if not (isinstance(self.function, Elementwise) and has_rows(self.operator)):
+            return [self]
+        count = min(self.operator.shape[0], math.ceil(self.operator.work / _STRIP))
+        return [self.on_rows(rows) for rows in np.array_split(np.arange(self.operator.shape[0]), count)]
+
 
 class LossNode:
     """Minimises by limited-memory BFGS, preconditioned with the Hessian of a sample of the rows."""
 
     def __init__(self, loss: Loss) -> None:
         self._loss = replace(loss, operator=at_hand(loss.operator))
+        self._strips = self._loss.strips()
         self._weights = loss.function.spread(loss.weight)
         self._latest: tuple[Array, float, Array] | None = None  # the last minimiser, with its value and gradient
         self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)  # moves, with the gradient's changes
@@ -67,10 +87,8 @@ class LossNode:
         return (low * square, high * square) if square else (0.0, 0.0)
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
-        loss = self._loss
-        argument = loss.operator.apply(x) + loss.offset
-        value = float(np.sum(loss.weight * loss.function.values(argument)))
-        return value, loss.operator.adjoint(self._weights * loss.function.gradient(argument))
+        values, gradients = zip(*(strip.evaluate(x) for strip in self._strips), strict=True)
+        return sum(values), np.sum(gradients, axis=0)
 
     def minimise(self, centre: Array, stiffness: Array, exact: bool) -> Array:
         """Of the loss plus stiffness (x - centre)^2 / 2, from the last minimiser. The errors are summable."""
@@ -108,15 +126,16 @@ class LossNode:
 
     def _refresh(self, x: Array) -> None:
         loss, (height, width) = self._loss, self._loss.operator.shape
-        if not isinstance(loss.function, Elementwise) or width > _MOST_FACTORED:
+        if not isinstance(loss.function, Elementwise) or width > _MOST_FACTORED or not has_rows(loss.operator):
             return
         rows = np.arange(0, height, max(1, height // max(_SAMPLED_ROWS * width, _FEWEST_ROWS)))
-        sample = (loss.operator if rows.size == height else rows_of(loss.operator, rows)).to_dense()
+        part = loss.on_rows(rows)
+        sample = part.operator.to_dense()
         try:
-            bends = loss.function.restricted(rows).second_derivative(sample @ x + picked(loss.offset, rows))
+            bends = cast(Elementwise, part.function).second_derivative(sample @ x + part.offset)
         except NotImplementedError:
             return
-        bends = np.nan_to_num(np.maximum(filled(picked(self._weights, rows) * bends, rows.size), 0.0), posinf=0.0)
+        bends = np.nan_to_num(np.maximum(filled(part.weight * bends, rows.size), 0.0), posinf=0.0)
         sample = sample * np.sqrt(bends * (height / rows.size))[:, None]
         self._hessian = sample.T @ sample
         self._pairs.clear()

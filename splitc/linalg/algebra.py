@@ -109,7 +109,18 @@ def rows_of(operator: Operator, rows: Array) -> Operator:
         return place(rows.size, operator.width, cells)
     if isinstance(operator, Scaled):
         return scaled(rows_of(operator.inner, rows), picked(operator.left, rows), operator.right)
+    if isinstance(operator, Dense) and rows.size and (np.diff(rows) == 1).all():
+        return Dense(operator.matrix[rows[0] : rows[-1] + 1])  # a view
     return compose(selection(rows, operator.shape[0]), operator)
+
+
+def has_rows(operator: Operator) -> bool:
+    """Whether a few of its rows cost less to apply than the whole."""
+    if isinstance(operator, Grid):
+        return all(cell.operator.shape[0] == operator.height and has_rows(cell.operator) for cell in operator.cells)
+    if isinstance(operator, Scaled):
+        return has_rows(operator.inner)
+    return isinstance(operator, Dense | Sparse | Diagonal | Selection)
 
 
 def has_columns(operator: Operator) -> bool:

@@ -21,9 +21,9 @@ _SHARED_MOVE = 1e-3  # a term that hardly moves follows the others
 class PenaltyAdapter:
     KEPT = ("_count", "_next", "_changes", "_before", "_drift", "largest_factor")  # in a checkpoint
 
-    def __init__(self, cost: Cost, rows: list[slice], equalities: list[bool]) -> None:
+    def __init__(self, cost: Cost, rows: list[slice], equalities: list[bool], first: int) -> None:
         self._rows, self._equalities = rows, np.array(equalities, dtype=bool)
-        self._count, self._next, self._changes = 0, 3, 0
+        self._count, self._next, self._changes = 0, first, 0
         self._before: tuple[Array, Array] | None = None
         self._drift = np.ones(len(rows))
         self.largest_factor = math.inf

@@ -26,6 +26,7 @@ from splitc.runtime.threads import sharing_blas
 
 _RELAXATION = 1.6
 _LOPSIDED = 300.0
+_FIRST_SHARDED_CHANGE = 25  # iterations; the workers' curvatures give a better penalty than early moves do
 _ANDERSON_ENTRIES = 1.3e7  # the most numbers that the acceleration may hold
 _HEAVY_VECTOR, _HEAVY_MATRIX = 50_000, 2_500  # entries from which a prox is worth a thread
 
@@ -61,7 +62,10 @@ class TwoBlock(Iteration):
         self._image = np.empty(self.rows[-1].stop if self.rows else 0)
         self._place(start)
         equalities = [isinstance(term.function, Origin) for term in self.terms[: len(split.copied)]]
-        self._adapter = PenaltyAdapter(split.choice[1], self.rows[: len(equalities)], equalities) if bold else None
+        self._sharded = any(term.function.approximate_prox for term in self.terms)
+        first = _FIRST_SHARDED_CHANGE if self._sharded else 3
+        copies = self.rows[: len(equalities)]
+        self._adapter = PenaltyAdapter(split.choice[1], copies, equalities, first) if bold else None
         self._memory = min(MEMORY, int(_ANDERSON_ENTRIES / (2 * self.s.size + 1)))
         self._stride = self._acceleration_stride() if bold else 0
         self._anderson: Anderson | None = None
@@ -201,7 +205,7 @@ class TwoBlock(Iteration):
 
     def observe(self, assessment: Assessment) -> None:
         """Once the gap is closed, a larger penalty only trades the dual residual for the primal one."""
-        if self._adapter:
+        if self._adapter and not self._sharded:  # the check does not see how far the shards' copies are apart
             lead = _LOPSIDED * assessment.primal / assessment.dual if assessment.dual else math.inf
             self._adapter.largest_factor = max(0.5, math.sqrt(lead)) if assessment.gap <= 30 * self._tol else math.inf
 

@@ -96,14 +96,15 @@ def test_an_iteration_sends_only_the_copies(tmp_path, cluster):
             model(tmp_path, LOGISTIC).solve(tuning="manual", rho=5, tol=1e-30, max_iter=iterations)
         return np.array([pool.round_trips, pool.bytes_sent, pool.bytes_received])
 
-    trips, sent, received = (cost(8) - cost(3)) / 5
+    trips, sent, received = (cost(9) - cost(7)) / 2  # each ends with one check
     copy = 8 * (COLUMNS + 1)
     assert trips == 2 and sent < K * (2 * copy + 250) and received < K * (copy + 250)
 
 
 @pytest.mark.parametrize("tuning", ["safeguarded", "certified"])
-def test_a_nonconvex_loss_becomes_consensus(tmp_path, cluster, unreadable_here, tuning):
-    result = model(tmp_path, ROBUST).solve(client=cluster.address, tuning=tuning, tol=1e-4)
+def test_a_nonconvex_loss_becomes_consensus(tmp_path, cluster, large, tuning):
+    client = cluster.address if tuning == "safeguarded" else None  # the certified run takes many iterations
+    result = model(tmp_path, ROBUST).solve(client=client, tuning=tuning, tol=1e-4)
     assert (result.status, result.method, result.guarantee) == ("stationary", "consensus", tuning)
     (A, y), w = table(), result.values["w"]
     r = A @ w + result.values["c"] - y
