@@ -77,6 +77,7 @@ class Plan:
             self.certificate,
             outcome.blocks,
             outcome.history,
+            labels=self._data.readout.labels,
         )
         return result, outcome
 

@@ -23,6 +23,11 @@ def solve(source: Source, swept: Swept, settings: Settings, records: Records, di
     options, sweep = settings.keywords(), swept.parsed(source)
     check_destinations(records)
     problem = load_problem(source, display)
+    if records.verbose and problem.model.files:
+        from splitc.report.certificate import file_lines
+        from splitc.report.text import wrapped
+
+        terminal.err("\n".join(map(wrapped, file_lines(problem.model.files))))
     outputs = outputs_of(records, problem.model.outputs, len(sweep[1]) if sweep else 0)
     protect_inputs(outputs, [*inputs_of(source.model, problem.model), *resumed_from(records)])
     if not sweep:

@@ -187,6 +187,7 @@ class _Lowering:
         entries = tuple(self.entries[constraint] for constraint in self.model.constraints)
         placements = tuple(self.read.placements[block] for block in self.model.blocks)
         readout = Readout(placements, self.model.outputs, entries, self.dual_size, self.model.maximize)
+        readout = replace(readout, labels=_labels(self.model))
         if self.model.unnested and self.model.unnested.only_a_bound:
             readout = replace(readout, objective=self.model.objective)
         return Program(self.width, terms, self.linear, self.constant), readout
@@ -199,6 +200,12 @@ class _Lowering:
         return Term(
             draft.function, operator, offset, draft.weight, draft.label, draft.location, draft.owners, draft.attribute
         )
+
+
+def _labels(model: Model) -> dict[str, tuple[str, ...]]:
+    """Tables that disagree name nothing."""
+    blocks = {name: output for name, output in model.outputs.items() if isinstance(output, Block)}
+    return {name: next(iter(block.labellings)) for name, block in blocks.items() if len(block.labellings) == 1}
 
 
 def _require_usable(node: Apply, weights: Array) -> None:

@@ -12,6 +12,7 @@ from splitc.data.shards import load_shard
 from splitc.errors import ModelError
 from splitc.language.values import Value, described, plain
 from splitc.model.expression import Constant
+from splitc.model.labels import labelled
 from splitc.model.model import Model
 
 
@@ -53,7 +54,8 @@ class Run:
             self.memory.files[key] = [read(each, **options) for each in paths]
         files = self.memory.files[key]
         self.files += files
-        return [file.value for file in files] if is_pattern else files[0].value
+        values = [labelled(file.value, file.columns) for file in files]
+        return values if is_pattern else values[0]
 
     def load(self, path: Value, /, **options: Value) -> Value:
         """The language's `load`."""

@@ -163,6 +163,7 @@ class Block(Expression):
             raise ModelError(message, hint="for orthonormal rows, declare the transpose and use .T")
         self._value: Array | None = None
         self.start: Array | None = None  # the value that the user set, until a solve replaces it
+        self.labellings: set[tuple[str, ...]] = set()  # the column names of the tables that multiply it
         claim_products(Expression)
 
     @property

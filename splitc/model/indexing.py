@@ -11,6 +11,7 @@ from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.model.constants import Value, as_constant, as_dense, as_integer
 from splitc.model.expression import Expression
+from splitc.model.labels import as_picked_from
 from splitc.model.nodes import as_operand_or_mask, densified, positions, selected
 from splitc.model.parameter import deferrable
 
@@ -51,7 +52,8 @@ def index(x: Value, key: Value) -> Value:
         return selected(x, _entries(by_axis, x.shape), shape)
     if sp.issparse(x):
         return _sparse_part(x, by_axis, shape)
-    return densified(x)[full_key]
+    part = densified(x)[full_key]
+    return as_picked_from(part, x, by_axis[-1]) if len(by_axis) == len(full_key) == 2 else part
 
 
 def _whole_columns(unread: Value, items: tuple[Value, ...]) -> Value:

@@ -15,6 +15,7 @@ from splitc.linalg.operator import Operator, compact, is_one
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_number, is_mask, require_finite
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
+from splitc.model.labels import as_its_operands
 
 _LISTS = (list, tuple)
 
@@ -82,7 +83,7 @@ def scaled(x: Expression, scale: Scalars, shape: Shape | None = None) -> Express
 
 
 def negated(x: Value) -> Value:
-    return scaled(x, -1.0) if isinstance(x, Expression) else -x
+    return scaled(x, -1.0) if isinstance(x, Expression) else as_its_operands(-x, x)
 
 
 def reshaped(x: Value, shape: Shape) -> Value:

@@ -21,7 +21,8 @@ from splitc.model.constants import (
     is_mask,
     require_finite,
 )
-from splitc.model.expression import Constant, Expression, Linear, Product
+from splitc.model.expression import Block, Constant, Expression, Linear, Product
+from splitc.model.labels import as_its_operands, labels_of
 from splitc.model.nodes import along_axis, as_operand, broadcast, densified, per_entry, reshaped, scaled
 from splitc.model.parameter import deferrable
 from splitc.model.quadratic import inner_product_as_form, product_as_square
@@ -50,7 +51,7 @@ def multiply(left: Value, right: Value) -> Value:
         factor = densified(factor)
         require_finite(factor, "a coefficient")
         return scaled(broadcast(x, shape), per_entry(factor, shape))
-    product = _constant_product(left, right, shape)
+    product = as_its_operands(_constant_product(left, right, shape), left, right)
     return product != 0 if masks else product
 
 
@@ -75,7 +76,7 @@ def divide(left: Value, right: Value) -> Value:
     common_shape(left.shape, right.shape, "/")
     with np.errstate(all="ignore"):
         if isinstance(left, np.ndarray):
-            return left / right
+            return as_its_operands(left / right, left, right)
         if not right.all():
             raise ModelError("division by zero")
         require_finite(right, "a divisor")
@@ -98,6 +99,8 @@ def matmul(left: Value, right: Value) -> Value:
     if 0 in left.shape or 0 in right.shape:
         return np.zeros(shape)
     if not isinstance(left, Expression):
+        if isinstance(right, Block) and (labels := labels_of(left)):
+            right.labellings.add(labels)
         return Linear(along_axis(_as_rows(left), math.prod(right.shape[1:]), 0), right, shape)
     if not isinstance(right, Expression):
         return Linear(along_axis(_as_rows(right.T), math.prod(left.shape[:-1]), 1), left, shape)

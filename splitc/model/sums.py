@@ -9,6 +9,7 @@ from splitc.data.shards import is_unread
 from splitc.linalg.types import Shape
 from splitc.model.constants import Value, common_shape, require_finite
 from splitc.model.expression import Add, Constant, Expression
+from splitc.model.labels import as_its_operands
 from splitc.model.nodes import as_operand, broadcast, densified, negated
 from splitc.model.parameter import deferrable
 
@@ -62,9 +63,9 @@ def _sum_of_two(left: Value, right: Value, symbol: str) -> Value:
 
 def _constant_sum(left: Value, right: Value) -> Value:
     if sp.issparse(left) and sp.issparse(right) and left.shape == right.shape:
-        return left + right
+        return as_its_operands(left + right, left, right)
     with np.errstate(all="ignore"):
-        return densified(left) + densified(right)
+        return as_its_operands(densified(left) + densified(right), left, right)
 
 
 def _summand(operand: Value, shape: Shape) -> Expression:

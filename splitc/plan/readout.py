@@ -1,6 +1,6 @@
 """How the flat solution reads in the user's own names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,3 +62,4 @@ class Readout:
     dual_size: int
     maximize: bool = False
     objective: Expression | None = None  # kept where helper variables make the program's objective only a bound
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of the entries, or rows, of some outputs

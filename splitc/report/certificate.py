@@ -11,14 +11,14 @@ _MOST_FILES = 4  # of one family
 
 def certificate_text(certificate: Certificate, files: Mapping[str, list[Loaded]], verbose: bool) -> str:
     lines: list[str] = []
-    for line in [*certificate.text(verbose).splitlines(), *_file_lines(files)]:
+    for line in [*certificate.text(verbose).splitlines(), *file_lines(files)]:
         if lines and not line.startswith(" "):
             lines.append("")
         lines.append(wrapped(line))
     return "\n".join(lines)
 
 
-def _file_lines(files: Mapping[str, list[Loaded]]) -> list[str]:
+def file_lines(files: Mapping[str, list[Loaded]]) -> list[str]:
     lines = ["data"] if files else []
     for name, loaded in files.items():
         lines += [f"  {name}: {file.path}: {file.detected}" for file in loaded[:_MOST_FILES]]

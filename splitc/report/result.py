@@ -40,6 +40,7 @@ class Result:
     blocks: dict[Block, Array]
     rows: list[Row] = field(default_factory=list)
     params: dict[str, Any] = field(default_factory=dict)  # the values that a sweep gave this solve
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the columns that a block's entries multiply
 
     @property
     def solved(self) -> bool:
@@ -65,7 +66,8 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """Plain dicts and lists, with None for NaN and infinity: what `--json` prints."""
-        return strict(self.figures() | {"values": self.values, "duals": self.duals})
+        labels = {"labels": {name: list(own) for name, own in self.labels.items()}} if self.labels else {}
+        return strict(self.figures() | {"values": self.values, "duals": self.duals} | labels)
 
     def save(self, path: str | Path) -> None:
         """Write .json, .npz or .mat; a path with no suffix, or an existing folder, gets one CSV for each value."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from splitc.errors import printable
 from splitc.linalg.types import Array
 from splitc.report.text import wrapped
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_NAMES, _MOST_MEMBERS, _FIRST_ENTRIES = 20, 4, 5
 _WHOLE_VECTOR, _WHOLE_MATRIX = 20, (8, 5)
+_LARGEST_LABELLED, _WIDEST_LABEL = 10, 30
 WITHOUT_A_POINT = ("infeasible", "unbounded", "diverged")  # their last iterate would be mistaken for an answer
 
 
@@ -29,15 +31,16 @@ def summary(result: "Result") -> str:
     lines.append("  seconds    " + ", ".join(f"{name} {time:.3f}" for name, time in result.seconds.items()))
     lines += _section("params", result.params)
     if has_point:
-        lines += _section("values" if result.solved else "values (not a solution)", result.values)
+        lines += _section("values" if result.solved else "values (not a solution)", result.values, result.labels)
         lines += _section("duals", result.duals)
     return "\n".join(map(wrapped, lines))
 
 
-def _section(title: str, values: Mapping[str, Any]) -> list[str]:
+def _section(title: str, values: Mapping[str, Any], labels: Mapping[str, tuple[str, ...]] | None = None) -> list[str]:
     lines = ["", title] if values else []
     for name, value in list(values.items())[:_MOST_NAMES]:
-        lines += _value_lines(name, value)
+        named = labels and name in labels and np.shape(value)[1:] <= _WHOLE_MATRIX[1:]
+        lines += _labelled_lines(name, value, labels[name]) if labels and named else _value_lines(name, value)
     if len(values) > _MOST_NAMES:
         lines.append(f"  and {len(values) - _MOST_NAMES:,} more")
     return lines
@@ -61,6 +64,19 @@ def _value_lines(name: str, value: Any) -> list[str]:
     if array.ndim == 2 and all(np.less_equal(array.shape, _WHOLE_MATRIX)):
         return [f"  {name} =", *_matrix_lines(array)]
     return _abbreviated(name, array)
+
+
+def _labelled_lines(name: str, array: Array, labels: tuple[str, ...]) -> list[str]:
+    """One row for each name; of a long block, those of the greatest magnitude."""
+    matrix, heading = np.reshape(array, (len(labels), -1)) + 0.0, f"  {name} ="
+    sizes, shown = np.abs(matrix).max(axis=1), np.arange(len(labels))
+    if len(labels) > _WHOLE_VECTOR:
+        shown = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _LARGEST_LABELLED)]
+        heading = _abbreviated(name, array)[0] + "; the largest:" * bool(shown.size)
+    names = [printable(labels[i])[:_WIDEST_LABEL] or f"[{i}]" for i in shown]
+    width = max(map(len, names), default=0)
+    rows = zip(names, _matrix_lines(matrix[shown]), strict=True)
+    return [heading, *(f"    {own:{width}}{row[2:]}" for own, row in rows)]
 
 
 def _entries(vector: Array) -> str:

@@ -12,6 +12,7 @@ from splitc.linalg.types import Shape
 from splitc.model.arithmetic import multiply
 from splitc.model.constants import Value, as_constant, as_dense, as_integer, as_shape, is_mask
 from splitc.model.expression import Expression, Linear
+from splitc.model.labels import as_side_by_side
 from splitc.model.nodes import (
     as_operand,
     as_operand_or_mask,
@@ -73,7 +74,7 @@ def hstack(*parts: Value) -> Value:
     whole = concatenated(operands, shape)
     starts = np.cumsum([0] + [math.prod(part.shape) for part in operands])
     order = np.hstack([positions(part.shape) + start for part, start in zip(operands, starts, strict=False)])
-    return _keeping_masks(selected(whole, order.ravel(), shape), operands)
+    return as_side_by_side(_keeping_masks(selected(whole, order.ravel(), shape), operands), operands)
 
 
 @deferrable
