@@ -25,6 +25,7 @@ class Plan:
     def __init__(self, data: PlanData, defaults: Mapping[str, Any], compile_seconds: float = 0.0) -> None:
         self._data, self._defaults, self._compile_seconds = data, dict(defaults), compile_seconds
         self._client: Any = None  # no option, so that no file can name a cluster to connect to
+        self._file: str | None = None  # that it was loaded from
 
     @property
     def certificate(self) -> Certificate:
@@ -61,7 +62,14 @@ class Plan:
     ) -> tuple[Result, Outcome]:
         options = Options.merged(self._defaults, given)
         settle(self._data.program.shards)
-        outcome = run(self._data, options, warm, listener or (log_to_stderr() if options.verbose else None))
+        try:
+            outcome = run(self._data, options, warm, listener or (log_to_stderr() if options.verbose else None))
+        except Exception as error:
+            from splitc.plan.files.blame import blamed_on
+
+            if (files := list(filter(None, [self._file, options.resume]))) and (refusal := blamed_on(files, error)):
+                raise refusal from error
+            raise
         result = Result(
             outcome.status,
             outcome.message,
@@ -86,7 +94,9 @@ def load_plan(path: str | Path) -> Plan:
     """The plan in a file that `Plan.save` or `splitc compile` wrote. Reading it runs no code from the file."""
     from splitc.plan.files.plan_file import read_plan
 
-    return Plan(*read_plan(path))
+    plan = Plan(*read_plan(path))
+    plan._file = str(path)
+    return plan
 
 
 def _not_a_run_option(name: str) -> OptionError:

@@ -17,6 +17,7 @@ from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
 from splitc.model.model import Model
 from splitc.plan.certificate import Certificate, Verdict
+from splitc.plan.float_range import refusing_overflow
 from splitc.plan.options import COMMON, Options, one_of
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
@@ -27,6 +28,7 @@ _SETTINGS = {"convex": RECIPE} | {name: method.settings for name, method in STAG
 
 
 @np.errstate(all="ignore")
+@refusing_overflow()
 def compile_model(model: Model, options: Options, every_method: bool = False, hurried: bool = False) -> PlanData:
     names = _candidates(options)
     sharded = place_shards(model)

@@ -12,6 +12,7 @@ from splitc.linalg.types import Array
 from splitc.model.evaluation import evaluate
 from splitc.model.expression import Block
 from splitc.parallel import current_pool
+from splitc.plan.float_range import refusing_overflow
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
@@ -53,7 +54,7 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
     sign = -1.0 if readout.maximize else 1.0
     monitor = Monitor(options, sign, listener)
     work = max((term.operator.work for term in program.terms), default=0)
-    with np.errstate(all="ignore"), blas_threads(work), monitor.catching_signals():
+    with np.errstate(all="ignore"), refusing_overflow(), blas_threads(work), monitor.catching_signals():
         if options.checkpoint or options.resume:
             from splitc.runtime.checkpoints import Checkpoints  # other runs need not import the file formats
 

@@ -1,6 +1,7 @@
 """The state of a run as plain values and arrays, which a checkpoint can hold."""
 
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,10 @@ def attributes(owner: object, names: Iterable[str]) -> State:
 
 def set_attributes(owner: object, names: Iterable[str], state: State) -> None:
     for name in names:
-        setattr(owner, name, state[name.lstrip("_")])
+        saved = state[name.lstrip("_")]
+        if isinstance(getattr(owner, name, None), Real) and not isinstance(saved, Real | np.bool_ | np.ndarray):
+            raise ValueError(f"its {name.lstrip('_')} is not a number")
+        setattr(owner, name, saved)
 
 
 def shaped_like(saved: Array, own: Array) -> Array:

@@ -13,6 +13,8 @@ import scipy.sparse as sp
 
 from splitc.atoms.base import Function
 from splitc.atoms.boxed import Boxed
+from splitc.atoms.declared import Declared
+from splitc.atoms.declared_cells import Cells
 from splitc.data import require_memory
 from splitc.data.shards import NpyShard
 from splitc.linalg.composite import Chain, Grid, Scaled
@@ -26,10 +28,10 @@ from splitc.plan.form import Form, Local
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Owners, Program, Term
 from splitc.plan.readout import Readout
-from splitc.plan.staged import StagedSplit, Step
+from splitc.plan.staged import Schedule, StagedSplit, Step
 from splitc.plan.two_block import TwoBlockSplit
 
-_NUMBERS = {bool: (numbers.Integral, np.bool_), int: numbers.Integral, float: (numbers.Real, np.ndarray)}
+_NUMBERS: dict[type, Any] = {int: numbers.Integral, float: (numbers.Real, np.ndarray)}
 
 
 def require_consistent(value: Any) -> None:
@@ -60,6 +62,8 @@ def _is_a(value: Any, hint: Any) -> bool:
     origin, inner = typing.get_origin(hint) or hint, typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
         return any(_is_a(value, choice) for choice in inner)
+    if origin is bool:
+        return isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)
     if origin in (tuple, list):
         if not isinstance(value, tuple | list):
             return False
@@ -67,7 +71,7 @@ def _is_a(value: Any, hint: Any) -> bool:
         return not inner or (len(hints) == len(value) and all(map(_is_a, value, hints)))
     if origin is dict and inner and isinstance(value, dict):
         return all(_is_a(key, inner[0]) and _is_a(member, inner[1]) for key, member in value.items())
-    return origin is Any or not isinstance(origin, type) or isinstance(value, _NUMBERS.get(origin, origin))  # type: ignore[arg-type]
+    return origin is Any or not isinstance(origin, type) or isinstance(value, _NUMBERS.get(origin, origin))
 
 
 def _one_or_each(size: int, *values: Any) -> bool:
@@ -128,6 +132,18 @@ def _fits(value: Any) -> bool:
     match value:
         case Boxed():
             return value.inner.size == value.size and _one_or_each(value.size, value.lower, value.upper)
+        case Cells():
+            rows, count = value.pieces.shape
+            shapes = value.parameters.shape[1:], value.edges.shape, value.heights.shape, value.falling.shape
+            return shapes == ((rows,), (rows, count + 1), (rows, count - 1), (rows, count))
+        case Declared():
+            return (
+                _one_or_each(value.size, value.row)
+                and _within(np.ravel(value.row).astype(int), len(value.cells.edges))
+                and _within(value.cells.pieces.ravel(), len(value.pieces))
+            )
+        case Schedule():
+            return value.period >= 1 and 0 <= value.probability <= 1
         case Owners():
             return all(column.shape == (value.upper.size,) for column in value.columns)
         case Term():
