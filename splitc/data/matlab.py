@@ -14,7 +14,7 @@ import numpy as np
 
 from splitc.data.arrays import choose_key, dense_result, sparse_result
 from splitc.data.loaded import Loaded, quoted
-from splitc.data.memory import memory_limit, require_memory
+from splitc.data.memory import require_memory
 from splitc.data.options import Options
 from splitc.data.text import read_all
 from splitc.errors import DataError
@@ -87,7 +87,7 @@ def _variables(content: memoryview, order: str) -> Iterator[tuple[str, Any]]:
     """Each variable's name, and its array, or None if it is not numeric."""
     for element in _elements(content, order):
         if element.kind == _COMPRESSED:
-            element = next(_elements(_inflate(element.content), order))
+            element = next(_elements(_inflate(element.content, order), order))
         if element.kind != _MATRIX:
             raise ValueError(f"unknown element type {element.kind}")
         parts = _elements(element.content, order)
@@ -96,11 +96,14 @@ def _variables(content: memoryview, order: str) -> Iterator[tuple[str, Any]]:
         yield bytes(next(parts).content).decode("utf-8", "replace"), _array(flags, shape, parts)
 
 
-def _inflate(content: memoryview) -> memoryview:
+def _inflate(content: memoryview, order: str) -> memoryview:
+    """Its tag declares its size, and no more than that is unpacked."""
+    size = int(np.frombuffer(zlib.decompressobj().decompress(content[:4096], 8), f"{order}u4", 2)[1])
+    require_memory(size / 4, "unpacking a variable")  # zlib joins its pieces in a copy
     inflater = zlib.decompressobj()
-    inflated = inflater.decompress(content, memory_limit() // 4)
+    inflated = inflater.decompress(content, size + 32)  # with the tag and the padding
     if inflater.unconsumed_tail:
-        require_memory(len(inflated), "a compressed variable")
+        raise ValueError("a variable is longer than it declares")
     if not inflater.eof:
         raise ValueError("it is cut short")
     return memoryview(inflated)

@@ -17,8 +17,8 @@ _BYTES_PER_ENTRY = 8
 
 @cache
 def memory_limit() -> int:
-    """The bytes that this process can use: the physical memory, or a container's limit if that is lower."""
-    return min([_physical_memory(), *_cgroup_limits()])
+    """The bytes that this process can use: the physical memory, or a lower limit of its container or of `ulimit -v`."""
+    return min([_physical_memory(), *_cgroup_limits(), *_address_space_limit()])
 
 
 def require_memory(entries: float, what: str) -> None:
@@ -39,6 +39,14 @@ def _physical_memory() -> int:
         if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
             return pages * os.sysconf("SC_PAGE_SIZE")
     return _ASSUMED_BYTES
+
+
+def _address_space_limit() -> Iterator[int]:
+    if sys.platform != "win32":
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            yield limit
 
 
 def _cgroup_limits() -> Iterator[int]:

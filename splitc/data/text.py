@@ -1,6 +1,7 @@
 """Turn the bytes of a text file into text."""
 
 import codecs
+import os
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -18,6 +19,7 @@ _BYTE_ORDER_MARKS = {
 _LEGACY_GUESSES = ("Windows-1252", "Latin-1")  # the second one decodes any bytes
 _ENCODING_HINT = 'if it is text, save it as UTF-8, or name the encoding of a table, as in encoding="cp1251"'
 _CHUNK_BYTES = 2**24
+_FREELY_UNPACKED, _MOST_GROWTH = 100_000_000, 200  # past these bytes, a gzipped file may grow by only this factor
 
 
 def decode_text(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
@@ -44,9 +46,16 @@ def decode_text(raw: bytes, name: str, encoding: str | None = None) -> tuple[str
 def read_all(stream: BinaryIO) -> bytes:
     """The rest of a stream. It is read in chunks, since a small gzipped file can hold more than fits in memory."""
     chunks: list[bytes] = []
+    packed = getattr(stream, "fileobj", None)  # what a gzip stream reads from
+    with suppress(OSError):
+        require_memory(os.fstat(stream.fileno()).st_size / 2, "reading it")
     while chunk := stream.read(_CHUNK_BYTES):
         chunks.append(chunk)
         require_memory(len(chunks) * len(chunk) / 2, "reading it")  # parsing takes about four times the bytes
+        size = sum(map(len, chunks))
+        if packed and size > _FREELY_UNPACKED and packed.seekable() and size > _MOST_GROWTH * packed.tell():
+            message = f"{packed.name} unpacks to more than the limit of {_MOST_GROWTH} times its size"
+            raise DataError(message, hint="if that is meant, unpack it with gunzip first")
     return b"".join(chunks)
 
 

@@ -22,6 +22,8 @@ class Lines:
                 self._lines = decode_text(read_all(stream), self.name)[0].split("\n")
         except (OSError, EOFError, zlib.error) as error:
             raise DataError(f"{self.name} cannot be read: {error}") from None
+        except ModelError as error:
+            raise DataError(f"{self.name}: {error.message}") from None
 
     def __iter__(self) -> Iterator[str]:
         """Those that are not blank. `number` follows along."""

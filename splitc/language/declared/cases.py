@@ -13,6 +13,8 @@ from splitc.language.declared.symbolic import Root, Symbolic
 _MOST_CASES = 256
 _LARGEST_FORMULA = 150  # operations in one case
 _LARGEST_EXPONENT = 100
+_DEEPEST_CALL = 8  # of exp, log, roots and the like, one inside the other; each level swells the derivatives
+_LONGEST_NUMBER = 10_000  # bits; powers of powers would grow without bound
 _ANY_SIGN = frozenset({-1, 0, 1})
 RELATIONS = {"<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}, ">=": {0, 1}, ">": {1}}
 
@@ -42,7 +44,15 @@ def _then(cases: Cases, follow: Callable[[Symbolic], Cases]) -> Cases:
             if len(result) > _MOST_CASES or sympy.count_ops(later.value) > _LARGEST_FORMULA:
                 limit = f"{_MOST_CASES} cases of {_LARGEST_FORMULA} operations"
                 raise ModelError(f"this function is too large to analyse: the limit is {limit}")
+            if any(max(abs(each.p), each.q) >> _LONGEST_NUMBER for each in later.value.atoms(sympy.Rational)):
+                raise ModelError(f"an exact number in this function is over the limit of {_LONGEST_NUMBER:,} bits")
+            if _nesting(later.value) > _DEEPEST_CALL:
+                raise ModelError(f"this function nests calls deeper than the limit of {_DEEPEST_CALL}")
     return result
+
+
+def _nesting(value: Symbolic) -> int:
+    return value.is_Function + max(map(_nesting, value.args), default=0)
 
 
 def _mapped(operation: Callable[[Symbolic], Symbolic], need: str = "") -> Callable[[Cases], Cases]:
@@ -70,7 +80,7 @@ def power(x: Cases, y: Cases) -> Cases:
         if not exponent.is_Rational:
             return exp(multiply(plain(exponent), log(x)))
         if abs(exponent) > _LARGEST_EXPONENT:
-            raise ModelError(f"an exponent in a declared function is at most {_LARGEST_EXPONENT}")
+            raise ModelError(f"an exponent in a declared function is over the limit of {_LARGEST_EXPONENT}")
         if exponent < 0:
             return divide(plain(1), raised(-exponent))
         if exponent.is_Integer:
