@@ -88,9 +88,13 @@ def printable(text: str) -> str:
 
 def did_you_mean(name: str, known: Iterable[str]) -> str | None:
     """A hint that names the nearest known name, if one is near."""
-    by_folded = {candidate.casefold(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.6)
+    by_folded = {_folded(candidate): candidate for candidate in known}
+    nearest = difflib.get_close_matches(_folded(name), by_folded, n=1, cutoff=0.6)
     return f"did you mean '{by_folded[nearest[0]]}'?" if nearest else None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _columns(character: str) -> int:

@@ -81,12 +81,14 @@ def _add(run: Run, constraint: Constraint, line: syntax.ConstraintLine, location
 def _checked(relation: syntax.Formula, source: Source) -> syntax.Comparison:
     if isinstance(relation, syntax.Group) and isinstance(relation.inner, syntax.Comparison):
         raise source.error("a comparison in brackets is a mask, not a constraint", relation, "remove the brackets")
+    if isinstance(relation, syntax.Listing) and any(isinstance(item, syntax.Comparison) for item in relation.items):
+        raise source.error("constraints do not stand in a list", relation, "write each on a line of its own")
     if not isinstance(relation, syntax.Comparison):
         hint = keyword_hint(first_word(source, relation.start)) or CONTINUATION_HINT
         raise source.error("a constraint needs a relation: '==', '<=', '>=', '>>' or '<<'", relation, hint)
     for word in relation.operators:
         if word.text == "!=":
-            raise source.error("'!=' cannot be a constraint", word)
+            raise source.error("'!=' cannot be a constraint", word, "list the allowed values, as in x in {-1, 1}")
         if word.text not in _RELATIONS:
             raise source.error("a constraint cannot be a strict inequality", word, f"write '{word.text}='")
     symbols = tuple(word.text for word in relation.operators)

@@ -64,10 +64,11 @@ def _check_heading(subject: Any, following: Any, source: Source) -> None:
 
 def _close(opened: list[Any], closer: Any, source: Source) -> None:
     if not opened:
-        raise source.error(f"this '{closer}' closes no bracket", closer.start_pos)
+        raise source.error(f"this '{closer}' closes no bracket", closer.start_pos, "remove it, or open one before it")
     opener = opened.pop()
     if _CLOSER_OF[opener] != closer:
-        hint = f"the '{opener}' that opened on line {opener.line}, column {opener.column} is still open"
+        place = source.between(opener.start_pos, opener.start_pos)
+        hint = f"the '{opener}' that opened on line {place.line}, column {place.column} is still open"
         raise source.error(f"expected '{_CLOSER_OF[opener]}', not '{closer}'", closer.start_pos, hint)
 
 

@@ -17,14 +17,25 @@ CONTINUATION_HINT = "a constraint ends with its line, unless a bracket is open o
 _FOREIGN_WORDS = {
     **dict.fromkeys(("var", "variable", "variables"), "block"),
     **dict.fromkeys(("s.t.", "st", "subject_to", "constraints"), "subject to"),
+    **dict.fromkeys(("expression", "expressions"), "let"),
     "parameter": "param",
     "min": "minimize",
     "max": "maximize",
 }
-_TYPOGRAPHIC = {"≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "²": "^2", "³": "^3"}
-_TYPOGRAPHIC |= {"∞": "inf", "∈": "in", "⪰": ">>", "⪯": "<<"} | dict.fromkeys("“”„‘’", '"')
-_CHARACTER_HINTS = {character: f"write {plain}" for character, plain in _TYPOGRAPHIC.items()} | {
-    ";": "start each statement on a line of its own; a matrix is written [[1, 2], [3, 4]]",
+_CHARACTER_HINTS = {
+    **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "put the power in brackets, as in (x^2).T"),
+    **dict.fromkeys("₀₁₂₃₄₅₆₇₈₉", "write x[1] for an entry, and norm1(x) or norm2(x) for a norm"),
+    **dict.fromkeys("‖∥", "write norm1(x), norm2(x), norm_inf(x) or norm_fro(X)"),
+    **dict.fromkeys("∘⊙", "'*' multiplies entry by entry"),
+    "∑": "write sum(x), or sum(x[k] for k in range(n))",
+    "∀": "write for k in range(n)",
+    "√": "write sqrt(x)",
+    "⊤": "the transpose is written A.T",
+    "⊗": "write kron(A, B)",
+    "½": "write 0.5",
+    "…": "a line that ends in an operator runs on without it",
+    "?": "if an editor put it in the place of a sign such as '≤', write the sign again and save the file as UTF-8",
+    ";": "remove it: a statement or a constraint has a line of its own, and needs no mark at its end",
     "\\": "a line that ends in an operator runs on without it",
     "|": "write abs(x) or norm2(x) for a size, and maximum(a, b) for either of two masks",
     "&": "write a * b for both of two masks",
@@ -44,16 +55,14 @@ def keyword_hint(word: str) -> str | None:
 
 def first_word(source: Source, offset: int) -> str:
     """Of the line that holds this offset."""
-    return re.split(r"[^\w.]", source.between(offset, offset).source_line.strip())[0]
+    start = source.text.rfind("\n", 0, offset) + 1
+    return re.split(r"[^\w.]", source.text[start:].lstrip(), maxsplit=1)[0]
 
 
 def stray_character(source: Source, offset: int) -> ModelError:
     character = source.text[offset]
     if character in "\"'":
-        before = source.text[offset - 1 : offset]
-        transposes = character == "'" and (before.isalnum() or before in (")", "]"))
-        hint = "the transpose is written A.T" if transposes else None
-        return source.error("this string is not closed on its line", offset, hint)
+        return source.error("this string is not closed on its line", offset, f"end it with {character}")
     shown = f"'{character}'" if character.isprintable() else unicodedata.name(character, f"U+{ord(character):04X}")
     return source.error(f"unexpected character {shown}", offset, _CHARACTER_HINTS.get(character))
 
@@ -61,6 +70,10 @@ def stray_character(source: Source, offset: int) -> ModelError:
 def unexpected(source: Source, statement: list[Any], expected: set[str]) -> ModelError:
     """`statement` holds the tokens of the statement up to and including the one that does not fit."""
     token = statement[-1]
+    line = [earlier for earlier in statement if earlier.line == token.line]
+    continues = statement[0].value in STATEMENT_WORDS and statement[0].line < token.line
+    if continues and line[0].type == "NAME" and len(line) <= 3 and (meant := keyword_hint(line[0].value)):
+        return source.error(f"'{line[0].value}' does not start a statement", line[0].start_pos, meant)
     # Where an operator or the end could come, what stands so far is whole, and no one thing is missing.
     whole = bool(expected & {"END", "TIMES", "COMMA"})
     needed = None if whole else next((words for kind, words in _NEEDED.items() if kind in expected), None)
@@ -95,8 +108,6 @@ def _hint(statement: list[Any], expected: set[str], leading: str) -> str | None:
         return f"without a keyword, this line continues the '{first.value}' of line {first.line}; {HEADING_HINT}"
     if token.type == "FOR":
         return "'for' may end a block, an init or a constraint, or stand inside sum(...)"
-    if previous.type == "DOT":
-        return "'*', '/' and '^' already work entry by entry" if token.type in ("TIMES", "POWER") else None
     if token.type == "COMMA" and unclosed is None:
         return "write one constraint on each line" if is_constraint else f"write one '{first.value}' on each line"
     if previous.type in _VALUE_ENDS and token.type in _VALUE_STARTS and "TIMES" in expected:

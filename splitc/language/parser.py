@@ -6,7 +6,8 @@ from typing import Any
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 
-from splitc.language import mistakes
+from splitc.errors import ModelError
+from splitc.language import habits, mistakes
 from splitc.language.builder import MisplacedArgument, TreeBuilder
 from splitc.language.layout import with_statement_ends
 from splitc.language.source import Source
@@ -41,9 +42,17 @@ def _parser() -> Lark:
 
 
 def _parse(source: Source, one_value: bool) -> Any:
+    statement: list[Any] = []
+    try:
+        return _feed(source, one_value, statement)
+    except ModelError as error:
+        raise habits.explained(error, source, statement[0].start_pos if statement else None) from None
+
+
+def _feed(source: Source, one_value: bool, statement: list[Token]) -> Any:
+    """Keeps the tokens of the unfinished statement in `statement`."""
     run = _parser().parse_interactive(source.text)
     state = run.parser_state
-    statement: list[Token] = []
     if one_value:
         state.feed_token(Token("VALUE", ""))
     try:
@@ -51,7 +60,7 @@ def _parse(source: Source, one_value: bool) -> Any:
             statement.append(token)
             state.feed_token(token)
             if token.type == "END":
-                statement = []
+                statement.clear()
         return state.feed_token(Token("$END", ""), True)
     except UnexpectedCharacters as error:
         raise mistakes.stray_character(source, error.pos_in_stream or 0) from None

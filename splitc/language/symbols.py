@@ -1,24 +1,19 @@
 """What each name means at each point of a model. It is all known before anything is evaluated."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from splitc.errors import ModelError, did_you_mean
+from splitc.language.habits import COMMENT_HINT, arguments_at
 from splitc.language.source import Source
 from splitc.language.syntax import Name, Word
 from splitc.language.values import BUILT_IN_CONSTANTS
 from splitc.model.functions import FUNCTIONS
+from splitc.model.vocabulary import NAME_HINTS, function_hint
 
 _FUNCTION_NAMES = frozenset({*FUNCTIONS, "load"})
-_HABITS = {
-    "norm": "write norm1, norm2, norm_inf, norm_fro or norm_nuc",
-    "multiply": "'*' multiplies entry by entry",
-    "dot": "'@' is the matrix product",
-    "transpose": "the transpose is written A.T",
-    "np": "functions are written without a prefix",
-    "cp": "functions are written without a prefix",
-    "None": "reshape(x, n, 1) makes a column of a vector",
-}
+_AFTER_COMMENT_SIGN = re.compile(r"\s(%|//) *$")
 
 
 @dataclass(frozen=True)
@@ -36,6 +31,7 @@ class Symbols:
         self.defined: dict[str, Symbol] = {}
         self.loop_variables: list[str] = []  # outermost first; a position is the variable's slot in Run.turn
         self.masked: set[str] = set()  # constants that reach isnan, and so may hold NaN
+        self.read: set[str] = set()  # the names that some expression looks up
 
     def define(self, name: Word, kind: str, reads: frozenset[str] = frozenset()) -> None:
         if name.text in self.defined:
@@ -76,14 +72,32 @@ class Symbols:
                 self.masked.add(name)
                 pending += self.defined[name].reads
 
+    def unused(self, in_problem: set[str]) -> Iterator[ModelError]:
+        """Warnings for constants that nothing reads, and for blocks that the given names do not lead to."""
+        reached = set(in_problem)
+        for name, symbol in reversed(self.defined.items()):
+            if name in reached and symbol.kind == "let":
+                reached |= symbol.reads
+        for name, symbol in self.defined.items():
+            if symbol.kind == "block" and name not in reached:
+                message = f"block '{name}' is in neither the objective nor a constraint"
+                yield self._source.error(message, self._declared[name], "its value is arbitrary: use it, or remove it")
+            elif symbol.kind in ("data", "param") and name not in self.read:
+                yield self._source.error(f"{symbol.kind} '{name}' is never used", self._declared[name])
+
     def unknown_name(self, name: Name | Word) -> ModelError:
         text = name.text
+        before = self._source.text[max(0, name.start - 20) : name.start]
+        comment = COMMENT_HINT if _AFTER_COMMENT_SIGN.search(before) else None
         if text in self._declared and text not in self.defined:
             line = self._source.line_of(self._declared[text].start)
-            return self._source.error(f"'{text}' is used before its definition on line {line}", name)
+            return self._source.error(f"'{text}' is used before its definition on line {line}", name, comment)
         if text in _FUNCTION_NAMES or self.is_function(text):
-            return self._source.error(f"'{text}' is a function", name, f"call it: {text}(...)")
-        hint = _HABITS.get(text) or did_you_mean(text, [*BUILT_IN_CONSTANTS, *self.defined, *self.loop_variables])
+            return self._source.error(f"'{text}' is a function", name, comment or f"call it: {text}(...)")
+        nearest = did_you_mean(text, [*BUILT_IN_CONSTANTS, *self.defined, *self.loop_variables])
+        hint = NAME_HINTS.get(text) or "; ".join(filter(None, [nearest, comment])) or None
+        if "ᵀ" in text:
+            hint = "the transpose is written A.T, and the matrix product '@'"
         return self._source.error(f"unknown name '{text}'", name, hint)
 
     def check_function(self, name: Word) -> None:
@@ -91,14 +105,19 @@ class Symbols:
         if self.is_function(text):
             return
         if text in self.defined or text in self.loop_variables:
+            arguments = arguments_at(self._source.text, name.end)
             symbol = None if text in self.loop_variables else self.defined[text]
             meaning = f"the {symbol.kind} of line {symbol.line}" if symbol else "a loop variable"
-            hint: str | None = f"write {text}[i] for an entry, or {text} * (...) for a product"
+            hint: str | None = f"write {text}[i] for an entry, counting from 0, or {text} * (...) for a product"
+            if arguments and all(re.fullmatch("[1-9][0-9]{0,17}", argument) for argument in arguments):
+                entry = ", ".join(str(int(argument) - 1) for argument in arguments)
+                hint = f"write {text}[{entry}]: indices stand in square brackets, and count from 0"
             if text in _FUNCTION_NAMES:
                 hint = f"it hides the built-in function {text}: give it another name"
             raise self._source.error(f"'{text}' is {meaning}, not a function", name, hint)
         if text not in _FUNCTION_NAMES:
             if text in self._declared:
                 raise self.unknown_name(name)
-            hint = _HABITS.get(text) or did_you_mean(text, sorted([*_FUNCTION_NAMES, *self.of_kind("function")]))
+            known = [*_FUNCTION_NAMES, *self.of_kind("function")]
+            hint = function_hint(text, arguments_at(self._source.text, name.end), known)
             raise self._source.error(f"unknown function '{text}'", name, hint)
