@@ -14,7 +14,10 @@ else:
             api = import_module("splitc.api")
             globals().update({public: getattr(api, public) for public in ("__all__", *api.__all__)})
         if name not in globals():
-            raise AttributeError(f"module 'splitc' has no attribute '{name}'")
+            hint = None
+            if not name.startswith("_"):
+                hint = import_module("splitc.model.vocabulary").function_hint(name, [], globals()["__all__"])
+            raise AttributeError(f"module 'splitc' has no attribute '{name}'" + (f"\nhint: {hint}" if hint else ""))
         return globals()[name]
 
     def __dir__() -> list[str]:

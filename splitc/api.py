@@ -3,6 +3,7 @@
 from splitc.compiled import Plan, load_plan
 from splitc.cvxpy_bridge import from_cvxpy, register_cvxpy
 from splitc.errors import CertificateError, ClusterError, DataError, ModelError, OptionError, OutputError, SplitcError
+from splitc.model.call_sites import with_call_site
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
 from splitc.model.functions import FUNCTIONS
@@ -42,5 +43,5 @@ __all__ = [
     "smooth_term",
 ]
 
-globals().update(FUNCTIONS)
+globals().update({name: with_call_site(function) for name, function in FUNCTIONS.items()})
 __all__ += FUNCTIONS

@@ -1,6 +1,7 @@
 """A problem as users hold it: check it, compile it, solve it, and solve it again."""
 
 import gc
+import logging
 import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -246,6 +247,11 @@ class Problem:
 
 def load(path: str | Path, data: Mapping[str, Any] | None = None, params: Mapping[str, Any] | None = None) -> Problem:
     """The problem in a model file. `data` supplies or replaces its constants, as values or as paths of files."""
+    return _with_warnings_logged(read_problem(path, data, params))
+
+
+def read_problem(path: str | Path, data: Mapping[str, Any] | None, params: Mapping[str, Any] | None) -> Problem:
+    """As `load`, for a caller that shows the model's warnings itself."""
     from splitc.interop.formats import read_model, reader_of
 
     if reader := reader_of(path):
@@ -261,4 +267,11 @@ def parse(text: str, data: Mapping[str, Any] | None = None, params: Mapping[str,
     from splitc.language import Script
 
     script = Script(text)
-    return Problem._from_builder(lambda values: script.build(data, values), params, script.hold_data)
+    problem = Problem._from_builder(lambda values: script.build(data, values), params, script.hold_data)
+    return _with_warnings_logged(problem)
+
+
+def _with_warnings_logged(problem: Problem) -> Problem:
+    for warning in problem.model.warnings:
+        logging.getLogger("splitc").warning("%s", warning.render("warning"))
+    return problem

@@ -17,13 +17,13 @@ def load_problem(source: Source, display: Display) -> "Problem":
         raise OptionError(f"{source.model} is a plan, not a model", hint="run it with `splitc run`")
     data, params = assignments("--data", source.data), assignments("--set", source.params)
     from splitc.interop.formats import reader_of
-    from splitc.problem import load
+    from splitc.problem import read_problem
 
     if reader_of(source.model) is None:
-        import splitc.language  # noqa: F401  (load would import it, but after the collector has resumed)
+        import splitc.language  # noqa: F401  (reading would import it, but after the collector has resumed)
 
     resume_collector()
-    problem = load(source.model, data, params)
+    problem = read_problem(source.model, data, params)
     if not display.quiet:
         for warning in problem.model.warnings:
             terminal.err(warning.render("warning"))

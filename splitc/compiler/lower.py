@@ -208,6 +208,9 @@ def _labels(model: Model) -> dict[str, tuple[str, ...]]:
     return {name: next(iter(block.labellings)) for name, block in blocks.items() if len(block.labellings) == 1}
 
 
+_CONCAVE_PENALTIES = {"sqrt": "lp(x, 0.5)", "log": "log_sum(x, eps)"}
+
+
 def _require_usable(node: Apply, weights: Array) -> None:
     """A term is used through its gradient, or else through its prox, which needs a weight of the right sign."""
     function = node.function
@@ -217,6 +220,8 @@ def _require_usable(node: Apply, weights: Array) -> None:
         kind = "is not smooth" if function.full_domain else "is not defined everywhere"
         wanted = "maximised" if function.negated else "minimised"
         hint = f"check its sign; a term with the other sign must be smooth everywhere, as {_smooth_like(function)} is"
+        if function.name in _CONCAVE_PENALTIES:
+            hint = f"check its sign; as a penalty that favours zeros, write {_CONCAVE_PENALTIES[function.name]}"
         raise ModelError(f"'{term_label(node)}' {kind}, so it can only be {wanted}", node.location, hint)
     if not function.has_prox:
         hint = "give it a prox, or write it as a sum of a smooth term and a term that has one"

@@ -5,6 +5,7 @@ from splitc.compiler.naming import term_label
 from splitc.compiler.nonconvex_sets import KNOWN_SETS
 from splitc.errors import ModelError
 from splitc.interop.nested_bounds import has_conic_form
+from splitc.interop.nested_rewrites import rewrite_of
 from splitc.linalg.types import Array
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.curvature import Analysis, Known
@@ -14,7 +15,6 @@ _NEW_BLOCK = "for the inner part, write a new block and bound it by a constraint
 
 
 def broken_term(node: Expression, weights: Array, known: Analysis) -> ModelError:
-    lead = f"'{term_label(node)}' is neither convex by the rules nor smooth"
     if known(node).convex[weights != 0].all():
         assert isinstance(node, Apply)
         kind, wanted = ("concave", "maximised") if node.function.negated else ("convex", "minimised")
@@ -23,22 +23,39 @@ def broken_term(node: Expression, weights: Array, known: Analysis) -> ModelError
     culprit = _culprit(node, known)
     assert culprit is not None
     reason, hint = _reason(culprit, known)
-    return ModelError(f"{lead}: {reason}", culprit.location or node.location, hint)
+    term = "this term" if term_label(culprit) == term_label(node) else f"'{term_label(node)}'"
+    message = f"{term} is neither convex by the rules nor smooth: {reason}"
+    return ModelError(message, culprit.location or node.location, rewrite_of(culprit) or hint)
 
 
 def broken_constraint(constraint: Constraint, known: Analysis) -> ModelError:
-    lead = "this constraint is not convex, and is not one of the known sets"
+    lead = "this constraint is not convex by the rules, and is not one of the known sets"
     culprit = _culprit(constraint.expression, known)
     if culprit is None or constraint.relation is not Relation.NONPOSITIVE:
-        curved = next(node for node in reversed([*walk([constraint.expression])]) if isinstance(node, Apply | Product))
+        curved, hint = _misplaced(constraint, known), KNOWN_SETS
+        if constraint.relation is Relation.ZERO and culprit is None:
+            hint = f"an inequality is convex if it reads convex <= concave; {KNOWN_SETS}"
         if constraint.relation is not Relation.NONPOSITIVE:
             reason = f"'{constraint.relation.value}' takes affine sides, and '{term_label(curved)}' is not affine"
         else:
             reason = f"it needs convex <= concave, and '{term_label(curved)}' is on the wrong side"
-        return ModelError(f"{lead}: {reason}", constraint.location, KNOWN_SETS)
+            hint = f"check the direction of the inequality; {KNOWN_SETS}"
+        return ModelError(f"{lead}: {reason}", curved.location, rewrite_of(curved, constraint.relation) or hint)
     reason, hint = _reason(culprit, known)
     plain = isinstance(culprit, Add | Linear) or (isinstance(culprit, Apply) and not known.convex_atom(culprit))
-    return ModelError(f"{lead}: {reason}", culprit.location, KNOWN_SETS if plain else hint)
+    hint = rewrite_of(culprit, constraint.relation) or (KNOWN_SETS if plain else hint)
+    return ModelError(f"{lead}: {reason}", culprit.location, hint)
+
+
+def _misplaced(constraint: Constraint, known: Analysis) -> Expression:
+    """An outermost curved part, by way of the parts that are not convex."""
+    node = constraint.expression
+    while not isinstance(node, Apply | Product):
+        curved = [part for part in node.arguments if not (known(part).convex & known(part).concave).all()]
+        if not curved:
+            break
+        node = next((part for part in curved if not known(part).convex.all()), curved[-1])
+    return node
 
 
 def _culprit(root: Expression, known: Analysis) -> Expression | None:

@@ -121,6 +121,9 @@ def cov(X: Value) -> Value:
 @deferrable
 def sign(x: Value) -> Value:
     """-1, 0 or 1 for each entry of a constant."""
+    if isinstance(x, Expression):
+        hint = "write abs(x) for x * sign(x), x in {-1, 1} for an unknown sign, or tanh(x / eps) for a smooth step"
+        raise ModelError("sign takes a constant, but this depends on blocks", hint=hint)
     return as_constant(x).sign() if sp.issparse(x) else np.sign(as_dense(x))
 
 

@@ -1,0 +1,33 @@
+"""Gives a term written in Python the place of its call, as a term in a model file has its place."""
+
+import linecache
+import sys
+from collections.abc import Callable
+from functools import lru_cache, wraps
+
+from splitc.errors import Location
+from splitc.model.constants import Value
+from splitc.model.expression import Apply, Linear
+
+
+def with_call_site(function: Callable[..., Value]) -> Callable[..., Value]:
+    """A mistake in the call has a traceback. The place is for what only the compiler finds, long after the call."""
+
+    @wraps(function)
+    def call(*arguments: Value, **keywords: Value) -> Value:
+        node = result = function(*arguments, **keywords)
+        while isinstance(node, Linear) and not any(node is argument for argument in arguments):
+            node = node.argument
+        if isinstance(node, Apply) and node.location is None and not any(node is argument for argument in arguments):
+            caller = sys._getframe(1)
+            file, line = caller.f_code.co_filename, caller.f_lineno
+            node.location = _location(file, line, linecache.getline(file, line).rstrip(), function.__name__)
+        return result
+
+    return call
+
+
+@lru_cache(maxsize=1024)
+def _location(file: str, line: int, text: str, name: str) -> Location:
+    start = text.find(f"{name}(") if text.count(f"{name}(") == 1 else len(text) - len(text.lstrip())
+    return Location(file, line, start + 1, text)
