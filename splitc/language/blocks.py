@@ -33,6 +33,7 @@ def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbol
 
     def step(run: Run) -> None:
         members: list[Block] = []
+        entries = 0
         for number in turns(clauses, run):
             if clauses and not np.array_equal(run.turn[0], number):
                 hint = f"loop over range(K): the members are {name}[0], {name}[1], ..."
@@ -40,7 +41,8 @@ def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbol
             block = Block(tuple(size(run) for size in sizes), f"{name}[{number}]" if clauses else name, **attributes)
             block.location = location
             members.append(block)
-        require_memory(sum(block.size for block in members), f"block {name}")
+            entries += block.size
+            require_memory(entries, f"block {name}, up to its member {number},")
         run.model.blocks += members
         run.values[name] = members if clauses else members[0]
         run.model.outputs[name] = list(members) if clauses else members[0]

@@ -38,6 +38,8 @@ class FormulaCompiler:
         self._source, self._symbols = source, symbols
         self._within_constant = False
         self._called: list[str] = []  # declared functions in the current constant, which changes when they do
+        self._clauses: list[Clause] = []  # whose variables are in sight
+        self._body: list[list[Clause]] = []  # the loops that run in each turn of the innermost one
 
     def compile(self, node: syntax.Formula) -> Evaluator:
         while isinstance(node, syntax.Group):
@@ -50,8 +52,9 @@ class FormulaCompiler:
             return compile_node(self, node)
         # Only the outermost constant is remembered: its parts would keep their memory for nothing.
         self._within_constant, self._called = True, []
+        around, self._body = self._body, []  # its loops run once, not in each turn
         evaluate = compile_node(self, node)
-        self._within_constant = False
+        self._within_constant, self._body = False, around
         names = [name for name in node.names if name in self._symbols.defined]
         return remembered(evaluate, node, names + self._called)
 
@@ -60,14 +63,21 @@ class FormulaCompiler:
         """What is compiled in this context sees the loops' variables."""
         variables = self._symbols.loop_variables
         outer = len(variables)
-        clauses = []
+        clauses: list[Clause] = []
+        around, self._body = self._body, []
         for loop in loops:
-            fixed = loop.values.names.isdisjoint(variables)
+            for earlier in self._clauses:
+                earlier.steers |= earlier.variable in loop.values.names
             values = self._loop_values(loop.values)
-            clauses.append(Clause(len(variables), values, fixed, self._source.locate(loop.values)))
+            clauses.append(Clause(loop.variable.text, len(variables), values, self._source.locate(loop.values)))
             variables.append(loop.variable.text)
+            self._clauses.append(clauses[-1])
+        if clauses:
+            around.append(clauses)
+            self._body = clauses[-1].inner
         yield clauses
-        del variables[outer:]
+        self._body = around
+        del variables[outer:], self._clauses[outer:]
 
     def _loop_values(self, node: syntax.Formula) -> Evaluator:
         if isinstance(node, syntax.Call) and node.function.text == "range" and not node.keywords:

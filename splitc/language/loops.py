@@ -1,7 +1,7 @@
 """Unrolls `for` clauses, within the limit on turns."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from splitc.language.values import Value, described
 from splitc.model.constants import as_integer
 
 
-@dataclass(frozen=True)
+@dataclass
 class Clause:
+    variable: str
     slot: int
     values: Evaluator
-    fixed: bool  # the same values in each turn of the loops around it
     location: Location
+    steers: bool = False  # the values of a later clause, or of a loop in the body, depend on its variable
+    inner: list[list["Clause"]] = field(default_factory=list)  # of a loop's last clause: the loops in the body
 
 
 def lazy_range(*bounds: Value) -> range:
@@ -35,26 +37,39 @@ def turns(clauses: Sequence[Clause], run: Run) -> Iterator[int]:
     if not clauses:
         yield 0
         return
-    outside = run.repeats
-    slots = [clause.slot for clause in clauses]
-    settings: list[tuple[Value, ...]] = [()]
-    for clause in clauses:
-        choices, count = [], 0
-        for setting in settings:
-            run.turn.update(zip(slots, setting, strict=False))
-            values = _sequence(clause, run)
-            choices.append(values)
-            count += len(values)
-            _check_limit(run.turns_taken + (len(settings) * len(values) if clause.fixed else count), clause)
-        settings = [(*setting, value) for setting, values in zip(settings, choices, strict=True) for value in values]
-    repeats = len(settings) * (outside if all(clause.fixed for clause in clauses) else 1)
-    _check_limit(repeats, clauses[-1])
-    run.turns_taken += len(settings)
-    run.repeats = repeats
-    for number, setting in enumerate(settings):
-        run.turn.update(zip(slots, setting, strict=True))
+    taken = run.turns_taken
+    _count(clauses, run, taken)
+    run.turns_taken = taken  # a loop inside a clause's values has only been rehearsed
+    for number, _ in enumerate(_settings(clauses, run)):
+        run.turns_taken += 1
         yield number
-    run.repeats = outside
+
+
+def _settings(clauses: Sequence[Clause], run: Run) -> Iterator[None]:
+    clause, *later = clauses
+    for value in _sequence(clause, run):
+        run.turn[clause.slot] = value
+        if later:
+            yield from _settings(later, run)
+        else:
+            yield
+
+
+def _count(clauses: Sequence[Clause], run: Run, before: int) -> int:
+    """The turns of a loop and of those in its body. `before` is how many the model is sure to take besides."""
+    clause, *later = clauses
+    values = _sequence(clause, run)
+    count = len(values)  # each value costs a turn, even if a later clause is empty
+    _check_limit(before + count, clause)
+    for value in values if clause.steers else values[:1]:
+        run.turn[clause.slot] = value
+        if later:
+            more = max(_count(later, run, before + count - 1) - 1, 0)
+        else:
+            more = sum(_count(loop, run, before + count) for loop in clause.inner)
+        count += more if clause.steers else more * len(values)
+        _check_limit(before + count, later[0] if later else clause.inner[0][0] if clause.inner else clause)
+    return count
 
 
 def _sequence(clause: Clause, run: Run) -> Sequence[Value]:

@@ -42,10 +42,19 @@ def _number_power(base: float, exponent: float) -> float:
     if base == 0 and exponent < 0:
         raise ZeroDivisionError
     if base and math.isfinite(base * exponent) and exponent * math.log10(abs(base)) > limits.POWER_DIGITS:
-        raise ModelError(f"this power is over the limit of 1e{limits.POWER_DIGITS} for a constant")
+        raise ModelError(limits.TOO_HIGH)
     if base < 0 and math.isfinite(exponent) and exponent != int(exponent):
         raise ModelError(f"a negative number ({base}) has no real power {exponent:g}")
     return base**exponent
+
+
+def _power(base: Value, exponent: Value) -> Value:
+    result = arithmetic.power(base, exponent)
+    if isinstance(result, np.ndarray | float) and np.isinf(result).any():
+        base, exponent = dense(base, "a power"), dense(exponent, "a power")
+        if (np.isinf(result) & np.isfinite(base) & np.isfinite(exponent) & (base != 0)).any():
+            raise ModelError(limits.TOO_HIGH)
+    return result
 
 
 def _entrywise(symbol: str, operation: Binary, left: Value, right: Value) -> Value:
@@ -71,7 +80,7 @@ BINARY: dict[str, Binary] = {
     "@": lambda left, right: arithmetic.matmul(numeric(left), numeric(right)),
     "//": _rounding("//", operator.floordiv),
     "%": _rounding("%", operator.mod),
-    **dict.fromkeys(("^", "**"), _either(_number_power, arithmetic.power)),
+    **dict.fromkeys(("^", "**"), _either(_number_power, _power)),
 }
 
 

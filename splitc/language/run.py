@@ -41,16 +41,15 @@ class Run:
     values: dict[str, Value] = field(default_factory=dict)
     turn: dict[int, Value] = field(default_factory=dict)  # the loop variables, by slot
     turns_taken: int = 0
-    repeats: int = 1  # how often the enclosing loops will come to this point
     files: list[Loaded] = field(default_factory=list)  # read by the current statement
 
-    def read(self, path: Path, options: dict[str, object]) -> Value:
+    def read(self, path: Path, options: dict[str, object], load: Callable[..., Loaded] = load_file) -> Value:
         """The value in a file, or a family for a pattern."""
         is_pattern = "*" in str(path.relative_to(self.folder) if path.is_relative_to(self.folder) else path)
-        key = path.absolute(), repr(sorted(options.items()))
+        key = path.absolute(), repr((load.__name__, sorted(options.items())))
         if key not in self.memory.files:
             paths = expand_pattern(path) if is_pattern else [path]
-            read: Callable[..., Loaded] = load_shard if is_pattern and not options else load_file
+            read: Callable[..., Loaded] = load_shard if is_pattern and not options else load
             self.memory.files[key] = [read(each, **options) for each in paths]
         files = self.memory.files[key]
         self.files += files

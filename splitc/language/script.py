@@ -10,6 +10,7 @@ import numpy as np
 from splitc.data import decode_text
 from splitc.errors import DataError, ModelError, did_you_mean
 from splitc.language.failures import located
+from splitc.language.limits import MODEL_BYTES
 from splitc.language.parser import parse_model
 from splitc.language.run import Memory, Run
 from splitc.language.source import Source
@@ -35,9 +36,13 @@ class Script:
     @classmethod
     def read(cls, path: str | Path) -> "Script":
         try:
-            raw = Path(path).read_bytes()
+            with open(path, "rb") as stream:
+                raw = stream.read(MODEL_BYTES + 1)
         except (OSError, ValueError) as error:
             raise ModelError(f"cannot read the model {path}: {getattr(error, 'strerror', error)}") from None
+        if len(raw) > MODEL_BYTES:
+            message = f"{path} is over the limit of {MODEL_BYTES // 10**6} MB for a model"
+            raise ModelError(message, hint='data belongs in a file of its own: data A = load("A.csv")')
         return cls(decode_text(raw, str(path))[0], str(path), Path(path).parent)
 
     @property
