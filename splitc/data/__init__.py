@@ -1,10 +1,19 @@
 """Read data files into float64 arrays, and write files whole."""
 
 from splitc.data.atomic import write_whole
-from splitc.data.files import load_file
+from splitc.data.files import load_file, load_replacement
 from splitc.data.loaded import Loaded
 from splitc.data.memory import memory_limit, require_memory
 from splitc.data.patterns import expand_pattern
 from splitc.data.text import decode_text
 
-__all__ = ["Loaded", "decode_text", "expand_pattern", "load_file", "memory_limit", "require_memory", "write_whole"]
+__all__ = [
+    "Loaded",
+    "decode_text",
+    "expand_pattern",
+    "load_file",
+    "load_replacement",
+    "memory_limit",
+    "require_memory",
+    "write_whole",
+]

@@ -9,6 +9,26 @@ _NAN = frozenset({"nan", "-nan", "+nan"})
 _TO_PYTHON = str.maketrans("−–dD", "--ee", " \u00a0\u2009\u202f'’")
 # Digits with signs around them and at most one letter: an amount, a date, or a number with a typing slip.
 _NUMBER_LIKE = re.compile(r"[\W_]*\d[\d\W_]*(?:[^\W\d_][\d\W_]*)?")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．＋－ｅＥ", "0123456789.+-eE")
+_ERROR_VALUE = re.compile(r"#(?:DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+
+
+class StoredNumber(str):
+    """A cell that its file stores as a number, so that no decimal mark applies to it."""
+
+    __slots__ = ()
+
+
+class FaultyCell(str):
+    """A cell that is known to be neither a number nor a name, such as a date."""
+
+    problem: str
+    hint: str
+
+    def __new__(cls, text: str, problem: str, hint: str) -> "FaultyCell":
+        cell = super().__new__(cls, text)
+        cell.problem, cell.hint = problem, hint
+        return cell
 
 
 def _number_pattern(mark: str, other_mark: str) -> re.Pattern[str]:
@@ -20,9 +40,16 @@ def _number_pattern(mark: str, other_mark: str) -> re.Pattern[str]:
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
+def _narrow(cell: str) -> str:
+    """East Asian keyboards type full-width signs. The comma is left: it would need the same care as a decimal mark."""
+    return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+
+
 def parse_number(cell: str, mark: str) -> float | None:
     """The value of a cell whose decimal mark is `mark`, or None if it is not a number."""
-    if not _NUMBER[mark].fullmatch(cell):
+    if isinstance(cell, StoredNumber):
+        return float(cell)
+    if not _NUMBER[mark].fullmatch(cell := _narrow(cell)):
         return None
     digits = cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", ".")
     try:
@@ -33,7 +60,7 @@ def parse_number(cell: str, mark: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+    return any(pattern.fullmatch(_narrow(cell)) for pattern in _NUMBER.values())
 
 
 def is_missing(cell: str) -> bool:
@@ -42,7 +69,9 @@ def is_missing(cell: str) -> bool:
 
 def resembles_number(cell: str) -> bool:
     """Whether the cell is too like a number to be taken for a column's name without asking."""
-    return is_number(cell) or bool(_NUMBER_LIKE.fullmatch(cell))
+    if isinstance(cell, FaultyCell):
+        return bool(cell)
+    return is_number(cell) or bool(_NUMBER_LIKE.fullmatch(cell) or _ERROR_VALUE.fullmatch(cell))
 
 
 def is_complex(cell: str) -> bool:
@@ -56,8 +85,8 @@ def is_complex(cell: str) -> bool:
 def evident_mark(cells: Iterable[str], enough: int = 100) -> str | None:
     """The decimal mark shown by the cells that can be read in only one way: 1,5 and 6,000.0 but not 1,234."""
     votes: Counter[str] = Counter()
-    for cell in cells:
-        if "." in cell or "," in cell:
+    for cell in map(_narrow, cells):
+        if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
             if len(marks) == 1:
                 votes[marks[0]] += 1

@@ -1,10 +1,9 @@
 """Choose the columns of a table."""
 
-import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from splitc.data.layout import Layout, numbers_the_rows
+from splitc.data.layout import Layout, canonical, numbers_the_rows
 from splitc.data.loaded import listing, quoted
 from splitc.data.options import Options, Pick
 from splitc.errors import DataError, did_you_mean
@@ -18,15 +17,17 @@ class Selection:
     index_dropped: bool
 
 
-def select_columns(layout: Layout, cells_of: Callable[[int], list[str]], name: str, options: Options) -> Selection:
+def select_columns(layout: Layout, cells_of: Callable[[int], Iterable[str]], name: str, options: Options) -> Selection:
     """The columns that the options pick. Their positions count from the first column that is not margin or index."""
     names, first = layout.names, 0
     if names or not options.keeps_missing:
         while first < layout.width - 1 and not (names and names[first]) and not any(cells_of(first)):
             first += 1
-    labels = cells_of(first) if names and names[first] in _UNNAMED and first < layout.width - 1 else []
+    labels = list(cells_of(first)) if names and names[first] in _UNNAMED and first < layout.width - 1 else []
     index_dropped = bool(labels) and numbers_the_rows(labels)
     available = list(range(first + index_dropped, layout.width))
+    if options.column and options.inherited and len(available) == 1:
+        return Selection(available, index_dropped)
     if options.picks:
         return Selection([_locate(pick, available, names, name) for pick in options.picks], index_dropped)
     dropped = {_locate(pick, available, names, name) for pick in options.drop or ()}
@@ -52,7 +53,8 @@ def _locate(pick: Pick, available: list[int], names: list[str] | None, name: str
             f"{name} has no header, so no column {quoted(pick)}",
             hint="pick by position, from 0, or add header=true if the first row holds names",
         )
-    matches = [position for position in available if _canonical(names[position]) == _canonical(pick)]
+    alike = [position for position in available if canonical(names[position]) == canonical(pick)]
+    matches = [position for position in alike if names[position] == pick] or alike
     if len(matches) > 1:
         raise DataError(f"{name} has {len(matches)} columns named {quoted(pick)}", hint="pick by position, from 0")
     if not matches:
@@ -62,8 +64,3 @@ def _locate(pick: Pick, available: list[int], names: list[str] | None, name: str
             hint = 'if these names look garbled, give the encoding, as in encoding="cp1251"'
         raise DataError(f"{name} has no column {quoted(pick)}; it has {listing(known)}", hint=hint)
     return matches[0]
-
-
-def _canonical(column_name: str) -> str:
-    """Accents and spaces that look the same compare the same."""
-    return " ".join(unicodedata.normalize("NFC", column_name).split())

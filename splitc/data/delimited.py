@@ -1,21 +1,19 @@
 """Read a table from a text file."""
 
 import re
-from itertools import chain, islice
+from itertools import islice
 from typing import BinaryIO
 
-import numpy as np
-
-from splitc.data.cells import evident_mark, is_number
-from splitc.data.columns import select_columns
+from splitc.data.bulk import read_in_bulk
+from splitc.data.cells import is_number
 from splitc.data.grid import Table
 from splitc.data.layout import HEAD_ROWS, Layout, Row, find_layout
+from splitc.data.libsvm import looks_like_libsvm
 from splitc.data.loaded import Loaded, quoted
 from splitc.data.options import Options
 from splitc.data.splitting import (
     COMMENT,
     SEPARATOR_NAMES,
-    SPACES,
     detect_separator,
     has_content,
     split_line,
@@ -25,17 +23,39 @@ from splitc.data.text import decode_text, read_all
 from splitc.errors import DataError
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"])"?[,;\t]*')  # a first line that Excel understands
+_FIRST_LINES = HEAD_ROWS + 10
 
 
 def read_delimited(stream: BinaryIO, name: str, options: Options) -> Loaded:
     text, encoding = decode_text(read_all(stream), name, options.encoding)
-    lines = text.split("\n")
+    lines = _first_lines(text)
+    try:
+        return _read_text(text, lines, encoding, name, options)
+    except DataError:
+        sample = list(islice(filter(has_content, lines), 5))
+        if sample and all(map(looks_like_libsvm, sample)):
+            raise DataError(f"{name} looks like a LIBSVM file, not a table", hint='add format="libsvm"') from None
+        raise
+
+
+def _first_lines(text: str) -> list[str]:
+    """Enough lines to find the layout. Splitting all of a large file would take as long as reading it."""
+    lines: list[str] = []
+    start = with_content = 0
+    while with_content < _FIRST_LINES and (end := text.find("\n", start)) >= 0:
+        lines.append(text[start:end])
+        with_content += has_content(lines[-1]) and bool(lines[-1].strip(',;|\t "'))
+        start = end + 1
+    has_long_cells = any(line.count('"') % 2 for line in lines)
+    return text.split("\n") if with_content < _FIRST_LINES or has_long_cells else lines
+
+
+def _read_text(text: str, lines: list[str], encoding: str, name: str, options: Options) -> Loaded:
     if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
-        lines[0] = ""
+        text, lines = text[len(lines[0]) :], ["", *lines[1:]]
     given = options.delimiter or (declared[1] if declared else None)
     separator = given or detect_separator(lines, name, options.decimal)
-    rows = split_rows(lines, separator, name)
-    head = list(islice(rows, HEAD_ROWS))
+    head = list(islice(split_rows(lines, separator, name), HEAD_ROWS))
     _name_row_labels(head, lines, separator)
     layout = find_layout(head, name, options, _comment_above(head, lines, separator))
     if separator == "," and not given and not options.decimal:
@@ -43,33 +63,11 @@ def read_delimited(stream: BinaryIO, name: str, options: Options) -> Loaded:
     split_note = f"{SEPARATOR_NAMES.get(separator) or quoted(separator)}-separated" if layout.width > 1 else ""
     # Semicolons come from the places where 1.234 is a thousand and more.
     table = Table(name, options, layout, (encoding, split_note), points_are_decimal=separator != ";")
-    return _read_clean(table, head, lines, separator) or table.read([*head, *rows])
-
-
-def _read_clean(table: Table, head: list[Row], lines: list[str], separator: str) -> Loaded | None:
-    """The fast path, for a body of finite plain numbers. None leaves the file to the careful path."""
-    body = head[table.layout.first_data :]
-    mark = table.options.decimal or (
-        "." if table.points_are_decimal else evident_mark(chain.from_iterable(row.cells for row in body))
-    )
-    if not body or mark != "." or len(separator) > 1:
-        return None
-    content = list(filter(has_content, lines[body[0].number - 1 :]))
-    if not all(map(str.isascii, content)):
-        return None
-    try:
-        matrix = np.loadtxt(content, delimiter=None if separator == SPACES else separator, comments=None, ndmin=2)
-    except ValueError:
-        return None
-    if matrix.shape != (len(content), table.layout.width) or not np.isfinite(matrix).all():
-        return None
-
-    def cells_of(position: int) -> list[str]:
-        between = None if separator == SPACES else separator
-        return [line.split(between, position + 1)[position].strip() for line in content]
-
-    selection = select_columns(table.layout, cells_of, table.name, table.options)
-    return table.result(matrix[:, selection.positions], selection)
+    if first_rows := head[layout.first_data :]:
+        start = sum(len(line) + 1 for line in lines[: first_rows[0].number - 1])
+        if loaded := read_in_bulk(table, first_rows, text[start:], separator):
+            return loaded
+    return table.read([*head, *islice(split_rows(text.split("\n"), separator, name), len(head), None)])
 
 
 def _name_row_labels(head: list[Row], lines: list[str], separator: str) -> None:

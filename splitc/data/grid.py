@@ -3,16 +3,17 @@
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
-from splitc.data.cells import evident_mark, is_complex, is_missing, is_number, parse_number
+from splitc.data.cells import FaultyCell, StoredNumber, evident_mark, is_complex, is_missing, is_number, parse_number
 from splitc.data.columns import Selection, select_columns
 from splitc.data.layout import Layout, Row
 from splitc.data.loaded import MISSING_HINT, Loaded, describe, quoted
 from splitc.data.options import Options
+from splitc.data.totals import holds_sums, totals_label
 from splitc.errors import DataError
 
 _PLAIN_CHARACTERS = {".": re.compile(r"[-+0-9.eE]*"), ",": re.compile(r"[-+0-9,eE]*")}
@@ -32,13 +33,30 @@ class Table:
     def read(self, rows: list[Row]) -> Loaded:
         """The picked columns of `rows`: all the grid's rows that are not blank, its title and header too."""
         body = rows[self.layout.first_data :]
+        footer = body.pop() if body and self._ends_in_totals(body) else None
         if not body:
             raise DataError(f"{self.name} has a header but no rows of data")
         self._refuse_ragged(body)
         selection = select_columns(self.layout, lambda i: [row.cells[i] for row in body], self.name, self.options)
         mark = self.options.decimal or self._decimal_mark(body, selection.positions)
-        columns = [self._column(body, position, mark) for position in selection.positions]
-        return self.result(np.column_stack(columns), selection, mark)
+        matrix = np.column_stack([self._column(body, position, mark) for position in selection.positions])
+        if footer is None:
+            return self.result(matrix, selection, mark)
+        cells = [footer.cells[i] if i < len(footer.cells) else "" for i in selection.positions]
+        if not self.options.totals and not holds_sums(cells, matrix, mark):
+            label = quoted(totals_label(footer.cells) or "")
+            raise DataError(
+                f"{self.name}: row {footer.number} is labelled {label}, but does not hold the sums of the rows above",
+                hint="add totals=true to skip it, or totals=false to read it as data",
+            )
+        return replace(self, notes=(*self.notes, "row of totals skipped")).result(matrix, selection, mark)
+
+    def column(self, cells: list[tuple[int, str]], position: int) -> np.ndarray:
+        """The numbers in one column of text, whose cells come with their row numbers."""
+        names = self.layout.names
+        alone = replace(self, layout=Layout(0, 0, 1, names and [names[position]]))
+        body = [Row(number, [cell], position) for number, cell in cells]
+        return alone._column(body, 0, self.options.decimal or alone._decimal_mark(body, [0]))
 
     def result(self, matrix: np.ndarray, selection: Selection, mark: str = ".") -> Loaded:
         names, title_rows = self.layout.names, self.layout.title_rows
@@ -53,6 +71,12 @@ class Table:
         )
         return Loaded(value, self.name, tuple(names[i] for i in selection.positions) if names else None, detected)
 
+    def _ends_in_totals(self, body: list[Row]) -> bool:
+        if self.options.totals is not None:
+            return self.options.totals
+        label = totals_label(body[-1].cells) if len(body) > 2 else None
+        return label is not None and not any(label in row.cells for row in body[:-1])  # else it is a category
+
     def _refuse_ragged(self, body: list[Row]) -> None:
         width = self.layout.width
         for row in body:
@@ -60,7 +84,7 @@ class Table:
                 count = len(row.cells)
                 problem = "is missing" if count < width else "is one too many"
                 raise DataError(
-                    f"{self._place(row, min(count, width))} {problem}: "
+                    f"{self.place(row, min(count, width))} {problem}: "
                     f"the row has {count} cell{'s' * (count > 1)}, but the table has {width}",
                     hint='start a note with #; if the row was split wrongly, set delimiter= or decimal=","',
                 )
@@ -74,9 +98,9 @@ class Table:
         for row in body:
             for i in positions:
                 cell = row.cells[i]
-                if any(mark in cell for mark in doubtful) and is_number(cell):
+                if any(mark in cell for mark in doubtful) and is_number(cell) and not isinstance(cell, StoredNumber):
                     readings = " or ".join(f"{parse_number(cell, mark):.15g}" for mark in ".,")
-                    raise DataError(f"{self._place(row, i)}: {quoted(cell)} may be {readings}", hint=_DECIMAL_HINT)
+                    raise DataError(f"{self.place(row, i)}: {quoted(cell)} may be {readings}", hint=_DECIMAL_HINT)
         return elsewhere or "."
 
     def _column(self, body: list[Row], position: int, mark: str) -> np.ndarray:
@@ -90,6 +114,8 @@ class Table:
 
     def _number(self, row: Row, position: int, mark: str) -> float:
         cell = row.cells[position]
+        if isinstance(cell, FaultyCell):
+            raise DataError(f"{self.place(row, position)}: {_shown(cell)} {cell.problem}", hint=cell.hint)
         value = parse_number(cell, mark)
         if value is not None and (math.isfinite(value) or "inf" in cell.lower()):
             return value
@@ -108,9 +134,13 @@ class Table:
             problem, hint = "is not a number", "correct the cell, or leave out a column of text with drop= or columns="
             if self.layout.names is None and self.options.header is None:
                 hint += "; header=true reads the first row as names"
-        raise DataError(f"{self._place(row, position)}: {quoted(cell) if cell else 'the cell'} {problem}", hint=hint)
+        raise DataError(f"{self.place(row, position)}: {_shown(cell)} {problem}", hint=hint)
 
-    def _place(self, row: Row, position: int) -> str:
+    def place(self, row: Row, position: int) -> str:
         names = self.layout.names or []
         label = f" ({quoted(names[position])})" if position < len(names) and names[position] else ""
-        return f"{self.name}: row {row.number}, column {position + 1}{label}"
+        return f"{self.name}: {row.place(position)}{label}"
+
+
+def _shown(cell: str) -> str:
+    return quoted(cell) if cell else "the cell"

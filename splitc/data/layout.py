@@ -1,10 +1,11 @@
 """Find the title, the header and the first row of data at the top of a grid of cells."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from splitc.data.cells import is_missing, resembles_number
+from splitc.data.cells import is_missing, is_number, resembles_number
 from splitc.data.loaded import quoted
 from splitc.data.options import Options
 from splitc.errors import DataError
@@ -17,6 +18,10 @@ _HEADER_HINT = "add header=true if that row holds the names of the columns, or h
 class Row(NamedTuple):
     number: int  # as an editor or a spreadsheet shows it
     cells: list[str]
+    margin: int = 0  # the columns of the file to the left of the first cell
+
+    def place(self, position: int) -> str:
+        return f"row {self.number}, column {self.margin + position + 1}"
 
     @property
     def used_width(self) -> int:
@@ -54,6 +59,11 @@ def find_layout(head: list[Row], name: str, options: Options, comment: Row | Non
     return Layout(first, first, top.full_width if options.keeps_missing else top.width, None)
 
 
+def canonical(name: str) -> str:
+    """What is left of a name without letter case, spacing, and the ways to encode an accent."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
 def numbers_the_rows(cells: list[str]) -> bool:
     """Whether the cells count from 0 or from 1, in any order."""
     return any(set(cells) == set(map(str, range(start, start + len(cells)))) for start in (0, 1))
@@ -77,9 +87,12 @@ class _Top:
 
     def header_position(self) -> int | None:
         candidates = self.head[: self.first_clean + 1]
-        for position, row in enumerate(candidates):
-            if self._spans_table(row) and set(self.options.column_names) & set(row.cells):
-                return position
+        for spelling in (str, canonical):
+            wanted = set(map(spelling, self.options.column_names))
+            naming = [i for i, row in enumerate(candidates) if wanted.intersection(map(spelling, row.cells))]
+            naming = [i for i in naming if self._spans_table(candidates[i])]
+            if naming:  # a title may be the name of a column too
+                return next((i for i in naming if not self._is_padded_title(candidates[i])), naming[0])
         if not self.numeric:
             return 0 if len(self.head) > 1 and self._spans_table(self.head[0]) else None
         if self._has_empty_corner(self.first_clean):
@@ -124,7 +137,7 @@ class _Top:
             return  # it is reported as a ragged row
         for i in self.numeric:
             if not (resembles_number(row.cells[i]) or is_missing(row.cells[i])):
-                message = f"row {row.number}, column {i + 1}: {quoted(row.cells[i])} is text in a row of numbers"
+                message = f"{row.place(i)}: {quoted(row.cells[i])} is text in a row of numbers"
                 raise DataError(f"{self.name}: {message}", hint=_HEADER_HINT)
         if _labels_columns(self._numeric_cells(row), [cell for other in below for cell in self._numeric_cells(other)]):
             raise DataError(f"{self.name}: row {row.number} counts up by one, as a header might", hint=_HEADER_HINT)
@@ -137,7 +150,7 @@ class _Top:
         if above.number + 1 == row.number and is_full and self._is_words(above) and not is_prose:
             column = next(i for i in self.numeric if row.cells[i])
             raise DataError(
-                f"{self.name}: row {row.number}, column {column + 1}: {quoted(row.cells[column])} is not a number, "
+                f"{self.name}: {row.place(column)}: {quoted(row.cells[column])} is not a number, "
                 f"and row {above.number} looks like the header",
                 hint="correct the cell, or add header=true to skip both rows",
             )
@@ -146,6 +159,8 @@ class _Top:
         return [row.cells[i] for i in self.numeric if i < len(row.cells)]
 
     def _is_clean_data(self, row: Row) -> bool:
+        if self._is_padded_title(row) and not (is_number(row.cells[0]) or is_missing(row.cells[0])):
+            return False  # a date under the title
         cells = self._numeric_cells(row)
         return row.fits(self.width) and any(cells) and all(resembles_number(c) or is_missing(c) for c in cells)
 

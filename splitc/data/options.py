@@ -12,7 +12,14 @@ Pick = str | int  # a column's name or position
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
 # What other libraries call the same options.
-_SYNONYMS = {"sep": "delimiter", "separator": "delimiter", "usecols": "columns", "na_values": "missing"}
+_SYNONYMS = {
+    "sep": "delimiter",
+    "separator": "delimiter",
+    "usecols": "columns",
+    "na_values": "missing",
+    "sheet_name": "sheet",
+    "zero_based": "first_index",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,11 @@ class Options:
     header: bool | None = None
     missing: str | None = None
     key: str | None = None
+    totals: bool | None = None
+    sheet: Pick | None = None
+    first_index: int | None = None
+    features: int | None = None
+    inherited: bool = False  # they were written for the file that this one replaces
 
     @property
     def keeps_missing(self) -> bool:
@@ -84,6 +96,16 @@ def _one_pick(value: object) -> tuple[Pick, ...] | None:
     return picks if picks and len(picks) == 1 else None
 
 
+def _sheet(value: object) -> Pick | None:
+    picks = _one_pick(value)
+    return picks[0] if picks else None
+
+
+def _count(value: object) -> int | None:
+    pick = _sheet(value)
+    return pick if isinstance(pick, int) and pick > 0 else None
+
+
 def _text(value: object) -> str | None:
     return value if isinstance(value, str) and value else None
 
@@ -108,4 +130,8 @@ _CHECKS: dict[str, tuple[Callable[[object], Any], str]] = {
     "header": (_truth, "true or false"),
     "missing": (lambda value: value if value in ("nan", "error") else None, '"nan" or "error"'),
     "key": (_text, "the name of an array"),
+    "totals": (_truth, "true or false"),
+    "sheet": (_sheet, "a sheet's name or whole position"),
+    "first_index": (lambda value: int(value == 1) if value in (0, 1) else None, "0 or 1"),
+    "features": (_count, "a positive whole number"),
 }

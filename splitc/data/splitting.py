@@ -15,15 +15,15 @@ SPACES = " "  # as a separator: any run of spaces and tabs
 SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "space"}  # the first wins a tie
 
 # A spreadsheet's error value starts with # too, but it is a cell.
-COMMENT = re.compile(r"[ \t]*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#{3,}[,;\t][-\d])|%|//)")
-_PADDING = " \t\f\v\u00a0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+COMMENT = re.compile(r"[ \t]*(?:#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#{3,}[,;\t][-\d])|%|//|```)")
+PADDING = " \t\f\v\u00a0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _WORD = re.compile(r"[^ \t]+")  # str.split would also split at the no-break space in 1 234
 _MOST_LINES_IN_A_CELL = 200
 _SAMPLE_LINES = 60
 
 
 def has_content(line: str) -> bool:
-    return bool(line.strip(_PADDING)) and not COMMENT.match(line)
+    return bool(line.strip(PADDING)) and not COMMENT.match(line)
 
 
 def split_rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
@@ -46,13 +46,13 @@ def split_line(line: str, separator: str) -> list[str] | None:
     """The cells of a line, or None if it ends inside a quoted cell."""
     if '"' not in line:
         cells = _WORD.findall(line) if separator == SPACES else line.split(separator)
-        return [cell.strip(_PADDING) for cell in cells]
+        return [cell.strip(PADDING) for cell in cells]
     if separator == SPACES:
         line = line.strip(" \t")
     cells, position = [], 0
     while match := _cell_pattern(separator).match(line, position):
         cell = match["bare"] if match["quoted"] is None else match["quoted"].replace('""', '"')
-        cells.append(cell.strip(_PADDING))
+        cells.append(cell.strip(PADDING))
         if not match["separator"]:
             return cells
         position = match.end()

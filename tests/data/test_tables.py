@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from splitc.data import delimited, grid
+from splitc.data import bulk, delimited, grid
+from splitc.errors import DataError
 
 TABLE = np.array([[1.5, -2.0], [3.25, 4.0], [0.5, 6000.0]])
 BODY = "1.5,-2\n3.25,4\n0.5,6000\n"
@@ -13,6 +14,10 @@ SAVED = {
     "plain": BODY,
     "windows": "\ufeffhöhe,Breite\r\n1.5,-2\r\n3.25,4\r\n0.5,6000\r\n\r\n",
     "bom_without_header": "\ufeff" + BODY.strip(),
+    "markdown_fence": f"```csv\n{BODY}```\n",
+    "full_width": "１．５,－２\n3.25,4\n0.5,6000\n",
+    "dated_title": "Results,\n2024-01-02,\na,b\n" + BODY,
+    "totals": "a,b\n" + BODY + "Total,6002\n",
     "old_mac": BODY.replace("\n", "\r"),
     "gzipped": gzip.compress(BODY.encode()),
     "utf16_tabs": ("a,b\n" + BODY).replace(",", "\t").encode("utf-16"),
@@ -75,6 +80,13 @@ PEOPLE = 'name,age,bmi,y\n"Lee, A",30,21.5,1\nBo Ng,40,25,0\n'
         (PEOPLE, {"columns": ["bmi", "age"]}, [[21.5, 30], [25, 40]]),
         (PEOPLE, {"columns": np.array([1.0, -1.0])}, [[30, 1], [40, 0]]),
         (PEOPLE, {"column": 2.0}, [21.5, 25]),
+        ("Unit  Price,b\n1,2\n", {"column": "unit_price"}, [1]),
+        ("n,v\np,1\nq,2\nTOTAL:,3\n", {"column": "v"}, [1, 2]),
+        ("n,v\nTotal,1\nq,2\nTotal,3\n", {"column": "v"}, [1, 2, 3]),
+        ("n,v\np,1\nq,2\nTotal,3\n", {"column": "v", "totals": False}, [1, 2, 3]),
+        ("1\n2\n3\n", {"totals": True}, [1, 2]),
+        ("x,X\n1,2\n", {"column": "X"}, [2]),
+        ("Sales,\nsales,b\n1,2\n", {"column": "Sales "}, [1]),
         (PEOPLE, {"column": np.array(2.0)}, [21.5, 25]),
         (PEOPLE, {"drop": ["name", 3]}, [[30, 21.5], [40, 25]]),
         ("Al,1,2\nBo,3,4\n", {"drop": 0}, [[1, 2], [3, 4]]),
@@ -107,6 +119,7 @@ def test_shapes_picks_and_options(load, content, options, expected):
         ("x\n1,5\n3,25\n", "delimiter", ",", [[1, 5], [3, 25]]),
         ("1,05\n3,25\n", "decimal", ",", [1.05, 3.25]),
         ("1,5\n2\n3\n", "decimal", ",", [1.5, 2, 3]),
+        ("a,b\n1,2\n3,4\nMean,3\n", "totals", True, [[1, 2], [3, 4]]),
         ("id,2019\n7,1\n", "header", True, [7, 1]),
         ("0,1\n0.5,1.5\n", "header", 1.0, [0.5, 1.5]),
         ("0,1\n0.5,1.5\n", "header", False, [[0, 1], [0.5, 1.5]]),
@@ -127,6 +140,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(load, refusal, conte
         ("a,width\n1,2\n3,\n5,6\n", {}, "row 3, column 2 ('width'): the cell is empty"),
         ("1,2\n\n# note\nNaN,4\n", {}, "row 4, column 1: 'NaN' is a missing value"),
         ("1,2\n#N/A,4\n", {}, "row 2, column 1"),
+        ("#REF!\n1\n2\n", {}, "row 1, column 1"),
         ("a,b\n1,oops\n3,4\n", {}, "row 2, column 2 ('b'): 'oops' is not a number"),
         ("a,b\n1,2\na,b\n3,4\n", {}, "row 3, column 1"),
         ("name,v\nAl,unknown\nBo,2\n", {"column": 1}, "row 2, column 2: 'unknown'"),
@@ -146,7 +160,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(load, refusal, conte
         ("", {}, "no data"),
         ("a,b\n", {}, "'a' is not a number"),
         ("a,b\n", {"column": "a"}, "no rows of data"),
-        (PEOPLE, {"column": "BMI"}, "did you mean 'bmi'?"),
+        (PEOPLE, {"column": "bmj"}, "did you mean 'bmi'?"),
         (PEOPLE, {"column": 4}, "0 to 3"),
         (PEOPLE, {"column": 1.5}, "whole position"),
         (PEOPLE, {"colums": [1]}, "did you mean 'columns'?"),
@@ -165,15 +179,48 @@ def test_a_fault_is_named(refusal, content, options, words):
 
 
 @pytest.mark.parametrize("separator", [",", "\t", ";", " "])
-def test_the_fast_and_the_careful_path_give_the_same_numbers(load, monkeypatch, separator):
+@pytest.mark.parametrize("library", ["numpy", "arrow"])
+def test_the_fast_and_the_careful_path_give_the_same_numbers(load, monkeypatch, separator, library):
+    if library == "arrow":
+        monkeypatch.setattr(bulk, "ARROW_FROM_CHARACTERS", 0)
+        monkeypatch.delattr(bulk, "_with_numpy")
     rng = np.random.default_rng(0)
     numbers = rng.normal(size=(500, 3)) * 10.0 ** rng.integers(-300, 300, size=(500, 3))
-    content = pd.DataFrame(numbers, columns=list("abc")).to_csv(sep=separator, index=separator != " ")
+    content = pd.DataFrame(numbers, columns=list("abc")).to_csv(
+        sep=separator, index=separator != " ", decimal=".,"[separator == ";"]
+    )
     with monkeypatch.context() as patch:
         patch.delattr(grid.Table, "read")
         fast = load(content, drop=["b"])
-    monkeypatch.setattr(delimited, "_read_clean", lambda *arguments: None)
+    monkeypatch.setattr(delimited, "read_in_bulk", lambda *arguments: None)
     careful = load(content, drop=["b"])
     assert_array_equal(fast.value, numbers[:, [0, 2]])
     assert_array_equal(careful.value, fast.value)
     assert (careful.detected, careful.columns) == (fast.detected, fast.columns)
+
+
+LONG = "id,a,b\n" + "".join(f"p{i},{i}.5,{-i}\n" for i in range(300))
+
+
+@pytest.mark.parametrize("content", [LONG, LONG.replace("\n", "\r\n"), LONG.replace("p7,", '"é, 7",')])
+def test_unpicked_text_does_not_leave_the_fast_path(load, monkeypatch, content):
+    monkeypatch.setattr(bulk, "ARROW_FROM_CHARACTERS", 0)
+    monkeypatch.delattr(grid.Table, "read")
+    assert load(content, drop=["id"]).value.tolist() == [[i + 0.5, -i] for i in range(300)]
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["# p,1,2", "p,1", "p,1,2,3", "p,,2", "p,nan,2", "p,1e999,2", "p,0x1,2", "p,1_0,2", '"p,1,2', ",,", "p,1d1,2"],
+)
+def test_an_odd_late_row_means_the_same_on_either_path(load, monkeypatch, line):
+    def outcome():
+        try:
+            return load(f'{LONG}{line}\n"q",7,8\n', drop=["id"]).value.tolist()
+        except DataError as error:
+            return str(error)
+
+    monkeypatch.setattr(bulk, "ARROW_FROM_CHARACTERS", 0)
+    fast = outcome()
+    monkeypatch.setattr(delimited, "read_in_bulk", lambda *arguments: None)
+    assert fast == outcome()
