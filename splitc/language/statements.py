@@ -15,7 +15,7 @@ from splitc.language.formulas import FormulaCompiler, applied
 from splitc.language.mistakes import HEADING_HINT
 from splitc.language.run import Run, Step
 from splitc.language.source import Source
-from splitc.language.supplied import supplied_data, supplied_param
+from splitc.language.supplied import load_options, supplied_data, supplied_param
 from splitc.language.symbols import Symbols
 from splitc.language.values import Value, depends_on_blocks, numeric, plain, settled
 from splitc.model import arithmetic
@@ -80,12 +80,14 @@ class StatementCompiler:
     def _constant(self, node: syntax.Definition) -> Step:
         name, symbols = node.name.text, self.symbols
         default = self._formulas.compile(node.value) if node.value else None
+        options = load_options(node.value, self._formulas)
         symbols.define(node.name, node.kind, node.value.names if node.value else frozenset())
-        supplied = supplied_data if node.kind == "data" else supplied_param
 
         def step(run: Run) -> None:
             if name in run.supplied:
-                run.values[name] = supplied(name, run, symbols)
+                is_data = node.kind == "data"
+                value = supplied_data(name, run, symbols, options) if is_data else supplied_param(name, run, symbols)
+                run.values[name] = value
             elif default:
                 run.values[name] = default(run)
                 if depends_on_blocks(run.values[name]):

@@ -7,23 +7,33 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.data import load_replacement
 from splitc.data.shards import is_unread
 from splitc.errors import DataError, SplitcError
 from splitc.language import syntax
 from splitc.language.formulas import FormulaCompiler
 from splitc.language.parser import parse_value
-from splitc.language.run import Memory, Run, same
+from splitc.language.run import Evaluator, Memory, Run, same
 from splitc.language.source import Source
 from splitc.language.symbols import Symbols
-from splitc.language.values import BUILT_IN_CONSTANTS, Value, python_scalar
+from splitc.language.values import BUILT_IN_CONSTANTS, Value, plain, python_scalar
 from splitc.linalg.operator import identical
 from splitc.model import arithmetic
 
 
-def supplied_data(name: str, run: Run, symbols: Symbols) -> Value:
+def load_options(default: syntax.Formula | None, formulas: FormulaCompiler) -> dict[str, Evaluator]:
+    """The options of a default that is just a call of load. A file supplied in its place is read with them."""
+    if isinstance(default, syntax.Call) and default.function.text == "load":
+        return {keyword.name.text: formulas.compile(keyword.value) for keyword in default.keywords}
+    return {}
+
+
+def supplied_data(name: str, run: Run, symbols: Symbols, options: dict[str, Evaluator]) -> Value:
     given = run.supplied[name]
     if isinstance(given, str | os.PathLike):
-        return run.read(Path(given), {"missing": "nan"} if name in symbols.masked else {})
+        settings: dict[str, object] = {"missing": "nan"} if name in symbols.masked else {}
+        settings |= {option: plain(evaluate(run)) for option, evaluate in options.items()}
+        return run.read(Path(given), settings, load_replacement)
     if run.memory.data_held and name in run.memory.supplied:
         return run.memory.supplied[name][0]
     return _accepted(name, given, run.memory, symbols)
