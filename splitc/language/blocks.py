@@ -19,6 +19,8 @@ from splitc.linalg.types import Array
 from splitc.model.constants import as_integer
 from splitc.model.expression import ATTRIBUTES, Block
 
+_OTHER_SPELLINGS = {"binary": "boolean", "semidefinite": "psd", "positive": "nonneg", "int": "integer"}
+
 
 def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbols, formulas: FormulaCompiler) -> Step:
     name, location = node.name.text, source.locate(node)
@@ -52,7 +54,9 @@ def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbol
 
 def _attribute(word: syntax.Word, node: syntax.BlockDeclaration, source: Source) -> str:
     if word.text not in ATTRIBUTES:
-        hint = did_you_mean(word.text, ATTRIBUTES)
+        hint = did_you_mean(_OTHER_SPELLINGS.get(word.text.lower(), word.text), ATTRIBUTES)
+        if word.text in ("nonpos", "nonpositive", "negative"):
+            hint = f"write {node.name.text} <= 0 under 'subject to'"
         if source.line_of(word.start) > source.line_of(node.start):
             hint = keyword_hint(word.text) or hint or HEADING_HINT
         raise source.error(f"unknown attribute '{word.text}'", word, hint or f"a block may be {', '.join(ATTRIBUTES)}")

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
-from splitc.errors import Location
-from splitc.language import limits, operators, syntax
+from splitc.errors import Location, ModelError
+from splitc.language import doubts, limits, operators, syntax
 from splitc.language.failures import argument_mistake, located
 from splitc.language.loops import Clause, lazy_range, turns
 from splitc.language.run import Evaluator, Run, remembered
@@ -36,6 +36,7 @@ def _fixed(value: Value) -> Evaluator:
 class FormulaCompiler:
     def __init__(self, source: Source, symbols: Symbols) -> None:
         self._source, self._symbols = source, symbols
+        self.warnings: list[ModelError] = []
         self._within_constant = False
         self._called: list[str] = []  # declared functions in the current constant, which changes when they do
         self._clauses: list[Clause] = []  # whose variables are in sight
@@ -97,12 +98,14 @@ class FormulaCompiler:
             slot = self._symbols.slot(name)
             return lambda run: run.turn[slot]
         if name in self._symbols.defined and not self._symbols.is_function(name):
+            self._symbols.read.add(name)
             return lambda run: run.values[name]
         if name in BUILT_IN_CONSTANTS:
             return _fixed(BUILT_IN_CONSTANTS[name])
         raise self._symbols.unknown_name(node)
 
     def _listing(self, node: syntax.Listing) -> Evaluator:
+        self.warnings += doubts.about_listing(node, self._source)
         written_as_rows = any(isinstance(item, syntax.Listing) for item in node.items)
         return self._applied(lambda *items: listed(list(items), written_as_rows), node.items, node)
 
@@ -136,6 +139,8 @@ class FormulaCompiler:
             value = first(run)
             for operation, operand, location, word in steps:
                 right = operand(run)
+                if word.text == "*" and getattr(value, "shape", None) and getattr(right, "shape", None):
+                    run.model.warnings += doubts.about_product(value, right, word, source)
                 try:
                     value = operation(value, right)
                 except Exception as error:
@@ -155,6 +160,8 @@ class FormulaCompiler:
         self._symbols.check_function(node.function)
         if declared := self._symbols.is_function(name):
             self._called.append(name)
+        else:
+            self.warnings += doubts.about_call(node, self._source)
         if name == "isnan":
             self._symbols.note_masked(node.names)
         keywords = [keyword.name.text for keyword in node.keywords]

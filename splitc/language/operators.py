@@ -101,7 +101,10 @@ def transposed(value: Value) -> Value:
 def mask(symbols: list[str], *operands: Value) -> Value:
     """A comparison of constants. A chain holds where each of its links does."""
     if any(isinstance(operand, Expression) for operand in operands):
-        hint = "a constraint stands without brackets around it, under a line that says 'subject to'"
+        hint = (
+            "a constraint stands without brackets, under 'subject to'; "
+            "for a function with cases, use pos, maximum or a declared nonsmooth function"
+        )
         raise ModelError("a comparison here is a mask, and a mask cannot depend on blocks", hint=hint)
     result = None
     for symbol, left, right in zip(symbols, operands, operands[1:], strict=False):

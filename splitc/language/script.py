@@ -10,6 +10,7 @@ import numpy as np
 from splitc.data import decode_text
 from splitc.errors import DataError, ModelError, did_you_mean
 from splitc.language.failures import located
+from splitc.language.habits import explained
 from splitc.language.limits import MODEL_BYTES
 from splitc.language.parser import parse_model
 from splitc.language.run import Memory, Run
@@ -29,7 +30,11 @@ class Script:
         self._source = Source(text, file)
         statements = parse_model(self._source)
         compiler = StatementCompiler(self._source, statements)
-        self._statements = list(map(compiler.compile, statements))
+        try:
+            self._statements = list(map(compiler.compile, statements))
+        except ModelError as error:
+            raise explained(error, self._source) from None
+        self._warnings = compiler.warnings()
         self._symbols = compiler.symbols
         self._memory = Memory()
 
@@ -67,6 +72,8 @@ class Script:
         if not run.model.blocks:
             raise self._source.error("the model has no block", 0, "declare an unknown, for example: block x(3)")
         run.model.params = {name: run.values[name] for name in self.params}
+        by_place = {warning.location: warning for warning in self._warnings + run.model.warnings}
+        run.model.warnings = sorted(by_place.values(), key=lambda w: w.location.line if w.location else 0)
         return run.model
 
     def _declared(self, supplied: Mapping[str, object] | None, kind: str) -> dict[str, object]:

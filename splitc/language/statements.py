@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.errors import DataError, Location
+from splitc.errors import DataError, Location, SplitcError
 from splitc.language import syntax
 from splitc.language.blocks import compile_block, compile_init
 from splitc.language.constraints import compile_constraint
@@ -42,6 +42,7 @@ class StatementCompiler:
         self.symbols = Symbols(source, {name.text: name for name in named})
         self._formulas = FormulaCompiler(source, self.symbols)
         self._first_lines: dict[str, int] = {}
+        self._in_problem: set[str] = set()  # the names in the objective and the constraints
 
     def compile(self, node: syntax.Statement) -> CompiledStatement:
         location = self._source.locate(node)
@@ -50,6 +51,10 @@ class StatementCompiler:
             return CompiledStatement(self._step(node), location, name.text if name else f"line {location.line}")
         except RecursionError as error:
             raise located(error, location) from None
+
+    def warnings(self) -> list[SplitcError]:
+        """Of the statements compiled so far."""
+        return [*self._formulas.warnings, *self.symbols.unused(self._in_problem)]
 
     def _step(self, node: syntax.Statement) -> Step:
         match node:
@@ -64,12 +69,16 @@ class StatementCompiler:
 
                 return compile_function(node, self._source, self.symbols, self._formulas)
             case syntax.Objective():
+                self._in_problem |= node.value.names
                 return self._objective(node)
             case syntax.Options():
                 return self._options(node)
             case syntax.ConstraintLine():
                 if node.name:
                     self._once(f"a constraint named '{node.name.text}'", node.name)
+                relation = node.relation
+                sides = [relation.element] if isinstance(relation, syntax.Membership) else [relation]
+                self._in_problem.update(*(part.names for part in sides + [loop.values for loop in node.loops]))
                 return compile_constraint(node, self._source, self._formulas)
 
     def _once(self, what: str, node: syntax.Node) -> None:
@@ -94,8 +103,9 @@ class StatementCompiler:
                     message = f"{node.kind} '{name}' must be a constant, but it depends on blocks"
                     raise self._source.error(message, node.name, f"write let {name} = ... to name an expression")
             else:
-                hint = f'supply it with --data {name}=FILE, or data={{"{name}": ...}} in Python'
-                raise DataError(f"data '{name}' has no value", self._source.locate(node.name), hint)
+                message = f"data '{name}' has no value: supply it with --data"
+                hint = f'write --data {name}=FILE, or data={{"{name}": ...}} in Python'
+                raise DataError(message, self._source.locate(node.name), hint)
 
         return step
 

@@ -159,7 +159,7 @@ def test_running_out_of_memory_names_the_limit(splitc, monkeypatch):
 def test_warnings_go_to_standard_error(splitc, monkeypatch):
     loaded = problem.load(MODEL)
     loaded.model.warnings.append(ModelError("look here", Location(MODEL, 1, 2)))
-    monkeypatch.setattr(problem, "load", lambda *_: loaded)
+    monkeypatch.setattr(problem, "read_problem", lambda *_: loaded)
     assert splitc("solve", MODEL, "--json").err == "model.admm:1:2: warning: look here\n"
 
 
@@ -192,7 +192,7 @@ def test_ctrl_c_before_solving_is_quiet(splitc, monkeypatch, keyboard, seen_as):
         except KeyboardInterrupt:
             raise seen_as from None
 
-    monkeypatch.setattr(problem, "load", load)
+    monkeypatch.setattr(problem, "read_problem", load)
     assert splitc("solve", MODEL) == (130, "", "")
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import splitc
 from splitc.errors import ModelError, SplitcError
 from splitc.language import Script, limits
 
@@ -21,8 +22,15 @@ def refusal(text):
 
 
 @pytest.mark.parametrize(("text", "rendered"), CASES)
-def test_the_exact_message(text, rendered):
-    assert refusal(text).render() == rendered.rstrip("\n")
+def test_the_exact_message(text, rendered, tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    Path("m.admm").write_text(text, encoding="utf-8")
+    try:
+        splitc.load("m.admm").compile()
+        told = "\n".join(caplog.messages)
+    except SplitcError as error:
+        told = error.render()
+    assert told == rendered.rstrip("\n")
 
 
 @pytest.mark.parametrize(
