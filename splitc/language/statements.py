@@ -137,7 +137,9 @@ class StatementCompiler:
             if objective.size != 1:
                 message = f"the objective must be a scalar, but it has shape {objective.shape}"
                 raise self._source.error(message, node.value, "add up its entries with sum(...)")
-            run.model.objective = settled(FUNCTIONS["sum"](objective), location) if objective.shape else objective
+            if objective.shape:  # the sum of a constant is a plain number
+                objective = settled(arithmetic.as_expression(FUNCTIONS["sum"](objective)), location)
+            run.model.objective = objective
             run.model.maximize = node.maximize
 
         return step

@@ -60,6 +60,10 @@ def test_any_expression_compiles_or_is_refused_at_a_place(statement, text):
     compiles(HEAD + statement.format(text))
 
 
+def test_a_constant_objective_with_one_entry():
+    assert sc.parse("block x\nmaximize [3]\nsubject to\n  x == 1").solve().objective == 3
+
+
 @seeded(80)
 @given(costs(1), scalars(1), st.data())
 def test_a_mistyped_model_compiles_or_is_refused_at_a_place(cost, side, data):
