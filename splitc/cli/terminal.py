@@ -46,7 +46,8 @@ def _write(stream: TextIO | None, text: str) -> None:
     if stream is None:  # closed before the program began
         return
     if not text.isascii():
-        text = text.encode(stream.encoding, "backslashreplace").decode(stream.encoding)
+        encoding = stream.encoding or "utf-8"
+        text = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
         stream.write(text)
         stream.flush()
