@@ -8,12 +8,13 @@ import typer
 from splitc import __version__
 from splitc.cli import plans, terminal
 from splitc.cli.check import check
+from splitc.cli.example import example
 from splitc.cli.exits import Exit
 from splitc.cli.groups import as_command
 from splitc.cli.solve import solve
 from splitc.errors import CertificateError, SplitcError
 
-COMMANDS = (solve, check, plans.compile, plans.run)
+COMMANDS = (solve, check, plans.compile, plans.run, example)
 
 app = typer.Typer(
     add_completion=False,
