@@ -12,6 +12,7 @@ from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import COMMON, Options
 from splitc.plan.plan import PlanData
+from splitc.report.origin import Origin
 from splitc.report.progress import log_to_stderr
 from splitc.report.result import Result
 from splitc.runtime.monitor import Listener
@@ -86,6 +87,7 @@ class Plan:
             outcome.blocks,
             outcome.history,
             labels=self._data.readout.labels,
+            _origin=Origin(options.tol, self._file, compiled=(self._data.program, self._data.readout)),
         )
         return result, outcome
 

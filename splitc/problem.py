@@ -201,7 +201,8 @@ class Problem:
                         source.hold_data(True)
                     others, before, shapes = {}, shapes, [block.shape for block in model.blocks]
                     result = self._run(model, plan, warm_start and before in (None, shapes), listener)
-                    results.append(replace(result, params={name: taken}))
+                    origin = (results[0] if results else result)._origin  # one model's data is enough to keep
+                    results.append(replace(result, params={name: taken}, _origin=origin))
                     if result.status == "interrupted":
                         raise KeyboardInterrupt
             except KeyboardInterrupt:
@@ -228,7 +229,7 @@ class Problem:
         for constraint, entry in zip(model.constraints, plan._data.readout.constraints, strict=True):
             own = constraint if constraint.origin is None else constraint.origin
             own.dual_value = dual_of(entry, outcome.flat_duals)[()]
-        return result
+        return replace(result, _origin=result._origin.with_model(model))
 
     @_without_collection()
     def _compile(

@@ -13,10 +13,12 @@ if TYPE_CHECKING:
 
 
 def check_destinations(records: Records) -> None:
-    from splitc.report.files import check_history_path, check_result_path
+    from splitc.report.files import check_history_path, check_report_path, check_result_path
 
     if records.output is not None:
         check_result_path(records.output)
+    if records.report is not None:
+        check_report_path(records.report)
     if records.history is not None:
         check_history_path(records.history)
     if records.checkpoint_interval is not None and records.checkpoint is None:
@@ -27,7 +29,7 @@ def outputs_of(records: Records, values: Mapping[str, Any], swept: int = 0) -> l
     """`swept` is the number of a sweep's values."""
     from splitc.report.files import result_paths, sweep_paths
 
-    others: list[str | Path | None] = [records.history, records.checkpoint]
+    others: list[str | Path | None] = [records.report, records.history, records.checkpoint]
     if not records.output:
         return others
     paths = sweep_paths(records.output, values, swept) if swept else result_paths(records.output, values)

@@ -121,8 +121,9 @@ class Records:
     verbose: Annotated[bool, Option("--verbose", "-v", help="Log the iterations on standard error.")] = False
     output: Annotated[
         str | None,
-        Option("--output", "-o", metavar="PATH", help="Save the result: .json, .npz, .mat, or a folder of CSV files."),
+        Option("--output", "-o", metavar="PATH", help="Save the result: .json, .npz, .mat, .png, or a CSV folder."),
     ] = None
+    report: Annotated[str | None, Option(metavar="FILE.html", help="Save a page with the model and plots.")] = None
     history: Annotated[str | None, Option(metavar="FILE.csv", help="Save one row for each iteration.")] = None
     checkpoint: Annotated[str | None, Option(metavar="FILE", help="Save the state at intervals and on exit.")] = None
     checkpoint_interval: Annotated[float | None, Option(metavar="S", help="Seconds between saves; default 30.")] = None

@@ -71,6 +71,7 @@ class Script:
                     run.files = []
         if not run.model.blocks:
             raise self._source.error("the model has no block", 0, "declare an unknown, for example: block x(3)")
+        run.model.source = self.file, self._source.text
         run.model.params = {name: run.values[name] for name in self.params}
         by_place = {warning.location: warning for warning in self._warnings + run.model.warnings}
         run.model.warnings = sorted(by_place.values(), key=lambda w: w.location.line if w.location else 0)

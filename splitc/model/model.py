@@ -34,3 +34,4 @@ class Model:
     warnings: list[SplitcError] = field(default_factory=list)
     unnested: Unnested | None = None
     params: dict[str, object] = field(default_factory=dict)  # the value that each param took
+    source: tuple[str, str] | None = None  # the file and the text of a model in the language

@@ -3,6 +3,8 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -11,6 +13,7 @@ import numpy as np
 from splitc.data import write_whole
 from splitc.errors import OutputError
 from splitc.report.names import archive_keys, file_stems, matlab_names
+from splitc.report.png import is_picture, pictured, write_png
 from splitc.report.strict import strict
 
 if TYPE_CHECKING:
@@ -32,6 +35,7 @@ def save_result(result: "Result", path: str | Path) -> None:
 
 def save_sweep(sweep: "Sweep", path: str | Path) -> None:
     check_result_path(path)
+    _refuse_one_picture(path)
     if _is_folder(path):
         _save_sweep_folder(sweep, Path(path))
     else:
@@ -62,6 +66,17 @@ def check_history_path(path: str | Path) -> None:
     _check_place(path, folder=False)
 
 
+def check_report_path(path: str | Path) -> None:
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise OutputError(f"cannot write {path}: the report is an HTML file", hint="end its name in .html")
+    _check_place(path, folder=False)
+    try:
+        import_module("matplotlib")
+    except ImportError as error:
+        hint = 'install it: pip install "splitc[plot]"'
+        raise OutputError(f"writing {path} needs the 'plot' extra: {error}", hint=hint) from None
+
+
 def check_plan_path(path: str | Path) -> None:
     _check_place(path, folder=False)
 
@@ -69,12 +84,16 @@ def check_plan_path(path: str | Path) -> None:
 def result_paths(path: str | Path, values: Mapping[str, Any]) -> list[Path]:
     """Where `save_result` will put values that have these names and families."""
     if not _is_folder(path):
+        if _is_png(path):
+            pictured(values)  # refuses a model that has no matrix
         return [Path(path)]
-    return [Path(path, name) for name in (_INDEX, *dict(_members(_csv_names(values), values)))]
+    members = dict(_members(_csv_names(values), values))
+    return [Path(path, name) for name in (_INDEX, *members, *_pictures(members))]
 
 
 def sweep_paths(path: str | Path, values: Mapping[str, Any], count: int) -> list[Path]:
     """As `result_paths`, for `save_sweep`."""
+    _refuse_one_picture(path)
     if not _is_folder(path):
         return [Path(path)]
     return [
@@ -85,6 +104,20 @@ def sweep_paths(path: str | Path, values: Mapping[str, Any], count: int) -> list
 
 def _is_folder(path: str | Path) -> bool:
     return not Path(path).suffix or os.path.isdir(path) or str(path).endswith(("/", os.sep))
+
+
+def _is_png(path: str | Path) -> bool:
+    return Path(path).suffix.lower() == ".png" and not _is_folder(path)
+
+
+def _refuse_one_picture(path: str | Path) -> None:
+    if _is_png(path):
+        raise OutputError(f"cannot write {path}: a sweep has a picture for each value", hint="save it as a folder")
+
+
+def _pictures(members: Mapping[str, Any]) -> dict[str, Any]:
+    """The PNG files that go beside the CSV files of a folder."""
+    return {name.removesuffix(".csv") + ".png": value for name, value in members.items() if is_picture(value)}
 
 
 def _check_place(path: str | Path, folder: bool) -> None:
@@ -104,6 +137,11 @@ def _check_place(path: str | Path, folder: bool) -> None:
 
 def _write_json(saved: "Result | Sweep", stream: BinaryIO) -> None:
     stream.write(json.dumps(saved.to_json(), allow_nan=False).encode() + b"\n")
+
+
+def _write_png(saved: "Result | Sweep", stream: BinaryIO) -> None:
+    assert not isinstance(saved, list)
+    write_png(pictured(saved.values), stream)
 
 
 def _write_npz(saved: "Result | Sweep", stream: BinaryIO) -> None:
@@ -173,6 +211,8 @@ def _save_folder(result: "Result", folder: Path) -> None:
     for name, value in [*_members(index["values"], result.values), *_members(index["duals"], result.duals)]:
         array = np.asarray(value, float)
         _save_csv(folder / name, (array if array.ndim == 2 else array.reshape(-1, 1)).tolist())
+    for name, value in _pictures(dict(_members(index["values"], result.values))).items():
+        write_whole(folder / name, partial(write_png, value))
     _save_text(folder / _INDEX, [json.dumps(strict(result.figures()) | index, indent=2), "\n"])
 
 
@@ -214,4 +254,5 @@ _WRITERS: dict[str, Callable[["Result | Sweep", BinaryIO], None]] = {
     ".json": _write_json,
     ".npz": _write_npz,
     ".mat": _write_mat,
+    ".png": _write_png,
 }

@@ -14,6 +14,7 @@ from splitc.model.expression import Block, Expression
 from splitc.model.parameter import resolve
 from splitc.plan.certificate import Certificate
 from splitc.report import files
+from splitc.report.origin import Origin
 from splitc.report.strict import strict
 from splitc.report.summary import summary
 from splitc.runtime.monitor import Row
@@ -41,6 +42,7 @@ class Result:
     rows: list[Row] = field(default_factory=list)
     params: dict[str, Any] = field(default_factory=dict)  # the values that a sweep gave this solve
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the columns that a block's entries multiply
+    _origin: Origin = field(default_factory=Origin)
 
     @property
     def solved(self) -> bool:
@@ -70,8 +72,14 @@ class Result:
         return strict(self.figures() | {"values": self.values, "duals": self.duals} | labels)
 
     def save(self, path: str | Path) -> None:
-        """Write .json, .npz or .mat; a path with no suffix, or an existing folder, gets one CSV for each value."""
+        """Write .json, .npz, .mat or .png; a path with no suffix, or a folder, gets one CSV for each value."""
         files.save_result(self, path)
+
+    def report(self, path: str | Path) -> None:
+        """Write one HTML page: the verdict, the model, its split and certificate, and plots. Needs the extra `plot`."""
+        from splitc.report.html import save_report
+
+        save_report(self, path)
 
     def __repr__(self) -> str:
         names = printable(", ".join(list(self.values)[:8])) + (", ..." if len(self.values) > 8 else "")

@@ -1,0 +1,29 @@
+"""What a result remembers of its problem, for the report."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from splitc.model.model import Model
+from splitc.plan.program import Program
+from splitc.plan.readout import Readout
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """References only, so a solve pays nothing for a report that nobody asks for."""
+
+    tol: float | None = None
+    file: str | None = None  # of the model or the plan
+    text: str | None = None  # of a model in the language
+    params: dict[str, Any] | None = None
+    model: Model | None = None  # of a model with no text
+    compiled: tuple[Program, Readout] | None = None  # all that a plan knows
+
+    def with_model(self, model: Model) -> "Origin":
+        if model.source is None:
+            return Origin(self.tol, model=model)
+        return Origin(self.tol, *model.source, model.params)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled result carries neither the problem's data nor its callables."""
+        return Origin, (self.tol, self.file, self.text, self.params)

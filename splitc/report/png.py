@@ -1,0 +1,51 @@
+"""A matrix as a grey PNG. The format is simple enough to need no extra."""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from splitc.errors import OutputError
+from splitc.linalg.types import Array
+
+_LEAST_SIDE = 32
+_OVERSHOOT = 0.25  # a restored image rings a little beyond black and white
+
+
+def is_picture(value: Any) -> bool:
+    """Whether a value, or its expression, is a matrix large enough to be worth a PNG that nobody asked for."""
+    shape = getattr(value, "shape", ())
+    return len(shape) == 2 and min(shape) >= _LEAST_SIDE
+
+
+def pictured(values: Mapping[str, Any]) -> Any:
+    """The first of the largest matrices among values, or among their expressions."""
+    matrices = [value for value in values.values() if len(getattr(value, "shape", ())) == 2 and value.size]
+    if not matrices:
+        hint = "declare the image as block X(rows, columns), or name it: let X = reshape(x, (rows, columns))"
+        raise OutputError("a PNG needs a matrix, and the model has none", hint=hint)
+    return max(matrices, key=lambda matrix: matrix.size)
+
+
+def grey_range(matrix: Array) -> tuple[float, float]:
+    """Black and white: 0 and 1, as when an image is loaded, unless the values have another scale."""
+    finite = matrix[np.isfinite(matrix)]
+    if not finite.size:
+        return 0.0, 1.0
+    low, high = np.quantile(finite, [0.01, 0.99], method="nearest")
+    if low >= -_OVERSHOOT and high <= 1 + _OVERSHOOT and np.abs(finite).max() <= 2:
+        return 0.0, 1.0
+    return float(finite.min()), float(finite.max())
+
+
+def write_png(matrix: Array, stream: BinaryIO) -> None:
+    black, white = grey_range(matrix)
+    with np.errstate(all="ignore"):
+        greys = np.nan_to_num((matrix - black) / (white - black)).clip(0, 1)
+    lines = np.pad(np.rint(255 * greys).astype(np.uint8), ((0, 0), (1, 0)))  # each begins with its filter: none
+    header = struct.pack(">IIBBBBB", matrix.shape[1], matrix.shape[0], 8, 0, 0, 0, 0)
+    stream.write(b"\x89PNG\r\n\x1a\n")
+    for chunk in (b"IHDR" + header, b"IDAT" + zlib.compress(lines.tobytes()), b"IEND"):
+        stream.write(struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)))
