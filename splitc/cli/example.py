@@ -18,9 +18,9 @@ _LOADED = re.compile(r'\bload\("([^"]+)"')
 
 @dataclass(frozen=True)
 class Choice:
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example. Without it, list all.")] = None
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="The example. Without it, list all.")] = None
     folder: Annotated[
-        str | None, typer.Argument(metavar="[DIR]", help="Copy it here with its data. Without it, print it.")
+        str | None, typer.Argument(metavar="DIR", help="Copy it here with its data. Without it, print it.")
     ] = None
 
 
