@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-_SHOWN_WIDTH = 100
+_SHOWN_WIDTH = 72  # with its indent and two ellipses, within 80 columns: a folded line would lose its caret
 
 
 @dataclass(frozen=True)

@@ -48,10 +48,10 @@ def run(arguments: Sequence[str] | None) -> int:
     except SystemExit as ending:
         return int(ending.code or Exit.SUCCESS)
     except SplitcError as error:
-        terminal.err(error.render())
+        terminal.complain(error)
         if isinstance(error, CertificateError):
             return int(Exit.NOT_CERTIFIED)
     except MemoryError as error:
         message = "the problem is over the limit of this machine's memory" + (f": {error}" if str(error) else "")
-        terminal.err(SplitcError(message, hint="keep large matrices sparse, or make the model smaller").render())
+        terminal.complain(SplitcError(message, hint="keep large matrices sparse, or make the model smaller"))
     return int(Exit.BAD_INPUT)

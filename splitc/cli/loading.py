@@ -26,5 +26,5 @@ def load_problem(source: Source, display: Display) -> "Problem":
     problem = read_problem(source.model, data, params)
     if not display.quiet:
         for warning in problem.model.warnings:
-            terminal.err(warning.render("warning"))
+            terminal.complain(warning, "warning")
     return problem

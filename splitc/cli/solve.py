@@ -24,8 +24,8 @@ def solve(source: Source, swept: Swept, settings: Settings, records: Records, di
     check_destinations(records)
     problem = load_problem(source, display)
     if records.verbose and problem.model.files:
+        from splitc.display import wrapped
         from splitc.report.certificate import file_lines
-        from splitc.report.text import wrapped
 
         terminal.err("\n".join(map(wrapped, file_lines(problem.model.files))))
     outputs = outputs_of(records, problem.model.outputs, len(sweep[1]) if sweep else 0)

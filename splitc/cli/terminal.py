@@ -2,11 +2,18 @@
 
 import json
 import os
+import re
+import shutil
 import sys
 from contextlib import suppress
 from typing import Any, TextIO
 
-from splitc.errors import OutputError
+from splitc.display import wrapped
+from splitc.errors import OutputError, SplitcError
+
+_BOLD, _RED, _GREEN, _YELLOW, _CYAN = "1", "1;31", "1;32", "1;33", "1;36"
+_HEADING = re.compile(r"(?<=\n\n)[a-z].*")
+_UNMET = re.compile(r"(?<= )(FAILS|undecided)(?=:)")
 
 
 def out(text: str) -> None:
@@ -23,13 +30,27 @@ def out_json(value: Any) -> None:
 
 
 def out_verdict(text: str, good: bool) -> None:
-    """A report that opens with `verdict:`, which is coloured on a terminal."""
-    if is_terminal(sys.stdout) and not os.environ.get("NO_COLOR"):
-        from rich.style import Style
-
+    """A report that opens with `verdict:`. On a terminal, that and the headings stand out."""
+    if _takes_colour(sys.stdout):
         verdict, colon, rest = text.partition(":")
-        text = Style(color="green" if good else "yellow", bold=True).render(verdict) + colon + rest
+        rest = _HEADING.sub(lambda found: _painted(found[0], _BOLD), rest)
+        rest = _UNMET.sub(lambda found: _painted(found[0], _RED if found[0] == "FAILS" else _YELLOW), rest)
+        text = _painted(verdict, _GREEN if good else _YELLOW) + colon + rest
     out(text)
+
+
+def complain(error: SplitcError, severity: str = "error") -> None:
+    """On a terminal, folded between words and coloured. Elsewhere the message is one line, as editors expect."""
+    if not is_terminal(sys.stderr):
+        return err(error.render(severity))
+    message, *excerpt = error.render(severity).split("\n")
+    width, colour = shutil.get_terminal_size().columns, _RED if severity == "error" else _YELLOW
+    message, hint = wrapped(message, width), [wrapped(excerpt.pop(), width)] if error.hint else []
+    if _takes_colour(sys.stderr):
+        message = message.replace(f"{severity}:", _painted(f"{severity}:", colour), 1)
+        excerpt[1:] = [caret.replace("^", _painted("^", colour)) for caret in excerpt[1:]]
+        hint = [line.replace("hint:", _painted("hint:", _CYAN), 1) for line in hint]
+    return err("\n".join([message, *excerpt, *hint]))
 
 
 def err(text: str, end: str = "\n") -> None:
@@ -40,6 +61,14 @@ def err(text: str, end: str = "\n") -> None:
 def is_terminal(stream: TextIO | None) -> bool:
     """Whether a person is watching, on a device that knows colours and can redraw a line."""
     return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def _takes_colour(stream: TextIO | None) -> bool:
+    return is_terminal(stream) and not os.environ.get("NO_COLOR")
+
+
+def _painted(text: str, style: str) -> str:
+    return f"\x1b[{style}m{text}\x1b[0m"
 
 
 def _write(stream: TextIO | None, text: str) -> None:

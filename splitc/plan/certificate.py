@@ -1,11 +1,15 @@
 """What the compiler established about a model: its split, and each method's assumptions and bounds."""
 
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
+from splitc.display import counted, first_few, wrapped
 from splitc.errors import Location, printable
 
 MARKS = {True: "holds", False: "FAILS", None: "undecided"}
+_GUARANTEES = ("certified", "conditional", "none")
+_MOST_STEPS, _MOST_TERMS = 12, 6
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,10 @@ class StepView:
     solver: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Certificate:
+    """What `check` found. Print it for the verdict; `text(verbose=True)` holds every method in full."""
+
     convex: bool
     method: str
     methods: dict[str, Verdict]
@@ -74,11 +80,15 @@ class Certificate:
         return self.methods[self.method].guarantee
 
     @property
-    def obstacle(self) -> Assumption | None:
-        """The first assumption that stands between the model and a certificate."""
+    def obstacles(self) -> list[Assumption]:
+        """The assumptions that stand between the model and a certificate, the failed before the undecided."""
         names = [self.method] if self.method != "backtracking" else ["linearized", self.method]
         assumptions = [each for name in names if name in self.methods for each in self.methods[name].assumptions]
-        return min((each for each in assumptions if not each.holds), key=lambda a: a.holds is None, default=None)
+        return sorted(dict.fromkeys(each for each in assumptions if not each.holds), key=lambda a: a.holds is None)
+
+    @property
+    def obstacle(self) -> Assumption | None:
+        return next(iter(self.obstacles), None)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -95,32 +105,77 @@ class Certificate:
         return f"{self.guarantee}: {'convex' if self.convex else 'nonconvex'} model, method {self.method}"
 
     def text(self, verbose: bool = False) -> str:
-        """The chosen method in full. Of the others, unless `verbose`, only what stands in their way."""
-        lines = [self.headline, "split"]
-        for step in self.split:
-            lines.append(f"  {step.block}: {step.kind}" + (f" ({step.solver})" if step.solver else ""))
-            lines += [f"    {term}" for term in step.terms]
-        lines += _verdict_lines(self.method, self.methods[self.method], in_full=True)
-        others = [_verdict_lines(name, each, verbose) for name, each in self.methods.items() if name != self.method]
-        lines += ["other methods", *(f"  {line}" for other in others for line in other)] if others else []
-        return "\n".join(map(printable, [*lines, *self.notes]))
+        """The verdict, the split and the chosen method. The other methods are only named, unless `verbose`."""
+        chosen = self.methods[self.method]
+        verdict = [self.headline, *(line for each in self.obstacles for line in _obstacle_lines(each))]
+        verdict += [f"  promise  {conclusion}" for conclusion in chosen.conclusions if chosen.applies]
+        verdict += [f"  bounds   {_bounds_text(chosen)}"] if chosen.bounds else []
+        met = [f"  {_assumption_text(each)}" for each in chosen.assumptions if each.holds]
+        sections = {
+            "split": _split_lines(self.split, verbose),
+            "assumptions met": met,
+            "other methods": self._others_in_full() if verbose else self._others_by_guarantee(),
+            "notes": [f"  {note}" for note in self.notes],
+        }
+        rest = [line for title, lines in sections.items() if lines for line in ("", title, *lines)]
+        return "\n".join(map(wrapped, verdict + rest))
+
+    def _others_by_guarantee(self) -> list[str]:
+        others = {name: each.guarantee for name, each in self.methods.items() if name != self.method}
+        groups = {kind: [name for name in others if others[name] == kind] for kind in _GUARANTEES}
+        width = max(map(len, others.values()), default=0)
+        return [f"  {kind:{width}}  {', '.join(names)}" for kind, names in groups.items() if names]
+
+    def _others_in_full(self) -> list[str]:
+        return [line for name, each in self.methods.items() if name != self.method for line in _lines(name, each)]
 
     def __str__(self) -> str:
         return self.text()
 
+    def __repr__(self) -> str:
+        return f"<Certificate {printable(self.headline)}>"
 
-def _verdict_lines(name: str, verdict: Verdict, in_full: bool) -> list[str]:
-    bounds = ", ".join(f"{key} {bound_text(value)}" for key, value in verdict.bounds.items())
-    lines = [f"{name}: {verdict.guarantee}" + (f"; bounds: {bounds}" if bounds else "")]
+
+def _obstacle_lines(obstacle: Assumption) -> list[str]:
+    rows = {"why": _assumption_text(obstacle), "where": obstacle.location, "remedy": obstacle.remedy}
+    return [f"  {label:7}  {text}" for label, text in rows.items() if text]
+
+
+def _assumption_text(assumption: Assumption) -> str:
+    return f"{assumption.name} {MARKS[assumption.holds]}: {assumption.detail}"
+
+
+def _split_lines(split: tuple[StepView, ...], in_full: bool) -> list[str]:
+    """Unless `in_full`, a run of like steps stands once, and long lists are cut."""
+    alike = groupby(split, key=lambda step: (step.kind, step.solver, step.terms))
+    runs = [[step] for step in split] if in_full else [list(run) for _, run in alike]
+    most_runs, most_terms = (None, None) if in_full else (_MOST_STEPS, _MOST_TERMS)
+    lines = []
+    for run in runs[:most_runs]:
+        step, names = run[0], [each.block for each in run]
+        blocks = ", ".join(names) if len(run) <= 3 else f"{names[0]}, ..., {names[-1]} ({len(run):,} steps)"
+        lines.append(f"  {blocks}: {step.kind}" + (f" ({step.solver})" if step.solver else ""))
+        lines += [f"    {term}" for term in step.terms[:most_terms]]
+        if most_terms and len(step.terms) > most_terms:
+            lines.append(f"    and {counted(len(step.terms) - most_terms, 'more term')}")
+    if most_runs and len(runs) > most_runs:
+        lines.append(f"  and {counted(sum(map(len, runs[most_runs:])), 'more step')}")
+    return lines
+
+
+def _lines(name: str, verdict: Verdict) -> list[str]:
+    lines = [f"  {name}: {verdict.guarantee}" + (f"; bounds: {_bounds_text(verdict)}" if verdict.bounds else "")]
     for assumption in verdict.assumptions:
-        if in_full or not assumption.holds:
-            place = f" ({assumption.location})" if assumption.location else ""
-            lines.append(f"  {assumption.name} {MARKS[assumption.holds]}: {assumption.detail}{place}")
-            lines += [f"    remedy: {assumption.remedy}"] if assumption.remedy else []
-    return lines + [f"  then {conclusion}" for conclusion in verdict.conclusions if in_full and verdict.applies]
+        lines.append(f"    {_assumption_text(assumption)}" + f" ({assumption.location})" * bool(assumption.location))
+        lines += [f"      remedy: {assumption.remedy}"] if assumption.remedy else []
+    return lines + [f"    then {conclusion}" for conclusion in verdict.conclusions if verdict.applies]
+
+
+def _bounds_text(verdict: Verdict) -> str:
+    return ", ".join(f"{key} {bound_text(value)}" for key, value in verdict.bounds.items())
 
 
 def bound_text(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return "[" + ", ".join([*map(bound_text, value[:6]), *["..."][: len(value) > 6]]) + "]"
-    return f"{value:.6g}"
+        return f"[{first_few([bound_text(each) for each in value[:7]], 6)}]"
+    return f"{value + 0.0:.6g}"  # no negative zero

@@ -3,19 +3,17 @@
 from collections.abc import Mapping
 
 from splitc.data import Loaded
+from splitc.display import wrapped
 from splitc.plan.certificate import Certificate
-from splitc.report.text import wrapped
 
 _MOST_FILES = 4  # of one family
 
 
 def certificate_text(certificate: Certificate, files: Mapping[str, list[Loaded]], verbose: bool) -> str:
-    lines: list[str] = []
-    for line in [*certificate.text(verbose).splitlines(), *file_lines(files)]:
-        if lines and not line.startswith(" "):
-            lines.append("")
-        lines.append(wrapped(line))
-    return "\n".join(lines)
+    parts = [certificate.text(verbose), "\n".join(map(wrapped, file_lines(files)))]
+    if not verbose and len(certificate.methods) > 1:
+        parts.append("--verbose shows every method's assumptions and bounds.")
+    return "\n\n".join(filter(None, parts))
 
 
 def file_lines(files: Mapping[str, list[Loaded]]) -> list[str]:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from splitc.display import wrapped
 from splitc.errors import printable
 from splitc.linalg.types import Array
-from splitc.report.text import wrapped
 
 if TYPE_CHECKING:
     from splitc.report.result import Result
@@ -23,8 +23,7 @@ def summary(result: "Result") -> str:
     iterations = f"{result.iterations:,} iteration{'s' * (result.iterations != 1)}"
     verdict = f"objective {result.objective:.7g} after" if has_point else "found after"
     lines = [f"{result.status}: {verdict} {iterations}"]
-    if result.message:
-        lines.append(f"  {result.message}")
+    lines += [f"  {clause}" for clause in result.message.split("; ") if clause]
     lines.append(f"  method     {result.method} (guarantee: {result.guarantee})")
     if has_point:
         lines.append("  residuals  " + ", ".join(f"{name} {size:.1e}" for name, size in result.residuals.items()))

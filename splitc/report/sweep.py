@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from splitc.display import first_few, wrapped
 from splitc.errors import printable
 from splitc.report import files
 from splitc.report.result import Result
 from splitc.report.summary import WITHOUT_A_POINT
-from splitc.report.text import wrapped
 
 _WIDEST_VALUE = 24
 
@@ -46,12 +46,15 @@ class Sweep(list[Result]):
         rows += map(_row, self.values, self)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [f"{verdict}: {self._count()}", "", *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)]
-        notes = [
-            wrapped(f"  {self.name} = {_label(value)}: {result.message}")
-            for value, result in zip(self.values, self, strict=True)
-            if result.message
-        ]
+        notes = [wrapped(f"  {note}") for note in self._notes()]
         return "\n".join([*lines, "", *notes] if notes else lines)
+
+    def _notes(self) -> list[str]:
+        """Each message once, with the values that gave it."""
+        labels: dict[str, list[str]] = {}
+        for value, result in zip(self.values, self, strict=True):
+            labels.setdefault(result.message, []).append(_label(value))
+        return [f"{self.name} = {first_few(own, 8)}: {message}" for message, own in labels.items() if message]
 
     def _count(self) -> str:
         return f"{sum(result.solved for result in self):,} of {len(self):,} value{'s' * (len(self) != 1)} solved"
