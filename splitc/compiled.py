@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from splitc.errors import OptionError, did_you_mean
+from splitc.display import first_few, html_table, html_text, html_view
+from splitc.errors import OptionError, did_you_mean, printable
 from splitc.linalg.shards import settle
 from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
@@ -43,6 +44,17 @@ class Plan:
         from splitc.plan.files.plan_file import write_plan
 
         write_plan(path, self._data, self._defaults)
+
+    def __repr__(self) -> str:
+        return f"<Plan {printable(self.certificate.headline)}, values: {self._names()}>"
+
+    def _repr_html_(self) -> str:
+        options = ", ".join(f"{name} = {value}" for name, value in self._defaults.items()) or "the defaults"
+        facts = html_table([("values", self._names()), ("options", options)])
+        return html_view(f"Plan, {self.certificate.headline}", facts, html_text(str(self.certificate), "certificate"))
+
+    def _names(self) -> str:
+        return printable(first_few(list(self._data.readout.outputs), 8))
 
     def _refuse_changes_of_method(self, given: Mapping[str, Any]) -> None:
         """The method and its own settings shaped the steps and the certificate."""

@@ -2,12 +2,12 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from splitc.errors import printable
 
 WIDTH = 80
-_LABEL = re.compile(r" +\S{1,12}  +")
+_LABEL = re.compile(r" +\S.{0,11}?  +")
 
 
 def wrapped(line: str, width: int = WIDTH) -> str:
@@ -24,3 +24,27 @@ def counted(count: int, noun: str) -> str:
 
 def first_few(items: Sequence[str], most: int) -> str:
     return ", ".join([*items[:most], *["..."][: len(items) > most]])
+
+
+def html_view(title: str, *parts: str) -> str:
+    """A notebook's view. `parts` come from the functions below; the notebook's own theme gives the colours."""
+    return f"<div><p><strong>{_escaped(title)}</strong></p>{''.join(parts)}</div>"
+
+
+def html_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
+    def row_of(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f'<{tag} style="text-align:left">{_escaped(cell)}</{tag}>' for cell in cells) + "</tr>"
+
+    head = f"<thead>{row_of('th', header)}</thead>" if header else ""
+    return f"<table>{head}<tbody>{''.join(row_of('td', row) for row in rows)}</tbody></table>"
+
+
+def html_text(text: str, folded_under: str = "") -> str:
+    block = "<pre>" + "\n".join(map(_escaped, text.split("\n"))) + "</pre>"
+    return f"<details><summary>{_escaped(folded_under)}</summary>{block}</details>" if folded_under else block
+
+
+def _escaped(text: str) -> str:
+    from html import escape
+
+    return escape(printable(text))

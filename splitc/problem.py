@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from splitc.compiled import Plan
 from splitc.compiler.lower import Nested
@@ -28,6 +28,9 @@ from splitc.runtime.duals import dual_of
 from splitc.runtime.messages import require_certificate
 from splitc.runtime.monitor import Listener
 from splitc.runtime.two_block import WarmStart
+
+if TYPE_CHECKING:
+    from splitc.report.outline import Outline
 
 
 @contextmanager
@@ -210,6 +213,23 @@ class Problem:
                     raise
                 results.interrupted = True
         return results
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self._outline().headline}>"
+
+    def __str__(self) -> str:
+        return self._outline().text()
+
+    def _repr_html_(self) -> str:
+        return self._outline().html()
+
+    def _outline(self) -> "Outline":
+        from splitc.report.outline import Outline
+
+        if isinstance(source := self._source, Written):  # its parameters need no values yet
+            return Outline(source.objective.maximize, source.objective.expression, source.constraints, source.blocks)
+        model = self.model
+        return Outline(model.maximize, model.objective, model.constraints, model.blocks)
 
     def _pool(self, options: Mapping[str, Any], client: Any) -> AbstractContextManager[Pool]:
         own = self._source.options if isinstance(self._source, _Read) else {}

@@ -18,6 +18,8 @@ class Relation(Enum):
 
 @dataclass(eq=False, repr=False)
 class Constraint:
+    """What comparing expressions gives. After a solve, `dual_value` holds its multiplier."""
+
     relation: Relation
     expression: Expression
     within: Function | None = None  # the set, for MEMBER
@@ -41,8 +43,10 @@ class Constraint:
         raise ModelError("a constraint is neither true nor false", hint=TRUTH_HINT)
 
     def __repr__(self) -> str:
-        name = f" {self.name!r}" if self.name else ""
-        return f"<Constraint{name}: {self.relation.value}, shape {self.expression.shape}>"
+        from splitc.model.printing import relation_formula
+
+        name = f" {self.name!r}:" if self.name else ""
+        return f"<Constraint{name} {relation_formula(self)}, shape {self.expression.shape}>"
 
 
 class Batch(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
-from typing import Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Shape
 from splitc.model.constants import Value, as_dense, as_shape, require_square
 from splitc.model.foreign import claim_products
+
+if TYPE_CHECKING:
+    from splitc.model.constraint import Constraint
 
 TRUTH_HINT = (
     "write 0 <= x <= 1 as the two constraints 0 <= x and x <= 1; "
@@ -32,12 +35,17 @@ def _late(module: str, name: str) -> Callable[..., Any]:
     return getattr(import_module(f"splitc.model.{module}"), name)
 
 
-def _forward(name: str) -> Callable[["Expression", Value], Any]:
+def _forward(name: str) -> Callable[["Expression", Value], "Expression"]:
     return lambda self, other: _late("arithmetic", name)(self, other)
 
 
-def _reflected(name: str) -> Callable[["Expression", Value], Any]:
+def _reflected(name: str) -> Callable[["Expression", Value], "Expression"]:
     return lambda self, other: _late("arithmetic", name)(other, self)
+
+
+def _relation(method: Callable[..., Any]) -> Callable[["Expression", Value], "Constraint"]:
+    """Tells type checkers that this operator makes a constraint."""
+    return method
 
 
 class Expression:
@@ -70,10 +78,10 @@ class Expression:
         return _late("evaluation", "current_value")(self)
 
     @property
-    def T(self) -> Any:
+    def T(self) -> "Expression":
         return _late("arithmetic", "transpose")(self)
 
-    def isin(self, values: Value) -> Any:
+    def isin(self, values: Value) -> "Constraint":
         """The constraint that each entry is one of the constant values: `x in {...}` in a model file."""
         return _late("relations", "member")(self, values)
 
@@ -83,18 +91,18 @@ class Expression:
     __truediv__, __rtruediv__ = _forward("divide"), _reflected("divide")
     __matmul__, __rmatmul__ = _forward("matmul"), _reflected("matmul")
     __pow__, __rpow__ = _forward("power"), _reflected("power")
-    __rshift__, __rrshift__ = _forward("semidefinite"), _reflected("semidefinite")
-    __lshift__, __rlshift__ = _reflected("semidefinite"), _forward("semidefinite")
-    __le__, __ge__ = _forward("at_most"), _forward("at_least")
+    __rshift__, __rrshift__ = _relation(_forward("semidefinite")), _relation(_reflected("semidefinite"))
+    __lshift__, __rlshift__ = __rrshift__, __rshift__
+    __le__, __ge__ = _relation(_forward("at_most")), _relation(_forward("at_least"))
     __getitem__ = _forward("index")
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> "Expression":
         return _late("arithmetic", "negate")(self)
 
     def __pos__(self) -> "Expression":
         return self
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> "Expression":
         return _late("functions.elementwise", "abs")(self)
 
     def __eq__(self, other: object) -> Any:
@@ -124,7 +132,7 @@ class Expression:
         return (self[row] for row in range(self.shape[0]))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} expression of shape {self.shape}>"
+        return f"<Expression {_late('printing', 'formula')(self)}, shape {self.shape}>"
 
 
 @dataclass(eq=False, repr=False)
@@ -149,6 +157,21 @@ class Block(Expression):
     boolean: bool = field(default=False, kw_only=True)
     integer: bool = field(default=False, kw_only=True)
     orthonormal: bool = field(default=False, kw_only=True)
+
+    if TYPE_CHECKING:  # a vector's size may be given bare, though `shape` is always a tuple
+
+        def __init__(
+            self,
+            shape: Shape | int = (),
+            name: str = "",
+            *,
+            nonneg: bool = False,
+            symmetric: bool = False,
+            psd: bool = False,
+            boolean: bool = False,
+            integer: bool = False,
+            orthonormal: bool = False,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):

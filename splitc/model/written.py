@@ -34,7 +34,9 @@ class Objective:
             )
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.expression!r})"
+        from splitc.model.printing import formula
+
+        return f"{type(self).__name__}({formula(self.expression)})"
 
 
 class Minimize(Objective):
@@ -54,7 +56,7 @@ class Written:
         if not isinstance(objective, Objective | None):
             raise ModelError("the objective must be Minimize(...), Maximize(...) or None")
         self.objective = objective or Minimize(0.0)
-        self.constraints = [constraints] if isinstance(constraints, Constraint) else list(constraints)
+        self.constraints: list[Constraint] = [constraints] if isinstance(constraints, Constraint) else list(constraints)
         for number, constraint in enumerate(self.constraints):
             if not isinstance(constraint, Constraint):
                 raise ModelError(

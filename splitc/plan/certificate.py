@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
-from splitc.display import counted, first_few, wrapped
+from splitc.display import counted, first_few, html_text, html_view, wrapped
 from splitc.errors import Location, printable
 
 MARKS = {True: "holds", False: "FAILS", None: "undecided"}
@@ -134,6 +134,10 @@ class Certificate:
 
     def __repr__(self) -> str:
         return f"<Certificate {printable(self.headline)}>"
+
+    def _repr_html_(self) -> str:
+        brief, full = (self.text(verbose).partition("\n")[2] for verbose in (False, True))
+        return html_view(self.headline, html_text(brief), html_text(full, folded_under="every method in full"))
 
 
 def _obstacle_lines(obstacle: Assumption) -> list[str]:

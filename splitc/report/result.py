@@ -16,7 +16,7 @@ from splitc.plan.certificate import Certificate
 from splitc.report import files
 from splitc.report.origin import Origin
 from splitc.report.strict import strict
-from splitc.report.summary import summary
+from splitc.report.summary import summary, summary_html
 from splitc.runtime.monitor import Row
 
 SOLVED = ("optimal", "stationary")
@@ -26,6 +26,8 @@ _FIGURES = ("status", "message", "objective", "iterations", "method", "guarantee
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
+    """One solve. `result["x"]` or `result[expression]` gives a value; printing it gives the summary."""
+
     status: str
     message: str  # why the status is not a solved one, and what to try
     objective: float
@@ -87,3 +89,6 @@ class Result:
 
     def __str__(self) -> str:
         return summary(self)
+
+    def _repr_html_(self) -> str:
+        return summary_html(self)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from splitc.display import wrapped
+from splitc.display import counted, html_table, html_text, html_view, wrapped
 from splitc.errors import printable
 from splitc.linalg.types import Array
 
@@ -19,20 +19,35 @@ WITHOUT_A_POINT = ("infeasible", "unbounded", "diverged")  # their last iterate 
 
 
 def summary(result: "Result") -> str:
-    has_point = result.status not in WITHOUT_A_POINT
-    iterations = f"{result.iterations:,} iteration{'s' * (result.iterations != 1)}"
-    verdict = f"objective {result.objective:.7g} after" if has_point else "found after"
-    lines = [f"{result.status}: {verdict} {iterations}"]
-    lines += [f"  {clause}" for clause in result.message.split("; ") if clause]
-    lines.append(f"  method     {result.method} (guarantee: {result.guarantee})")
-    if has_point:
-        lines.append("  residuals  " + ", ".join(f"{name} {size:.1e}" for name, size in result.residuals.items()))
-    lines.append("  seconds    " + ", ".join(f"{name} {time:.3f}" for name, time in result.seconds.items()))
-    lines += _section("params", result.params)
-    if has_point:
+    lines = [_headline(result), *(f"  {clause}" for clause in result.message.split("; ") if clause)]
+    lines += [f"  {label:9}  {text}" for label, text in _facts(result)]
+    return "\n".join(map(wrapped, lines + _sections(result)))
+
+
+def summary_html(result: "Result") -> str:
+    message = [("message", result.message)] if result.message else []
+    values = "\n".join(map(wrapped, _sections(result)[1:]))
+    return html_view(_headline(result), html_table(message + _facts(result)), html_text(values) if values else "")
+
+
+def _headline(result: "Result") -> str:
+    verdict = "found" if result.status in WITHOUT_A_POINT else f"objective {result.objective:.7g}"
+    return f"{result.status}: {verdict} after {counted(result.iterations, 'iteration')}"
+
+
+def _facts(result: "Result") -> list[tuple[str, str]]:
+    facts = [("method", f"{result.method} (guarantee: {result.guarantee})")]
+    if result.status not in WITHOUT_A_POINT:
+        facts.append(("residuals", ", ".join(f"{name} {size:.1e}" for name, size in result.residuals.items())))
+    return [*facts, ("seconds", ", ".join(f"{name} {time:.3f}" for name, time in result.seconds.items()))]
+
+
+def _sections(result: "Result") -> list[str]:
+    lines = _section("params", result.params)
+    if result.status not in WITHOUT_A_POINT:
         lines += _section("values" if result.solved else "values (not a solution)", result.values, result.labels)
         lines += _section("duals", result.duals)
-    return "\n".join(map(wrapped, lines))
+    return lines
 
 
 def _section(title: str, values: Mapping[str, Any], labels: Mapping[str, tuple[str, ...]] | None = None) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from splitc.display import first_few, wrapped
+from splitc.display import first_few, html_table, html_text, html_view, wrapped
 from splitc.errors import printable
 from splitc.report import files
 from splitc.report.result import Result
@@ -41,13 +41,22 @@ class Sweep(list[Result]):
         return f"<Sweep of {printable(self.name)}: {self._count()}>"
 
     def __str__(self) -> str:
-        verdict = "interrupted" if self.interrupted else "solved" if self.solved else "not solved"
-        rows = [(printable(self.name), "status", "objective", "iterations", "seconds")]
-        rows += map(_row, self.values, self)
+        rows = self._table()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [f"{verdict}: {self._count()}", "", *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)]
+        lines = [self._headline(), "", *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)]
         notes = [wrapped(f"  {note}") for note in self._notes()]
         return "\n".join([*lines, "", *notes] if notes else lines)
+
+    def _repr_html_(self) -> str:
+        (header, *rows), notes = self._table(), "\n".join(map(wrapped, self._notes()))
+        return html_view(self._headline(), html_table(rows, header), html_text(notes) if notes else "")
+
+    def _headline(self) -> str:
+        verdict = "interrupted" if self.interrupted else "solved" if self.solved else "not solved"
+        return f"{verdict}: {self._count()}"
+
+    def _table(self) -> list[tuple[str, ...]]:
+        return [(printable(self.name), "status", "objective", "iterations", "seconds"), *map(_row, self.values, self)]
 
     def _notes(self) -> list[str]:
         """Each message once, with the values that gave it."""

@@ -1,0 +1,222 @@
+"""An expression as a short formula, for `repr`. It shows the nodes that were built, and abbreviates large constants."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from splitc.display import first_few
+from splitc.errors import printable
+from splitc.linalg import stencils
+from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Matrix, Selection
+from splitc.model.constraint import Constraint, Relation
+from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, Product
+from splitc.model.parameter import Deferred, Parameter
+
+_MOST_NODES, _MOST_ITEMS, _MOST_ENTRIES, _LONGEST = 60, 6, 4, 300
+_SUM, _PRODUCT, _TIGHT = range(3)  # how firmly a formula binds
+_INFIX = {"multiply": "*", "divide": "/", "matmul": "@"}
+_SUM_OF = {"square": "sum_squares", "abs": "norm1", "card": "card"}
+
+
+class _Text(NamedTuple):
+    """factor * body. The factor is kept apart, so that signs cancel and a sum can subtract."""
+
+    body: str
+    binding: int = _TIGHT
+    factor: float = 1.0
+
+    def times(self, factor: float) -> "_Text":
+        return self._replace(factor=self.factor * factor)
+
+    def within(self, binding: int = _SUM) -> str:
+        """The text, in brackets if its place needs a firmer binding than it has."""
+        text, own = self.body, self.binding
+        if not text:
+            text, own = f"{self.factor + 0.0:.6g}", _TIGHT
+        elif self.factor != 1:
+            lead = "-" if self.factor == -1 else f"{self.factor:.6g} * "
+            text, own = lead + (f"({text})" if own == _SUM else text), _PRODUCT
+        return f"({text})" if own < binding else text
+
+
+def formula(expression: Expression) -> str:
+    return _cut(_Printer().text(expression).within())
+
+
+def relation_formula(constraint: Constraint) -> str:
+    printer, gap = _Printer(), constraint.expression
+    if constraint.relation is Relation.MEMBER:
+        choices = getattr(constraint.within, "choices", None)
+        members = "..." if choices is None else first_few([f"{each:.6g}" for each in choices.flat[:7]], _MOST_ITEMS)
+        return _cut(f"{printer.text(gap).within()} in {{{members}}}")
+    if isinstance(gap, Add):
+        last = gap.summands[-1]
+        right = _summand(-last.array) if isinstance(last, Constant) else printer.text(last).times(-1)
+        left = printer.total(gap.summands[:-1])
+    elif isinstance(gap, Deferred) and gap.function.__name__ == "_gap":
+        left, right = map(printer.text, gap.positional[:2])
+    else:
+        left, right = printer.text(gap), _constant(0)
+    return _cut(f"{left.within()} {constraint.relation.value} {right.within()}")
+
+
+def _cut(text: str) -> str:
+    return printable(text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "...")
+
+
+class _Printer:
+    """Visits only so many nodes, so neither depth nor sharing makes it slow."""
+
+    def __init__(self) -> None:
+        self._left = _MOST_NODES
+
+    def text(self, node: Any) -> _Text:
+        if isinstance(node, _Text):
+            return node
+        self._left -= 1
+        if self._left < 0:
+            return _Text("...")
+        match node:
+            case Block() | Parameter():
+                return _Text(node.name)
+            case Constant():
+                return _summand(node.array)
+            case Add():
+                return self.total(node.summands)
+            case Concatenation():
+                return self._call("stack", *node.parts)
+            case Product():
+                return self._infix(node.left, "@" if node.matrix else "*", node.right)
+            case Apply():
+                given = {name: value for name, value in node.function.parameters().items() if _is_number(value)}
+                call = self._call(node.function.name or "function", node.argument, **given)
+                return call.times(-1 if node.function.negated else 1)
+            case Linear():
+                return self._linear(node)
+            case Deferred():
+                return self._deferred(node)
+            case list() | tuple():
+                return _Text(f"[{self._listed(node)}]")
+        return _constant(node)
+
+    def total(self, summands: tuple[Any, ...]) -> _Text:
+        while isinstance(summands[0], Add) and summands[0].level:  # a bundle of a long sum
+            summands = (*summands[0].summands, *summands[1:])
+        first, *others = map(self.text, summands[:_MOST_ITEMS])
+        if not others:
+            return first
+        text = first.within()
+        for term in others:
+            text += f" - {term.times(-1).within(_PRODUCT)}" if term.factor < 0 else f" + {term.within()}"
+        return _Text(text + " + ..." * (len(summands) > _MOST_ITEMS), _SUM)
+
+    def _listed(self, items: list[Any] | tuple[Any, ...]) -> str:
+        return first_few([self.text(item).within() for item in items[: _MOST_ITEMS + 1]], _MOST_ITEMS)
+
+    def _call(self, name: str, /, *arguments: Any, **keywords: Any) -> _Text:
+        named = [f"{key}={self.text(value).within()}" for key, value in keywords.items()]
+        return _Text(f"{name}({', '.join([self._listed(arguments), *named])})")
+
+    def _infix(self, left: Any, symbol: str, right: Any) -> _Text:
+        return _Text(f"{self.text(left).within(_PRODUCT)} {symbol} {self.text(right).within(_TIGHT)}", _PRODUCT)
+
+    def _linear(self, node: Linear) -> _Text:
+        x = node.argument
+        match operator := node.operator:
+            case Diagonal() | Selection():
+                moved = self._shaped(node) if isinstance(operator, Diagonal) else self._picked(node, operator.entries)
+                if np.ndim(operator.scale):
+                    return self._infix(np.reshape(operator.scale, node.shape), "*", moved)
+                return moved.times(float(operator.scale))
+            case Dense() if _adds_up(operator):
+                return self._summed(x)
+            case AlongAxis() if _adds_up(operator.inner):
+                return self._summed(x, axis=operator.axis)
+            case AlongAxis() if operator.axis:
+                return self._infix(x, "@", _constant(operator.inner.matrix, transposed=True))
+            case AlongAxis():
+                return self._infix(operator.inner.matrix, "@", x)
+            case Dense() if not node.shape and x.ndim == 1:
+                return self._infix(operator.matrix[0], "@", x)
+            case Matrix():
+                return self._infix(operator.matrix, "@", x if x.ndim < 2 else self._call("reshape", x, -1))
+            case stencils.Difference():
+                return self._call("diff", x, k=operator.order, axis=operator.axis)
+            case stencils.RunningSum():
+                return self._call("cumsum", x, axis=operator.axis if operator.grid == x.shape else None)
+            case stencils.Convolution():
+                return self._call("convolve", operator.kernel, x)
+            case stencils.PeriodicConvolution():
+                return self._call("conv2d", operator.kernel, x)
+            case stencils.CosineTransform():
+                return self._call("dct", x)
+        return self._infix(operator, "@", x)
+
+    def _shaped(self, node: Linear) -> _Text:
+        x = node.argument
+        return self.text(x) if x.shape == node.shape or x.size == 1 else self._call("reshape", x, *node.shape)
+
+    def _summed(self, x: Expression, **axis: int) -> _Text:
+        if isinstance(x, Apply) and x.function.name in _SUM_OF and x.shape == x.argument.shape:
+            return self._call(_SUM_OF[x.function.name], x.argument, **axis)
+        return self._call("sum", x, **axis)
+
+    def _picked(self, node: Linear, entries: Any) -> _Text:
+        x = node.argument
+        if x.size == 1:
+            return self.text(x)
+        inner = self.text(x).within(_TIGHT)
+        if entries.size and (entries == entries[0]).all():  # one entry, perhaps broadcast
+            return _Text(f"{inner}[{', '.join(map(str, np.unravel_index(entries[0], x.shape)))}]")
+        if node.ndim == x.ndim == 1 and entries.size and (np.diff(entries) == 1).all():
+            return _Text(f"{inner}[{entries[0]}:{entries[-1] + 1}]")
+        if node.shape == x.shape[::-1] and np.array_equal(entries, np.arange(x.size).reshape(x.shape).T.ravel()):
+            return _Text(f"{inner}.T")
+        return _Text(f"{inner}[<{entries.size} entries>]")
+
+    def _deferred(self, node: Deferred) -> _Text:
+        name, arguments = node.function.__name__.lstrip("_"), node.positional
+        if name in _INFIX:
+            return self._infix(arguments[0], _INFIX[name], arguments[1])
+        if name in ("add", "subtract"):
+            left, right = map(self.text, arguments)
+            return self.total((left, right.times(1 if name == "add" else -1)))
+        if name == "negate":
+            return self.text(arguments[0]).times(-1)
+        if name == "transpose":
+            return _Text(f"{self.text(arguments[0]).within(_TIGHT)}.T")
+        if name == "index":
+            key = arguments[1] if isinstance(arguments[1], int) else "<some entries>"
+            return _Text(f"{self.text(arguments[0]).within(_TIGHT)}[{key}]")
+        if name == "apply_atom":
+            name, arguments = arguments[0].name, arguments[1:]
+        if name == "sum" and arguments[1:] == (None, False):
+            arguments = arguments[:1]
+        return self._call(name, *arguments, **node.keywords)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.ndarray) and not isinstance(value, bool)
+
+
+def _adds_up(operator: Matrix) -> bool:
+    return isinstance(operator, Dense) and operator.shape[0] == 1 and bool((operator.matrix == 1).all())
+
+
+def _summand(array: Any) -> _Text:
+    """A number that was broadcast is shown as that number."""
+    return _constant(array.flat[0] if array.size and (array == array.flat[0]).all() else array)
+
+
+def _constant(value: Any, transposed: bool = False) -> _Text:
+    """A number is all factor and no body."""
+    if value is None or isinstance(value, bool):
+        return _Text(str(value))
+    if not (shape := getattr(value, "shape", ())):
+        return _Text("", factor=float(value)) if hasattr(value, "__float__") else _Text("...")
+    if len(shape) > 1:
+        height, width = shape[::-1] if transposed else shape
+        return _Text(f"<{height} x {width}>")
+    if isinstance(value, np.ndarray) and value.size <= _MOST_ENTRIES:
+        return _Text("[" + ", ".join(f"{entry + 0.0:.6g}" for entry in value) + "]")
+    return _Text(f"<{shape[0]} entries>")
