@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from splitc.api import *  # noqa: F403
+    from splitc.model.functions.public import *  # noqa: F403
 else:
     # The public names load on first use, so that `splitc --help` does not wait for SciPy.
     def __getattr__(name: str) -> Any:

@@ -3,10 +3,9 @@
 from splitc.compiled import Plan, load_plan
 from splitc.cvxpy_bridge import from_cvxpy, register_cvxpy
 from splitc.errors import CertificateError, ClusterError, DataError, ModelError, OptionError, OutputError, SplitcError
-from splitc.model.call_sites import with_call_site
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
-from splitc.model.functions import FUNCTIONS
+from splitc.model.functions import public
 from splitc.model.parameter import Parameter
 from splitc.model.user_terms import prox_term, smooth_term
 from splitc.model.written import Maximize, Minimize
@@ -43,5 +42,5 @@ __all__ = [
     "smooth_term",
 ]
 
-globals().update({name: with_call_site(function) for name, function in FUNCTIONS.items()})
-__all__ += FUNCTIONS
+globals().update({name: getattr(public, name) for name in public.__all__})
+__all__ += public.__all__

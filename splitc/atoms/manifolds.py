@@ -103,7 +103,7 @@ class RankBall(NonconvexSet):
 
 @dataclass(frozen=True, eq=False)
 class Rank(Function):
-    """The number of singular values that are above rounding error. Not convex."""
+    """The number of singular values above 2.2e-14 times the longer side times the largest. Not convex."""
 
     name = "rank"
     public = True

@@ -112,7 +112,10 @@ class Mcp(Penalty):
 
 @dataclass(frozen=True, eq=False)
 class Scad(Penalty):
-    """The smoothly clipped absolute deviation: lam |x| up to |x| = lam, constant from a lam, quadratic between."""
+    """The smoothly clipped absolute deviation: lam |x| up to |x| = lam, and lam^2 (a + 1) / 2 from a lam on.
+
+    Between them it is (2 a lam |x| - x^2 - lam^2) / (2 (a - 1)), for a > 1.
+    """
 
     lam: Scalars
     a: Scalars = 3.7

@@ -138,7 +138,7 @@ class Sigmoid(Elementwise):
 
 @dataclass(frozen=True, eq=False)
 class Tanh(Elementwise):
-    """The hyperbolic tangent."""
+    """(exp(x) - exp(-x)) / (exp(x) + exp(-x))."""
 
     name = "tanh"
     public = True
@@ -167,7 +167,7 @@ class Wave(Elementwise):
 
 @dataclass(frozen=True, eq=False)
 class Sin(Wave):
-    """The sine, of radians."""
+    """sin(x), of radians."""
 
     name = "sin"
 
@@ -180,7 +180,7 @@ class Sin(Wave):
 
 @dataclass(frozen=True, eq=False)
 class Cos(Wave):
-    """The cosine, of radians."""
+    """cos(x), of radians."""
 
     name = "cos"
 

@@ -19,7 +19,7 @@ _HIGHEST_DIFFERENCE = 1_000  # beyond this, the binomial coefficients overflow
 
 
 @deferrable
-def sum(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+def sum(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
     """The sum of all entries, of each column (axis=0) or of each row (axis=1)."""
     x = as_operand(x)
     along, shape = reduction(x.shape, axis, keepdims)
@@ -27,7 +27,7 @@ def sum(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
 
 
 @deferrable
-def mean(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+def mean(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
     """The mean of all entries, of each column (axis=0) or of each row (axis=1)."""
     x = as_operand(x)
     if 0 in x.shape:
@@ -37,7 +37,7 @@ def mean(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
 
 
 @deferrable
-def cumsum(x: Value, axis: Value = 0) -> Value:
+def cumsum(x: Value, axis: int | None = 0) -> Value:
     """Running sums: down each column (axis=0), along each row (axis=1), or through all entries (axis=None)."""
     x = as_dense_operand(x)
     grid = (x.size,) if axis is None or not x.shape else x.shape
@@ -46,7 +46,7 @@ def cumsum(x: Value, axis: Value = 0) -> Value:
 
 @deferrable
 def trace(X: Value) -> Value:
-    """The sum of the diagonal of a square matrix."""
+    """The sum of X_ii, for a square matrix."""
     X = as_operand(X)
     require_square(X.shape, "trace")
     product = X.operator if isinstance(X, Linear) else None
@@ -59,8 +59,8 @@ def trace(X: Value) -> Value:
 
 
 @deferrable
-def diff(x: Value, k: Value = 1, axis: Value = 0) -> Value:
-    """The k-th differences of neighbouring entries along an axis."""
+def diff(x: Value, k: int = 1, axis: int = 0) -> Value:
+    """x[i+1] - x[i] along an axis, taken k times."""
     x = as_operand(x)
     order, along = as_integer(k, "the order of diff", least=0), as_axis(axis, x.shape)
     if order >= x.shape[along]:
@@ -78,7 +78,7 @@ def diff(x: Value, k: Value = 1, axis: Value = 0) -> Value:
 
 @deferrable
 def convolve(c: Value, x: Value) -> Value:
-    """The full convolution of two vectors, of which one is constant."""
+    """The full convolution, whose entry i is the sum of c[j] x[i-j]. One of the two vectors is constant."""
     c, x = as_dense_operand(c), as_dense_operand(x)
     if isinstance(c, Expression):
         c, x = x, c

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from splitc.data.memory import require_memory
 from splitc.errors import ModelError
-from splitc.linalg.types import Shape
+from splitc.linalg.types import Array, Shape
 from splitc.model.arithmetic import add, index, multiply
 from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_integer, as_number, as_shape, common_shape
 from splitc.model.expression import Expression
@@ -35,7 +35,7 @@ def cols(x: Value) -> int:
 
 
 @deferrable
-def range(start: Value, stop: Value = None, step: Value = 1) -> Value:
+def range(start: Value, stop: Value = None, step: Value = 1) -> Array:
     """The whole numbers from start up to, but without, stop. range(n) starts at 0."""
     ends = (0, start, step) if stop is None else (start, stop, step)
     first, last, stride = (as_integer(end, "an argument of range") for end in ends)
@@ -46,26 +46,26 @@ def range(start: Value, stop: Value = None, step: Value = 1) -> Value:
 
 
 @deferrable
-def zeros(*sizes: Value) -> Value:
+def zeros(*sizes: int | Shape) -> Array:
     """A vector or matrix of zeros."""
     return np.zeros(_new_shape(sizes, "zeros"))
 
 
 @deferrable
-def ones(*sizes: Value) -> Value:
+def ones(*sizes: int | Shape) -> Array:
     """A vector or matrix of ones."""
     return np.ones(_new_shape(sizes, "ones"))
 
 
 @deferrable
-def eye(m: Value, n: Value = None) -> Value:
+def eye(m: int, n: int | None = None) -> Array:
     """The identity matrix, or the first m rows and n columns of one."""
     height, width = _new_shape((m, m if n is None else n), "eye")
     return np.eye(height, width)
 
 
 @deferrable
-def linspace(start: Value, stop: Value, num: Value = 50) -> Value:
+def linspace(start: Value, stop: Value, num: int = 50) -> Array:
     """num evenly spaced numbers from start to stop, both included."""
     (count,) = _new_shape((as_integer(num, "num"),), "linspace")
     with np.errstate(all="ignore"):
@@ -73,18 +73,18 @@ def linspace(start: Value, stop: Value, num: Value = 50) -> Value:
 
 
 @deferrable
-def randn(*sizes: Value, seed: Value = 0) -> Value:
+def randn(*sizes: int | Shape, seed: int = 0) -> Array:
     """Standard normal numbers. The same seed gives the same numbers."""
     return _generator(seed).standard_normal(_new_shape(sizes, "randn"))
 
 
 @deferrable
-def rand(*sizes: Value, seed: Value = 0) -> Value:
+def rand(*sizes: int | Shape, seed: int = 0) -> Array:
     """Uniform numbers in [0, 1). The same seed gives the same numbers."""
     return _generator(seed).random(_new_shape(sizes, "rand"))
 
 
-def split(A: Value, K: Value) -> list[Value]:
+def split(A: Value, K: int) -> list[Value]:
     """K chunks of consecutive rows, of which the first few are one row longer if K does not divide the rows."""
     whole, count = as_operand_or_mask(A), as_integer(K, "the number of chunks", least=1)
     height = _shape(whole, "split")[0]
@@ -98,8 +98,8 @@ def split(A: Value, K: Value) -> list[Value]:
 
 
 @deferrable
-def std(x: Value, axis: Value = None) -> Value:
-    """The standard deviation of a constant, dividing by n."""
+def std(x: Value, axis: int | None = None) -> Value:
+    """sqrt(mean((x - mean(x))^2)) of a constant: the standard deviation, dividing by n."""
     array = as_dense(x)
     if array.size == 0:
         raise ModelError("std needs at least one entry")

@@ -30,7 +30,7 @@ from splitc.model.powers import raised
 
 @deferrable
 def abs(x: Value) -> Value:
-    """The absolute value."""
+    """|x|."""
     return _entrywise(atoms.Abs, np.abs, x)
 
 
@@ -48,7 +48,7 @@ def power(x: Value, p: Value) -> Value:
 
 @deferrable
 def sqrt(x: Value) -> Value:
-    """The square root, on x >= 0. Concave."""
+    """x^(1/2), on x >= 0. Concave."""
     return _entrywise(atoms.NegSqrt, np.sqrt, x)
 
 
@@ -66,13 +66,13 @@ def neg(x: Value) -> Value:
 
 @deferrable
 def maximum(x: Value, y: Value, *others: Value) -> Value:
-    """The largest of the arguments, entry by entry."""
+    """max(x_i, y_i, ...) for each entry i. Convex."""
     return _largest([as_dense_operand(part) for part in (x, y, *others)], "maximum")
 
 
 @deferrable
 def minimum(x: Value, y: Value, *others: Value) -> Value:
-    """The smallest of the arguments, entry by entry. Concave."""
+    """min(x_i, y_i, ...) for each entry i. Concave."""
     return negated(_largest([negated(as_dense_operand(part)) for part in (x, y, *others)], "minimum"))
 
 
@@ -88,13 +88,13 @@ def logistic(x: Value) -> Value:
 
 @deferrable
 def exp(x: Value) -> Value:
-    """The exponential."""
+    """e^x."""
     return _entrywise(atoms.Exp, np.exp, x)
 
 
 @deferrable
 def log(x: Value) -> Value:
-    """The natural logarithm, on x > 0. Concave."""
+    """ln(x), on x > 0. Concave."""
     return _entrywise(atoms.NegLog, np.log, x)
 
 

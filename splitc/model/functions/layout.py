@@ -27,7 +27,7 @@ from splitc.model.parameter import deferrable
 
 
 @deferrable
-def reshape(X: Value, *sizes: Value) -> Value:
+def reshape(X: Value, *sizes: int | Shape) -> Value:
     """The same entries, row by row, in another shape. One size may be -1, to be worked out."""
     X = as_operand_or_mask(X)
     asked, size = as_shape(sizes, least=-1), math.prod(X.shape)
@@ -41,7 +41,7 @@ def reshape(X: Value, *sizes: Value) -> Value:
 
 
 @deferrable
-def diag(x: Value, k: Value = 0) -> Value:
+def diag(x: Value, k: int = 0) -> Value:
     """The k-th diagonal of a matrix, or the matrix with a vector on its k-th diagonal."""
     x, offset = as_operand(x), as_integer(k, "the offset of a diagonal")
     top, left = max(-offset, 0), max(offset, 0)
@@ -91,7 +91,7 @@ def vstack(*parts: Value) -> Value:
 
 @deferrable
 def kron(A: Value, B: Value) -> Value:
-    """The Kronecker product."""
+    """The Kronecker product: the matrix whose block (i, j) is A_ij B."""
     A, B = as_operand(A), as_operand(B)
     if _stays_sparse([A, B]):
         left, right = (part if sp.issparse(part) else sp.csr_array(np.atleast_2d(as_dense(part))) for part in (A, B))

@@ -19,14 +19,14 @@ from splitc.model.parameter import deferrable
 from splitc.model.quadratic import quadratic_form
 
 
-def sum_squares(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
-    """The sum of the squared entries."""
+def sum_squares(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+    """The sum of x_i^2."""
     return sum(square(x), axis, keepdims)
 
 
 @deferrable
-def quad_form(x: Value, Q: Value, assume_PSD: Value = False) -> Value:
-    """x'Qx for a vector x. assume_PSD skips the test of Q's eigenvalues."""
+def quad_form(x: Value, Q: Value, assume_PSD: bool = False) -> Value:
+    """x'Qx for a vector x. Convex if Q is positive semidefinite; assume_PSD skips the test of that."""
     x, Q = as_dense_operand(x), as_operand(Q)
     Q = Q if Q.shape else reshaped(Q, (1, 1))
     require_square(Q.shape, "quad_form")
@@ -41,14 +41,14 @@ def quad_form(x: Value, Q: Value, assume_PSD: Value = False) -> Value:
     return matmul(x, matmul(Q, x))
 
 
-def norm1(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
-    """The sum of the absolute values of all entries."""
+def norm1(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+    """The sum of |x_i|."""
     return sum(abs(x), axis, keepdims)
 
 
 @deferrable
-def norm2(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
-    """The Euclidean norm of a vector, of each column (axis=0) or of each row (axis=1)."""
+def norm2(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+    """sqrt(sum of x_i^2), of a vector, of each column (axis=0) or of each row (axis=1)."""
     x = as_operand(x)
     if axis is None and not _is_vector(x):
         hint = "norm_fro is the norm of all entries, sigma_max the spectral norm; axis=0 gives each column's"
@@ -57,15 +57,15 @@ def norm2(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
 
 
 @deferrable
-def norm_inf(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
-    """The largest absolute value of an entry."""
+def norm_inf(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+    """The largest |x_i|."""
     x = as_operand(x)
     return _along(atoms.NormInf, x, axis, keepdims) if isinstance(x, Expression) else max(abs(x), axis, keepdims)
 
 
 @deferrable
 def norm_fro(X: Value) -> Value:
-    """The Euclidean norm of all entries."""
+    """sqrt(sum of X_ij^2)."""
     return _euclidean(as_operand(X), None, False)
 
 
@@ -83,42 +83,45 @@ def sigma_max(X: Value) -> Value:
 
 @deferrable
 def lambda_max(X: Value) -> Value:
-    """The largest eigenvalue of the symmetric part."""
+    """The largest eigenvalue of (X + X') / 2."""
     return _spectral(atoms.LambdaMax, X)
 
 
 @deferrable
 def log_det(X: Value) -> Value:
-    """The logarithm of the determinant of the symmetric part, where that is positive definite. Concave."""
+    """log(det((X + X') / 2)), where that matrix is positive definite. Concave."""
     return _spectral(atoms.NegLogDet, X)
 
 
 @deferrable
-def max(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
-    """The largest entry. `maximum` compares several arguments."""
+def max(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+    """The largest x_i. `maximum` compares several arguments."""
     return _along(atoms.Max, as_operand(x), _axis_of("max", axis), keepdims)
 
 
 @deferrable
-def min(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
-    """The smallest entry. Concave. `minimum` compares several arguments."""
+def min(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+    """The smallest x_i. Concave. `minimum` compares several arguments."""
     return _along(atoms.NegMin, as_operand(x), _axis_of("min", axis), keepdims)
 
 
 def sum_largest(x: Value, k: Value) -> Value:
-    """The sum of the k largest entries."""
+    """The sum of the k largest x_i. A fractional k takes a part of the next."""
     return apply_atom(atoms.SumLargest, x, k)
 
 
 @deferrable
-def log_sum_exp(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
+def log_sum_exp(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
     """log(sum(exp(x)))."""
     return _along(atoms.LogSumExp, as_dense_operand(x), axis, keepdims)
 
 
 @deferrable
 def tv(x: Value, *channels: Value) -> Value:
-    """Total variation: norm1(diff(x)) for a vector, and the isotropic form for an image or several channels of one."""
+    """Total variation: the sum of |x[i+1] - x[i]| for a vector. Convex.
+
+    For an image, the sum of the 2-norms of (x[i+1,j] - x[i,j], x[i,j+1] - x[i,j]); channels share each norm.
+    """
     images = [as_dense_operand(image) for image in (x, *channels)]
     first = images[0]
     if first.size < 2:
@@ -138,7 +141,7 @@ def tv(x: Value, *channels: Value) -> Value:
 
 @deferrable
 def group_norm(x: Value, labels: Value) -> Value:
-    """The sum of the 2-norms of the groups of entries that share a label."""
+    """The sum, over each distinct label g, of norm2(x[labels == g]). Convex."""
     x, labels = as_dense_operand(x), as_dense(labels)
     if labels.shape not in (x.shape, (x.size,)):
         raise ModelError(f"group_norm needs a label for each entry, but the shapes are {x.shape} and {labels.shape}")
@@ -146,8 +149,8 @@ def group_norm(x: Value, labels: Value) -> Value:
     return sum(applied(atoms.GroupNorms((x.size,), np.unique(labels.ravel(), return_inverse=True)[1]), x))
 
 
-def card(x: Value, axis: Value = None, keepdims: Value = False) -> Value:
-    """The number of entries that are not zero. Not convex."""
+def card(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+    """The number of i with x_i != 0. Not convex."""
     return sum(apply_atom(atoms.Card, x), axis, keepdims)
 
 
