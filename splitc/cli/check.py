@@ -7,7 +7,7 @@ from splitc.cli.loading import load_problem
 
 
 def check(source: Source, settings: Settings, detail: Detail, display: Display) -> Exit:
-    """Compile only: show the split, the assumptions and the bounds."""
+    """Compile only: show the verdict, the split and the assumptions."""
     from splitc.plan.options import Options
     from splitc.report.certificate import certificate_text
     from splitc.report.strict import strict

@@ -35,7 +35,7 @@ def example(choice: Choice) -> Exit:
     return Exit.SUCCESS
 
 
-def _gallery() -> dict[str, Path]:
+def examples_by_name() -> dict[str, Path]:
     """A wheel has the examples inside the package; a checkout has them beside the package."""
     package = Path(__file__).resolve().parent.parent
     home = package if (package / "examples").is_dir() else package.parent
@@ -43,16 +43,17 @@ def _gallery() -> dict[str, Path]:
 
 
 def _find(name: str) -> Path:
-    gallery = _gallery()
+    gallery = examples_by_name()
     for stem, path in gallery.items():
         if name in (stem, path.name):
             return path
-    hint = did_you_mean(name, gallery) or "`splitc example` lists them"
-    raise OptionError(f"there is no example '{name}'", hint=hint)
+    longer = [f"'{stem}'" for stem in gallery if name and name.casefold() in stem]
+    hint = f"did you mean {' or '.join(longer)}?" if 0 < len(longer) <= 3 else did_you_mean(name, gallery)
+    raise OptionError(f"there is no example '{name}'", hint=hint or "`splitc example` lists them")
 
 
 def _listing() -> str:
-    gallery = _gallery()
+    gallery = examples_by_name()
     width = max(map(len, gallery), default=0)
     lines = []
     for suffix, heading in _HEADINGS.items():

@@ -72,7 +72,7 @@ class PlanDestination:
 
 @dataclass(frozen=True)
 class Detail:
-    verbose: Annotated[bool, Option("--verbose", "-v", help="Show every assumption of every method.")] = False
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Show every method's assumptions and bounds.")] = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What only a real process shows: its imports, its pipes and its terminal."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -57,3 +58,19 @@ def test_the_collector_runs_again_once_the_imports_are_done(lasso):
     program = "import gc; from splitc.cli import main; print(main(), gc.isenabled())"
     done = subprocess.run([sys.executable, "-c", program, "check", "-q", lasso], capture_output=True, text=True)
     assert done.stdout == "0 True\n"
+
+
+@posix_only
+@pytest.mark.parametrize("no_color", ["", "1"])
+def test_an_error_fits_a_terminal_with_its_caret(tmp_path, no_color):
+    (tmp_path / "m.admm").write_text("block x(3)\nminimize " + "norm1(x) + " * 7 + "x' * x\n")
+    screen, device = os.openpty()
+    environment = os.environ | {"TERM": "xterm", "NO_COLOR": no_color, "COLUMNS": "80"}
+    subprocess.run([*COMMAND, "check", "m.admm"], stderr=device, env=environment, cwd=tmp_path)
+    shown = os.read(screen, 4096).decode()
+    os.close(device)
+    os.close(screen)
+    assert ("\x1b[1;31merror:" in shown) == ("\x1b" in shown) == (not no_color)
+    lines = re.sub(r"\x1b\[[\d;]*m", "", shown).splitlines()
+    caret = next(number for number, line in enumerate(lines) if line.strip() == "^")
+    assert max(map(len, lines)) <= 80 and lines[caret - 1][len(lines[caret]) - 1] == "'"
