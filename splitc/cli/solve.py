@@ -32,6 +32,7 @@ def solve(source: Source, swept: Swept, settings: Settings, records: Records, di
     protect_inputs(outputs, [*inputs_of(source.model, problem.model), *resumed_from(records)])
     if not sweep:
         return run_and_report(problem.solve, options, records, display)
+    options = {"history": False} | options if records.report else options  # a sweep's page draws no iterations
     with sigterm_as_ctrl_c():  # between two solves, it would lose the results so far
         return run_and_report(partial(problem.sweep, *sweep), options, records, display)
 
@@ -43,6 +44,8 @@ def run_and_report(
     options = options | {name: value for name, value in given.items() if value is not None}
     if records.history:
         options = options | {"history": True}
+    if records.report:
+        options = {"history": True} | options  # for its curves
     if records.verbose:
         options = options | {"verbose": True}
     watched = terminal.is_terminal(sys.stderr) and not (display.quiet or records.verbose)
@@ -64,6 +67,8 @@ def _save(result: "Result | Sweep", records: Records) -> None:
         result.save(records.output)
     if records.history:
         save_history(result, records.history)
+    if records.report:
+        result.report(records.report)
 
 
 def _show(result: "Result | Sweep", display: Display) -> None:

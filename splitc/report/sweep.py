@@ -37,6 +37,12 @@ class Sweep(list[Result]):
         """Write .json, .npz or .mat; a path with no suffix, or an existing folder, gets a folder for each result."""
         files.save_sweep(self, path)
 
+    def report(self, path: str | Path) -> None:
+        """Write one HTML page: the verdict, the model, and the path of each value. Needs the extra `plot`."""
+        from splitc.report.html import save_report
+
+        save_report(self, path)
+
     def __repr__(self) -> str:
         return f"<Sweep of {printable(self.name)}: {self._count()}>"
 
