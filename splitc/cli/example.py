@@ -82,7 +82,7 @@ def _copy(source: Path, folder: Path) -> None:
     except OSError as error:
         raise OutputError(f"cannot write {error.filename or folder}: {error.strerror}") from None
     program = "python" if source.suffix == ".py" else "splitc solve"
-    terminal.out(printable(f"next: {program} {shlex.quote(str(folder / source.name))}"))
+    terminal.out(printable(f"next: {program} {shlex.quote((folder / source.name).as_posix())}"))
 
 
 def _already_there(target: Path, content: bytes) -> bool:

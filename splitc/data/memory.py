@@ -42,7 +42,7 @@ def _physical_memory() -> int:
 
 
 def _address_space_limit() -> Iterator[int]:
-    if sys.platform != "win32":
+    with suppress(ImportError):  # only POSIX has the module
         import resource
 
         if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
@@ -53,7 +53,7 @@ def _cgroup_limits() -> Iterator[int]:
     """The limits of this process's control groups and of their ancestors, in either cgroup version."""
     groups = {Path()}
     with suppress(OSError, ValueError):
-        for line in _CGROUP_MEMBERSHIP.read_text().splitlines():
+        for line in os.fsdecode(_CGROUP_MEMBERSHIP.read_bytes()).splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or "memory" in controllers.split(","):
                 group = Path(name.lstrip("/"))
@@ -61,7 +61,7 @@ def _cgroup_limits() -> Iterator[int]:
     for group in groups:
         for file in (_CGROUP_ROOT / group / "memory.max", _CGROUP_ROOT / "memory" / group / "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # absent, or "max"
-                yield int(file.read_text())
+                yield int(file.read_bytes())
 
 
 def _size(size: float) -> str:

@@ -172,6 +172,11 @@ def picked_norms(operator: Operator) -> Array:
     if np.bincount(entries := picks.indices()).max(initial=0) <= 1:
         norms[entries] = np.abs(picks.scale)
         return norms
-    wide = np.zeros(width, np.longdouble)  # long sums lose too much in double precision
-    np.add.at(wide, entries, np.asarray(picks.scale, np.longdouble) ** 2)
-    return np.sqrt(wide).astype(float)
+    # A running sum loses too much, and long double is no wider than double on Windows or Apple's processors.
+    # So each column is summed pairwise, in units of its largest entry, where no square overflows.
+    order = np.argsort(entries, kind="stable")
+    sizes = np.abs(np.broadcast_to(picks.scale, entries.shape))[order]
+    columns, starts, counts = np.unique(entries[order], return_index=True, return_counts=True)
+    units = np.maximum(np.maximum.reduceat(sizes, starts), np.finfo(float).tiny)
+    norms[columns] = units * np.sqrt(np.add.reduceat((sizes / np.repeat(units, counts)) ** 2, starts))
+    return norms

@@ -116,7 +116,8 @@ class LocalProcesses:
                     stdout=quiet,
                     stderr=quiet,
                     env=environment,
-                    start_new_session=True,
+                    start_new_session=True,  # Windows ignores this, and takes the flag below
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
             )
         deadline, names = time.monotonic() + _STARTING, set(map(str, range(first, first + count)))
