@@ -1,0 +1,87 @@
+"""The split as a diagram, and the theorem's assumptions as a list."""
+
+import re
+from itertools import groupby
+
+from splitc.display import counted
+from splitc.plan.certificate import Assumption, Certificate, StepView, bound_text
+from splitc.report.html.markup import Html, badge, joined, tag
+
+_MOST_STAGES, _MOST_BOXES, _MOST_TERMS, _MOST_ASSUMPTIONS = 6, 5, 4, 30
+_HOLDS = {True: "holds", False: "fails", None: "undecided"}
+
+
+def diagram(certificate: Certificate) -> Html:
+    """One iteration. Steps that do not wait for each other share a stage."""
+
+    def stage_of(numbered: tuple[int, StepView]) -> object:
+        k, step = numbered
+        if certificate.method == "convex":
+            return k == 0
+        return "together" if "parallel" in step.kind else _likeness(step)
+
+    stages = [[step for _, step in run] for _, run in groupby(enumerate(certificate.split), stage_of)]
+    boxes = [_stage(steps, certificate.method == "convex") for steps in stages[:_MOST_STAGES]]
+    if len(stages) > _MOST_STAGES:
+        boxes.append(tag("div.step", counted(sum(map(len, stages[_MOST_STAGES:])), "more step")))
+    boxes.append(tag("div.step.dual", tag("strong", "multipliers"), tag("span", "move along the residual")))
+    flow = tag("ol.flow", (tag("li", box) for box in boxes))
+    return tag("div.split", flow, tag("div.again", tag("span", "repeat until the check passes")))
+
+
+def _likeness(step: StepView) -> object:
+    return re.sub(r"\[\d+\]", "[]", step.block), step.kind, step.solver, step.terms
+
+
+def _stage(steps: list[StepView], independent: bool) -> Html:
+    runs = [list(run) for _, run in groupby(steps, _likeness)]
+    left_out = sum(map(len, runs[_MOST_BOXES:]))
+    more = tag("div.step", counted(left_out, "more step")) if left_out else None
+    return joined((_box(run, independent or "parallel" in run[0].kind) for run in runs[:_MOST_BOXES]), more)
+
+
+def _box(run: list[StepView], together: bool) -> Html:
+    step = run[0]
+    name = step.block if len(run) == 1 else f"{step.block} … {run[-1].block}"
+    times = "" if len(run) == 1 else f"{len(run):,} × " if together else f"{len(run):,} in turn: "
+    terms = [tag("code", term) for term in step.terms[:_MOST_TERMS]]
+    if len(step.terms) > _MOST_TERMS:
+        terms.append(tag("span", counted(len(step.terms) - _MOST_TERMS, "more term")))
+    how = tag("span", times + step.kind + (f" · {step.solver}" if step.solver else ""))
+    return tag("div.step.many" if len(run) > 1 else "div.step", tag("strong", name), how, terms)
+
+
+def theorem(certificate: Certificate, penalty: str) -> Html:
+    verdict = certificate.methods[certificate.method]
+    kind, method = "convex" if certificate.convex else "nonconvex", tag("strong", certificate.method)
+    lead = tag("p", f"The {kind} model against the theorem of the method ", method, ": ", badge(verdict.guarantee))
+    facts = [("Penalty", penalty)] if penalty else []
+    if verdict.bounds.keys() - {"rho"} or isinstance(verdict.bounds.get("rho"), list):
+        facts.append(("Bounds", ", ".join(f"{name} {bound_text(value)}" for name, value in verdict.bounds.items())))
+    if verdict.applies and verdict.conclusions:
+        facts.append(("Theorem", "At parameters within its bounds, " + "; ".join(verdict.conclusions) + "."))
+    facts += [("Source", verdict.source)] * bool(verdict.source) + [("Note", note) for note in certificate.notes]
+    others = [
+        joined(tag("h3", name, " ", badge(other.guarantee)), _assumptions(other.assumptions))
+        for name, other in certificate.methods.items()
+        if name != certificate.method
+    ]
+    return joined(
+        lead,
+        _assumptions(verdict.assumptions),
+        tag("dl.facts", (joined(tag("dt", title), tag("dd", text)) for title, text in facts)),
+        tag("details", tag("summary", counted(len(others), "other method")), others) if others else None,
+    )
+
+
+def _assumptions(assumptions: tuple[Assumption, ...]) -> Html:
+    ordered = sorted(assumptions, key=lambda each: (False, None, True).index(each.holds))
+    items = [tag("li", badge(_HOLDS[each.holds]), _assumption(each)) for each in ordered[:_MOST_ASSUMPTIONS]]
+    more = len(ordered) - len(items)
+    return joined(tag("ul.assumptions", items), tag("p.note", f"And {more:,} more.") if more else None)
+
+
+def _assumption(assumption: Assumption) -> Html:
+    place = tag("span.remark", f" {assumption.location}") if assumption.location else None
+    remedy = tag("div.remedy", "Remedy: ", assumption.remedy) if assumption.remedy else None
+    return tag("div", tag("strong", assumption.name), ": ", assumption.detail, place, remedy)
