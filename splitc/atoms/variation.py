@@ -80,6 +80,7 @@ class GradientLengths(Homogeneous):
     """An image's isotropic total variation, as a function of all its differences: those across, then those down.
 
     The last row's and the last column's cost nothing. They are there so that the cosine transform fits the operator.
+    With one more at the end of each line, around the edge and also free, the Fourier transform fits it.
     """
 
     height: int
@@ -90,9 +91,16 @@ class GradientLengths(Homogeneous):
 
     def __post_init__(self) -> None:
         count = 2 * self.height * self.width - self.height - self.width
-        check_shape(self, self.shape == (count,), f"the {count} differences of an image")
+        check_shape(self, self.shape == (count,) or self._wrapped, f"the {count} differences of an image")
+
+    @property
+    def _wrapped(self) -> bool:
+        return self.shape == (2 * self.height * self.width,)
 
     def _paired(self, v: Any, reshape: Any = np.reshape) -> tuple[Any, Any]:
+        if self._wrapped:
+            both = reshape(v, (2 * self.height, self.width), order="C")
+            return both[: self.height - 1, :-1], both[self.height : -1, :-1]
         middle = self.height * (self.width - 1)
         across = reshape(v[:middle], (self.height, self.width - 1), order="C")
         return across[:-1], reshape(v[middle:], (self.height - 1, self.width), order="C")[:, :-1]

@@ -8,7 +8,7 @@ from splitc.atoms import Abs, GradientLengths, Norm2, Square, Variation
 from splitc.linalg.algebra import place, vstack
 from splitc.linalg.composite import Cell, Grid, Scaled
 from splitc.linalg.matrices import Diagonal
-from splitc.linalg.stencils import Difference
+from splitc.linalg.stencils import Difference, PeriodicConvolution
 from splitc.plan.program import Program, Term
 from splitc.plan.readout import Readout
 
@@ -18,6 +18,7 @@ _LONG = 2_000  # variables, from which a dense factor around the differences is 
 
 def with_variations(program: Program, readout: Readout) -> Program:
     terms = tuple(_as_gradient_lengths(term, readout) or term for term in program.terms)
+    terms = _around_edges(terms, program.size)
     return _along_lines(program if terms == program.terms else replace(program, terms=terms))
 
 
@@ -39,6 +40,26 @@ def _as_gradient_lengths(term: Term, readout: Readout) -> Term | None:
             operator = place(differences.shape[0], size, [Cell(0, at.start, differences)])
             return replace(term, function=GradientLengths(operator.shape[:1], *grid), operator=operator, offset=0.0)
     return None
+
+
+def _around_edges(terms: tuple[Term, ...], size: int) -> tuple[Term, ...]:
+    """Beside a periodic blur, an image's differences wrap around too, so that one Fourier transform solves the step."""
+    found = [term for term in terms if isinstance(term.function, GradientLengths)]
+    spectra = [term.operator.spectrum for term in terms if term not in found and term.operator.picks is None]
+    bases = {spectrum[:2] if spectrum else None for spectrum in spectra}
+    if len(found) != 1 or not isinstance(lengths := (term := found[0]).function, GradientLengths):
+        return terms
+    grid = lengths.height, lengths.width
+    if bases != {("Fourier", grid)} or size != grid[0] * grid[1]:
+        return terms
+    probe = np.random.default_rng(0).standard_normal(grid)
+    own = np.concatenate([np.diff(probe, axis=axis).ravel() for axis in (1, 0)])
+    if not np.array_equal(term.argument(probe.ravel()), own):  # the variation of something other than the image
+        return terms
+    step = np.array([[1.0, -1.0]])
+    operator = vstack([PeriodicConvolution(step, grid), PeriodicConvolution(step.T, grid)], size)
+    wrapped = replace(term, function=GradientLengths((2 * size,), *grid), operator=operator, offset=0.0)
+    return tuple(wrapped if each is term else each for each in terms)
 
 
 def _along_lines(program: Program) -> Program:

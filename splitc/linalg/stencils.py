@@ -12,6 +12,7 @@ from splitc.linalg.operator import Operator, Spectrum
 from splitc.linalg.types import Array, Shape
 
 _DIRECT_TAPS = 200  # a longer kernel is convolved by FFT
+_SHIFTED_TAPS = 3  # the same, for a periodic one
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,11 +186,17 @@ class PeriodicConvolution(Operator):
     def _filter(self, x: Array, gain: Array) -> Array:
         return np.fft.irfft2(np.fft.rfft2(x.reshape(self.grid)) * gain, self.grid).ravel()
 
+    def _shifted_sum(self, x: Array, direction: int) -> Array:
+        image, total = x.reshape(self.grid), np.zeros(self.grid)
+        for tap, shift in zip(self.kernel.flat, (direction * self._shifts).tolist(), strict=True):
+            total += tap * (np.roll(image, shift, (0, 1)) if any(shift) else image)
+        return total.ravel()
+
     def apply(self, x: Array) -> Array:
-        return self._filter(x, self._gain)
+        return self._shifted_sum(x, 1) if self.kernel.size <= _SHIFTED_TAPS else self._filter(x, self._gain)
 
     def adjoint(self, y: Array) -> Array:
-        return self._filter(y, self._gain.conj())
+        return self._shifted_sum(y, -1) if self.kernel.size <= _SHIFTED_TAPS else self._filter(y, self._gain.conj())
 
     @cached_property
     def _squared_gain(self) -> Array:
@@ -207,7 +214,7 @@ class PeriodicConvolution(Operator):
 
     @property
     def work(self) -> float:
-        return 25 * self.shape[0]
+        return (self.kernel.size if self.kernel.size <= _SHIFTED_TAPS else 25) * self.shape[0]
 
     def to_sparse(self) -> sp.csr_array:
         positions = np.arange(self.shape[0]).reshape(self.grid)

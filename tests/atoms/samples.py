@@ -42,6 +42,7 @@ SAMPLES = [
     atoms.SumLargest(VECTOR, 0.5),
     atoms.SumLargest(VECTOR, 9),
     atoms.GradientLengths((12,), 3, 3),
+    atoms.GradientLengths((24,), 3, 4),
     atoms.GroupNorms(VECTOR, np.array([2, 0, 1, 0, 2, 0])),
     atoms.KlDiv((2, 5)),
     atoms.QuadForm(VECTOR, _factor.T @ _factor),
