@@ -70,7 +70,7 @@ class Check:
         ranks = {
             i: (term.attribute, not term.convex, term.function.indicator, term.function.sparsifying)
             for i, term in enumerate(program.terms)
-            if term.direct is not None and not term.smooth and _gives_exact_values(term)
+            if not term.smooth and _gives_exact_values(term)
         }
         self._exact = sorted(ranks, key=ranks.__getitem__)
 
@@ -139,8 +139,14 @@ class Check:
         x = x.copy()
         for i in self._exact:
             term = self.program.terms[i]
-            assert term.direct is not None
-            x[term.direct.entries] = (pairs[i][0] - term.offset) / term.direct.scale + 0.0
+            picks, scaled = term.operator.picks, pairs[i][0] - term.offset
+            assert picks is not None
+            if term.direct is not None:
+                x[picks.entries] = scaled / picks.scale + 0.0
+            else:
+                scale = np.broadcast_to(picks.scale, scaled.shape)
+                seen = scale != 0
+                x[picks.indices()[seen]] = scaled[seen] / scale[seen] + 0.0
         for i in self._exact:  # a count of nonzeros does not forgive what an attribute's copy left near zero
             term = self.program.terms[i]
             if term.direct and not term.convex and term.function.sparsifying and not np.any(term.offset):
@@ -236,7 +242,9 @@ class Check:
 
 
 def _gives_exact_values(term: Term) -> bool:
-    return term.function.sparsifying or not (term.function.full_domain and term.convex)
+    if term.function.sparsifying:  # even with some entries exempt from the penalty, by a factor of 0
+        return term.operator.picks is not None
+    return term.direct is not None and not (term.function.full_domain and term.convex)
 
 
 def _subgradient_pair(term: Term, probe: Probe) -> tuple[Array, Array]:
