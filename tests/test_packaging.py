@@ -20,7 +20,9 @@ SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8")
 BARE_SPLITC = """
 import os, signal, sys, warnings
 
-import numpy, scipy.linalg, subprocess, shutil, threadpoolctl  # these choose their system's calls on import
+# These choose their calls by the system's name, which stays as it is.
+import numpy, scipy.linalg, subprocess, shutil, threadpoolctl
+threadpoolctl.threadpool_info()
 
 POSIX_MODULES = "fcntl grp pty pwd resource termios tty"
 EXTRAS = "dask distributed matplotlib openpyxl pandas PIL pyarrow"
