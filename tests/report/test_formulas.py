@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import splitc as sc
-from splitc.report.html.from_nodes import stated_model
+from splitc.report.html.from_nodes import stated_model, stated_program
 from splitc.report.html.mathml import typeset
 
 
@@ -24,6 +24,7 @@ def formulas(read, tmp_path):
         ("2 * 3 * (x + y)", "2⋅3(x+y)"),
         ("A @ (x * y)", "A(x⋅y)"),
         ("sum(x + 1) * y", "(∑(x+1))y"),
+        ("-sum(x) * y", "(−∑x)⋅y"),
         ("lambda * norm1(A.T @ x)", "λ‖A⊤x‖1"),
         ("x[k] in {0, 1e-6} for k in range(1, 4)", "xk∈{0,10−6}k=1,…,3"),
         ("X - Y >> 0", "X−Y⪰0"),
@@ -52,6 +53,19 @@ def test_a_python_model(formulas):
         "x0≤x2",
         "x∈ℝ3",
     ]
+
+
+def test_sets_total_variation_and_a_users_term(formulas):
+    x, X = sc.Block(2, name="x"), sc.Block((3, 3), name="X")
+    own = sc.smooth_term(lambda v: v @ v, lambda v: 2 * v, lipschitz=2)(x)
+    problem = sc.Problem(sc.Minimize(sc.tv(X) + own), [x.isin([0, 2])])
+    assert formulas(stated_model(problem.model).markup())[:2] == [f"tv(X)+{own.function.name}(x)", "x∈{0,2}"]
+
+
+def test_a_plan_says_what_its_merged_terms_stand_for(formulas):
+    data = sc.parse("block u(3)\nminimize 2 * norm1(u)\nsubject to\n  1 <= u <= 2").compile()._data
+    statement = stated_program(data.program, data.readout)
+    assert formulas(statement.markup())[0] == "2∑f(u)" and "f stands for norm1(u) with 1 <= u <= 2." in statement.note
 
 
 def test_a_cvxpy_model(formulas):

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from splitc.display import counted
 from splitc.plan.certificate import Assumption, Certificate, StepView, bound_text
-from splitc.report.html.markup import Html, badge, joined, tag
+from splitc.report.html.markup import Html, badge, joined, tag, without_folder
 
 _MOST_STAGES, _MOST_BOXES, _MOST_TERMS, _MOST_ASSUMPTIONS = 6, 5, 4, 30
 _HOLDS = {True: "holds", False: "fails", None: "undecided"}
@@ -51,11 +51,12 @@ def _box(run: list[StepView], together: bool) -> Html:
     return tag("div.step.many" if len(run) > 1 else "div.step", tag("strong", name), how, terms)
 
 
-def theorem(certificate: Certificate, penalty: str) -> Html:
+def theorem(certificate: Certificate, earned: str, penalty: str) -> Html:
     verdict = certificate.methods[certificate.method]
     kind, method = "convex" if certificate.convex else "nonconvex", tag("strong", certificate.method)
     lead = tag("p", f"The {kind} model against the theorem of the method ", method, ": ", badge(verdict.guarantee))
-    facts = [("Penalty", penalty)] if penalty else []
+    facts = [("This run", f"Its own guarantee is {earned}, since it did not end at the theorem's parameters.")]
+    facts = facts * (earned != verdict.guarantee) + [("Penalty", penalty)] * bool(penalty)
     if verdict.bounds.keys() - {"rho"} or isinstance(verdict.bounds.get("rho"), list):
         facts.append(("Bounds", ", ".join(f"{name} {bound_text(value)}" for name, value in verdict.bounds.items())))
     if verdict.applies and verdict.conclusions:
@@ -82,6 +83,6 @@ def _assumptions(assumptions: tuple[Assumption, ...]) -> Html:
 
 
 def _assumption(assumption: Assumption) -> Html:
-    place = tag("span.remark", f" {assumption.location}") if assumption.location else None
+    place = tag("span.remark", " ", without_folder(str(assumption.location))) if assumption.location else None
     remedy = tag("div.remedy", "Remedy: ", assumption.remedy) if assumption.remedy else None
     return tag("div", tag("strong", assumption.name), ": ", assumption.detail, place, remedy)

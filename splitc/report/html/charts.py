@@ -58,7 +58,10 @@ def chart(description: str, draw: Callable[[Any], object], height: float = 2.7) 
     with _ONE_AT_A_TIME, matplotlib.style.context(["default", _STYLE]), np.errstate(all="ignore"):  # noqa: SIM117
         with warnings.catch_warnings(action="ignore"):  # of glyphs that only matplotlib lacks, and of flat curves
             figure = Figure(figsize=(4.6, height), dpi=144, layout="constrained")
-            draw(figure.add_subplot())
+            draw(axes := figure.add_subplot())
+            low, high = axes.get_ylim()
+            if 0 < high - low < 1e-7 * abs(high):  # rounding errors should not look like a trend
+                axes.set_ylim(low - 0.01 * abs(high), high + 0.01 * abs(high))
             figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return tag("img", alt=description, src="data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode())
 

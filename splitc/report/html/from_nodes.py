@@ -14,7 +14,7 @@ from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection
 from splitc.linalg.operator import Operator
 from splitc.linalg.stencils import Difference
 from splitc.model.constraint import Constraint, Relation
-from splitc.model.expression import ATTRIBUTES, Add, Apply, Block, Constant, Expression, Linear, Product
+from splitc.model.expression import ATTRIBUTES, Add, Apply, Block, Concatenation, Constant, Expression, Linear, Product
 from splitc.model.model import Model
 from splitc.model.nodes import scaled
 from splitc.plan.program import Program, Term
@@ -51,7 +51,9 @@ def stated_program(program: Program, readout: Readout) -> Statement:
     writer = _Writer([placement.block for placement in readout.placements])
     statement = writer.statement
     spans = {(at.start, at.width): writer.block(at.block) for at in readout.placements if not at.triangular}
-    stack = spans.get((0, program.size)) or writer.symbol(writer.fresh("v"), unknown=True)
+    whole = spans.get((0, program.size)) if readout.placements[0].block.ndim < 2 else None
+    stack = whole or writer.symbol(writer.fresh("v"), unknown=True)
+    merged: list[str] = []
 
     def argument(term: Term) -> str:
         text = None
@@ -62,7 +64,11 @@ def stated_program(program: Program, readout: Readout) -> Statement:
         return text + writer.shift(np.asarray(term.offset))
 
     def cost(term: Term) -> str:
-        text = writer.atom(term.function, argument(term))
+        if term.function.name:
+            text = writer.atom(term.function, argument(term))
+        else:  # the compiler made it of several
+            merged.append(f"{(letter := writer.fresh('f'))} stands for {term.label}.")
+            text = f"{writer.symbol(letter)}({argument(term)})"
         if np.ndim(term.weight):
             return f"{writer.named('w', np.asarray(term.weight))}.T @ {text}"
         return writer.scaled(term.weight, _total(term.function, text))
@@ -75,8 +81,8 @@ def stated_program(program: Program, readout: Readout) -> Statement:
         statement.constraints.append((writer.within(term.function, argument(term)) * (k < MOST_LINES), term.label))
     notes = ["A plan holds the compiled form of its model."]
     notes += ["The model maximizes the negative of this objective."] * readout.maximize
-    notes += [f"{statement.symbols[stack].name} stacks all unknowns."] * (stack not in spans.values())
-    statement.note = " ".join([*notes, writer.legend()])
+    notes += [f"{statement.symbols[stack].name} stacks all unknowns."] * (whole is None)
+    statement.note = " ".join([*notes, *merged, writer.legend()])
     return statement
 
 
@@ -156,13 +162,14 @@ class _Writer:
 
     def atom(self, function: atoms.Function, argument: str, held: bool = True) -> str:
         """Unless `held`, without the minus sign of an atom that is held negated."""
+        if type(function) is not atoms.REGISTRY.get(function.name):  # the user's own, whose fields are no arguments
+            return f"{self.symbol(function.name or 'f')}({argument})"
         settings = [
             "axis=" * (name == "axis") + self.constant("P", value if hasattr(value, "shape") else np.asarray(value))
             for name, value in function.parameters().items()
             if isinstance(value, int | float | np.ndarray | Operator) and not isinstance(value, bool)
         ]
-        name = function.name if type(function) is atoms.REGISTRY.get(function.name) else self.symbol(function.name)
-        return "-" * (function.negated and held) + f"{name}({', '.join([argument, *settings])})"
+        return "-" * (function.negated and held) + f"{function.name}({', '.join([argument, *settings])})"
 
     def within(self, function: atoms.Function, argument: str) -> str:
         if isinstance(function, atoms.Origin):
@@ -173,11 +180,10 @@ class _Writer:
             lower, upper = np.asarray(function.lower), np.asarray(function.upper)
             left = f"{self.constant('l', lower)} <= " if np.isfinite(lower).any() else ""
             return left + argument + (f" <= {self.constant('u', upper)}" if np.isfinite(upper).any() else "")
-        return f"{argument} in {self.symbol(function.name.replace('_', ' '))}"
+        return f"{argument} in {self.symbol(function.name.replace('_', ' ') or 'a set')}"
 
     def _choices(self, function: atoms.FiniteSet) -> str:
-        [choices] = function.parameters().values()
-        return "{" + ", ".join(f"{choice:.6g}" for choice in np.ravel(choices)) + "}"
+        return "{" + ", ".join(f"{choice:.6g}" for choice in function.choices) + "}"
 
     def constraint(self, constraint: Constraint) -> str:
         node = constraint.expression
@@ -216,6 +222,8 @@ class _Writer:
                 fixed = [part.array.ravel() for part in node.summands if isinstance(part, Constant)]
                 offset = sum(fixed[1:], fixed[0]) if fixed else np.zeros(1)
                 return _sum(self._parts(varying)) + self.shift(offset) if varying else self.constant("b", offset)
+            case Apply(function=atoms.GradientLengths(), argument=Concatenation(parts=(Linear() as across, _))):
+                return f"tv({self._text(across.argument)})"
             case Apply():
                 return self.atom(node.function, self._text(node.argument))
             case Product():

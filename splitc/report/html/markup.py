@@ -1,6 +1,7 @@
 """HTML in which a plain string is always text: only `Html` passes unescaped."""
 
 import html
+import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
@@ -52,6 +53,11 @@ def number(value: float, digits: int = 6) -> str:
 
 def extent(shape: Sequence[int]) -> str:
     return " × ".join(f"{side:,}" for side in shape)
+
+
+def without_folder(place: str) -> str:
+    """A report is made to be passed on, and its reader has other folders."""
+    return re.split(r"[/\\]", place)[-1]
 
 
 def cut(text: str, width: int) -> str:

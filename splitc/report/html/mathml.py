@@ -188,7 +188,7 @@ class _Typesetter:
 
     def _product(self, node: ast.BinOp) -> _Set:
         """Side by side means a matrix product or a multiple; what may be a product of entries gets a dot."""
-        negated = isinstance(node.left, ast.UnaryOp)
+        negated = isinstance(node.left, ast.UnaryOp) and self._set(node.left.operand).binding >= _PRODUCT
         left, right = self._at(node.left, _SUM if negated else _PRODUCT), self._set(node.right)
         fenced = right.binding < _BIG or right.binding == _PRODUCT
         factor = _fenced("(", right.markup, ")") if fenced else right.markup

@@ -1,12 +1,13 @@
 """The order of the page: the verdict, the model, the answer, and then the reasons to trust it."""
 
-import re
+from collections import Counter
+from collections.abc import Iterable
 
 from splitc.display import counted
 from splitc.report.html.certificate import diagram, theorem
 from splitc.report.html.convergence import convergence, penalty_sentence
 from splitc.report.html.from_nodes import stated_model, stated_program
-from splitc.report.html.markup import Content, Html, joined, number, section, tag, tone_of
+from splitc.report.html.markup import Content, Html, joined, number, section, tag, tone_of, without_folder
 from splitc.report.html.path import paths, solves, value_text
 from splitc.report.html.style import STYLE
 from splitc.report.html.values import drawn, tile
@@ -65,7 +66,7 @@ def _result(result: Result) -> tuple[str, Html]:
         _model(origin, next(iter(result.params), None)),
         section(answer, drawn(result.values, result.labels)) if has_point else None,
         section("Split", diagram(result.certificate)),
-        section("Certificate", theorem(result.certificate, penalty_sentence(result))),
+        section("Certificate", theorem(result.certificate, result.guarantee, penalty_sentence(result))),
         section("Convergence", convergence(result)),
         section("Duals", drawn(result.duals, {})) if has_point and result.duals else None,
     )
@@ -75,7 +76,8 @@ def _sweep(sweep: Sweep) -> tuple[str, Html]:
     status = "interrupted" if sweep.interrupted else "solved" if sweep.solved else "not solved"
     solved = sum(result.solved for result in sweep)
     lead = tag("p.lead", f"{solved:,} of {counted(len(sweep), 'value')} of ", tag("strong", sweep.name), " solved.")
-    figures = {
+    figures = {"status": _tally(each.status for each in sweep), "guarantee": _tally(each.guarantee for each in sweep)}
+    figures |= {
         "iterations": f"{sum(result.iterations for result in sweep):,}",
         "seconds": number(sum(sum(result.seconds.values()) for result in sweep), 2),
     }
@@ -90,13 +92,16 @@ def _sweep(sweep: Sweep) -> tuple[str, Html]:
         section("Path", paths(sweep)),
         section("Solves", solves(sweep)),
         section("Split", diagram(sweep[0].certificate), first),
-        section("Certificate", theorem(sweep[0].certificate, penalty_sentence(sweep[0])), first),
+        section("Certificate", theorem(sweep[0].certificate, sweep[0].guarantee, penalty_sentence(sweep[0])), first),
     )
 
 
+def _tally(words: Iterable[str]) -> str:
+    return ", ".join(f"{count:,} {word.replace('_', ' ')}" for word, count in Counter(words).most_common())
+
+
 def _header(status: str, origin: Origin, words: Content, figures: dict[str, str]) -> tuple[str, Html]:
-    """The file is named without its folder, since a report is made to be passed on."""
-    file = re.split(r"[/\\]", origin.file)[-1] if origin.file and origin.file != "<model>" else None
+    file = without_folder(origin.file) if origin.file and origin.file != "<model>" else None
     verdict, source = status.replace("_", " ").capitalize(), " · ".join(filter(None, ["splitc", file]))
     tiles = tag("dl.tiles", (tile(name, text) for name, text in figures.items()))
     header = tag(f"header.{tone_of(status)}", tag("div.top", tag("h1", verdict), tag("span", source)), words, tiles)

@@ -59,7 +59,7 @@ def paths(sweep: Sweep) -> Html:
         caption = f"The {shown.size} largest of {size:,} entries." * (shown.size < size)
         cards.append(against(name, partial(_lines, at, rows, titles, style), caption))
     objectives = drawable([[result.objective if result.solved else np.nan] for result in results])
-    cards.append(against("Objective", partial(_lines, at, objectives, [], style)))
+    cards.insert(1, against("Objective", partial(_lines, at, objectives, [], style)))
     notes = ["A solve that failed leaves a gap."] * (not all(result.solved for result in sweep))
     notes += [f"Not shown: {counted(len(names) - MOST_CARDS, 'more value')}."] * (len(names) > MOST_CARDS)
     return joined(tag("div.cards", cards), tag("p.note", " ".join(notes)) if notes else None)

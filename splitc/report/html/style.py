@@ -85,6 +85,8 @@ th:first-child, td:first-child { padding-left: 0; text-align: left }
   .model { grid-template-columns: minmax(0, 1fr); gap: 0 }
   .key { text-align: left; font-size: 13px }
   math { font-size: 16px }
+  table { font-size: 13px }
+  th, td { padding: 5px 4px }
   .flow { flex-direction: column; gap: 30px }
   .flow li { flex: none }
   .flow li + li::before { content: "↓"; left: calc(50% - 18px); top: -30px }
