@@ -1,9 +1,10 @@
-"""An expression as a short formula, for `repr`. It shows the nodes that were built, and abbreviates large constants."""
+"""An expression as a short formula, for `repr` and reports. It shows the nodes that were built."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from splitc.atoms import REGISTRY, Function, GradientLengths
 from splitc.display import first_few
 from splitc.errors import printable
 from splitc.linalg import stencils
@@ -18,14 +19,14 @@ _INFIX = {"multiply": "*", "divide": "/", "matmul": "@"}
 _SUM_OF = {"square": "sum_squares", "abs": "norm1", "card": "card"}
 
 
-class _Text(NamedTuple):
+class Text(NamedTuple):
     """factor * body. The factor is kept apart, so that signs cancel and a sum can subtract."""
 
     body: str
     binding: int = _TIGHT
     factor: float = 1.0
 
-    def times(self, factor: float) -> "_Text":
+    def times(self, factor: float) -> "Text":
         return self._replace(factor=self.factor * factor)
 
     def within(self, binding: int = _SUM) -> str:
@@ -40,66 +41,103 @@ class _Text(NamedTuple):
 
 
 def formula(expression: Expression) -> str:
-    return _cut(_Printer().text(expression).within())
+    return _cut(Printer().formula(expression))
 
 
 def relation_formula(constraint: Constraint) -> str:
-    printer, gap = _Printer(), constraint.expression
-    if constraint.relation is Relation.MEMBER:
-        choices = getattr(constraint.within, "choices", None)
-        members = "..." if choices is None else first_few([f"{each:.6g}" for each in choices.flat[:7]], _MOST_ITEMS)
-        return _cut(f"{printer.text(gap).within()} in {{{members}}}")
-    if isinstance(gap, Add):
-        last = gap.summands[-1]
-        right = _summand(-last.array) if isinstance(last, Constant) else printer.text(last).times(-1)
-        left = printer.total(gap.summands[:-1])
-    elif isinstance(gap, Deferred) and gap.function.__name__ == "_gap":
-        left, right = map(printer.text, gap.positional[:2])
-    else:
-        left, right = printer.text(gap), _constant(0)
-    return _cut(f"{left.within()} {constraint.relation.value} {right.within()}")
+    return _cut(Printer().relation(constraint))
 
 
 def _cut(text: str) -> str:
     return printable(text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "...")
 
 
-class _Printer:
+class Printer:
     """Visits only so many nodes, so neither depth nor sharing makes it slow."""
 
     def __init__(self) -> None:
         self._left = _MOST_NODES
 
-    def text(self, node: Any) -> _Text:
-        if isinstance(node, _Text):
+    def name(self, name: str, leaf: Expression | None = None) -> str:
+        """A name that the user chose, for a block, a parameter or a function."""
+        return name
+
+    def constant(self, value: Any, letter: str = "A", transposed: bool = False) -> Text:
+        """`letter` is the one that mathematics would give a constant in this role."""
+        return _constant(value, transposed)
+
+    def summand(self, array: Any) -> Text:
+        """A number that was broadcast is shown as that number."""
+        return self.constant(array.flat[0] if array.size and (array == array.flat[0]).all() else array, "b")
+
+    def some_entries(self, inner: str, entries: Any) -> Text:
+        return Text(f"{inner}[<{entries.size} entries>]")
+
+    def formula(self, node: Expression) -> str:
+        self._left = _MOST_NODES
+        return self.text(node).within()
+
+    def relation(self, constraint: Constraint) -> str:
+        gap, self._left = constraint.expression, _MOST_NODES
+        if constraint.relation is Relation.MEMBER:
+            choices = getattr(constraint.within, "choices", None)
+            members = "..." if choices is None else first_few([f"{each:.6g}" for each in choices.flat[:7]], _MOST_ITEMS)
+            return f"{self.text(gap).within()} in {{{members}}}"
+        if isinstance(gap, Add):
+            left, last = self.total(gap.summands[:-1]), gap.summands[-1]
+            right = self.text(last).times(-1) if not isinstance(last, Constant) else self.bound(-last.array)
+        elif isinstance(gap, Deferred) and gap.function.__name__ == "_gap":
+            left, right = map(self.text, gap.positional[:2])
+        else:
+            left, right = self.text(gap), _constant(0)
+        return f"{left.within()} {constraint.relation.value} {right.within()}"
+
+    def bound(self, array: Any) -> Text:
+        return Printer.summand(self, array)
+
+    def atom(self, function: Function, argument: Any) -> Text:
+        if type(function) is not REGISTRY.get(function.name):  # the user's own, whose fields are no arguments
+            return self._call(self.name(function.name or "function"), argument)
+        given = {name: self.constant(value, "p") for name, value in function.parameters().items() if _is_number(value)}
+        return self._call(function.name, argument, **given).times(-1 if function.negated else 1)
+
+    def summed(self, function: Function, argument: Any, **axis: int) -> Text:
+        """The sum of an atom's pieces."""
+        if function.name in _SUM_OF and function.result_shape == function.shape:
+            return self._call(_SUM_OF[function.name], argument, **axis)
+        whole = self.atom(function, argument)
+        return self._call("sum", whole._replace(factor=1.0), **axis).times(whole.factor)
+
+    def text(self, node: Any) -> Text:
+        if isinstance(node, Text):
             return node
         self._left -= 1
         if self._left < 0:
-            return _Text("...")
+            return Text("...")
         match node:
             case Block() | Parameter():
-                return _Text(node.name)
+                return Text(self.name(node.name, node))
             case Constant():
-                return _summand(node.array)
+                return self.summand(node.array)
             case Add():
                 return self.total(node.summands)
             case Concatenation():
                 return self._call("stack", *node.parts)
             case Product():
-                return self._infix(node.left, "@" if node.matrix else "*", node.right)
+                return self.product(node.left, "@" if node.matrix else "*", node.right)
+            case Apply(function=GradientLengths(), argument=Concatenation(parts=(Linear() as across, _))):
+                return self._call("tv", across.argument)
             case Apply():
-                given = {name: value for name, value in node.function.parameters().items() if _is_number(value)}
-                call = self._call(node.function.name or "function", node.argument, **given)
-                return call.times(-1 if node.function.negated else 1)
+                return self.atom(node.function, node.argument)
             case Linear():
                 return self._linear(node)
             case Deferred():
                 return self._deferred(node)
             case list() | tuple():
-                return _Text(f"[{self._listed(node)}]")
-        return _constant(node)
+                return Text(f"[{self._listed(node)}]")
+        return self.constant(node)
 
-    def total(self, summands: tuple[Any, ...]) -> _Text:
+    def total(self, summands: tuple[Any, ...]) -> Text:
         while isinstance(summands[0], Add) and summands[0].level:  # a bundle of a long sum
             summands = (*summands[0].summands, *summands[1:])
         first, *others = map(self.text, summands[:_MOST_ITEMS])
@@ -108,38 +146,39 @@ class _Printer:
         text = first.within()
         for term in others:
             text += f" - {term.times(-1).within(_PRODUCT)}" if term.factor < 0 else f" + {term.within()}"
-        return _Text(text + " + ..." * (len(summands) > _MOST_ITEMS), _SUM)
+        return Text(text + " + ..." * (len(summands) > _MOST_ITEMS), _SUM)
 
     def _listed(self, items: list[Any] | tuple[Any, ...]) -> str:
         return first_few([self.text(item).within() for item in items[: _MOST_ITEMS + 1]], _MOST_ITEMS)
 
-    def _call(self, name: str, /, *arguments: Any, **keywords: Any) -> _Text:
+    def _call(self, name: str, /, *arguments: Any, **keywords: Any) -> Text:
         named = [f"{key}={self.text(value).within()}" for key, value in keywords.items()]
-        return _Text(f"{name}({', '.join([self._listed(arguments), *named])})")
+        return Text(f"{name}({', '.join([self._listed(arguments), *named])})")
 
-    def _infix(self, left: Any, symbol: str, right: Any) -> _Text:
-        return _Text(f"{self.text(left).within(_PRODUCT)} {symbol} {self.text(right).within(_TIGHT)}", _PRODUCT)
+    def product(self, left: Any, symbol: str, right: Any) -> Text:
+        return Text(f"{self.text(left).within(_PRODUCT)} {symbol} {self.text(right).within(_TIGHT)}", _PRODUCT)
 
-    def _linear(self, node: Linear) -> _Text:
+    def scaled(self, scale: Any, text: Text) -> Text:
+        return self.product(self.constant(scale, "d"), "*", text) if np.ndim(scale) else text.times(float(scale))
+
+    def _linear(self, node: Linear) -> Text:
         x = node.argument
         match operator := node.operator:
             case Diagonal() | Selection():
                 moved = self._shaped(node) if isinstance(operator, Diagonal) else self._picked(node, operator.entries)
-                if np.ndim(operator.scale):
-                    return self._infix(np.reshape(operator.scale, node.shape), "*", moved)
-                return moved.times(float(operator.scale))
+                return self.scaled(np.reshape(operator.scale, node.shape if np.ndim(operator.scale) else ()), moved)
             case Dense() if _adds_up(operator):
                 return self._summed(x)
             case AlongAxis() if _adds_up(operator.inner):
                 return self._summed(x, axis=operator.axis)
             case AlongAxis() if operator.axis:
-                return self._infix(x, "@", _constant(operator.inner.matrix, transposed=True))
+                return self.product(x, "@", self.constant(operator.inner.matrix, transposed=True))
             case AlongAxis():
-                return self._infix(operator.inner.matrix, "@", x)
+                return self.product(operator.inner.matrix, "@", x)
             case Dense() if not node.shape and x.ndim == 1:
-                return self._infix(operator.matrix[0], "@", x)
+                return self.product(operator.matrix[0], "@", x)
             case Matrix():
-                return self._infix(operator.matrix, "@", x if x.ndim < 2 else self._call("reshape", x, -1))
+                return self.product(operator.matrix, "@", x if x.ndim < 2 else self._call("reshape", x, -1))
             case stencils.Difference():
                 return self._call("diff", x, k=operator.order, axis=operator.axis)
             case stencils.RunningSum():
@@ -150,44 +189,44 @@ class _Printer:
                 return self._call("conv2d", operator.kernel, x)
             case stencils.CosineTransform():
                 return self._call("dct", x)
-        return self._infix(operator, "@", x)
+        return self.product(operator, "@", x)
 
-    def _shaped(self, node: Linear) -> _Text:
+    def _shaped(self, node: Linear) -> Text:
         x = node.argument
         return self.text(x) if x.shape == node.shape or x.size == 1 else self._call("reshape", x, *node.shape)
 
-    def _summed(self, x: Expression, **axis: int) -> _Text:
-        if isinstance(x, Apply) and x.function.name in _SUM_OF and x.shape == x.argument.shape:
-            return self._call(_SUM_OF[x.function.name], x.argument, **axis)
+    def _summed(self, x: Expression, **axis: int) -> Text:
+        if isinstance(x, Apply) and x.shape == x.argument.shape:
+            return self.summed(x.function, x.argument, **axis)
         return self._call("sum", x, **axis)
 
-    def _picked(self, node: Linear, entries: Any) -> _Text:
+    def _picked(self, node: Linear, entries: Any) -> Text:
         x = node.argument
         if x.size == 1:
             return self.text(x)
         inner = self.text(x).within(_TIGHT)
         if entries.size and (entries == entries[0]).all():  # one entry, perhaps broadcast
-            return _Text(f"{inner}[{', '.join(map(str, np.unravel_index(entries[0], x.shape)))}]")
+            return Text(f"{inner}[{', '.join(map(str, np.unravel_index(entries[0], x.shape)))}]")
         if node.ndim == x.ndim == 1 and entries.size and (np.diff(entries) == 1).all():
-            return _Text(f"{inner}[{entries[0]}:{entries[-1] + 1}]")
+            return Text(f"{inner}[{entries[0]}:{entries[-1] + 1}]")
         if node.shape == x.shape[::-1] and np.array_equal(entries, np.arange(x.size).reshape(x.shape).T.ravel()):
-            return _Text(f"{inner}.T")
-        return _Text(f"{inner}[<{entries.size} entries>]")
+            return Text(f"{inner}.T")
+        return self.some_entries(inner, entries)
 
-    def _deferred(self, node: Deferred) -> _Text:
+    def _deferred(self, node: Deferred) -> Text:
         name, arguments = node.function.__name__.lstrip("_"), node.positional
         if name in _INFIX:
-            return self._infix(arguments[0], _INFIX[name], arguments[1])
+            return self.product(arguments[0], _INFIX[name], arguments[1])
         if name in ("add", "subtract"):
             left, right = map(self.text, arguments)
             return self.total((left, right.times(1 if name == "add" else -1)))
         if name == "negate":
             return self.text(arguments[0]).times(-1)
         if name == "transpose":
-            return _Text(f"{self.text(arguments[0]).within(_TIGHT)}.T")
+            return Text(f"{self.text(arguments[0]).within(_TIGHT)}.T")
         if name == "index":
             key = arguments[1] if isinstance(arguments[1], int) else "<some entries>"
-            return _Text(f"{self.text(arguments[0]).within(_TIGHT)}[{key}]")
+            return Text(f"{self.text(arguments[0]).within(_TIGHT)}[{key}]")
         if name == "apply_atom":
             name, arguments = arguments[0].name, arguments[1:]
         if name == "sum" and arguments[1:] == (None, False):
@@ -203,20 +242,15 @@ def _adds_up(operator: Matrix) -> bool:
     return isinstance(operator, Dense) and operator.shape[0] == 1 and bool((operator.matrix == 1).all())
 
 
-def _summand(array: Any) -> _Text:
-    """A number that was broadcast is shown as that number."""
-    return _constant(array.flat[0] if array.size and (array == array.flat[0]).all() else array)
-
-
-def _constant(value: Any, transposed: bool = False) -> _Text:
+def _constant(value: Any, transposed: bool = False) -> Text:
     """A number is all factor and no body."""
     if value is None or isinstance(value, bool):
-        return _Text(str(value))
+        return Text(str(value))
     if not (shape := getattr(value, "shape", ())):
-        return _Text("", factor=float(value)) if hasattr(value, "__float__") else _Text("...")
+        return Text("", factor=float(value)) if hasattr(value, "__float__") else Text("...")
     if len(shape) > 1:
         height, width = shape[::-1] if transposed else shape
-        return _Text(f"<{height} x {width}>")
+        return Text(f"<{height} x {width}>")
     if isinstance(value, np.ndarray) and value.size <= _MOST_ENTRIES:
-        return _Text("[" + ", ".join(f"{entry + 0.0:.6g}" for entry in value) + "]")
-    return _Text(f"<{shape[0]} entries>")
+        return Text("[" + ", ".join(f"{entry + 0.0:.6g}" for entry in value) + "]")
+    return Text(f"<{shape[0]} entries>")

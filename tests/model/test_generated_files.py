@@ -1,4 +1,4 @@
-"""The page of functions and the type stub, which tools/generate.py writes."""
+"""The page of functions and the type stub, which docs/generate.py writes."""
 
 import inspect
 import os
@@ -35,8 +35,8 @@ sc.norm3(x)  # wrong
 
 
 def test_the_generated_files_are_current():
-    for path, text in runpy.run_path(str(ROOT / "tools" / "generate.py"))["files"]().items():
-        assert path.read_text(encoding="utf-8") == text, "run `python tools/generate.py`"
+    for path, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["files"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run `python docs/generate.py`"
 
 
 @pytest.mark.parametrize(

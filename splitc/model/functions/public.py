@@ -1,4 +1,4 @@
-"""The functions as Python callers get them. Type checkers read public.pyi, which tools/generate.py writes."""
+"""The functions as Python callers get them. Type checkers read public.pyi, which docs/generate.py writes."""
 
 from splitc.model.call_sites import with_call_site
 from splitc.model.functions import FUNCTIONS

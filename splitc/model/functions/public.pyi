@@ -1,4 +1,4 @@
-# Written by tools/generate.py.
+# Written by docs/generate.py.
 import builtins
 from typing import Any, Protocol, TypeAlias, overload
 

@@ -1,6 +1,6 @@
 """Writes the files that follow from the functions' definitions: their page in the manual, and their type stub.
 
-Run `python tools/generate.py` after adding or changing a function or an atom.
+Run `python docs/generate.py` after adding or changing a function or an atom.
 """
 
 import inspect
@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 Parameter = inspect.Parameter
 
 PAGE_OPENING = """\
-<!-- Written by tools/generate.py, from the functions' docstrings and the atoms' traits. -->
+<!-- Written by docs/generate.py, from the functions' docstrings and the atoms' traits. -->
 # Functions
 
 Each has the same name in a [model file](language.md) and in Python, as `sc.NAME`, and takes constants as well as
@@ -40,7 +40,7 @@ expressions. `axis=0` gives a result for each column, and `axis=1` for each row.
 The traits are blank where they depend on an argument, or where the function is built from others.
 """
 STUB_OPENING = '''\
-# Written by tools/generate.py.
+# Written by docs/generate.py.
 import builtins
 from typing import Any, Protocol, TypeAlias, overload
 
