@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitc.atoms import Box
 from splitc.linalg.operator import filled
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Program, Term
@@ -147,11 +148,21 @@ class Check:
                 scale = np.broadcast_to(picks.scale, scaled.shape)
                 seen = scale != 0
                 x[picks.indices()[seen]] = scaled[seen] / scale[seen] + 0.0
-        for i in self._exact:  # a count of nonzeros does not forgive what an attribute's copy left near zero
-            term = self.program.terms[i]
-            if term.direct and not term.convex and term.function.sparsifying and not np.any(term.offset):
-                x[term.direct.indices()[pairs[i][0] == 0]] = 0.0
+        for i in self._keeping_zeros:
+            picks = self.program.terms[i].operator.picks
+            assert picks is not None
+            x[picks.indices()[(pairs[i][0] == 0) & (picks.scale != 0)]] = 0.0
         return x
+
+    @cached_property
+    def _keeping_zeros(self) -> list[int]:
+        """A count does not forgive what an attribute's copy left near zero. A convex penalty beats only bounds."""
+        exact = {i: self.program.terms[i] for i in self._exact}
+        sparse = [i for i, term in exact.items() if term.function.sparsifying and not np.any(term.offset)]
+        if len(exact) == 1:
+            return []
+        harmless = all(_allows_zeros(term) for i, term in exact.items() if i not in sparse)
+        return [i for i in sparse if harmless or not exact[i].convex]
 
     def _floors(self, x: Array) -> list[Scalars]:
         """The least size of each row: its response to a unit of x, or to less where data and point are all smaller."""
@@ -245,6 +256,11 @@ def _gives_exact_values(term: Term) -> bool:
     if term.function.sparsifying:  # even with some entries exempt from the penalty, by a factor of 0
         return term.operator.picks is not None
     return term.direct is not None and not (term.function.full_domain and term.convex)
+
+
+def _allows_zeros(term: Term) -> bool:
+    box = term.function
+    return isinstance(box, Box) and not np.any(term.offset) and bool(np.all((box.lower <= 0) & (box.upper >= 0)))
 
 
 def _subgradient_pair(term: Term, probe: Probe) -> tuple[Array, Array]:
