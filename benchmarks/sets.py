@@ -18,9 +18,9 @@ from scipy.io import loadmat
 
 import splitc as sc
 from splitc.errors import SplitcError
-from splitc.interop.formats import reader_of
-from splitc.interop.quadratic_program import INFINITE, QuadraticProgram
-from splitc.interop.sdpa import SemidefiniteProgram
+from splitc.interop.files.formats import reader_of
+from splitc.interop.files.quadratic_program import INFINITE, QuadraticProgram
+from splitc.interop.files.sdpa import SemidefiniteProgram
 
 Program = QuadraticProgram | SemidefiniteProgram
 SHIFT = 0.1  # seconds

@@ -16,9 +16,9 @@ from splitc.plan.plan import PlanData
 from splitc.report.origin import Origin
 from splitc.report.progress import log_to_stderr
 from splitc.report.result import Result
+from splitc.runtime.convex.two_block import WarmStart
 from splitc.runtime.monitor import Listener
 from splitc.runtime.run import Outcome, run
-from splitc.runtime.two_block import WarmStart
 
 
 class Plan:

@@ -18,7 +18,7 @@ from splitc.problem import Problem, _without_collection
 from splitc.report.result import Result
 
 if TYPE_CHECKING:
-    from splitc.interop.survey import Survey
+    from splitc.interop.bridge.survey import Survey
 
 
 class CvxpyProblem(Problem):
@@ -30,8 +30,8 @@ class CvxpyProblem(Problem):
     def __init__(self, survey: "Survey") -> None:
         import cvxpy as cp
 
-        from splitc.interop.translate import Translator
-        from splitc.interop.variables import unknown_of
+        from splitc.interop.bridge.translate import Translator
+        from splitc.interop.bridge.variables import unknown_of
 
         self._survey, self._unknowns, names = survey, {}, set()
         for key, variable in survey.variables.items():
@@ -58,7 +58,7 @@ class CvxpyProblem(Problem):
         return self._unknowns[variable.id].expression
 
     def _values(self, result: Result) -> list[tuple[Any, Array | None]]:
-        from splitc.interop.variables import within_attributes
+        from splitc.interop.bridge.variables import within_attributes
 
         variables = self._survey.variables
         if result.status in ("infeasible", "unbounded"):
@@ -82,7 +82,7 @@ def register_cvxpy() -> None:
     """From now on, `problem.solve(method="splitc")` solves a cvxpy problem with splitc."""
     import cvxpy as cp
 
-    import splitc.interop.translate  # noqa: F401 (so that the first solve does not wait for it)
+    import splitc.interop.bridge.translate  # noqa: F401 (so that the first solve does not wait for it)
 
     cp.Problem.register_solve("splitc", _solve)
 
@@ -91,7 +91,7 @@ def from_cvxpy(problem: Any) -> CvxpyProblem:
     """The DCP cvxpy problem as a splitc Problem, with `objective`, `constraints` and `block(variable)`."""
     import cvxpy as cp
 
-    from splitc.interop.survey import Survey
+    from splitc.interop.bridge.survey import Survey
 
     if not isinstance(problem, cp.Problem):
         raise ModelError(f"from_cvxpy needs a cvxpy Problem, but was given a {type(problem).__name__}")
@@ -100,7 +100,7 @@ def from_cvxpy(problem: Any) -> CvxpyProblem:
 
 @_without_collection()
 def _translated(survey: "Survey") -> CvxpyProblem:
-    from splitc.interop.refusals import UnsolvedError, in_cvxpy_terms
+    from splitc.interop.bridge.refusals import UnsolvedError, in_cvxpy_terms
 
     if survey.complex:
         hint = 'model the real and imaginary parts separately, or use solve(method="splitc")'
@@ -113,9 +113,9 @@ def _translated(survey: "Survey") -> CvxpyProblem:
 def _solve(
     problem: Any, *positional: Any, warm_start: bool = True, splitc_method: str | None = None, **options: Any
 ) -> float:
-    from splitc.interop import answers
-    from splitc.interop.refusals import UnsolvedError, in_cvxpy_terms
-    from splitc.interop.survey import Survey
+    from splitc.interop.bridge import answers
+    from splitc.interop.bridge.refusals import UnsolvedError, in_cvxpy_terms
+    from splitc.interop.bridge.survey import Survey
 
     options, started = _own_options(positional, options), time.perf_counter()
     memory = problem._solver_cache.setdefault(answers.NAME, _Memory())
@@ -157,7 +157,7 @@ def _own_options(positional: tuple[Any, ...], options: dict[str, Any]) -> dict[s
         raise OptionError('method="splitc" takes no solver, and its options are keywords')
     refused = ("gp", "qcp", "nlp", "requires_grad")
     if asked := [name for name in refused if options.get(name)]:
-        from splitc.interop.refusals import UnsolvedError
+        from splitc.interop.bridge.refusals import UnsolvedError
 
         raise UnsolvedError(f"cvxpy's {asked[0]}=True is not supported: splitc solves DCP problems")
     idle = ("solver", "enforce_dpp", "ignore_dpp", "canon_backend", *refused)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from splitc.compiled import Plan
-from splitc.compiler.lower import Nested
+from splitc.compiler.lowering.lower import Nested
 from splitc.compiler.pipeline import compile_model
 from splitc.errors import OptionError
 from splitc.model.constraint import Constraint
@@ -24,10 +24,10 @@ from splitc.plan.options import PATHS, Options
 from splitc.plan.plan import PlanData
 from splitc.report.result import Result
 from splitc.report.sweep import Sweep
-from splitc.runtime.duals import dual_of
-from splitc.runtime.messages import require_certificate
+from splitc.runtime.convex.two_block import WarmStart
 from splitc.runtime.monitor import Listener
-from splitc.runtime.two_block import WarmStart
+from splitc.runtime.verdict.duals import dual_of
+from splitc.runtime.verdict.messages import require_certificate
 
 if TYPE_CHECKING:
     from splitc.report.outline import Outline
@@ -49,7 +49,7 @@ def _compiled(model: Model, options: Options, **purpose: bool) -> PlanData:
     """The compiler itself notices nesting, so a model without any pays nothing for the search."""
     with suppress(Nested):
         return compile_model(model, options, **purpose)
-    from splitc.interop.nested import unnested
+    from splitc.interop.nesting.unnest import unnested
 
     return compile_model(unnested(model), options, **purpose)
 
@@ -273,7 +273,7 @@ def load(path: str | Path, data: Mapping[str, Any] | None = None, params: Mappin
 
 def read_problem(path: str | Path, data: Mapping[str, Any] | None, params: Mapping[str, Any] | None) -> Problem:
     """As `load`, for a caller that shows the model's warnings itself."""
-    from splitc.interop.formats import read_model, reader_of
+    from splitc.interop.files.formats import read_model, reader_of
 
     if reader := reader_of(path):
         return Problem._from_builder(lambda values: read_model(reader, path, {**(data or {}), **values}), params)

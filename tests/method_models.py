@@ -5,7 +5,7 @@ import numpy as np
 import splitc as sc
 from splitc.plan.options import Options
 from splitc.runtime.monitor import Monitor
-from splitc.runtime.staged_run import StagedRun
+from splitc.runtime.staged.run import StagedRun
 
 PENALTIES = ("0.2 * norm1({})", "sum(mcp({}, 0.3, 3))", "sum(scad({}, 0.2, 3.7))", "0.05 * card({})")
 LOSSES = ("sum_squares({})", "sum(cauchy({}, 1))", "sum(cos({}))", "sum(huber({}, 1))", "sum(welsch({}, 2))")

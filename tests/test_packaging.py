@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from splitc.linalg.enclosures import SLACK, picked_norms
 from splitc.linalg.operator import Picks
+from splitc.linalg.spectra.enclosures import SLACK, picked_norms
 
 ROOT = Path(__file__).parent.parent
 SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]

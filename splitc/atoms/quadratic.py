@@ -105,7 +105,7 @@ class QuadForm(Function):
             error = ROUNDING * self.size * self._row_sums.max()
             low, high = max(low, eigenvalues[0] - error), min(high, eigenvalues[-1] + error)
         elif radii.any():
-            from splitc.linalg.block_diagonal import eigenvalue_range
+            from splitc.linalg.spectra.block_diagonal import eigenvalue_range
 
             frobenius = math.sqrt((self.Q * self.Q).sum())
             least, most = (None if self._dense else eigenvalue_range(self.Q)) or (-frobenius, frobenius)

@@ -10,9 +10,9 @@ from scipy.linalg import cho_factor, cho_solve
 
 from splitc.atoms.base import Elementwise, Function
 from splitc.linalg.algebra import has_rows, rows_of, scaled
-from splitc.linalg.largest import norm_bound
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.shards import at_hand
+from splitc.linalg.spectra.largest import norm_bound
 from splitc.linalg.types import Array, Scalars
 
 _MOST_FACTORED = 1500  # variables

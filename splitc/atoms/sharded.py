@@ -10,7 +10,7 @@ import numpy as np
 from splitc.atoms.base import Function
 from splitc.atoms.shard_loss import Loss, LossNode
 from splitc.linalg.shards import settle, shards_in
-from splitc.linalg.system import consecutive
+from splitc.linalg.solvers.system import consecutive
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.parallel import current_pool
 

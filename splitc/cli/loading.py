@@ -16,7 +16,7 @@ def load_problem(source: Source, display: Display) -> "Problem":
     if source.model.lower().endswith(".plan"):
         raise OptionError(f"{source.model} is a plan, not a model", hint="run it with `splitc run`")
     data, params = assignments("--data", source.data), assignments("--set", source.params)
-    from splitc.interop.formats import reader_of
+    from splitc.interop.files.formats import reader_of
     from splitc.problem import read_problem
 
     if reader_of(source.model) is None:

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from splitc.compiler.choose import Chooser, describe
-from splitc.compiler.fold import fold
-from splitc.compiler.forms import MOST_PARTS
-from splitc.compiler.gathering import order_by_role
-from splitc.compiler.lower import lower
+from splitc.compiler.certifying.choose import Chooser, describe
+from splitc.compiler.certifying.forms import MOST_PARTS
+from splitc.compiler.lowering.gathering import order_by_role
+from splitc.compiler.lowering.lower import lower
 from splitc.compiler.methods import convex
 from splitc.compiler.methods.base import RECIPE
 from splitc.compiler.methods.catalogue import STAGED
-from splitc.compiler.presolve import presolve
-from splitc.compiler.sharding import has_column_shards, place_shards, with_sharded_loss
-from splitc.compiler.variation import with_variations
+from splitc.compiler.simplifying.fold import fold
+from splitc.compiler.simplifying.presolve import presolve
+from splitc.compiler.simplifying.sharding import has_column_shards, place_shards, with_sharded_loss
+from splitc.compiler.simplifying.variation import with_variations
 from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
 from splitc.model.model import Model

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from splitc.data.delimited import read_delimited
 from splitc.data.images import read_image
 from splitc.data.libsvm import read_libsvm
 from splitc.data.loaded import Loaded
@@ -15,8 +14,9 @@ from splitc.data.matlab import read_mat
 from splitc.data.matrix_market import read_mtx
 from splitc.data.numpy_files import read_npy, read_npz
 from splitc.data.options import Options, check_options
-from splitc.data.parquet import read_parquet
-from splitc.data.spreadsheet import read_xlsx
+from splitc.data.tables.delimited import read_delimited
+from splitc.data.tables.parquet import read_parquet
+from splitc.data.tables.spreadsheet import read_xlsx
 from splitc.errors import DataError, ModelError, did_you_mean
 
 

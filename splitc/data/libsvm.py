@@ -8,10 +8,10 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from splitc.data.arrays import choose_key, dense_result, sparse_result
-from splitc.data.cells import is_missing, is_number, parse_number
 from splitc.data.loaded import MISSING_HINT, Loaded, quoted
 from splitc.data.memory import require_memory
 from splitc.data.options import Options
+from splitc.data.tables.cells import is_missing, is_number, parse_number
 from splitc.data.text import decode_text, read_all
 from splitc.errors import DataError
 

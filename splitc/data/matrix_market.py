@@ -9,11 +9,11 @@ from typing import BinaryIO
 import numpy as np
 
 from splitc.data.arrays import dense_result, sparse_result
-from splitc.data.grid import Table
-from splitc.data.layout import Layout
 from splitc.data.loaded import Loaded
 from splitc.data.options import Options
-from splitc.data.splitting import SPACES, has_content, split_rows
+from splitc.data.tables.grid import Table
+from splitc.data.tables.layout import Layout
+from splitc.data.tables.splitting import SPACES, has_content, split_rows
 from splitc.data.text import decode_text, read_all
 from splitc.errors import DataError
 

@@ -9,11 +9,11 @@ import scipy.sparse as sp
 
 from splitc.atoms import Free, QuadForm, Square
 from splitc.linalg.algebra import selection
-from splitc.linalg.choice import choose_solver
 from splitc.linalg.composite import explicit
 from splitc.linalg.matrices import Diagonal
 from splitc.linalg.operator import filled
-from splitc.linalg.system import Cost, System
+from splitc.linalg.solvers.choice import choose_solver
+from splitc.linalg.solvers.system import Cost, System
 from splitc.plan.program import Program, Term
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from splitc.linalg.operator import picked
-from splitc.linalg.system import Cost
+from splitc.linalg.solvers.system import Cost
 from splitc.linalg.types import Array, Scalars
 
 _MOST_CHANGES = 60  # finitely many, so that the theorem for a fixed penalty covers the run

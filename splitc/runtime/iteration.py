@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from splitc.linalg.types import Array
-from splitc.runtime.check import Assessment, Candidate
 from splitc.runtime.state import State
+from splitc.runtime.verdict.check import Assessment, Candidate
 
 
 class Drift(NamedTuple):

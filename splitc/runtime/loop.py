@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from splitc.runtime.check import Assessment, Check
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.monitor import Monitor
 from splitc.runtime.state import State, attributes, checked, point_of, set_attributes
+from splitc.runtime.verdict.check import Assessment, Check
 
 PASSED, PAUSED = "passed", "paused"
 _GROWTH = 1e12

@@ -9,8 +9,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple
 
 from splitc.plan.options import Options
-from splitc.runtime.check import Assessment
 from splitc.runtime.interruption import CURRENT, Interruption
+from splitc.runtime.verdict.check import Assessment
 
 if TYPE_CHECKING:
     from splitc.runtime.checkpoints import Checkpoints

@@ -18,14 +18,14 @@ from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
 from splitc.plan.readout import Readout
 from splitc.plan.staged import StagedSplit
-from splitc.runtime.convex_run import ConvexRun
-from splitc.runtime.duals import flat_duals, named_duals
+from splitc.runtime.convex.run import ConvexRun
+from splitc.runtime.convex.two_block import WarmStart
 from splitc.runtime.loop import PASSED, Ending
-from splitc.runtime.messages import message_for, require_certificate
 from splitc.runtime.monitor import Listener, Monitor, Row
-from splitc.runtime.staged_run import StagedRun
+from splitc.runtime.staged.run import StagedRun
 from splitc.runtime.threads import blas_threads
-from splitc.runtime.two_block import WarmStart
+from splitc.runtime.verdict.duals import flat_duals, named_duals
+from splitc.runtime.verdict.messages import message_for, require_certificate
 
 
 @dataclass(frozen=True, eq=False)

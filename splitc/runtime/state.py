@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from splitc.linalg.types import Array
-from splitc.runtime.check import Assessment, Candidate, Check, Probe
+from splitc.runtime.verdict.check import Assessment, Candidate, Check, Probe
 
 State = dict[str, Any]
 

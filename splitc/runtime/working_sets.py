@@ -9,12 +9,12 @@ from splitc.linalg.operator import compact, picked
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Program, Term
 from splitc.plan.supports import restricted, unit_count
-from splitc.runtime.check import Assessment, Candidate, Probe
+from splitc.runtime.convex.two_block import WarmStart
 from splitc.runtime.descent import Descent, Effort
 from splitc.runtime.iteration import Iteration
+from splitc.runtime.staged.steps import diagonal_curvature, even_out, piece_stiffness, prox_in_place, value_inside
 from splitc.runtime.state import State, shaped_like
-from splitc.runtime.steps import diagonal_curvature, even_out, piece_stiffness, prox_in_place, value_inside
-from splitc.runtime.two_block import WarmStart
+from splitc.runtime.verdict.check import Assessment, Candidate, Probe
 
 MOST_ROUNDS = 60
 _FIRST_SET = 100  # units; a later round may add as many as there are nonzeros

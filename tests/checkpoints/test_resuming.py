@@ -11,8 +11,8 @@ from method_models import consensus, parsed, two_blocks
 import splitc as sc
 from splitc.plan.files.checkpoint_file import CHECKPOINTS
 from splitc.plan.files.codec import decode
-from splitc.runtime.bursts import LENGTH, Burst
-from splitc.runtime.convex_run import ConvexRun
+from splitc.runtime.convex.bursts import LENGTH, Burst
+from splitc.runtime.convex.run import ConvexRun
 
 LAD = "block x(4)\nminimize norm1(A @ x - b) + 0.1 * norm1(x)\n"
 MCP = two_blocks("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
@@ -161,8 +161,8 @@ def test_a_signal_in_a_burst_ends_the_run_with_that_burst(file, monkeypatch):
             signal.raise_signal(signal.SIGTERM)
         return burst(self, s)
 
-    monkeypatch.setattr("splitc.runtime.two_block.FIRST_BURST", 5)
-    monkeypatch.setattr("splitc.runtime.bursts.compiled", lambda function: function)
+    monkeypatch.setattr("splitc.runtime.convex.two_block.FIRST_BURST", 5)
+    monkeypatch.setattr("splitc.runtime.convex.bursts.compiled", lambda function: function)
     monkeypatch.setattr(Burst, "__call__", signalling)
     first = parsed(LP, rows=60, columns=40).solve(checkpoint=file)
     assert (first.status, first.iterations) == ("interrupted", 2 * LENGTH)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import splitc as sc
-from splitc.compiler.affine import AffineReader
-from splitc.compiler.composite import is_smooth, smooth_summand
-from splitc.compiler.summands import summands
+from splitc.compiler.lowering.affine import AffineReader
+from splitc.compiler.lowering.composite import is_smooth, smooth_summand
+from splitc.compiler.lowering.summands import summands
 from splitc.linalg.operator import filled
 from splitc.model.evaluation import evaluate
 from splitc.plan.readout import Placement

@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 
 import splitc as sc
-from splitc.linalg.block_diagonal import eigenvalue_range, squared_norm
+from splitc.linalg.spectra.block_diagonal import eigenvalue_range, squared_norm
 
 HEAD = "block x[k](3) for k in range(K)\n"
 MATRICES = "block X[k](3, 3) {} for k in range(K)\n"

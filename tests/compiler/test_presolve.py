@@ -6,9 +6,9 @@ import scipy.sparse as sp
 from twins import Library, assert_agrees
 
 import splitc as sc
-from splitc.compiler.fold import fold
-from splitc.compiler.lower import lower
-from splitc.compiler.presolve import presolve
+from splitc.compiler.lowering.lower import lower
+from splitc.compiler.simplifying.fold import fold
+from splitc.compiler.simplifying.presolve import presolve
 
 RNG = np.random.default_rng(0)
 A, TARGET = RNG.standard_normal((4, 8)), 3 * RNG.standard_normal(8)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from splitc.data import bulk, delimited, grid
+from splitc.data.tables import bulk, delimited, grid
 from splitc.errors import DataError
 
 TABLE = np.array([[1.5, -2.0], [3.25, 4.0], [0.5, 6000.0]])

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from cvxpy.transforms.partial_optimize import partial_optimize
 
 import splitc as sc
-from splitc.interop.translate import Translator
+from splitc.interop.bridge.translate import Translator
 
 sc.register_cvxpy()
 pytestmark = pytest.mark.filterwarnings("ignore:conv is deprecated", "ignore:.*canon.* backend")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import splitc as sc
-from splitc.interop.translate import Translator
+from splitc.interop.bridge.translate import Translator
 
 sc.register_cvxpy()
 

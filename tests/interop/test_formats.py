@@ -7,7 +7,7 @@ import pytest
 
 import splitc as sc
 from splitc.errors import SplitcError
-from splitc.interop.mps import read_mps
+from splitc.interop.files.mps import read_mps
 
 INF = np.inf
 LP = """* a comment

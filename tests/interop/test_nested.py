@@ -8,7 +8,7 @@ import pytest
 from twins import Library, assert_agrees, assert_close, cvxpy_twin
 
 import splitc as sc
-from splitc.interop.nested import unnested
+from splitc.interop.nesting.unnest import unnested
 from splitc.model.curvature import Analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")

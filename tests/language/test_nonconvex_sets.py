@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import splitc as sc
-from splitc.compiler.fold import fold
-from splitc.compiler.lower import lower
+from splitc.compiler.lowering.lower import lower
+from splitc.compiler.simplifying.fold import fold
 from splitc.language import Script
 from splitc.model.written import Written
 

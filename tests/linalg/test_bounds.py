@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from linalg import references as ref
 from scipy.sparse.linalg import aslinearoperator
 
-from splitc.linalg import enclosures, largest, least
 from splitc.linalg.algebra import hstack, vstack
-from splitc.linalg.bounds import gram_facts, image_contains, norm_bound
 from splitc.linalg.composite import Cell, Chain, Grid, Scaled
 from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection, as_operator
+from splitc.linalg.spectra import enclosures, largest, least
+from splitc.linalg.spectra.bounds import gram_facts, image_contains, norm_bound
 from splitc.linalg.stencils import Convolution, CosineTransform, Difference, PeriodicConvolution, RunningSum
 
 MILLION = 1_000_000

@@ -7,10 +7,10 @@ from linalg import references as ref
 from linalg.references import close
 
 from splitc.linalg.algebra import hstack
-from splitc.linalg.choice import choose_solver
 from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, as_operator
+from splitc.linalg.solvers.choice import choose_solver
+from splitc.linalg.solvers.system import System
 from splitc.linalg.stencils import Difference, PeriodicConvolution
-from splitc.linalg.system import System
 
 
 def normal(*shape):

@@ -5,11 +5,11 @@ from linalg import references as ref
 from linalg.references import close
 
 from splitc.linalg.algebra import hstack, scaled, vstack
-from splitc.linalg.choice import SOLVERS, choose_solver
 from splitc.linalg.composite import Scaled
-from splitc.linalg.dense import Cholesky, Gram
 from splitc.linalg.matrices import Diagonal, as_operator
-from splitc.linalg.system import System
+from splitc.linalg.solvers.choice import SOLVERS, choose_solver
+from splitc.linalg.solvers.dense import Cholesky, Gram
+from splitc.linalg.solvers.system import System
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -188,7 +188,7 @@ def test_cholesky_lifts_a_singular_matrix():
 
 
 def test_gram_over_several_chunks(monkeypatch):
-    monkeypatch.setattr("splitc.linalg.dense._CHUNK_ENTRIES", 1)
+    monkeypatch.setattr("splitc.linalg.solvers.dense._CHUNK_ENTRIES", 1)
     rng = np.random.default_rng(3)
     operator, matrix = ref.dense(rng, 700, 4)
     for weights in (rng.random(700), rng.random(700).round()):

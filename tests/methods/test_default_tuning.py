@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import splitc as sc
-from splitc.runtime.check import Assessment
+from splitc.runtime.verdict.check import Assessment
 
 RNG = np.random.default_rng(5)
 A = RNG.standard_normal((40, 8))

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client
 
 import splitc as sc
-from splitc.compiler import sharding
+from splitc.compiler.simplifying import sharding
 from splitc.data import shards
 from splitc.parallel import pool_for
 

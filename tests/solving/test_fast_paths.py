@@ -13,12 +13,12 @@ import splitc as sc
 from splitc.atoms import Variation, variation
 from splitc.atoms.decompositions import eigenpairs_above
 from splitc.linalg import kernels
-from splitc.linalg.choice import SOLVERS
+from splitc.linalg.solvers.choice import SOLVERS
 from splitc.plan.options import Options
 from splitc.plan.supports import sparse_term
-from splitc.runtime.absorbed import absorb
-from splitc.runtime.bursts import LENGTH, Burst
-from splitc.runtime.two_block import TwoBlock, WarmStart
+from splitc.runtime.convex.absorbed import absorb
+from splitc.runtime.convex.bursts import LENGTH, Burst
+from splitc.runtime.convex.two_block import TwoBlock, WarmStart
 
 RNG = np.random.default_rng(3)
 A, b = RNG.standard_normal((80, 400)), RNG.standard_normal(80)
@@ -136,7 +136,7 @@ def fused_lasso(lib):
 @pytest.mark.parametrize("model", [signal, image, fused_lasso])
 def test_total_variation_by_its_own_prox(model, monkeypatch):
     for name in ("_LARGE", "_LONG"):
-        monkeypatch.setattr(f"splitc.compiler.variation.{name}", 400)
+        monkeypatch.setattr(f"splitc.compiler.simplifying.variation.{name}", 400)
     problem = built(model)
     assert any(isinstance(term.function, Variation) for term in problem.compile()._data.program.terms)
     result = problem.solve()
@@ -173,8 +173,8 @@ def test_an_absorbed_term_takes_part_in_a_proof_of_infeasibility():
 
 @pytest.mark.parametrize("kept", [2.5, 0.5])
 def test_screened_rows_give_the_optimum_even_if_too_few_are_kept(kept, monkeypatch):
-    monkeypatch.setattr("splitc.runtime.finish.screening._KEPT", kept)
-    monkeypatch.setattr("splitc.runtime.finish.screening._LEAST_WORK", 0)
+    monkeypatch.setattr("splitc.runtime.convex.finish.screening._KEPT", kept)
+    monkeypatch.setattr("splitc.runtime.convex.finish.screening._LEAST_WORK", 0)
 
     def model(lib):
         x = lib.variable(30)
@@ -221,7 +221,7 @@ def test_a_burst_is_the_plain_iteration(n, solver):
 
 
 def test_a_run_in_bursts_reaches_the_optimum(monkeypatch):
-    monkeypatch.setattr("splitc.runtime.two_block.FIRST_BURST", 5)
+    monkeypatch.setattr("splitc.runtime.convex.two_block.FIRST_BURST", 5)
 
     def model(lib):
         x = lib.variable(10)

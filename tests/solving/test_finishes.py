@@ -7,13 +7,13 @@ from twins import Library, cvxpy_twin
 
 import splitc as sc
 from splitc.plan.options import Options
-from splitc.runtime.check import Check
-from splitc.runtime.finish.interior import InteriorPath
-from splitc.runtime.finish.newton import Polish, SemismoothNewton
-from splitc.runtime.finish.rows import Rows
+from splitc.runtime.convex.finish.interior import InteriorPath
+from splitc.runtime.convex.finish.newton import Polish, SemismoothNewton
+from splitc.runtime.convex.finish.rows import Rows
+from splitc.runtime.convex.two_block import TwoBlock, WarmStart
 from splitc.runtime.loop import PASSED, Loop
 from splitc.runtime.monitor import Monitor
-from splitc.runtime.two_block import TwoBlock, WarmStart
+from splitc.runtime.verdict.check import Check
 
 RNG = np.random.default_rng(1)
 A, b = RNG.standard_normal((30, 12)), RNG.standard_normal(30)

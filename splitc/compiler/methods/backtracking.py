@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from splitc.compiler.bold import plain_penalty, typical_curvature
-from splitc.compiler.facts import Facts
-from splitc.compiler.forms import SEPARATED, WRITTEN
+from splitc.compiler.certifying.bold import plain_penalty, typical_curvature
+from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.forms import SEPARATED, WRITTEN
 from splitc.compiler.methods.base import Method, Proposal, Settings
 from splitc.linalg.operator import compact
 from splitc.plan.certificate import Assumption, Verdict

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from splitc.compiler.assumptions import bounded_below, takings
-from splitc.compiler.facts import Facts
+from splitc.compiler.certifying.assumptions import bounded_below, takings
+from splitc.compiler.certifying.facts import Facts
 from splitc.plan.certificate import Assumption, Verdict
 from splitc.plan.options import count, one_of, probability
 from splitc.plan.staged import Schedule, StagedSplit

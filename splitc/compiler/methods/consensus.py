@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from splitc.compiler.assumptions import lipschitz_gradients, separability
-from splitc.compiler.bold import penalties_for
-from splitc.compiler.facts import Curvature, Facts, root
-from splitc.compiler.forms import SHARDS, WRITTEN
-from splitc.compiler.last_block import LastBlock, name_of
+from splitc.compiler.certifying.assumptions import lipschitz_gradients, separability
+from splitc.compiler.certifying.bold import penalties_for
+from splitc.compiler.certifying.facts import Curvature, Facts, root
+from splitc.compiler.certifying.forms import SHARDS, WRITTEN
+from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import (
     DERIVED,
     RECIPE,

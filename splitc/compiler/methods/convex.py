@@ -1,6 +1,6 @@
 """Two-block ADMM for convex models (Eckstein and Bertsekas, 1992). Every positive penalty converges."""
 
-from splitc.compiler.assumptions import claims, convexity
+from splitc.compiler.certifying.assumptions import claims, convexity
 from splitc.compiler.naming import listed
 from splitc.plan.certificate import Assumption, StepView, Verdict
 from splitc.plan.program import Program, Term

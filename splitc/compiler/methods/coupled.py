@@ -6,11 +6,11 @@ The general bound also covers many blocks, any B and proximal terms. The potenti
 import math
 from collections.abc import Callable
 
-from splitc.compiler.assumptions import lipschitz_gradients
-from splitc.compiler.bold import penalties_for, typical_curvature
-from splitc.compiler.facts import Facts
-from splitc.compiler.forms import DUPLICATE, IMAGES, WRITTEN
-from splitc.compiler.last_block import LastBlock, name_of
+from splitc.compiler.certifying.assumptions import lipschitz_gradients
+from splitc.compiler.certifying.bold import penalties_for, typical_curvature
+from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import (
     DERIVED,
     RECIPE,

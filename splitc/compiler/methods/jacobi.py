@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from splitc.compiler.assumptions import lipschitz_gradients, separability
-from splitc.compiler.bold import penalties_for
-from splitc.compiler.facts import Facts
-from splitc.compiler.forms import DUPLICATE, IMAGES, WRITTEN
-from splitc.compiler.last_block import LastBlock, name_of
+from splitc.compiler.certifying.assumptions import lipschitz_gradients, separability
+from splitc.compiler.certifying.bold import penalties_for
+from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import DERIVED, RECIPE, Method, Proposal, Settings, all_hold, concluded, refusal
 from splitc.errors import OptionError
 from splitc.linalg.operator import compact

@@ -5,11 +5,11 @@ The potential is L + C |dz|^2.
 
 import math
 
-from splitc.compiler.assumptions import lipschitz_gradients
-from splitc.compiler.bold import penalties_for
-from splitc.compiler.facts import Curvature, Facts
-from splitc.compiler.forms import DUPLICATE, IMAGES, WRITTEN
-from splitc.compiler.last_block import LastBlock, full_column_rank
+from splitc.compiler.certifying.assumptions import lipschitz_gradients
+from splitc.compiler.certifying.bold import penalties_for
+from splitc.compiler.certifying.facts import Curvature, Facts
+from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.certifying.last_block import LastBlock, full_column_rank
 from splitc.compiler.methods.base import (
     DERIVED,
     RECIPE,

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from splitc.compiler.assumptions import convexity, lipschitz_gradients, separability, takings
-from splitc.compiler.bold import plain_penalty
-from splitc.compiler.facts import Facts
-from splitc.compiler.forms import IMAGES, WRITTEN
+from splitc.compiler.certifying.assumptions import convexity, lipschitz_gradients, separability, takings
+from splitc.compiler.certifying.bold import plain_penalty
+from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.forms import IMAGES, WRITTEN
 from splitc.compiler.methods.base import DERIVED, RECIPE, Method, Proposal, Settings, all_hold, refusal
 from splitc.plan.certificate import Assumption, Verdict
 from splitc.plan.form import Local

@@ -5,11 +5,11 @@ The potential is L.
 
 import math
 
-from splitc.compiler.assumptions import lipschitz_gradients, separability
-from splitc.compiler.bold import penalties_for
-from splitc.compiler.facts import Facts, root
-from splitc.compiler.forms import IMAGES, WRITTEN
-from splitc.compiler.last_block import LastBlock, full_column_rank, name_of
+from splitc.compiler.certifying.assumptions import lipschitz_gradients, separability
+from splitc.compiler.certifying.bold import penalties_for
+from splitc.compiler.certifying.facts import Facts, root
+from splitc.compiler.certifying.forms import IMAGES, WRITTEN
+from splitc.compiler.certifying.last_block import LastBlock, full_column_rank, name_of
 from splitc.compiler.methods.base import (
     DERIVED,
     RECIPE,

@@ -1,0 +1,1 @@
+"""First pass: from a model to a flat program of terms."""

@@ -1,0 +1,123 @@
+"""A scalar expression as a weighted sum of blocks and nonlinear nodes."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.atoms import QuadForm
+from splitc.linalg.matrices import AlongAxis, Matrix
+from splitc.linalg.operator import Operator
+from splitc.linalg.spectra.block_diagonal import LARGEST_BLOCK
+from splitc.linalg.types import Array
+from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, walk
+from splitc.model.nodes import is_affine
+from splitc.model.stacking import signature, stack
+
+WORTH_STACKING = 5  # fewer expressions of one form keep their own structure and their own penalty
+_MOST_SHARDS = 64  # more losses of the same blocks are stacked all the same
+
+
+@dataclass
+class Summands:
+    constant: float = 0.0
+    blocks: dict[Block, Array] = field(default_factory=dict)
+    nodes: list[tuple[Expression, Array]] = field(default_factory=list)
+
+
+def summands(root: Expression, weight: float) -> Summands:
+    """Weights travel down through the adjoint of each linear map, so no operator is ever composed."""
+    found, weights = Summands(), {root: np.array([weight])}
+
+    def give(node: Expression, share: Array) -> None:
+        weights[node] = weights[node] + share if node in weights else share
+
+    for node in _parents_first(root):
+        share = weights.pop(node)
+        if isinstance(node, Linear):
+            give(node.argument, node.operator.adjoint(share))
+        elif isinstance(node, Add):
+            for summand in node.summands:
+                give(summand, share)
+        elif isinstance(node, Concatenation):
+            start = 0
+            for part in node.parts:
+                give(part, share[start : (start := start + part.size)])
+        elif isinstance(node, Constant):
+            found.constant += float(share @ node.array.ravel())
+        elif isinstance(node, Block):
+            found.blocks[node] = share
+        else:
+            found.nodes.append((node, share))
+    return found
+
+
+def batched(nodes: list[tuple[Expression, Array]], apart: bool = False) -> list[tuple[Expression, Array]]:
+    """Atoms of one form, as a loop writes them, become one atom of the stacked arguments.
+
+    With `apart`, smooth losses of different blocks or data stay separate terms, for the methods that treat each alone.
+    """
+    if len(nodes) < WORTH_STACKING:
+        return nodes
+    groups: dict[Hashable, list[tuple[Expression, Array]]] = {}
+    for node, weights in nodes:
+        form = _small_form(node)
+        home = apart and _home(node, by_data=len(nodes) <= _MOST_SHARDS)
+        key = signature(node), bool(weights.min() < 0), home, form and form.convex
+        groups.setdefault(key, []).append((node, weights))
+    result: list[tuple[Expression, Array]] = []
+    for group in groups.values():
+        if len(group) >= WORTH_STACKING and _small_form(group[0][0]) and np.isfinite([w for _, w in group]).all():
+            result.append(_joined_forms(group))
+            continue
+        merged = stack([node for node, _ in group]) if len(group) >= WORTH_STACKING else None
+        result += [(merged, np.concatenate([w for _, w in group]))] if isinstance(merged, Apply) else group
+    return result
+
+
+def _small_form(node: Expression) -> QuadForm | None:
+    if isinstance(node, Apply) and isinstance(node.function, QuadForm) and node.function.size <= LARGEST_BLOCK:
+        return node.function if is_affine(node.argument) else None
+    return None
+
+
+def _joined_forms(group: list[tuple[Any, Array]]) -> tuple[Expression, Array]:
+    """One block-diagonal form. Its members have weights of one sign, and are all convex or all not."""
+    first, weights = group[0][0], np.concatenate([weight for _, weight in group])
+    blocks = np.array([q.toarray() if sp.issparse(q := node.function.Q) else q for node, _ in group])
+    places = np.arange(len(group) + 1)
+    matrix = sp.bsr_array((np.abs(weights)[:, None, None] * blocks, places[:-1], places)).tocsr()
+    matrix.eliminate_zeros()
+    form = QuadForm(matrix.shape[:1], matrix, first.function.convex)
+    joined = Apply(form, stack([node.argument for node, _ in group]), ())
+    joined.location = first.location
+    return joined, np.sign(weights.sum(keepdims=True))
+
+
+def _home(node: Expression, by_data: bool) -> frozenset[int]:
+    if not (isinstance(node, Apply) and node.function.differentiable and (node.size > 1 or _small_form(node))):
+        return frozenset()
+    inside = list(walk([node]))
+    blocks = frozenset(id(leaf) for leaf in inside if isinstance(leaf, Block))
+    return blocks | {id(leaf) for leaf in inside if by_data and isinstance(leaf, Linear) and _is_data(leaf.operator)}
+
+
+def _is_data(operator: Operator) -> bool:
+    return isinstance(operator, Matrix | AlongAxis) and operator.shape[0] > 1
+
+
+def _parents_first(root: Expression) -> list[Expression]:
+    """The linear part of the expression and its leaves, each node before its arguments, and left before right."""
+    order, seen, pending = [], set(), [(root, False)]
+    while pending:
+        node, expanded = pending.pop()
+        if expanded:
+            order.append(node)
+        elif id(node) not in seen:
+            seen.add(id(node))
+            pending.append((node, True))
+            if isinstance(node, Linear | Add | Concatenation):
+                pending.extend((argument, False) for argument in node.arguments)
+    return order[::-1]

@@ -1,0 +1,1 @@
+"""Second pass: the same program with fewer, or quicker, terms."""

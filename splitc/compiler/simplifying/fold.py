@@ -1,0 +1,223 @@
+"""Takes a program; gives the same problem with fewer terms, by joining those that have a joint prox."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from splitc.atoms import (
+    Box,
+    CardBall,
+    Origin,
+    RankBall,
+    SemidefiniteCones,
+    Simplex,
+    Simplices,
+    SparseSimplex,
+    Sphere,
+    Square,
+)
+from splitc.atoms.base import Elementwise, Function
+from splitc.atoms.boxed import Boxed
+from splitc.compiler.lowering.summands import WORTH_STACKING
+from splitc.compiler.naming import listed
+from splitc.compiler.simplifying.presolve import is_plain
+from splitc.compiler.simplifying.sides import Sides
+from splitc.linalg.algebra import place, selection, vstack
+from splitc.linalg.composite import Cell
+from splitc.linalg.matrices import Diagonal, Sparse
+from splitc.linalg.operator import Operator, compact, filled
+from splitc.linalg.types import Array, Scalars
+from splitc.plan.program import Owners, Program, Term
+
+_SMALL_TERM = 5_000  # entries; below this a term costs more in calls than in arithmetic
+_FEW_TERMS = 2
+
+
+def fold(program: Program, keep_couplings: bool = False) -> Program:
+    """Fixed variables become equalities, unless `keep_couplings` forbids new ones."""
+    terms = _fold_bounds(list(program.terms), program.size, keep_couplings, program.convex)
+    if not program.convex:
+        terms = _join_sets(terms)
+    for kind in (Origin, Box):
+        terms = _join_small(terms, kind, program.size)
+    return replace(program, terms=tuple(terms))
+
+
+@dataclass(frozen=True, eq=False)
+class _Bounds(Sides):
+    """The tightest bounds on each variable, and whose they are."""
+
+    label: str
+
+    def take(self, entries: Array) -> Sides:
+        taken = self[entries]
+        self.lower[entries], self.upper[entries] = -np.inf, np.inf
+        return taken
+
+
+def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: bool) -> list[Term]:
+    boxes = [term for term in terms if isinstance(term.function, Box) and term.direct is not None]
+    if not boxes:
+        return terms
+    bounds = _tightest(boxes, size)
+    if (bounds.lower > bounds.upper).any():
+        return terms  # as rows, the bounds that conflict can be named
+    taken = set(boxes)
+    rest = [term for term in terms if term not in taken]
+    sparse = any(isinstance(term.function, CardBall) for term in rest)
+    folded = {term: _with_bounds(term, bounds) for term in sorted(rest, key=lambda term: _turn(term, sparse))}
+    rest = [folded[term] for term in rest]
+    if not (convex or sparse):  # the convex method takes the sums in its linear solve, but no other theorem does
+        rest = [_as_simplices(term, bounds) or term for term in rest]
+
+    def add(entries: Array, function: Function, offset: Scalars) -> None:
+        owners, location = bounds.take(entries).owners, boxes[0].location
+        rest.append(Term(function, _picking(entries, size), offset, 1.0, bounds.label, location, owners, True))
+
+    fixed = np.flatnonzero(bounds.lower == bounds.upper)
+    if fixed.size and not keep_couplings and all(is_plain(term.operator) for term in rest):
+        add(fixed, Origin(fixed.shape), compact(0.0 - bounds.upper[fixed]))
+    if (entries := np.flatnonzero(bounds.bounded)).size:
+        add(entries, bounds[entries].box, 0.0)
+    return rest
+
+
+def _turn(term: Term, sparse: bool) -> tuple[bool, ...]:
+    """Bounds go to the first term that can take them, and help a nonconvex one most."""
+    simplex_first = sparse and isinstance(term.function, Origin)  # it then joins the limit on the nonzeros
+    return not term.function.discrete, not simplex_first, term.convex, term.convex or not term.function.indicator
+
+
+def _tightest(boxes: list[Term], size: int) -> _Bounds:
+    picks = [(term, term.direct) for term in boxes if term.direct is not None]
+    sides = Sides.joined([Sides.of(term).divided(filled(direct.scale, term.rows)) for term, direct in picks])
+    best = sides.tightest(np.concatenate([direct.indices() for _, direct in picks]), size)
+    return _Bounds(best.lower, best.upper, best.owners, listed(dict.fromkeys(term.label for term in boxes)))
+
+
+def _with_bounds(term: Term, bounds: _Bounds) -> Term:
+    if isinstance(term.function, Origin) and term.rows == 1:
+        return _as_simplex(term, bounds) or term
+    function = term.function
+    nonconvex_set = function.indicator and not function.convex
+    if not (nonconvex_set or _takes_bounds(term)) or (entries := _plain_entries(term)) is None:
+        return term
+    if np.bincount(entries).max() > 1 or not bounds.bounded[entries].any():
+        return term
+    box, owners = bounds[entries].box, bounds.owners[entries]
+    if isinstance(function, Sphere) and owners.lower.max() >= 0:
+        return term  # one term cannot report both the sphere's multiplier and those of a constraint's bounds
+    if nonconvex_set:
+        joint = function.with_bounds(box.lower, box.upper)
+    else:
+        assert isinstance(function, Elementwise)
+        joint = Boxed(box.shape, function, box.lower, box.upper)
+    if joint is None:
+        return term
+    bounds.take(entries)
+    # An isolated point needs no multiplier from its bounds.
+    whose = term.owners if function.discrete or isinstance(function, Sphere) else owners
+    return replace(term, function=joint, label=f"{term.label} with {bounds.label}", owners=whose, attribute=True)
+
+
+def _takes_bounds(term: Term) -> bool:
+    function = term.function
+    if not isinstance(function, Elementwise) or function.indicator or isinstance(function, Square):
+        return False
+    return function.takes_bounds and np.min(term.weight) >= 0 and (term.convex or not term.smooth)
+
+
+def _plain_entries(term: Term) -> Array | None:
+    """The variables that are the term's argument, if it is no more than that."""
+    return term.direct.indices() if term.direct is not None and term.plain else None
+
+
+def _join_sets(terms: list[Term]) -> list[Term]:
+    """A limit on the nonzeros joins a simplex on the same entries, and a limit on the rank a psd attribute."""
+    partners = {
+        (type(term.function), entries.tobytes()): term
+        for term in terms
+        if isinstance(term.function, Simplex | SemidefiniteCones)
+        and term.attribute
+        and (entries := _plain_entries(term)) is not None
+    }
+    changed: dict[Term, Term | None] = {}
+    for term in terms:
+        limit = term.function
+        if not isinstance(limit, CardBall | RankBall) or (entries := _plain_entries(term)) is None:
+            continue
+        partner = partners.get((Simplex if isinstance(limit, CardBall) else SemidefiniteCones, entries.tobytes()))
+        if partner is not None and partner not in changed and (joint := _joint_set(limit, partner.function)):
+            label = f"{term.label} with {partner.label}"
+            changed[partner], changed[term] = replace(partner, function=joint, label=label), None
+    return [kept for term in terms if (kept := changed.get(term, term)) is not None]
+
+
+def _joint_set(limit: CardBall | RankBall, convex: Function) -> Function | None:
+    if isinstance(limit, RankBall):
+        return replace(limit, psd=True) if limit.shape == convex.shape else None
+    assert isinstance(convex, Simplex)
+    return SparseSimplex(convex.shape, limit.k, convex.total) if limit.piece_count == 1 and limit.k >= 1 else None
+
+
+def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
+    row = term.operator.adjoint(np.ones(1))
+    entries = np.flatnonzero(row)
+    if entries.size < 2 or np.ndim(coefficient := compact(row[entries])) or term.owners is None:
+        return None
+    total = -float(np.sum(term.offset)) / coefficient
+    if total <= 0 or bounds.lower[entries].any() or np.isfinite(bounds.upper[entries]).any():
+        return None
+    owners = replace(bounds.take(entries).owners, total=(int(term.owners.upper[0]), 1 / coefficient))
+    label = f"{term.label} with {bounds.label}"
+    return Term(
+        Simplex(entries.shape, total), _picking(entries, row.size), 0.0, 1.0, label, term.location, owners, True
+    )
+
+
+def _as_simplices(term: Term, bounds: _Bounds) -> Term | None:
+    """Many sums, each of its own nonnegative entries, and all equally long."""
+    if not isinstance(term.function, Origin) or term.rows < WORTH_STACKING or term.owners is None:
+        return None
+    if term.operator.nonzeros > term.operator.shape[1] and not is_plain(term.operator):
+        return None
+    matrix = term.operator.to_sparse().tocsr(copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    counts, entries = np.diff(matrix.indptr), matrix.indices.astype(int)
+    if counts[0] < 2 or np.ptp(counts) or np.bincount(entries).max() > 1:
+        return None
+    coefficients = matrix.data.reshape(term.rows, -1)
+    totals = -term.offset / coefficients[:, 0]
+    if np.ptp(coefficients, axis=1).any() or totals.min() <= 0:
+        return None
+    if bounds.lower[entries].any() or np.isfinite(bounds.upper[entries]).any():
+        return None
+    sums = term.owners.upper, term.owners.upper_scale / coefficients[:, 0]
+    owners, label = replace(bounds.take(entries).owners, total=sums), f"{term.label} with {bounds.label}"
+    sets = Simplices(coefficients.shape, 1, total=compact(totals))
+    return Term(sets, selection(entries, matrix.shape[1]), 0.0, 1.0, label, term.location, owners, True)
+
+
+def _picking(entries: Array, size: int) -> Operator:
+    if entries[-1] - entries[0] + 1 == entries.size:
+        return place(entries.size, size, [Cell(0, int(entries[0]), Diagonal(entries.size))])
+    return selection(entries, size)
+
+
+def _join_small(terms: list[Term], kind: type[Elementwise], size: int) -> list[Term]:
+    small = [t for t in terms if type(t.function) is kind and not t.attribute and t.operator.nonzeros <= _SMALL_TERM]
+    if len(small) <= _FEW_TERMS:
+        return terms
+
+    def joined(values: list[Array]) -> Array:
+        return compact(np.concatenate([filled(value, term.rows) for value, term in zip(values, small, strict=True)]))
+
+    names = small[0].function.parameters()
+    parameters = {name: joined([getattr(term.function, name) for term in small]) for name in names}
+    operator = Sparse(vstack([term.operator for term in small], size).to_sparse())
+    owners = Owners.joined([term.owners or Owners.nobody(term.rows) for term in small])
+    label, offset = listed(term.label for term in small), joined([term.offset for term in small])
+    whole = Term(kind(operator.shape[:1], **parameters), operator, offset, 1.0, label, small[0].location, owners)
+    taken = set(small)
+    return [term for term in terms if term not in taken] + [whole]

@@ -1,0 +1,185 @@
+"""Takes a program; gives the same problem on the same variables, with fewer and plainer linear rows.
+
+Each side of a row keeps its owner, so the duals need no step back.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.atoms import Box, Origin
+from splitc.compiler.naming import listed
+from splitc.compiler.simplifying.sides import Sides
+from splitc.linalg.algebra import selection
+from splitc.linalg.composite import Grid, Scaled
+from splitc.linalg.matrices import Dense, Diagonal, Selection, Sparse
+from splitc.linalg.operator import Operator, compact
+from splitc.linalg.types import Array
+from splitc.plan.program import Program, Term
+
+_SMALL = 10_000  # entries; an operator of any kind may be written out up to this
+_GIANT, _ORDINARY = 1e20, 1e12
+_ROUNDING = 4 * np.finfo(float).eps
+_SAME_HASH = 1e-12
+
+
+def presolve(program: Program, keep_couplings: bool = False) -> Program:
+    """With `keep_couplings`, equalities stay as written, since the staged methods' theorems read their form."""
+    terms = _without_giants(program)
+    kinds = (Box,) if keep_couplings else (Origin, Box)  # equalities first, so that they lead their repeats
+    taken = [term for kind in kinds for term in terms if type(term.function) is kind and _worth_reading(term)]
+    if taken:
+        changed = _Rows(taken, program.size).rewritten()
+        terms = [new for term in terms for new in changed.get(term, [term])]
+    return program if terms == list(program.terms) else replace(program, terms=tuple(terms))
+
+
+def is_plain(operator: Operator) -> bool:
+    """Whether it has no structure or density that taking rows out of it would waste."""
+    if operator.nonzeros <= _SMALL or isinstance(operator, Diagonal | Selection):
+        return True
+    kinds = _kinds_in(operator)
+    return Sparse in kinds and kinds <= {Sparse, Diagonal, Selection}
+
+
+def _kinds_in(operator: Operator) -> set[type]:
+    if isinstance(operator, Grid):
+        return set().union(*(_kinds_in(cell.operator) for cell in operator.cells))
+    if isinstance(operator, Scaled):
+        return _kinds_in(operator.inner)
+    return {Sparse if isinstance(operator, Dense) and operator.nonzeros <= _SMALL else type(operator)}
+
+
+def _worth_reading(term: Term) -> bool:
+    if term.direct is not None:  # bounds are the fold's business already
+        return isinstance(term.function, Origin) and term.rows <= _SMALL
+    return is_plain(term.operator)
+
+
+def _without_giants(program: Program) -> list[Term]:
+    """An upper side of 1e20 or more stands for no side, unless the model has other numbers of that order."""
+    boxes = [(term, term.function) for term in program.terms if isinstance(term.function, Box)]
+    changed = {}
+    for term, box in boxes:
+        floor, cap = (np.isfinite(side) & (side >= _GIANT) for side in (-box.lower, box.upper))
+        if floor.any() or cap.any():
+            reach = _ORDINARY * np.sqrt(term.row_squares)
+            lower = np.where(floor & (-box.lower > reach), -np.inf, box.lower)
+            upper = np.where(cap & (box.upper > reach), np.inf, box.upper)
+            changed[term] = replace(term, function=Box(box.shape, compact(lower), compact(upper)))
+    if changed:
+        others = [np.abs(program.linear), *(np.abs(term.offset) for term in program.terms)]
+        others += [side for _, box in boxes for side in (box.lower, -box.upper)]
+        if max(np.max(values) for values in others) < _ORDINARY:
+            return [changed.get(term, term) for term in program.terms]
+    return list(program.terms)
+
+
+class _Rows:
+    """The rows of several terms, one under another."""
+
+    def __init__(self, terms: list[Term], size: int) -> None:
+        self.terms, self.size = terms, size
+        self.matrices = [_canonical(term.operator.to_sparse()) for term in terms]
+        self.values = np.concatenate([matrix.data for matrix in self.matrices])
+        self.columns = np.concatenate([matrix.indices for matrix in self.matrices])
+        self.counts = np.concatenate([np.diff(matrix.indptr) for matrix in self.matrices])
+        self.starts = np.cumsum(self.counts) - self.counts
+        self.edges = np.cumsum([0, *(term.rows for term in terms)])
+        self.sides = Sides.joined([Sides.of(term) for term in terms])
+
+    def rewritten(self) -> dict[Term, list[Term]]:
+        """What takes the place of each term that changes."""
+        sides, every = self.sides, np.arange(self.counts.size)
+        idle = ~sides.bounded | ((self.counts == 0) & (sides.lower <= 0) & (sides.upper >= 0))
+        leaders, factors = self._repeats(np.flatnonzero(~idle & (self.counts > 1)))
+        if (leaders != every).any():
+            sides, leaders = _merged(sides, leaders, factors)
+        kept, single = ~idle & (leaders == every), self._bounds(~idle)
+        meeting = sides.lower == sides.upper
+        homes = np.repeat(np.arange(len(self.terms)), np.diff(self.edges))
+        absorbed: dict[int, list[str]] = {}
+        for pair in np.unique((homes[leaders] * len(self.terms) + homes)[leaders != every]).tolist():
+            absorbed.setdefault(pair // len(self.terms), []).append(self.terms[pair % len(self.terms)].label)
+        changed = {}
+        for i, term in enumerate(self.terms):
+            rows = every[self.edges[i] : self.edges[i + 1]]
+            rows = rows[kept[rows]]
+            bounds, rows = rows[single[rows]], rows[~single[rows]]
+            equal, ranged = rows[meeting[rows]], rows[~meeting[rows]]
+            if i not in absorbed and (ranged if isinstance(term.function, Box) else equal).size == term.rows:
+                continue
+            label = listed(dict.fromkeys([term.label, *absorbed.get(i, [])]))
+            changed[term] = [self._part(i, part, sides[part], label) for part in (equal, ranged) if part.size]
+            if bounds.size:
+                at, own = self.starts[bounds], sides[bounds]
+                picks = selection(self.columns[at], self.size, compact(self.values[at]))
+                changed[term].append(replace(term, function=own.box, operator=picks, offset=0.0, owners=own.owners))
+        return changed
+
+    def _part(self, i: int, rows: Array, sides: Sides, label: str) -> Term:
+        term, own = self.terms[i], rows - self.edges[i]
+        if rows.size < term.rows:
+            matrix = self.matrices[i][own]
+            dense = 2 * matrix.nnz > rows.size * self.size and not isinstance(term.operator, Sparse)
+            term = replace(term, operator=Dense(matrix.toarray()) if dense else Sparse(matrix))
+        term = replace(term, label=label, owners=sides.owners)
+        if sides.lower[0] == sides.upper[0]:
+            return replace(term, function=Origin(rows.shape), offset=compact(0.0 - sides.upper))
+        return replace(term, function=sides.box, offset=0.0)
+
+    def _bounds(self, live: Array) -> Array:
+        """The rows that become bounds. Those that would keep the fold from finding a simplex do not."""
+        rows, in_simplex = np.flatnonzero(live & (self.counts == 1)), np.zeros(self.size, dtype=bool)
+        for term, matrix in zip(self.terms, self.matrices, strict=True):
+            summed = isinstance(term.function, Origin) and term.rows == 1 and matrix.nnz > 1
+            if summed and np.ndim(coefficient := compact(matrix.data)) == 0 and np.sum(term.offset) * coefficient < 0:
+                in_simplex[matrix.indices] = True
+        own, single = self.sides[rows].divided(self.values[self.starts[rows]]), np.zeros(live.size, dtype=bool)
+        harmless = ~in_simplex[self.columns[self.starts[rows]]] | ((own.lower == 0) & (own.upper == np.inf))
+        single[rows] = harmless & (own.lower < np.inf) & (own.upper > -np.inf)
+        return single
+
+    def _repeats(self, rows: Array) -> tuple[Array, Array]:
+        """For every row, the first of `rows` of which it is a multiple, or else itself, and that multiple."""
+        height = self.counts.size
+        leaders, factors = np.arange(height), np.ones(height)
+        if rows.size < 2:
+            return leaders, factors
+        row_of = np.repeat(leaders, self.counts)
+        shapes = self.values / self.values[self.starts[row_of]]
+        # Each summand is positive, so that rounding moves a hash by little beside its size.
+        projections = np.random.default_rng(0).uniform(1, 2, (2, self.size))
+        summands = np.abs(shapes) * projections[(shapes < 0).astype(int), self.columns]
+        hashes = np.bincount(row_of, summands, height)
+        order = rows[np.argsort(hashes[rows])]
+        fresh = np.concatenate([[True], ~(np.diff(hashes[order]) <= _SAME_HASH * hashes[order[1:]])])
+        if fresh.all():
+            return leaders, factors
+        first = np.minimum.reduceat(order, np.flatnonzero(fresh))[np.cumsum(fresh) - 1]
+        leaders[order] = np.where(self.counts[order] == self.counts[first], first, order)
+        twins = np.arange(row_of.size) + (self.starts[leaders] - self.starts)[row_of]
+        same = (self.columns == self.columns[twins]) & (np.abs(shapes - shapes[twins]) <= _ROUNDING * np.abs(shapes))
+        leaders[row_of[~same]] = row_of[~same]
+        factors[rows] = self.values[self.starts[rows]] / self.values[self.starts[leaders[rows]]]
+        return leaders, factors
+
+
+def _merged(sides: Sides, leaders: Array, factors: Array) -> tuple[Sides, Array]:
+    """Each leader with the tightest sides of its repeats. Where those conflict, every row stays its own leader."""
+    every = np.arange(leaders.size)
+    best = sides.divided(factors).tightest(leaders, leaders.size)
+    width = best.upper - best.lower
+    meeting = np.isfinite(width) & (np.abs(width) <= _ROUNDING * np.abs(best.upper))
+    conflict = ~(meeting | (width > 0))[leaders]
+    best.lower[meeting] = best.upper[meeting]
+    return Sides.joined([best, sides])[every + conflict * every.size], np.where(conflict, every, leaders)
+
+
+def _canonical(matrix: sp.csr_array) -> sp.csr_array:
+    if not (matrix.has_canonical_format and matrix.data.all()):
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,1 @@
+"""Tables of cells, from text, workbooks and Parquet."""

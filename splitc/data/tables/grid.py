@@ -1,0 +1,154 @@
+"""Turn a grid of cells into numbers, whatever kind of file the cells came from."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from splitc.data.loaded import MISSING_HINT, Loaded, describe, quoted
+from splitc.data.options import Options
+from splitc.data.tables.cells import (
+    FaultyCell,
+    StoredNumber,
+    evident_mark,
+    is_complex,
+    is_missing,
+    is_number,
+    parse_number,
+)
+from splitc.data.tables.columns import Selection, select_columns
+from splitc.data.tables.layout import Layout, Row
+from splitc.data.tables.totals import holds_sums, totals_label
+from splitc.errors import DataError
+
+_PLAIN_CHARACTERS = {".": re.compile(r"[-+0-9.eE]*"), ",": re.compile(r"[-+0-9,eE]*")}
+_DECIMAL_HINT = 'add decimal="." or decimal=","'
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose layout is known."""
+
+    name: str
+    options: Options
+    layout: Layout
+    notes: tuple[str, ...] = ()  # how its cells were found
+    points_are_decimal: bool = True  # whether 1.234 needs no further evidence
+
+    def read(self, rows: list[Row]) -> Loaded:
+        """The picked columns of `rows`: all the grid's rows that are not blank, its title and header too."""
+        body = rows[self.layout.first_data :]
+        footer = body.pop() if body and self._ends_in_totals(body) else None
+        if not body:
+            raise DataError(f"{self.name} has a header but no rows of data")
+        self._refuse_ragged(body)
+        selection = select_columns(self.layout, lambda i: [row.cells[i] for row in body], self.name, self.options)
+        mark = self.options.decimal or self._decimal_mark(body, selection.positions)
+        matrix = np.column_stack([self._column(body, position, mark) for position in selection.positions])
+        if footer is None:
+            return self.result(matrix, selection, mark)
+        cells = [footer.cells[i] if i < len(footer.cells) else "" for i in selection.positions]
+        if not self.options.totals and not holds_sums(cells, matrix, mark):
+            label = quoted(totals_label(footer.cells) or "")
+            raise DataError(
+                f"{self.name}: row {footer.number} is labelled {label}, but does not hold the sums of the rows above",
+                hint="add totals=true to skip it, or totals=false to read it as data",
+            )
+        return replace(self, notes=(*self.notes, "row of totals skipped")).result(matrix, selection, mark)
+
+    def column(self, cells: list[tuple[int, str]], position: int) -> np.ndarray:
+        """The numbers in one column of text, whose cells come with their row numbers."""
+        names = self.layout.names
+        alone = replace(self, layout=Layout(0, 0, 1, names and [names[position]]))
+        body = [Row(number, [cell], position) for number, cell in cells]
+        return alone._column(body, 0, self.options.decimal or alone._decimal_mark(body, [0]))
+
+    def result(self, matrix: np.ndarray, selection: Selection, mark: str = ".") -> Loaded:
+        names, title_rows = self.layout.names, self.layout.title_rows
+        value = np.ascontiguousarray(matrix.ravel() if 1 in matrix.shape else matrix)
+        detected = describe(
+            value.shape,
+            *self.notes,
+            "decimal comma" if mark == "," else "",
+            "header" if names else "no header",
+            f"{title_rows} title row{'s' * (title_rows > 1)} skipped" if title_rows else "",
+            "index column dropped" if selection.index_dropped else "",
+        )
+        return Loaded(value, self.name, tuple(names[i] for i in selection.positions) if names else None, detected)
+
+    def _ends_in_totals(self, body: list[Row]) -> bool:
+        if self.options.totals is not None:
+            return self.options.totals
+        label = totals_label(body[-1].cells) if len(body) > 2 else None
+        return label is not None and not any(label in row.cells for row in body[:-1])  # else it is a category
+
+    def _refuse_ragged(self, body: list[Row]) -> None:
+        width = self.layout.width
+        for row in body:
+            if not row.fits(width):
+                count = len(row.cells)
+                problem = "is missing" if count < width else "is one too many"
+                raise DataError(
+                    f"{self.place(row, min(count, width))} {problem}: "
+                    f"the row has {count} cell{'s' * (count > 1)}, but the table has {width}",
+                    hint='start a note with #; if the row was split wrongly, set delimiter= or decimal=","',
+                )
+
+    def _decimal_mark(self, body: list[Row], positions: list[int]) -> str:
+        if mark := evident_mark(row.cells[i] for row in body for i in positions):
+            return mark
+        elsewhere = evident_mark(chain.from_iterable(row.cells for row in body))
+        # A 1,5 in a column that was not asked for is too little to turn 1.234 into a thousand: it only casts doubt.
+        doubtful = {".": "", ",": ".", None: "," if self.points_are_decimal else ".,"}[elsewhere]
+        for row in body:
+            for i in positions:
+                cell = row.cells[i]
+                if any(mark in cell for mark in doubtful) and is_number(cell) and not isinstance(cell, StoredNumber):
+                    readings = " or ".join(f"{parse_number(cell, mark):.15g}" for mark in ".,")
+                    raise DataError(f"{self.place(row, i)}: {quoted(cell)} may be {readings}", hint=_DECIMAL_HINT)
+        return elsewhere or "."
+
+    def _column(self, body: list[Row], position: int, mark: str) -> np.ndarray:
+        cells = [row.cells[position] for row in body]
+        if _PLAIN_CHARACTERS[mark].fullmatch("".join(cells)):
+            with suppress(ValueError):
+                values = np.array([float(cell.replace(",", ".")) for cell in cells])
+                if np.isfinite(values).all():
+                    return values
+        return np.array([self._number(row, position, mark) for row in body])
+
+    def _number(self, row: Row, position: int, mark: str) -> float:
+        cell = row.cells[position]
+        if isinstance(cell, FaultyCell):
+            raise DataError(f"{self.place(row, position)}: {_shown(cell)} {cell.problem}", hint=cell.hint)
+        value = parse_number(cell, mark)
+        if value is not None and (math.isfinite(value) or "inf" in cell.lower()):
+            return value
+        if is_missing(cell) and self.options.keeps_missing:
+            return math.nan
+        hint = None
+        if value is not None:
+            problem = "is too large for float64"
+        elif is_missing(cell):
+            problem, hint = "is a missing value" if cell else "is empty", MISSING_HINT
+        elif is_number(cell):
+            problem, hint = f"is not a number when the decimal mark is '{mark}'", "use one decimal mark throughout"
+        elif is_complex(cell):
+            problem = "is a complex number"
+        else:
+            problem, hint = "is not a number", "correct the cell, or leave out a column of text with drop= or columns="
+            if self.layout.names is None and self.options.header is None:
+                hint += "; header=true reads the first row as names"
+        raise DataError(f"{self.place(row, position)}: {_shown(cell)} {problem}", hint=hint)
+
+    def place(self, row: Row, position: int) -> str:
+        names = self.layout.names or []
+        label = f" ({quoted(names[position])})" if position < len(names) and names[position] else ""
+        return f"{self.name}: {row.place(position)}{label}"
+
+
+def _shown(cell: str) -> str:
+    return quoted(cell) if cell else "the cell"

@@ -1,0 +1,1 @@
+"""cvxpy's problems as splitc's, and the answers back."""

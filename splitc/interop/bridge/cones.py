@@ -1,0 +1,95 @@
+"""cvxpy's cone constraints, gathered so that all cones of one kind and size are one term."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
+
+from splitc import atoms
+from splitc.interop.bridge.layout import arranged, flat
+from splitc.linalg.operator import compact
+from splitc.linalg.types import Array, Shape
+from splitc.model.constants import Value
+from splitc.model.constraint import Constraint, Relation
+from splitc.model.expression import Expression
+from splitc.model.nodes import as_expression, concatenated, positions, reshaped
+from splitc.model.stacking import signature, stack
+
+CONES = (SOC, PSD, ExpCone, PowCone3D)
+DualReader = Callable[[], list[Array]]  # after a solve: a value for each of a cvxpy constraint's dual variables
+
+
+@dataclass(eq=False)
+class _Member:
+    """The cones of one constraint."""
+
+    rows: Expression  # one cone after another
+    alpha: Array | None
+    owner: Constraint | None = None
+    start: int = 0
+
+
+class ConeBatches:
+    def __init__(self) -> None:
+        self._waiting: dict[tuple[type, Shape], dict[Hashable, list[_Member]]] = {}
+
+    def add(self, rule: Any, values: list[Value]) -> DualReader:
+        kind = next(kind for kind in CONES if isinstance(rule, kind))
+        edges = np.cumsum([0, *(argument.size for argument in rule.args)])
+        places = _places(kind, rule, edges)
+        whole = values[0] if kind is PSD else concatenated(list(map(flat, values)), (int(edges[-1]),))
+        alpha = np.broadcast_to(rule.alpha.value, rule.args[0].shape or (1,)).ravel() if kind is PowCone3D else None
+        member = _Member(as_expression(arranged(whole, places.ravel())), alpha)
+        self._waiting.setdefault((kind, places.shape[1:]), {}).setdefault(signature(member.rows), []).append(member)
+
+        def duals() -> list[Array]:
+            assert member.owner is not None
+            joined = np.empty(places.size)
+            joined[places.ravel()] = np.ravel(member.owner.dual_value)[member.start : member.start + places.size]
+            return [
+                part.reshape(side.shape) for part, side in zip(np.split(joined, edges[1:-1]), rule.args, strict=True)
+            ]
+
+        return duals
+
+    def close(self) -> list[Constraint]:
+        """The constraints for the cones added since the last call."""
+        waiting, self._waiting = self._waiting, {}
+        return [_batch(kind, shape, list(groups.values())) for (kind, shape), groups in waiting.items()]
+
+
+def _places(kind: type, rule: Any, edges: Array) -> Array:
+    """For each cone, the positions of its entries among those of all the arguments."""
+    shape = rule.args[-1].shape
+    if kind is PSD:
+        return positions(shape).reshape((-1, *(shape[-2:] or (1, 1))))
+    if kind is not SOC:
+        return np.arange(edges[-1]).reshape(3, -1).T
+    count, vectors = edges[1], positions(shape) + edges[1]
+    return np.column_stack([np.arange(count), (vectors.T if rule.axis == 0 else vectors).reshape(count, -1)])
+
+
+def _batch(kind: type, cone: Shape, groups: list[list[_Member]]) -> Constraint:
+    members = [member for group in groups for member in group]
+    parts = [stack([member.rows for member in group]) if len(group) > 1 else group[0].rows for group in groups]
+    size = sum(part.size for part in parts)
+    rows = parts[0] if len(parts) == 1 else concatenated(parts, (size,))
+    shape = (size // int(np.prod(cone)), *cone)
+    if kind is PSD and shape[0] == 1:
+        owner = Constraint(Relation.SEMIDEFINITE, reshaped(rows, cone))
+    elif kind is PowCone3D:
+        alpha = compact(np.concatenate([member.alpha for member in members]).astype(float))
+        owner = Constraint(Relation.MEMBER, rows, atoms.PowerCones(shape, alpha))
+    elif kind is ExpCone:
+        owner = Constraint(Relation.MEMBER, rows, atoms.ExponentialCones(shape))
+    else:
+        owner = Constraint(
+            Relation.MEMBER, rows, (atoms.SecondOrderCones if kind is SOC else atoms.SemidefiniteCones)(shape)
+        )
+    start = 0
+    for member in members:
+        member.owner, member.start = owner, start
+        start += member.rows.size
+    return owner

@@ -1,0 +1,106 @@
+"""One pass over a cvxpy problem: its leaves, and whether it is DCP. Depth costs nothing."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cvxpy as cp
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.atoms.suppfunc import SuppFuncAtom
+from cvxpy.constraints import Inequality, NonNeg, NonPos
+from cvxpy.expressions.leaf import Leaf
+from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
+
+from splitc.interop.bridge.refusals import NotDcpError
+
+SEALED = frozenset({cp.perspective, indicator, PartialProblem, SuppFuncAtom})  # these hold more than their `args`
+_CONSTANT, _AFFINE, _CURVED = range(3)
+_SIDES = {Inequality: (1, -1), NonPos: (1,), NonNeg: (-1,)}  # 1 where convex is wanted, -1 where concave
+_PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
+_SHOWN = 200
+
+
+class Survey:
+    def __init__(self, problem: Any) -> None:
+        self.problem = problem
+        self.variables: dict[int, Any] = {}
+        self.parametric = self.complex = False
+        self._kinds: dict[int, int] = {}
+        self._checked: set[tuple[int, int]] = set()
+        self._walk([problem.objective.args[0], *(side for rule in problem.constraints for side in rule.args)])
+
+    def require_dcp(self) -> None:
+        """cvxpy's own test recurses and finds eigenvalues, so it is asked only about what this one does not pass."""
+        objective = self.problem.objective
+        if not self._has_curvature(objective.args[0], -1 if isinstance(objective, cp.Maximize) else 1):
+            _require_dcp(objective, "the objective")
+        for number, rule in enumerate(self.problem.constraints):
+            wanted = _SIDES.get(type(rule), (0,) * len(rule.args))
+            if not all(map(self._has_curvature, rule.args, wanted)):
+                _require_dcp(rule, f"constraint {number}")
+
+    def _walk(self, roots: list[Any]) -> None:
+        kinds, pending = self._kinds, roots[::-1]
+        while pending:
+            node = pending[-1]
+            if id(node) in kinds:
+                pending.pop()
+            elif isinstance(node, Leaf):
+                self._note([node])
+                kinds[id(node)] = _AFFINE if isinstance(node, cp.Variable) else _CONSTANT
+            elif type(node) in SEALED:
+                self._note([*node.variables(), *node.parameters()])
+                kinds[id(node)] = _CURVED
+            elif missing := [argument for argument in node.args if id(argument) not in kinds]:
+                pending += reversed(missing)
+            else:
+                below = [kinds[id(argument)] for argument in node.args]
+                kinds[id(node)] = max(below) if not any(below) or _is_linear(node, below) else _CURVED
+                if not isinstance(node, AffAtom):  # a threshold or an exponent is not among the arguments
+                    self.parametric |= any(isinstance(item, cp.Expression) for item in node.get_data() or ())
+
+    def _note(self, leaves: Iterable[Any]) -> None:
+        for leaf in leaves:
+            self.complex |= bool(leaf.is_complex())
+            self.parametric |= isinstance(leaf, cp.Parameter)
+            if isinstance(leaf, cp.Variable):
+                self.variables[leaf.id] = leaf
+                self.parametric |= leaf.attributes["bounds"] is not None
+
+    def _has_curvature(self, root: Any, wanted: int) -> bool:
+        pending = [(root, wanted)]
+        while pending:
+            node, sign = pending.pop()
+            if self._kinds[id(node)] != _CURVED or (id(node), sign) in self._checked:
+                continue
+            if not sign or type(node) in SEALED or not _atom_bends(node, sign):
+                self._checked.clear()
+                return False
+            self._checked.add((id(node), sign))
+            for number, argument in enumerate(node.args):
+                if self._kinds[id(argument)] == _CURVED:
+                    pending.append((argument, sign if node.is_incr(number) else -sign if node.is_decr(number) else 0))
+        return True
+
+
+def _is_linear(node: Any, below: list[int]) -> bool:
+    if isinstance(node, DivExpression):
+        return below[1] == _CONSTANT
+    if isinstance(node, _PRODUCTS):
+        return _CONSTANT in below
+    return isinstance(node, AffAtom) and node.is_atom_convex() and node.is_atom_concave()
+
+
+def _atom_bends(node: Any, sign: int) -> bool:
+    if type(node) is QuadForm and type(node.args[1]) is cp.Constant:
+        # Translation refuses an indefinite matrix, and the diagonal tells the two definite kinds apart.
+        return bool((sign * node.args[1].value.diagonal()).min() >= 0)
+    return node.is_atom_convex() if sign > 0 else node.is_atom_concave()
+
+
+def _require_dcp(part: Any, what: str) -> None:
+    if not part.is_dcp():
+        hint = "for a nonconvex model, convert its convex part with from_cvxpy and add splitc's terms to that"
+        raise NotDcpError(f"{what} does not follow the DCP rules: {str(part)[:_SHOWN]}", hint=hint)

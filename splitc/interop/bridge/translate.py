@@ -1,0 +1,238 @@
+"""cvxpy expressions and constraints as ours. Atoms that we have stay whole, and the others become cones."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy import constraints as kinds
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.pnorm import Pnorm
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.expressions.leaf import Leaf
+from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
+from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
+
+from splitc.compiler.lowering.summands import WORTH_STACKING
+from splitc.interop.bridge.affine_atoms import affine_value, alike, sum_of_terms
+from splitc.interop.bridge.cones import CONES, ConeBatches, DualReader
+from splitc.interop.bridge.layout import held
+from splitc.interop.bridge.refusals import NotDcpError, NoValueError, UnsolvedError
+from splitc.interop.bridge.survey import SEALED
+from splitc.interop.bridge.variables import unknown_of
+from splitc.interop.bridge.whole_atoms import absorbs, whole_rule, whole_value
+from splitc.model.arithmetic import at_least, at_most, equal
+from splitc.model.constants import Value
+from splitc.model.constraint import Constraint
+from splitc.model.expression import Block, Expression
+from splitc.model.relations import member
+from splitc.model.written import helper_block
+
+_RELATIONS = {
+    kinds.Equality: equal,
+    kinds.Zero: equal,
+    kinds.Inequality: at_most,
+    kinds.NonPos: at_most,
+    kinds.NonNeg: at_least,
+}
+_BALLS = (cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.quad_over_lin, Pnorm)
+_ORDER_FREE = (Sum, cp.norm1, cp.norm_inf, cp.quad_over_lin, Pnorm)
+
+
+class Translator:
+    """Takes DCP expressions, at the current values of their parameters.
+
+    `known` maps the ids of cvxpy variables to our expressions; any other variable becomes a helper block.
+    """
+
+    def __init__(self, known: dict[int, Expression] | None = None) -> None:
+        self.known = dict(known or {})
+        self.blocks: list[Block] = []
+        self._constraints: list[Constraint] = []
+        self._cones = ConeBatches()
+        # By id, for nodes that must become affine and for those that need not. The node is kept so that its id is.
+        self._done: tuple[dict[int, tuple[Any, Value]], ...] = ({}, {})
+        self._curved: set[int] = set()  # nodes with a nonlinear atom in them
+        self._balls = 0
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        """Those of the helpers, and those given to `constraint`. Read it last: reading closes the batches of cones."""
+        self._constraints += self._cones.close()
+        return self._constraints
+
+    def expression(self, node: Any) -> Value:
+        """The outermost atoms stay whole where we have them; the others become epigraph or hypograph helpers."""
+        return held(self._translate(node, True))
+
+    def epigraph(self, node: Any) -> Value:
+        """As `expression`, but always affine."""
+        return held(self._translate(node, False))
+
+    def constraint(self, rule: Any) -> DualReader | None:
+        """Add it to `constraints`. Returns a function that gives its duals after a solve, if it has any."""
+        if any(0 in side.shape for side in rule.args) and type(rule) is not kinds.SOC:
+            return lambda: [np.zeros(dual.shape) for dual in rule.dual_variables]
+        if relation := _RELATIONS.get(type(rule)):
+            whole = self._stays_a_ball(rule)
+            sides = alike(rule, [self._translate(side, whole) for side in rule.args])
+            made = relation(*(*sides, 0.0)[:2])
+            self._constraints.append(made)
+            return lambda: [np.reshape(made.dual_value, rule.shape)]
+        if isinstance(rule, CONES):
+            return self._cones.add(rule, [self.epigraph(side) for side in rule.args])
+        if type(rule) is kinds.PowConeND:
+            return self._power_chain(rule)
+        if type(rule) is kinds.FiniteSet:
+            self._constraints.append(member(self.epigraph(rule.args[0]), self.epigraph(rule.args[1]).ravel()))
+        elif reduction := ApproxCone2Cone.CANON_METHODS.get(type(rule)):
+            first, others = reduction(rule, rule.args)
+            for part in first, *others:
+                self.constraint(part)
+        else:
+            raise UnsolvedError(f"cvxpy's constraint {type(rule).__name__} is not supported")
+        return None
+
+    def _stays_a_ball(self, rule: Any) -> bool:
+        """Whether this is a bound on a norm, onto which we project. Those of a long loop do better as cones."""
+        if type(rule) is not kinds.Inequality or self._balls + 1 >= WORTH_STACKING:
+            return False
+        norm, bound = rule.args
+        if not isinstance(norm, _BALLS) or norm.shape != rule.shape or (norm.size > 1 and type(norm) is not cp.abs):
+            return False
+        if whole_rule(norm) is None or absorbs(norm, norm.args[0]):
+            return False
+        radius = self.epigraph(bound)
+        if not (isinstance(radius, np.ndarray) and np.isfinite(radius).all() and (radius > 0).all()):
+            return False
+        self._balls += 1
+        return True
+
+    def _power_chain(self, rule: Any) -> DualReader:
+        """prod(w_i ^ alpha_i) >= |z| as three-dimensional cones, each of which takes one w_i off the product."""
+        bases, z = rule.args
+        count = z.size
+        alpha = np.reshape(rule.alpha.value.T if rule.axis else rule.alpha.value, (-1, count))
+        rows = cp.reshape(bases.T if rule.axis else bases, alpha.shape, order="C")
+        if len(alpha) == 1:
+            rows, alpha = cp.vstack([rows, rows]), np.vstack([alpha, alpha]) / 2
+        tails = [cp.Variable((len(alpha) - 2, count))] if len(alpha) > 2 else []
+        shares = alpha[:-1] / np.cumsum(alpha[::-1], axis=0)[:0:-1]
+        sides = rows[:-1], cp.vstack([*tails, rows[-1:]]), cp.vstack([cp.reshape(z, (1, count), order="C"), *tails])
+        links = self.constraint(kinds.PowCone3D(*(cp.vec(side, order="C") for side in sides), shares.ravel()))
+
+        def duals() -> list[Value]:
+            assert links is not None
+            first, second, third = (dual.reshape(-1, count) for dual in links())
+            of_bases = np.vstack([first, second[-1:]]) if bases.size > count else first + second
+            return [(of_bases.T if rule.axis else of_bases).reshape(bases.shape), third[0].reshape(z.shape)]
+
+        return duals
+
+    def _translate(self, root: Any, whole: bool) -> Value:
+        done, pending = self._done, [(root, whole)]
+        while pending:
+            node, mode = pending[-1]
+            if id(node) in done[mode]:
+                pending.pop()
+                continue
+            needs = _needs(node, mode)
+            if missing := [(part, how) for part, how in needs if id(part) not in done[how]]:
+                pending += reversed(missing)
+                continue
+            value = self._value(node, mode, [done[how][id(part)][1] for part, how in needs])
+            if any(id(part) in self._curved for part, _ in needs):
+                self._curved.add(id(node))
+            done[mode][id(node)] = node, value
+            if id(node) not in self._curved:
+                done[not mode][id(node)] = node, value
+        return done[whole][id(root)][1]
+
+    def _value(self, node: Any, whole: bool, values: list[Value]) -> Value:
+        if 0 in node.shape:
+            return np.zeros(node.shape)
+        if isinstance(node, Leaf):
+            return self._leaf(node)
+        if type(node) not in SEALED and not any(isinstance(value, Expression) for value in values):
+            return _constant(node, values)
+        if type(node) is AddExpression:
+            return sum_of_terms(node, values, lambda part: self._done[whole][id(part)][1])
+        if _is_affine_atom(node):
+            return affine_value(node, values)
+        self._curved.add(id(node))
+        if whole and (rule := whole_rule(node)):
+            return whole_value(rule, node, values)
+        result, rules = self._canonical(node, values)
+        for part in rules:
+            self.constraint(part)
+        return self._translate(result, whole and type(node) is PartialProblem)
+
+    def _leaf(self, leaf: Any) -> Value:
+        if isinstance(leaf, cp.Variable):
+            if leaf.id not in self.known:
+                block, self.known[leaf.id], rules = unknown_of(leaf, helper_block)
+                self.blocks.append(block)
+                self._constraints += rules
+            return self.known[leaf.id]
+        value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+        if value is None:
+            raise NoValueError(f"parameter '{leaf.name()}' has no value", hint="set its .value before solving")
+        return value if sp.issparse(value) else np.asarray(value)
+
+    def _canonical(self, node: Any, values: list[Value]) -> tuple[Any, list[Any]]:
+        """cvxpy's own conic form of this one atom."""
+        if type(node) is indicator:
+            return cp.Constant(0.0), node.args
+        if type(node) is PartialProblem:
+            return node.args[0].objective.args[0], node.args[0].constraints
+        arguments = [self._stand_in(part, value) for part, value in zip(node.args, values, strict=True)]
+        if isinstance(node, Power) and node.p_used is None:
+            node = cp.power(arguments[0], float(self._leaf(node.p)))
+        if type(node) not in CANON_METHODS:
+            raise UnsolvedError(f"cvxpy's atom {type(node).__name__} is not supported: it has no conic form")
+        try:
+            return CANON_METHODS[type(node)](node, arguments)
+        except ValueError as error:
+            refusal = NotDcpError if type(node) is QuadForm else UnsolvedError
+            raise refusal(f"cvxpy's atom {type(node).__name__} has no conic form here: {error}") from None
+
+    def _stand_in(self, argument: Any, value: Value) -> Any:
+        """A leaf for an argument that is translated already, so that cvxpy has nothing to walk or evaluate."""
+        if not isinstance(value, Expression):
+            return argument if type(argument) is cp.Constant else cp.Constant(value)
+        square = argument.ndim == 2 and argument.shape[0] == argument.shape[1]
+        symmetric = square and id(argument) not in self._curved and argument.is_symmetric()
+        variable = cp.Variable(argument.shape, symmetric=symmetric)
+        self.known[variable.id] = value
+        return variable
+
+
+def _is_affine_atom(node: Any) -> bool:
+    return isinstance(node, AffAtom) and (type(node) is not cp.cumprod)
+
+
+def _needs(node: Any, whole: bool) -> list[tuple[Any, bool]]:
+    """The arguments to translate first, each with whether its atoms may stay whole."""
+    if isinstance(node, Leaf) or type(node) in (indicator, PartialProblem):
+        return []
+    arguments = list(node.args)
+    affine = _is_affine_atom(node)
+    kept = affine or (whole and whole_rule(node) is not None)
+    if kept and isinstance(node, _ORDER_FREE) and getattr(node, "axis", None) is None:
+        while type(arguments[0]) in (cp.reshape, cp.transpose):  # a permutation would only hide the operator
+            arguments[0] = arguments[0].args[0]
+    if affine:
+        return [(part, whole) for part in arguments]
+    return [(part, kept and absorbs(node, given)) for part, given in zip(arguments, node.args, strict=True)]
+
+
+def _constant(node: Any, values: list[Value]) -> Value:
+    if type(node) is cp.transpose and sp.issparse(values[0]) and node.axes is None:
+        return values[0].T
+    value = node.numeric(values)
+    return value if sp.issparse(value) else np.reshape(np.asarray(value), node.shape)

@@ -1,0 +1,155 @@
+"""The cvxpy atoms that splitc has itself, and so keeps whole."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.affine.wraps import psd_wrap
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.pnorm import Pnorm
+from cvxpy.atoms.quad_form import QuadForm
+
+from splitc.interop.bridge.affine_atoms import Rule, alike
+from splitc.interop.bridge.layout import flat, held, held_shape
+from splitc.interop.bridge.refusals import NotDcpError
+from splitc.model.arithmetic import add, divide, negate, subtract
+from splitc.model.constants import Value
+from splitc.model.expression import Apply, walk
+from splitc.model.functions import affine, elementwise, scalar
+from splitc.model.nodes import broadcast, reshaped
+
+
+def whole_rule(node: Any) -> Rule | None:
+    """How to write the atom with ours, if there is a way."""
+    if isinstance(node, Power):
+        p = float(node.p.value if node.p_used is None else node.p_used)
+        # For an exponent such as 6, cvxpy's two kinds of power have different domains.
+        doubtful = p > 2 and p % 2 == 0 and not math.log2(p).is_integer()
+        return None if doubtful else lambda node, values: elementwise.power(values[0], p)
+    axis = getattr(node, "axis", None)
+    if axis is not None and (isinstance(axis, tuple) or len(node.args[0].shape) > 2):
+        return None
+    if isinstance(node, Pnorm):
+        return _along(scalar.norm2) if node.p == 2 else None
+    condition = _CONDITIONS.get(type(node))
+    return _RULES.get(type(node)) if condition is None or condition(node) else None
+
+
+def whole_value(rule: Rule, node: Any, values: list[Value]) -> Value:
+    value, shape = rule(node, values), held_shape(node.shape)
+    return reshaped(value, shape) if value.size == node.size else broadcast(value, shape)
+
+
+def absorbs(node: Any, argument: Any) -> bool:
+    """Whether the atom and its nonlinear argument are one of our atoms together, as a squared norm is."""
+    if type(node) is cp.norm1:
+        return _is_magnitude(argument)
+    squares = type(node) is cp.quad_over_lin or (isinstance(node, Power) and node.p_used == 2)
+    return squares and (_is_magnitude(argument) or _is_neg(argument))
+
+
+def _is_magnitude(node: Any) -> bool:
+    return type(node) is cp.abs or (isinstance(node, Pnorm) and node.p == 2) or _against_zero(node, cp.maximum)
+
+
+def _is_neg(node: Any) -> bool:
+    return type(node) is NegExpression and _against_zero(node.args[0], cp.minimum)
+
+
+def _against_zero(node: Any, kind: Any) -> bool:
+    if not isinstance(node, kind) or len(node.args) != 2:
+        return False
+    return any(type(part) is cp.Constant and not part.shape and part.value == 0 for part in node.args)
+
+
+def _along(function: Callable[..., Value]) -> Rule:
+    def rule(node: Any, values: list[Value]) -> Value:
+        x = values[0]
+        if node.axis is None:
+            return function(flat(x) if x.ndim == 2 and function is scalar.norm2 else x)
+        return function(x, node.axis)
+
+    return rule
+
+
+def _of_arguments(function: Callable[..., Value]) -> Rule:
+    return lambda node, values: function(*values)
+
+
+def _entry_by_entry(function: Callable[..., Value]) -> Rule:
+    return lambda node, values: function(*alike(node, values))
+
+
+def _norm1(node: Any, values: list[Value]) -> Value:
+    return (affine.sum if absorbs(node, node.args[0]) else scalar.norm1)(values[0], node.axis)
+
+
+def _quad_over_constant(node: Any, values: list[Value]) -> Value:
+    squares, divisor = scalar.sum_squares(values[0], getattr(node, "axis", None)), flat(values[1])[0]
+    return squares if divisor == 1 else divide(squares, divisor)
+
+
+def _quad_form(node: Any, values: list[Value]) -> Value:
+    x, matrix = flat(values[0]), held(values[1])
+    form = scalar.quad_form(x, matrix, isinstance(node.args[1], psd_wrap))
+    definite = all(part.function.convex for part in walk([form]) if isinstance(part, Apply))
+    diagonal = matrix.diagonal()
+    if definite and not diagonal.min() < 0 < diagonal.max():
+        return form
+    if node.args[1].is_psd():  # within cvxpy's tolerance, if not within ours
+        return scalar.quad_form(x, matrix, True)
+    if node.args[1].is_nsd():
+        return negate(scalar.quad_form(x, -matrix, True))
+    raise NotDcpError("the matrix of quad_form is indefinite, which does not follow the DCP rules")
+
+
+def _rel_entr(x: Value, y: Value) -> Value:
+    return add(elementwise.kl_div(x, y), subtract(x, y))
+
+
+def _has_positive_divisor(node: Any) -> bool:
+    divisor = node.args[1]
+    return divisor.is_constant() and divisor.value is not None and bool(np.all(divisor.value > 0))
+
+
+def _is_matrix(node: Any) -> bool:
+    return len(node.args[0].shape) == 2
+
+
+_CONDITIONS: dict[type, Callable[[Any], bool]] = {
+    cp.quad_over_lin: _has_positive_divisor,
+    cp.huber: lambda node: node.M.value is not None and bool(node.M.value > 0),
+    cp.sum_largest: lambda node: getattr(node, "axis", None) is None and node.k in range(1, node.args[0].size),
+    cp.lambda_max: lambda node: _is_matrix(node) and node.args[0].is_symmetric(),  # otherwise it is also made so
+    cp.log_det: _is_matrix,
+    cp.normNuc: _is_matrix,
+    cp.sigma_max: _is_matrix,
+}
+_RULES: dict[type, Rule] = {
+    cp.abs: _of_arguments(elementwise.abs),
+    cp.exp: _of_arguments(elementwise.exp),
+    cp.log: _of_arguments(elementwise.log),
+    cp.log1p: lambda node, values: elementwise.log(add(values[0], 1.0)),
+    cp.entr: _of_arguments(elementwise.entr),
+    cp.logistic: _of_arguments(elementwise.logistic),
+    cp.huber: lambda node, values: elementwise.huber(values[0], float(node.M.value)),
+    cp.kl_div: _entry_by_entry(elementwise.kl_div),
+    cp.rel_entr: _entry_by_entry(_rel_entr),
+    cp.maximum: _entry_by_entry(elementwise.maximum),
+    cp.minimum: _entry_by_entry(elementwise.minimum),
+    cp.norm1: _norm1,
+    cp.norm_inf: _along(scalar.norm_inf),
+    cp.max: _along(scalar.max),
+    cp.min: _along(scalar.min),
+    cp.log_sum_exp: _along(scalar.log_sum_exp),
+    cp.sum_largest: lambda node, values: scalar.sum_largest(values[0], node.k),
+    cp.quad_over_lin: _quad_over_constant,
+    QuadForm: _quad_form,
+    cp.normNuc: _of_arguments(scalar.norm_nuc),
+    cp.sigma_max: _of_arguments(scalar.sigma_max),
+    cp.lambda_max: _of_arguments(scalar.lambda_max),
+    cp.log_det: _of_arguments(scalar.log_det),
+}

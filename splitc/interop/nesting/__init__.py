@@ -1,0 +1,1 @@
+"""Nested convex expressions, through helper blocks and cones."""

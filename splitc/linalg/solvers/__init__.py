@@ -1,0 +1,1 @@
+"""Solvers for the least-squares problem of an exact step, and the choice among them."""

@@ -1,0 +1,109 @@
+"""Cholesky factors of narrow bands."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.linalg.composite import Scaled
+from splitc.linalg.operator import Operator, filled
+from splitc.linalg.solvers.normal import NormalSolver, product_seconds
+from splitc.linalg.solvers.system import FLOP, READ, Cost, System
+from splitc.linalg.stencils import Difference
+from splitc.linalg.types import Array
+
+_WIDEST_BAND = 200
+
+
+class BandedCholesky(NormalSolver):
+    name = "banded Cholesky"
+    proximal_weight = 1e-11
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._width = _bandwidth(system)
+        # The band is linear in the weights: one map for each group takes them to it.
+        self._maps = {i: _band_map(system.operators[i], self._width) for i in system.coupling}
+        self._hessian_band = np.zeros((system.size, self._width + 1))
+        if system.hessian is not None:
+            lower = sp.tril(system.hessian, format="coo")
+            np.add.at(self._hessian_band, (lower.col, lower.row - lower.col), lower.data)
+
+    @classmethod
+    def cost(cls, system: System) -> Cost | None:
+        nonzeros = [system.operators[i].nonzeros for i in system.coupling]
+        thin = all(system.operators[i].nonzeros <= 32 * system.operators[i].shape[0] for i in system.coupling)
+        if not thin or isinstance(system.hessian, np.ndarray) or (width := _bandwidth(system)) > _WIDEST_BAND:
+            return None
+        n = system.size
+        factor = n * (width**2 * 4 * FLOP + 3e-8) + 10 * sum(nonzeros) * READ + 1e-4
+        return Cost(factor, product_seconds(system) + n * (2 * width * READ + 1.2e-8), n * (width + 1))
+
+    def _factor(self) -> None:
+        band = self._hessian_band.copy()
+        for i, fill in self._maps.items():
+            fill(band, filled(self.weights[i], self.system.operators[i].shape[0]))
+        band[:, 0] += self.system.diagonal(self.weights)
+        self._solve = band_solver(band)
+
+    def invert(self, rhs: Array) -> Array:
+        return self._solve(rhs)
+
+
+def band_solver(band: Array) -> Callable[[Array], Array]:
+    """Row j holds column j from the diagonal down. The diagonal is lifted if rounding has made the matrix singular."""
+    from scipy.linalg import lapack
+
+    tridiagonal = band.shape[1] == 2
+    for lift in 10.0 ** np.arange(-14, 3, 2):
+        *factors, failed = lapack.dpttrf(band[:, 0], band[:-1, 1]) if tridiagonal else lapack.dpbtrf(band.T, lower=1)
+        if not failed:
+            break
+        band[:, 0] = band[:, 0] * (1 + lift) + (band[:, 0] <= 0)
+    solve = lapack.dpttrs if tridiagonal else partial(lapack.dpbtrs, lower=1)
+    return lambda rhs: solve(*factors, rhs)[0]
+
+
+def _bandwidth(system: System) -> int:
+    widths = [0]
+    for operator in (system.operators[i] for i in system.coupling):
+        core = operator.inner if isinstance(operator, Scaled) else operator
+        if isinstance(core, Difference) and core.shape[0]:
+            widths.append(core.order * math.prod(core.grid[core.axis + 1 :]))
+        elif (matrix := core.to_sparse()).nnz:
+            starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
+            spans = np.maximum.reduceat(matrix.indices, starts) - np.minimum.reduceat(matrix.indices, starts)
+            widths.append(int(spans.max()))
+    if system.hessian is not None:
+        entries = sp.coo_array(system.hessian)
+        widths.append(int(np.abs(entries.row - entries.col).max(initial=0)))
+    return max(widths)
+
+
+def _band_map(operator: Operator, width: int) -> Any:
+    """A function that adds the lower band of K'WK to an array with one row for each column of the matrix."""
+    core, left, right = (
+        (operator.inner, operator.left, operator.right) if isinstance(operator, Scaled) else (operator, 1.0, 1.0)
+    )
+    if isinstance(core, Difference) and len(core.grid) == 1 and core.shape[0] and np.ndim(right) == 0:
+
+        def add_stencil(band: Array, weights: Array) -> None:
+            weights = weights * (left * right) ** 2
+            for low, first in enumerate(core.taps):
+                for offset, second in enumerate(core.taps[low:]):
+                    band[low : low + weights.size, offset] += (first * second) * weights
+
+        return add_stencil
+    matrix = operator.to_sparse().sorted_indices()
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    parts = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
+    for gap in range(int(np.diff(matrix.indptr).max(initial=0))):
+        first = np.flatnonzero(rows[gap:] == rows[: rows.size - gap])
+        low, high = matrix.indices[first].astype(np.int64), matrix.indices[first + gap]
+        parts.append((matrix.data[first] * matrix.data[first + gap], low * (width + 1) + high - low, rows[first]))
+    values, places, sources = (np.concatenate(part) for part in zip(*parts, strict=True))
+    to_band = sp.csr_array((values, (places, sources)), shape=(matrix.shape[1] * (width + 1), matrix.shape[0]))
+    return lambda band, weights: np.add(band, (to_band @ weights).reshape(band.shape), out=band)

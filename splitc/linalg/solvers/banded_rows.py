@@ -1,0 +1,97 @@
+"""Woodbury's identity where each row meets only its neighbours, as the steps of a dynamical system do."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.lib.stride_tricks import as_strided
+
+from splitc.linalg.solvers.augmented import AugmentedSolver, coupling_operator
+from splitc.linalg.solvers.banded import band_solver
+from splitc.linalg.solvers.system import CALL, FLOP, READ, Cost, System
+from splitc.linalg.types import Array
+
+_LEAST_COLUMN, _LEAST_ENTRIES, _MOST_ENTRIES = 8, 2e4, 3e7  # with thinner columns a sparse factor is better
+_LEAST_FILL = 0.1  # of the band
+
+
+class _Layout(NamedTuple):
+    columns: sp.csc_array  # with the rows in their new order
+    order: Array
+    firsts: Array  # each column's first row
+    width: int
+
+
+_LAYOUTS: WeakKeyDictionary[System, _Layout] = WeakKeyDictionary()
+
+
+class BandedWoodbury(AugmentedSolver):
+    name = "banded Woodbury"
+    proximal_weight = 1e-5
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._operator = coupling_operator(system)
+        matrix, self._order, firsts, self._width = _layout(system)
+        # Columns that start in the same window of rows make one dense block.
+        self._window = window = self._width // 2 + 1
+        groups, by_start = firsts // window, np.argsort(firsts, kind="stable")
+        slots = np.argsort(by_start)
+        owners = np.repeat(np.arange(system.size), np.diff(matrix.indptr))
+        dense = np.zeros((system.size, window + self._width))
+        dense[slots[owners], matrix.indices - groups[owners] * window] = matrix.data
+        edges = np.searchsorted(groups[by_start], np.arange(1, groups.max() + 1))
+        self._blocks = list(zip(np.split(by_start, edges), np.split(dense, edges), strict=True))
+
+    @classmethod
+    def cost(cls, system: System) -> Cost | None:
+        entries, m = sum(system.operators[i].nonzeros for i in system.coupling), system.coupling_height
+        heavy = max(_LEAST_ENTRIES, _LEAST_COLUMN * system.size) <= entries <= _MOST_ENTRIES
+        if system.hessian is not None or not heavy or entries > 0.1 * m * system.size:
+            return None
+        width = _layout(system).width
+        if 4 * width > m or entries < _LEAST_FILL * max(m, system.size) * width:
+            return None
+        products = sum(2 * READ * operator.work + 4 * CALL for operator in system.operators)
+        factor = (5 * system.size + 2 * m) * width**2 * FLOP + 10 * CALL * m / width
+        return Cost(factor, products + 2 * m * width * READ, (m + 2 * system.size) * width)
+
+    def _factor(self) -> None:
+        super()._factor()
+        self._inverse = 1 / self.system.diagonal(self.weights)
+        width, height, side = self._width, self._order.size, self._window + self._width
+        band, padded = np.zeros((height + side, width + 1)), np.zeros((side, side + width + 1))
+        from_diagonal = as_strided(padded, (side, width + 1), (sum(padded.strides), padded.strides[1]))
+        for k, (columns, block) in enumerate(self._blocks):
+            padded[:, :side] = (block.T * self._inverse[columns]) @ block
+            band[k * self._window :][:side] += from_diagonal
+        band[:height, 0] += self._slack[self._order]
+        self._solve = band_solver(band[:height])
+
+    def _saddle(self, rhs: Array, target: Array) -> tuple[Array, Array]:
+        free, multipliers = self._inverse * rhs, np.empty(target.size)
+        multipliers[self._order] = self._solve((self._operator.apply(free) - target)[self._order])
+        free -= self._inverse * self._operator.adjoint(multipliers)
+        return free, multipliers
+
+
+def _layout(system: System) -> _Layout:
+    if system not in _LAYOUTS:
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        parts = [system.operators[i].to_sparse() for i in system.coupling]
+        rows = sp.vstack(parts, format="csr") if len(parts) > 1 else parts[0]
+        columns, m = rows.tocsc(), rows.shape[0]
+        neighbours = np.concatenate([rows.indices + m, columns.indices]).astype(np.int32)
+        starts = np.concatenate([rows.indptr, rows.nnz + columns.indptr[1:]]).astype(np.int32)
+        graph = sp.csr_matrix((np.ones(neighbours.size, np.int8), neighbours, starts), shape=(starts.size - 1,) * 2)
+        order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+        order = order[order < m]
+        places, used = np.argsort(order)[columns.indices], np.diff(columns.indptr) > 0
+        firsts, lasts = np.zeros((2, system.size), int)
+        firsts[used] = np.minimum.reduceat(places, columns.indptr[:-1][used])
+        lasts[used] = np.maximum.reduceat(places, columns.indptr[:-1][used])
+        ordered = sp.csc_array((columns.data, places, columns.indptr), shape=rows.shape)
+        _LAYOUTS[system] = _Layout(ordered, order, firsts, max(1, int((lasts - firsts).max())))
+    return _LAYOUTS[system]

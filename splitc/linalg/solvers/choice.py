@@ -1,0 +1,39 @@
+"""Picks a solver for a system by its structure and estimated cost."""
+
+from splitc.linalg.solvers.augmented import SparseLdl, Woodbury
+from splitc.linalg.solvers.banded import BandedCholesky
+from splitc.linalg.solvers.banded_rows import BandedWoodbury
+from splitc.linalg.solvers.iterative import ConjugateGradients
+from splitc.linalg.solvers.normal import DenseCholesky, DiagonalSolver
+from splitc.linalg.solvers.system import SPARSE_FLOP, Cost, Solver, System
+from splitc.linalg.solvers.transform import TransformSolver
+
+_DIRECT = (DiagonalSolver, TransformSolver, DenseCholesky, Woodbury, BandedCholesky, BandedWoodbury, SparseLdl)
+SOLVERS: dict[str, type[Solver]] = {solver.name: solver for solver in (*_DIRECT, ConjugateGradients)}
+
+_LARGEST_FACTOR = 4e8  # numbers: 3.2 GB
+_AFFORDABLE_SECONDS = 5.0  # up to here a factor is preferred to CG, whose cost depends on unknown conditioning
+
+
+def choose_solver(system: System) -> tuple[type[Solver], Cost]:
+    best: tuple[type[Solver], Cost] | None = None
+    for solver in _DIRECT:
+        if best and solver in (BandedCholesky, SparseLdl) and best[1].total <= _least_sparse_cost(system):
+            break  # estimating a sparse factor takes time of its own
+        if best and solver is SparseLdl and best[0] in (BandedCholesky, BandedWoodbury, TransformSolver):
+            break
+        cost = solver.cost(system)
+        if solver is SparseLdl and cost and best and cost.factor < best[1].total <= cost.total:
+            cost = SparseLdl.measured_cost(system)  # the estimate can be a hundred times too high
+        if cost is not None and cost.stored <= _LARGEST_FACTOR and (best is None or cost.total < best[1].total):
+            best = solver, cost
+    iterative = ConjugateGradients.cost(system)
+    assert iterative is not None
+    if best is None or (best[1].total > _AFFORDABLE_SECONDS and iterative.total < best[1].total):
+        return ConjugateGradients, iterative
+    return best
+
+
+def _least_sparse_cost(system: System) -> float:
+    entries = SparseLdl.least_entries(system)
+    return Cost(30 * entries * SPARSE_FLOP + 1e-4, 2 * (entries + 5 * system.size) * SPARSE_FLOP + 2e-5).total

@@ -1,0 +1,91 @@
+"""Dense Gram matrices and their Cholesky factors."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from splitc.linalg.composite import Scaled, explicit, scaled_sparse
+from splitc.linalg.operator import Operator, compact, picked
+from splitc.linalg.solvers.system import FLOP, SPARSE_FLOP
+from splitc.linalg.types import Array, Scalars
+
+_CHUNK_ENTRIES = 1 << 18
+
+
+class Cholesky:
+    """Factors a positive semidefinite matrix, lifting its diagonal if rounding has made it singular."""
+
+    def __init__(self, matrix: Array) -> None:
+        from scipy.linalg import blas, lapack
+
+        self._trsv, self._potrs = blas.dtrsv, lapack.dpotrs
+        diagonal = matrix.diagonal().copy()
+        for lift in 10.0 ** np.arange(-14, 3, 2):
+            self._lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
+            if not failed:
+                return
+            np.fill_diagonal(matrix, diagonal * (1 + lift) + (diagonal <= 0))
+        self._lower = np.full_like(matrix, np.nan)  # not finite: the run ends as diverged
+
+    def solve(self, rhs: Array) -> Array:
+        if rhs.size == 0:  # BLAS refuses empty arrays
+            return rhs.copy()
+        if rhs.ndim > 1:
+            return self._potrs(self._lower, rhs, lower=True)[0]
+        return self._trsv(self._lower, self._trsv(self._lower, rhs, lower=1), lower=1, trans=1, overwrite_x=1)
+
+
+class Gram:
+    """A'WA, or AWA' if transposed. The last product is kept, and reused when W changes by a common factor."""
+
+    def __init__(self, operator: Operator, transposed: bool = False) -> None:
+        self._transposed = transposed
+        self._operator, self._inside, self._outside = operator, 1.0, 1.0
+        if isinstance(operator, Scaled):  # scaling the product is cheaper than scaling a copy of the matrix
+            sides = operator.left, operator.right
+            self._operator, (self._inside, self._outside) = operator.inner, sides[::-1] if transposed else sides
+        self._weights: Scalars = None
+        self._matrix: Any = None
+        self._product = np.empty((0, 0))
+
+    def __call__(self, weights: Scalars) -> Array:
+        ratio = common_ratio(weights, self._weights)
+        if ratio is None:
+            matrix = explicit(self._operator) if self._matrix is None else self._matrix
+            self._matrix = None if self._weights is None else matrix  # a copy is kept only once it is needed twice
+            self._product = _gram(matrix.T if self._transposed else matrix, compact(weights * self._inside**2))
+            if np.ndim(self._outside) or self._outside != 1:
+                self._product *= np.multiply.outer(self._outside, self._outside)
+            self._weights, ratio = np.copy(weights), 1.0  # the caller may reuse its array
+        return ratio * self._product
+
+
+def common_ratio(new: Scalars, old: Scalars) -> float | None:
+    if old is None or np.max(old, initial=0) <= 0:
+        return None
+    ratio = float(np.max(new, initial=0) / np.max(old))
+    return ratio if np.all(np.abs(new - ratio * old) <= 1e-14 * new) else None
+
+
+def gram_seconds(operator: Operator, length: int, side: int) -> float:
+    """The estimated time to form a side-by-side Gram matrix from `length` vectors."""
+    return min(length * side**2 * FLOP, 4 * SPARSE_FLOP * operator.nonzeros**2 / max(1, length) + 2e-4)
+
+
+def _gram(matrix: Any, weights: Scalars) -> Array:
+    if sp.issparse(matrix):
+        matrix = sp.csr_array(matrix)
+        if 4 * SPARSE_FLOP * np.sum(np.diff(matrix.indptr) ** 2.0) < FLOP * matrix.shape[0] * matrix.shape[1] ** 2:
+            return (matrix.T.tocsr() @ scaled_sparse(matrix, weights)).toarray()
+    elif np.ndim(weights) == 0:
+        return weights * (matrix.T @ matrix)
+    length, side = matrix.shape
+    product, step = np.zeros((side, side)), max(1024, _CHUNK_ENTRIES // max(1, side))
+    used = np.flatnonzero(np.broadcast_to(weights, length))
+    for start in range(0, used.size, step):
+        rows: Any = slice(start, start + step) if used.size == length else used[start : start + step]
+        chunk = matrix[rows].toarray() if sp.issparse(matrix) else matrix[rows]
+        chunk = chunk * np.sqrt(np.reshape(picked(weights, rows), (-1, 1)))
+        product += chunk.T @ chunk
+    return product

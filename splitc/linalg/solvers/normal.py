@@ -1,0 +1,95 @@
+"""Solvers that invert H + K'WK, the matrix of the normal equations."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from splitc.linalg.matrices import along
+from splitc.linalg.solvers.dense import Cholesky, Gram, gram_seconds
+from splitc.linalg.solvers.system import CALL, FLOP, READ, Cost, Solver, System, dense_hessian
+from splitc.linalg.types import Array, Scalars
+
+
+class NormalSolver(Solver):
+    def load(self, linear: Array, fixed_targets: Sequence[Array]) -> None:
+        self._constant = -linear
+        fixed = self.system.operators[self.system.moving :]
+        for operator, weights, target in zip(fixed, self.system.fixed_weights, fixed_targets, strict=True):
+            self._constant += operator.adjoint(weights * target)
+
+    def solve(self, target: Array, image: Array) -> Array:
+        rhs = self._constant.copy()
+        for operator, weights, rows in zip(self.system.operators, self.weights, self.rows, strict=False):
+            rhs += operator.adjoint(weights * target[rows])
+        x = self._minimiser(rhs)
+        for operator, rows in zip(self.system.operators, self.rows, strict=False):
+            image[rows] = operator.apply(x)
+        return x
+
+    def _minimiser(self, rhs: Array) -> Array:
+        return self.invert(rhs)
+
+
+def product_seconds(system: System) -> float:
+    return sum(2 * READ * operator.work + CALL for operator in system.operators[: system.moving])
+
+
+def _all_explicit(system: System) -> bool:
+    return all(math.isfinite(operator.nonzeros) for operator in system.operators)
+
+
+class DiagonalSolver(NormalSolver):
+    name = "diagonal"
+
+    @classmethod
+    def cost(cls, system: System) -> Cost | None:
+        return None if system.coupling or system.hessian is not None else Cost(0, 0)
+
+    def _factor(self) -> None:
+        self._inverse = 1 / self.system.diagonal(self.weights)
+
+    def invert(self, rhs: Array) -> Array:
+        return self._inverse * rhs
+
+
+class DenseCholesky(NormalSolver):
+    """For a matrix block under left or right products, one small factor serves all columns."""
+
+    name = "dense Cholesky"
+    proximal_weight = 1e-11
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._shared = system.columnwise
+        self._small = self._shared.system if self._shared else system
+        self._grams = {i: Gram(self._small.operators[i]) for i in self._small.coupling}
+
+    @classmethod
+    def cost(cls, system: System) -> Cost | None:
+        small, count = (system.columnwise.system, system.columnwise.count) if system.columnwise else (system, 1)
+        if not _all_explicit(system):
+            return None
+        n, operators = small.size, [small.operators[i] for i in small.coupling]
+        grams = sum(gram_seconds(operator, operator.shape[0], n) for operator in operators)
+        copies = sum(operator.nonzeros for operator in operators if operator.nonzeros > operator.work)
+        factor = (grams + 10 * READ * copies) / 3 + n**3 / 3 * FLOP + 6 * n * n * READ
+        return Cost(
+            factor, product_seconds(system) + n * n * READ * max(1, count / 8), n * n * (2 + len(operators)) + copies
+        )
+
+    def admissible(self, weights: Scalars) -> Scalars:
+        return self._shared.even_out(weights) if self._shared and np.ndim(weights) else weights
+
+    def _factor(self) -> None:
+        weights = self._shared.reduce(self.weights) if self._shared else self.weights
+        matrix = dense_hessian(self._small)
+        for i, gram in self._grams.items():
+            matrix += gram(weights[i])
+        matrix[np.diag_indices_from(matrix)] += self._small.diagonal(weights)
+        self._cholesky = Cholesky(matrix)
+
+    def invert(self, rhs: Array) -> Array:
+        if self._shared:
+            return along(self._cholesky.solve, rhs, self._shared.count, self._shared.axis)
+        return self._cholesky.solve(rhs)

@@ -1,0 +1,1 @@
+"""Norms, ranks and least singular values, each bounded on its safe side."""

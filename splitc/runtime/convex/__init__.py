@@ -1,0 +1,1 @@
+"""The two-block iteration for convex programs, its tuning and its finishes."""

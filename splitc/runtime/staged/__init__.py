@@ -1,0 +1,1 @@
+"""The iteration of every other method: stages of block steps, then a multiplier step."""

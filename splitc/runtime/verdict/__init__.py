@@ -1,0 +1,1 @@
+"""What decides and explains a status, apart from any iteration."""
