@@ -228,3 +228,11 @@ def test_a_run_in_bursts_reaches_the_optimum(monkeypatch):
         return b[:10] @ x, [lib.norm2(A[:12, :10] @ x - b[:12]) <= x[0] + 5, x >= -1]
 
     assert built(model).solve(tol=1e-8).objective == approx(optimum(model), rel=1e-6)
+
+
+@pytest.mark.parametrize("penalty", ["norm1", "card"])
+def test_a_masked_penalty_gives_exact_zeros_beside_a_bound(penalty):
+    cost = f"sum_squares(x - [0.1, 0.2, 3, -0.3]) + {penalty}([0, 1, 1, 1] * x)"
+    text = f"block x(4)\nminimize {cost}\nsubject to\n x <= 2"
+    x = sc.parse(text).solve()["x"]
+    assert x[1] == x[3] == 0 and x[[0, 2]] == pytest.approx([0.1, 2], abs=1e-4)
