@@ -137,7 +137,7 @@ def main() -> None:
     parser.add_argument("families", nargs="*", help=f"default: all of {', '.join(FAMILIES)}")
     parser.add_argument("--size", type=float, default=1.0, help="scales every dimension")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--patience", type=float, default=20.0, help="seconds for each solver on each family")
+    parser.add_argument("--patience", type=float, default=10.0, help="seconds for each solver on each family")
     parser.add_argument("--plot", type=Path, help="draw the plot in this file")
     parser.add_argument("--write", action="store_true", help="put the table and the plot into the manual")
     options = parser.parse_args()

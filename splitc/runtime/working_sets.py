@@ -11,8 +11,8 @@ from splitc.plan.program import Program, Term
 from splitc.plan.supports import restricted, unit_count
 from splitc.runtime.convex.two_block import WarmStart
 from splitc.runtime.descent import Descent, Effort
+from splitc.runtime.direct_terms import diagonal_curvature, even_out, piece_stiffness, prox_in_place, value_inside
 from splitc.runtime.iteration import Iteration
-from splitc.runtime.staged.steps import diagonal_curvature, even_out, piece_stiffness, prox_in_place, value_inside
 from splitc.runtime.state import State, shaped_like
 from splitc.runtime.verdict.check import Assessment, Candidate, Probe
 

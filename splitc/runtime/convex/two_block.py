@@ -18,8 +18,8 @@ from splitc.runtime.anderson import MEMORY, Anderson
 from splitc.runtime.convex.absorbed import ProxSolver, absorb
 from splitc.runtime.convex.bursts import FIRST_BURST, LENGTH, Burst
 from splitc.runtime.convex.penalties import anchor_weights, starting_weights
+from splitc.runtime.direct_terms import diagonal_curvature
 from splitc.runtime.iteration import Drift, Iteration
-from splitc.runtime.staged.steps import diagonal_curvature
 from splitc.runtime.state import State, attributes, set_attributes, shaped_like
 from splitc.runtime.threads import sharing_blas
 from splitc.runtime.verdict.check import Assessment, Candidate, Probe

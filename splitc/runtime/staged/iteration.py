@@ -8,9 +8,9 @@ import numpy as np
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.staged import StagedSplit
+from splitc.runtime.direct_terms import piece_stiffness, value_inside
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.staged.stages import Mover, Stage
-from splitc.runtime.staged.steps import piece_stiffness, value_inside
 from splitc.runtime.state import State, attributes, shaped_like
 from splitc.runtime.verdict.check import Candidate, Probe
 
