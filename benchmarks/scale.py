@@ -46,6 +46,8 @@ def timed(action: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def peak_megabytes() -> float:
+    if (status := Path("/proc/self/status")).exists():  # on Linux, getrusage starts from the parent's peak
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
