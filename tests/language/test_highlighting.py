@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 import tomllib
 from importlib.metadata import EntryPoint
 from pathlib import Path
@@ -19,7 +20,9 @@ KEYWORDS = {each.pattern.value for each in LARK.terminals if each.pattern.value.
 KEYWORDS |= {"minimize", "minimise", "maximize", "maximise"}  # the terminal SENSE
 TEXTMATE = json.loads((ROOT / "grammar" / "admm.tmLanguage.json").read_text(encoding="utf-8"))
 ENTRY = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["entry-points"]
-LEXER = EntryPoint("admm", ENTRY["pygments.lexers"]["admm"], "pygments.lexers").load()()
+TARGET = EntryPoint("admm", ENTRY["pygments.lexers"]["admm"], "pygments.lexers")
+# In a checkout, grammar/ lies beside the package and not in it.
+LEXER = runpy.run_path(str(ROOT / f"{TARGET.module.removeprefix('splitc.').replace('.', '/')}.py"))[TARGET.attr]()
 
 TOKENS = {Keyword: "keyword", Keyword.Type: "attribute", Name.Constant: "constant", Number: "number", String: "string"}
 TOKENS |= {Comment.Single: "comment", Error: "error"}
