@@ -195,9 +195,8 @@ class Function:
         raise NotImplementedError
 
 
-@dataclass(frozen=True, eq=False)
-class Elementwise(Function):
-    """A function applied to each entry. A parameter is a float, or a flat array with a value for each entry."""
+class PiecePerEntry(Function):
+    """Each entry has a weight and a step of its own."""
 
     @property
     def result_shape(self) -> Shape:
@@ -208,6 +207,11 @@ class Elementwise(Function):
 
     def pool(self, per_entry: Array) -> Array:
         return per_entry
+
+
+@dataclass(frozen=True, eq=False)
+class Elementwise(PiecePerEntry):
+    """A function applied to each entry. A parameter is a float, or a flat array with a value for each entry."""
 
     def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
         """A generalised derivative of the prox at v, where z = prox(v, step). Convex functions define it."""

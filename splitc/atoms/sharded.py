@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from splitc.atoms.base import Function
+from splitc.atoms.base import PiecePerEntry
 from splitc.atoms.shard_loss import Loss, LossNode
 from splitc.linalg.shards import settle, shards_in
 from splitc.linalg.solvers.system import consecutive
-from splitc.linalg.types import Array, Scalars, Shape
+from splitc.linalg.types import Array, Scalars
 from splitc.parallel import current_pool
 
 
@@ -36,8 +36,8 @@ class Losses:
 
 
 @dataclass(frozen=True, eq=False)
-class ShardedLoss(Function):
-    """Its argument is the copies times `scale`, which evens out the columns. Each entry may have a step of its own."""
+class ShardedLoss(PiecePerEntry):
+    """Its argument is the copies times `scale`, which evens out the columns."""
 
     losses: Losses
     scale: Array
@@ -46,16 +46,6 @@ class ShardedLoss(Function):
 
     differentiable = True
     approximate_prox = True
-
-    @property
-    def result_shape(self) -> Shape:
-        return self.shape
-
-    def spread(self, per_piece: Scalars) -> Scalars:
-        return per_piece
-
-    def pool(self, per_entry: Array) -> Array:
-        return per_entry
 
     def values(self, v: Array) -> Array:
         """Each shard's value stands at its first entry."""

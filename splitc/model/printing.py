@@ -66,9 +66,12 @@ class Printer:
         """`letter` is the one that mathematics would give a constant in this role."""
         return _constant(value, transposed)
 
-    def summand(self, array: Any) -> Text:
+    def bound(self, array: Any) -> Text:
         """A number that was broadcast is shown as that number."""
         return self.constant(array.flat[0] if array.size and (array == array.flat[0]).all() else array, "b")
+
+    def summand(self, array: Any) -> Text:
+        return self.bound(array)
 
     def some_entries(self, inner: str, entries: Any) -> Text:
         return Text(f"{inner}[<{entries.size} entries>]")
@@ -91,9 +94,6 @@ class Printer:
         else:
             left, right = self.text(gap), _constant(0)
         return f"{left.within()} {constraint.relation.value} {right.within()}"
-
-    def bound(self, array: Any) -> Text:
-        return Printer.summand(self, array)
 
     def atom(self, function: Function, argument: Any) -> Text:
         if type(function) is not REGISTRY.get(function.name):  # the user's own, whose fields are no arguments

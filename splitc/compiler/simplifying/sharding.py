@@ -9,6 +9,7 @@ from splitc.atoms import Elementwise
 from splitc.atoms.shard_loss import Loss
 from splitc.atoms.sharded import Losses, ShardedLoss
 from splitc.compiler.naming import listed
+from splitc.display import counted
 from splitc.errors import SplitcError
 from splitc.linalg.algebra import columns_of, place, rows_of, selection
 from splitc.linalg.composite import Cell, Grid
@@ -70,7 +71,7 @@ def with_sharded_loss(program: Program) -> Program:
     scale = np.sqrt(np.bincount(entries, squares)[entries] / np.bincount(entries, heights)[entries])
     scale[scale == 0] = 1.0
     function = ShardedLoss(entries.shape, losses, scale, diagonal / scale**2, np.sqrt(response) / scale)
-    label = f"{listed(dict.fromkeys(term.label for term in cut))} on {len(pieces):,} shard{'s' * (len(pieces) > 1)}"
+    label = f"{listed(dict.fromkeys(term.label for term in cut))} on {counted(len(pieces), 'shard')}"
     whole = Term(function, selection(entries, program.size, scale), label=label, location=pieces[0].location)
     return replace(program, terms=(whole, *(term for term in program.terms if term not in cut)))
 
