@@ -98,6 +98,7 @@ class Plan:
             self.certificate,
             outcome.blocks,
             outcome.history,
+            gap_proved=outcome.gap_proved,
             labels=self._data.readout.labels,
             _origin=Origin(options.tol, self._file, compiled=(self._data.program, self._data.readout)),
         )

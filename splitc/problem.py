@@ -25,9 +25,9 @@ from splitc.plan.plan import PlanData
 from splitc.report.result import Result
 from splitc.report.sweep import Sweep
 from splitc.runtime.convex.two_block import WarmStart
+from splitc.runtime.duals import dual_of
+from splitc.runtime.messages import require_certificate
 from splitc.runtime.monitor import Listener
-from splitc.runtime.verdict.duals import dual_of
-from splitc.runtime.verdict.messages import require_certificate
 
 if TYPE_CHECKING:
     from splitc.report.outline import Outline

@@ -10,6 +10,8 @@ import numpy as np
 from splitc.linalg.types import Array, Scalars, Shape
 
 REGISTRY: dict[str, type["Function"]] = {}
+CONJUGATE_ROUNDING = 1e-14  # relative: a multiplier this near the conjugate's domain is in it
+_DIFFERENCE = 1e-6  # the relative step of a finite difference
 
 
 class Monotonicity(Enum):
@@ -38,6 +40,9 @@ class Function:
     full_domain: ClassVar[bool] = True  # finite everywhere
     discrete: ClassVar[bool] = False  # the indicator of isolated points, each of which is stationary at a short step
     sparsifying: ClassVar[bool] = False  # the prox sends a whole neighbourhood of zero to exact zeros
+    separable: ClassVar[bool] = False  # a sum of functions of single entries
+    quadratic: ClassVar[bool] = False  # its Hessian is constant
+    restores_points: ClassVar[bool] = False  # `restored` is defined
     approximate_prox: ClassVar[bool] = False  # of a smooth function: it is found by iterating, so no check may use it
 
     def __init_subclass__(cls) -> None:
@@ -105,12 +110,6 @@ class Function:
         return bound if math.isfinite(bound) else 1.0
 
     @property
-    def sensitivity(self) -> Scalars:
-        """By how much each entry of the gradient may move for a unit change of the data; zero if unknown."""
-        bound = max(map(abs, self.curvature))
-        return bound if math.isfinite(bound) else 0.0
-
-    @property
     def differentiable(self) -> bool:
         """Whether the gradient exists, and is continuous, inside the domain."""
         return all(map(math.isfinite, self.curvature))
@@ -147,6 +146,47 @@ class Function:
     @property
     def claim(self) -> str | None:
         """What the traits take on the user's word, in a sentence for the certificate."""
+        return None
+
+    # What the optimality check asks
+
+    def lengths(self, z: Array) -> Scalars:
+        """For each entry, how far it is from where the function changes its form; zero if it is there.
+
+        Where adding a constant to the argument only moves the function or adds to it, the lengths must not change.
+        """
+        return np.abs(z)
+
+    def hessian_product(self, z: Array, d: Array) -> Array:
+        """Defined where `differentiable`. By default, a difference of gradients."""
+        if not d.any():
+            return np.zeros_like(d)
+        step = _DIFFERENCE * (float(np.max(self.lengths(z))) or 1.0) / np.abs(d).max()
+        return (self.gradient(z + step * d) - self.gradient(z)) / step
+
+    def hessian_diagonal(self, z: Array) -> Scalars:
+        """The scale of the Hessian's diagonal. By default, from its product with a vector of mixed signs."""
+        if not self.differentiable:
+            return 0.0
+        lengths = np.abs(z) + self.spread(self.pool(np.abs(z)))
+        signs = np.where(np.cos(np.arange(z.size) ** 2.0) > 0, 1.0, -1.0)
+        product = np.abs(self.hessian_product(z, lengths * signs))
+        return np.divide(product, lengths, out=np.zeros_like(product), where=lengths > 0)
+
+    def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
+        """A generalised derivative of the prox at v, where z = prox(v, step). Convex separable functions define it."""
+        raise NotImplementedError
+
+    def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
+        """g(z) + g*(y) - y'z for the weighted function g and a z in its domain; inf if g*(y) is infinite or unknown."""
+        return math.inf
+
+    def restored(self, v: Array) -> Array:
+        """A point of the domain near v that keeps the signs and zeros of v, off the diagonal of a matrix."""
+        raise NotImplementedError
+
+    def translated(self, shift: Array) -> "Function | None":
+        """The function of u that this one is at u + shift, if its own parameters can take the shift."""
         return None
 
     # Certificates of infeasibility and unboundedness
@@ -213,9 +253,7 @@ class PiecePerEntry(Function):
 class Elementwise(PiecePerEntry):
     """A function applied to each entry. A parameter is a float, or a flat array with a value for each entry."""
 
-    def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
-        """A generalised derivative of the prox at v, where z = prox(v, step). Convex functions define it."""
-        raise NotImplementedError
+    separable = True
 
     def prox_within(self, v: Array, step: Scalars, lower: Scalars, upper: Scalars) -> Array:
         """The prox over an interval for each entry. Clipping is exact only for a convex function."""
@@ -229,6 +267,30 @@ class Elementwise(PiecePerEntry):
     def second_derivative(self, v: Array) -> Array:
         """A generalised second derivative. Defined where `differentiable`."""
         raise NotImplementedError
+
+    def hessian_product(self, z: Array, d: Array) -> Array:
+        return self.second_derivative(z) * d
+
+    def hessian_diagonal(self, z: Array) -> Scalars:
+        """A second derivative that blows up at zero holds only nearby, so it is also taken at the mean length."""
+        if not self.differentiable:
+            return 0.0
+        own = self.second_derivative(z)
+        if self.curvature[1] < math.inf:
+            return own
+        lengths = self.lengths(z)
+        mean = np.mean(lengths)
+        return np.fmin(own, self.second_derivative(np.where(lengths < mean, np.copysign(mean, z), z)))
+
+    def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
+        if self.conjugate is None:
+            return super().fenchel_gap(z, y, weight)
+        lower, upper, softness = self.conjugate
+        slack = CONJUGATE_ROUNDING * np.abs(y)
+        if np.any(y + slack < weight * lower) or np.any(y - slack > weight * upper):
+            return math.inf
+        conjugate = softness * y * y / (2 * np.where(weight > 0, weight, 1.0))
+        return float(np.sum(weight * self.values(z) + conjugate - y * z))
 
     @property
     def conjugate(self) -> tuple[Scalars, Scalars, Scalars] | None:

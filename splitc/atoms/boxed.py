@@ -29,6 +29,12 @@ class Boxed(Elementwise):
     def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
         return np.where((z > self.lower) & (z < self.upper), self.inner.prox_slope(v, step, z), 0.0)
 
+    def lengths(self, z: Array) -> Scalars:
+        return self.inner.lengths(z)
+
+    def hessian_diagonal(self, z: Array) -> Scalars:
+        return self.inner.hessian_diagonal(z)
+
     def normal_part(self, z: Array, y: Array, weight: Scalars) -> Array:
         """The share of a subgradient y at z that the box supplies."""
         step = 1e-7 * np.where(z != 0, np.abs(z), 1.0) / np.maximum(np.abs(y), 1e-300)

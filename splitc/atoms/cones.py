@@ -12,6 +12,8 @@ from splitc.atoms.roots import TINY
 from splitc.atoms.sets import row_norms
 from splitc.linalg.types import Array, Scalars, Shape
 
+_EVEN_DIAGONAL = 0.1  # the least ratio of two diagonal entries at which shrinking moves about as little as lifting
+
 
 class Cones(Indicator):
     """A product of equal closed convex cones, each over a run of consecutive entries."""
@@ -70,6 +72,7 @@ class SemidefiniteCones(Cones):
     """The symmetric part of a matrix, or of each in a stack, is positive semidefinite."""
 
     name = "semidefinite_cones"
+    restores_points = True
 
     def __post_init__(self) -> None:
         square = len(self.shape) in (2, 3) and self.shape[-1] == self.shape[-2]
@@ -83,6 +86,18 @@ class SemidefiniteCones(Cones):
         if self.piece_count == 1:
             return positive_part(v.reshape(self.shape[-2:])).ravel()
         return map_eigenvalues(v.reshape(self.shape), lambda values: np.maximum(values, 0.0)).ravel()
+
+    def restored(self, v: Array) -> Array:
+        """Shrinks the entries off the diagonal, which keeps the diagonal too; or, if that moves more, raises it."""
+        order = self.shape[-1]
+        matrices = v.reshape(-1, order, order)
+        identity = np.eye(order)
+        lift = np.maximum(-np.linalg.eigvalsh((matrices + matrices.swapaxes(1, 2)) / 2)[:, :1, None], 0.0)
+        diagonals = (matrices * identity).sum(axis=2, keepdims=True)
+        least = diagonals.min(axis=1, keepdims=True)
+        even = least > _EVEN_DIAGONAL * diagonals.max(axis=1, keepdims=True)
+        shrunk = matrices * np.where(identity > 0, 1.0, least / np.maximum(least + lift, TINY))
+        return np.where(even, shrunk, matrices + lift * identity).ravel()
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         order = self.shape[-1]

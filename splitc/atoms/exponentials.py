@@ -8,14 +8,14 @@ import numpy as np
 
 from splitc.atoms.base import Function, Monotonicity
 from splitc.atoms.checks import check_shape
-from splitc.atoms.families import NEAR_ZERO, AlongLines, Differentiable, OnHalfLine
+from splitc.atoms.families import NEAR_ZERO, AlongLines, Differentiable, OnHalfLine, UnitLength
 from splitc.atoms.roots import exponential_root, logistic_root, newton, positive_root, softplus, wright_omega
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars, Shape
 
 
 @dataclass(frozen=True, eq=False)
-class Logistic(Differentiable):
+class Logistic(UnitLength, Differentiable):
     """log(1 + exp(v))."""
 
     name = "logistic"
@@ -38,6 +38,14 @@ class Logistic(Differentiable):
         decay = np.exp(-np.abs(v))
         return decay / (1 + decay) ** 2
 
+    def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
+        """The conjugate is p log(p) + (1 - p) log(1 - p) on [0, 1]."""
+        if np.any(y < 0) or np.any(y > weight):
+            return math.inf
+        p = y / np.where(weight > 0, weight, 1.0)
+        entropy = sum(share * np.log(np.maximum(share, NEAR_ZERO)) for share in (p, 1 - p))
+        return float(np.sum(weight * (softplus(z) + entropy) - y * z))
+
     def recession(self, d: Array) -> tuple[Array, Scalars]:
         return d.copy(), np.maximum(d, 0.0)
 
@@ -50,7 +58,7 @@ class Logistic(Differentiable):
 
 
 @dataclass(frozen=True, eq=False)
-class Exp(Differentiable):
+class Exp(UnitLength, Differentiable):
     name = "exp"
     public = True
     value_range = (0.0, math.inf)
@@ -138,7 +146,7 @@ class NegEntropy(OnHalfLine):
 
 
 @dataclass(frozen=True, eq=False)
-class LogSumExp(AlongLines):
+class LogSumExp(UnitLength, AlongLines):
     name = "log_sum_exp"
     public = True
     curvature = (0.0, 0.5)
@@ -157,6 +165,15 @@ class LogSumExp(AlongLines):
     def gradient(self, v: Array) -> Array:
         weights = np.exp(self._below_top(v)[1])
         return self.from_lines(weights / weights.sum(axis=1, keepdims=True))
+
+    def hessian_product(self, z: Array, d: Array) -> Array:
+        p = self.lines(self.gradient(z))
+        moves = self.lines(d)
+        return self.from_lines(p * (moves - np.sum(p * moves, axis=1, keepdims=True)))
+
+    def hessian_diagonal(self, z: Array) -> Array:
+        """Of diag(p) - pp', the bound diag(p)."""
+        return self.gradient(z)
 
     def prox(self, v: Array, step: Scalars) -> Array:
         # v - z = step * softmax(z) = omega(depths + shift), for the shift at which a line's moves sum to its step.
@@ -209,6 +226,11 @@ class KlDiv(Function):
     def gradient(self, v: Array) -> Array:
         x, y = v.reshape(self.shape)
         return np.concatenate([np.log(x / y), 1 - x / y])
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def hessian_diagonal(self, z: Array) -> Array:
+        x, y = (np.maximum(row, row.mean()) for row in z.reshape(self.shape))
+        return np.concatenate([1 / x, x / y / y])
 
     def prox(self, v: Array, step: Scalars) -> Array:
         old_x, old_y = v.reshape(self.shape)

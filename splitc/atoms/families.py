@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from splitc.atoms.base import Elementwise, Function, Monotonicity
+from splitc.atoms.base import CONJUGATE_ROUNDING, Elementwise, Function, Monotonicity
 from splitc.atoms.checks import check_shape
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars, Shape
@@ -74,6 +74,26 @@ class Homogeneous(Function):
     def recession(self, d: Array) -> tuple[Array, Scalars]:
         return d.copy(), self.values(d)
 
+    def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
+        """The conjugate is the indicator of the points that the prox sends to zero."""
+        if np.abs(self.prox(y, weight)).max() > CONJUGATE_ROUNDING * np.abs(y).max():
+            return math.inf
+        return float(np.sum(weight * self.values(z)) - y @ z)
+
+
+class LevelFree(Function):
+    """A function to which a constant added to all entries of a piece adds only a constant."""
+
+    def lengths(self, z: Array) -> Scalars:
+        return np.abs(z - self.spread(self.pool(z)))
+
+
+class UnitLength(Function):
+    """A function such as exp or sin, which looks different after a move of about 1 wherever its argument is."""
+
+    def lengths(self, z: Array) -> Scalars:
+        return 1.0
+
 
 class Even(Function):
     """A function that is zero at zero and grows without bound with the magnitude of each entry."""
@@ -107,6 +127,16 @@ class Indicator(Function):
     def values(self, v: Array) -> Array:
         inside = self.pool(np.abs(v - self.project(v))) <= MEMBERSHIP_TOLERANCE * self.pool(np.abs(v))
         return np.where(inside, 0.0, np.inf)
+
+    def lengths(self, z: Array) -> Scalars:
+        return self.spread(np.sqrt(self.pool(z * z)))
+
+    def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
+        """The conjugate is the support function."""
+        admitted, support = self.domain_support(y)
+        if np.abs(admitted - y).max() > CONJUGATE_ROUNDING * np.abs(y).max():
+            return math.inf
+        return support - float(y @ z)
 
 
 class NonconvexSet(Indicator):

@@ -9,7 +9,7 @@ import numpy as np
 
 from splitc.atoms.base import Function, Monotonicity
 from splitc.atoms.checks import check_nonempty, check_parameter, check_shape
-from splitc.atoms.families import AlongLines, Even, Homogeneous, flat, only
+from splitc.atoms.families import AlongLines, Even, Homogeneous, LevelFree, flat, only
 from splitc.atoms.roots import TINY, cap_magnitudes, capped_water_level, water_level
 from splitc.atoms.sets import Ball2, Box, row_norms
 from splitc.errors import ModelError
@@ -120,7 +120,7 @@ class NormInf(Even, Homogeneous, AlongLines):
 
 
 @dataclass(frozen=True, eq=False)
-class Max(Homogeneous, AlongLines):
+class Max(LevelFree, Homogeneous, AlongLines):
     name = "max"
     public = True
     monotonicity = Monotonicity.INCREASING
@@ -140,7 +140,7 @@ class Max(Homogeneous, AlongLines):
 
 
 @dataclass(frozen=True, eq=False)
-class NegMin(Homogeneous, AlongLines):
+class NegMin(LevelFree, Homogeneous, AlongLines):
     name = "min"
     public = True
     negated = True
@@ -161,7 +161,7 @@ class NegMin(Homogeneous, AlongLines):
 
 
 @dataclass(frozen=True, eq=False)
-class SumLargest(Homogeneous):
+class SumLargest(LevelFree, Homogeneous):
     """The sum of the k largest entries, or of all if there are fewer. A fractional k takes a part of the next."""
 
     k: float

@@ -133,7 +133,7 @@ class Free(Homogeneous, Differentiable):
     def values(self, v: Array) -> Array:
         return np.zeros_like(v)
 
-    gradient = second_derivative = values
+    gradient = second_derivative = lengths = values
 
     def prox(self, v: Array, step: Scalars) -> Array:
         return v.copy()
@@ -146,6 +146,7 @@ class Free(Homogeneous, Differentiable):
 class Square(Even, Differentiable):
     name = "square"
     public = True
+    quadratic = True
     curvature = (2.0, 2.0)
 
     def values(self, v: Array) -> Array:
@@ -159,6 +160,14 @@ class Square(Even, Differentiable):
 
     def second_derivative(self, v: Array) -> Array:
         return np.full_like(v, 2.0)
+
+    def hessian_diagonal(self, z: Array) -> Scalars:
+        return 2.0
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
+        excess = y - 2 * weight * z
+        return float(np.sum(np.where(excess != 0, excess * excess / (4 * weight), 0.0)))
 
     @np.errstate(invalid="ignore")
     def sublevel_set(self, level: Array) -> Function | None:

@@ -63,6 +63,12 @@ class QuadForm(Function):
     def gradient(self, v: Array) -> Array:
         return 2 * (self.Q @ v)
 
+    def hessian_product(self, z: Array, d: Array) -> Array:
+        return self.gradient(d)
+
+    def hessian_diagonal(self, z: Array) -> Array:
+        return 2 * self.Q.diagonal()
+
     def prox(self, v: Array, step: Scalars) -> Array:
         weight = 2 * only(step)
         if weight == 0:

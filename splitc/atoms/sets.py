@@ -56,6 +56,14 @@ class Box(Indicator, Elementwise):
     def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
         return ((v > self.lower) & (v < self.upper)).astype(float)
 
+    def lengths(self, z: Array) -> Array:
+        """The distance to the nearest bound that z is not on."""
+        slacks = (np.where(slack > 0, slack, np.inf) for slack in (z - self.lower, self.upper - z))
+        return np.nan_to_num(np.minimum(*slacks), posinf=0.0)
+
+    def translated(self, shift: Array) -> "Box":
+        return Box(self.shape, self.lower - shift, self.upper - shift)
+
     @property
     def coercive(self) -> bool:
         return bool(np.all(self.bounded_entries))
@@ -128,6 +136,10 @@ class Ball(Bounded):
 
     def __post_init__(self) -> None:
         check_nonnegative(self, "radius")
+
+    def lengths(self, z: Array) -> Scalars:
+        """Never tiny, even at the centre."""
+        return np.maximum(super().lengths(z), self.spread(self.radius) * self.piece_count / self.size)
 
     @staticmethod
     def admits(radius: Array) -> bool:

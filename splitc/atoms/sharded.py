@@ -80,9 +80,13 @@ class ShardedLoss(PiecePerEntry):
     def typical_curvature(self) -> Scalars:
         return self.diagonal
 
-    @property
-    def sensitivity(self) -> Scalars:
-        return self.rounding
+    def lengths(self, z: Array) -> Scalars:
+        """The rows' residuals stay with the workers. The moves that would double the loss stand for them."""
+        excess = abs(float(self._evaluated(z)[0].sum()) - np.nan_to_num(self.least_sum(1.0), neginf=0.0))
+        return np.sqrt(np.divide(excess / self.size, self.diagonal, out=np.zeros(self.size), where=self.diagonal > 0))
+
+    def hessian_diagonal(self, z: Array) -> Scalars:
+        return self.diagonal
 
     def least_sum(self, weight: Scalars) -> float:
         return weight * sum(loss.function.least_sum(loss.weight) for loss in self.losses.members)

@@ -8,6 +8,7 @@ import numpy as np
 
 from splitc.atoms.base import Elementwise, Function, Monotonicity
 from splitc.atoms.checks import check_parameter, check_positive
+from splitc.atoms.families import UnitLength
 from splitc.atoms.piecewise import Huber, Square
 from splitc.linalg.types import Array, Scalars
 
@@ -115,7 +116,7 @@ class Tukey(RobustLoss):
 
 
 @dataclass(frozen=True, eq=False)
-class Sigmoid(Elementwise):
+class Sigmoid(UnitLength, Elementwise):
     """1 / (1 + exp(-x))."""
 
     name = "sigmoid"
@@ -137,7 +138,7 @@ class Sigmoid(Elementwise):
 
 
 @dataclass(frozen=True, eq=False)
-class Tanh(Elementwise):
+class Tanh(UnitLength, Elementwise):
     """(exp(x) - exp(-x)) / (exp(x) + exp(-x))."""
 
     name = "tanh"
@@ -156,7 +157,7 @@ class Tanh(Elementwise):
         return -2 * np.tanh(v) * self.gradient(v)
 
 
-class Wave(Elementwise):
+class Wave(UnitLength, Elementwise):
     public = True
     value_range = (-1.0, 1.0)
     curvature = (-1.0, 1.0)

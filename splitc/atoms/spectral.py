@@ -83,6 +83,10 @@ class LambdaMax(Homogeneous):
     def values(self, v: Array) -> Array:
         return np.linalg.eigvalsh(symmetric_part(v.reshape(self.shape)))[-1:]
 
+    def lengths(self, z: Array) -> Scalars:
+        matrix = z.reshape(self.shape)
+        return np.abs(matrix - matrix.diagonal().mean() * np.eye(len(matrix))).ravel()
+
     def prox(self, v: Array, step: Scalars) -> Array:
         def capped(values: Array) -> Array:
             return np.minimum(values, water_level(values[None], step)[0])
@@ -115,6 +119,11 @@ class NegLogDet(Function):
 
     def gradient(self, v: Array) -> Array:
         return -np.linalg.inv(symmetric_part(v.reshape(self.shape))).ravel()
+
+    def hessian_diagonal(self, z: Array) -> Array:
+        """The Hessian is the Kronecker square of the inverse, whose diagonal is at least that of 1 / diag(z)."""
+        inverses = 1 / z.reshape(self.shape).diagonal()
+        return np.outer(inverses, inverses).ravel()
 
     def prox(self, v: Array, step: Scalars) -> Array:
         matrix = v.reshape(self.shape)

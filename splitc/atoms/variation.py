@@ -22,6 +22,9 @@ class Variation(Homogeneous, AlongLines):
     def values(self, v: Array) -> Array:
         return np.abs(np.diff(self.lines(v))).sum(axis=1)
 
+    def lengths(self, z: Array) -> Scalars:
+        return self.spread(self.values(z)) * self.piece_count / self.size
+
     def prox(self, v: Array, step: Scalars) -> Array:
         count, length = self.lines(v).shape
         apart, along = (1, count) if self.axis == 0 else (length, 1)

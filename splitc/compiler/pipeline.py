@@ -9,6 +9,8 @@ from splitc.compiler.lowering.lower import lower
 from splitc.compiler.methods import convex
 from splitc.compiler.methods.base import RECIPE
 from splitc.compiler.methods.catalogue import STAGED
+from splitc.compiler.naming import listed
+from splitc.compiler.simplifying.conditioning import conditioned
 from splitc.compiler.simplifying.fold import fold
 from splitc.compiler.simplifying.presolve import presolve
 from splitc.compiler.simplifying.sharding import has_column_shards, place_shards, with_sharded_loss
@@ -44,14 +46,20 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
         if len(model.blocks) > MOST_PARTS and (order := order_by_role(*staged)) is not None:
             staged = _flatten(model, sharded, apart=False, order=order)
         start = _start(model, *staged)
-        chooser = Chooser(*staged, options, np.zeros(program.size) if start is None else start, hurried)
+        better = conditioned(staged[0]) if not (two_block or sharded) and options.method == "auto" else None
+        first = np.zeros(program.size) if start is None else start
+        if start is not None and better is not None and better.change is not None:
+            first = better.change.coordinates(start)
+        chooser = Chooser(better or staged[0], staged[1], options, first, hurried)
         verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
     shared = chooser.sharing(names) if may_share else None
     if two_block and not shared:
         program = with_variations(program, readout) if options.tuning == "safeguarded" else program
-        split = TwoBlockSplit.of(program)
-        certificate = Certificate(True, "convex", verdicts, convex.describe(split, readout, options.untouched))
-        return PlanData(program, readout, split, certificate, _start(model, program, readout))
+        better = None if sharded else conditioned(program)
+        split = TwoBlockSplit.of(better or program)
+        views = convex.describe(split, readout, options.untouched)
+        certificate = Certificate(True, "convex", verdicts, views, _notes(better, readout))
+        return PlanData(program, readout, split, certificate, _start(model, program, readout), better)
     names = [name for name in names if name != "convex"]
     name, proposal = shared or (chooser.fastest(names) if len(names) > 1 else (names[0], chooser.best_of(names[0])))
     if proposal.split is None:
@@ -59,9 +67,18 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
     verdicts[name] = proposal.verdict
     if name == "backtracking":  # the most general theorem says what is missing
         verdicts["linearized"] = chooser.best_of("linearized").verdict
-    return PlanData(
-        *staged, proposal.split, Certificate(program.convex, name, verdicts, describe(proposal.split)), start
-    )
+    certificate = Certificate(program.convex, name, verdicts, describe(proposal.split), _notes(better, staged[1]))
+    return PlanData(*staged, proposal.split, certificate, start, better)
+
+
+def _notes(better: Program | None, readout: Readout) -> tuple[str, ...]:
+    if better is None or better.change is None:
+        return ()
+    change = better.change
+    probe = np.sqrt(np.arange(2.0, better.size + 2))
+    moved = (change.origin != 0) | (change.direction(probe) != probe)
+    names = listed(at.block.name for at in readout.placements if moved[at.span].any())
+    return (f"the data is centred and scaled by a change of the variables {names}; the split and bounds are after it",)
 
 
 def _flatten(model: Model, sharded: bool, apart: bool, order: Array | None = None) -> tuple[Program, Readout]:

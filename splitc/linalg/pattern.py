@@ -1,5 +1,7 @@
 """Where an operator has entries, read from its structure. An unknown entry counts as present."""
 
+import math
+
 import numpy as np
 
 from splitc.linalg.algebra import place, selection
@@ -68,3 +70,22 @@ def _entries_by_row(operator: Operator) -> Array:
     if isinstance(operator, Dense) and height * width <= _SMALL:
         return np.count_nonzero(operator.matrix, axis=1)
     return np.full(height, width)
+
+
+def column_counts(operator: Operator) -> Array:
+    """How many entries each column has."""
+    height, width = operator.shape
+    if (picks := operator.picks) is not None:
+        return np.bincount(picks.indices()[filled(picks.scale, height) != 0], minlength=width)
+    if isinstance(operator, Grid):
+        counts = np.zeros(width, int)
+        for cell in operator.cells:
+            counts[cell.columns] += column_counts(cell.operator)
+        return counts
+    if isinstance(operator, Scaled):
+        return column_counts(operator.inner)
+    if isinstance(operator, Sparse):
+        return np.bincount(operator.matrix.indices, minlength=width)
+    if isinstance(operator, Dense) and height * width <= _SMALL:
+        return np.count_nonzero(operator.matrix, axis=0)
+    return np.full(width, math.ceil(min(height, operator.nonzeros / max(width, 1))))

@@ -17,3 +17,4 @@ class PlanData:
     split: TwoBlockSplit | StagedSplit
     certificate: Certificate
     start: Array | None = None
+    conditioned: Program | None = None  # the program in the variables of the split, if they are not the user's

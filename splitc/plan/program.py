@@ -130,6 +130,11 @@ class Program:
     terms: tuple[Term, ...]
     linear: Array
     constant: float = 0.0
+    change: "ChangeOfVariables | None" = None  # that made it from another program
+
+    def as_written(self, x: Array) -> tuple["Program", Array]:
+        """The program and the point before any change of variables."""
+        return (self, x) if self.change is None else self.change.original.as_written(self.change.point(x))
 
     @cached_property
     def convex(self) -> bool:
@@ -144,3 +149,22 @@ class Program:
     def least_value(self) -> float:
         """A lower bound of the objective that needs no solving; often -inf."""
         return -np.inf if self.linear.any() else self.constant + sum(term.least_value for term in self.terms)
+
+
+@dataclass(frozen=True, eq=False)
+class ChangeOfVariables:
+    """x = origin + basis u, where x are the variables of the original program. No basis stands for the identity."""
+
+    original: Program
+    origin: Array
+    basis: Operator | None = None
+    inverse: Operator | None = None
+
+    def point(self, u: Array) -> Array:
+        return self.origin + self.direction(u)
+
+    def direction(self, u: Array) -> Array:
+        return u if self.basis is None else self.basis.apply(u)
+
+    def coordinates(self, x: Array) -> Array:
+        return x - self.origin if self.inverse is None else self.inverse.apply(x - self.origin)

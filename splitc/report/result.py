@@ -44,6 +44,7 @@ class Result:
     rows: list[Row] = field(default_factory=list)
     params: dict[str, Any] = field(default_factory=dict)  # the values that a sweep gave this solve
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the columns that a block's entries multiply
+    gap_proved: bool = False  # whether the gap is a bound from a feasible dual point, and no estimate
     _origin: Origin = field(default_factory=Origin)
 
     @property
@@ -66,6 +67,7 @@ class Result:
     def figures(self) -> dict[str, Any]:
         """What every saved form holds beside the values and the duals."""
         figures = {"format_version": FORMAT_VERSION} | {name: getattr(self, name) for name in _FIGURES}
+        figures["gap_proved"] = self.gap_proved
         return figures | ({"params": self.params} if self.params else {})
 
     def to_json(self) -> dict[str, Any]:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.linalg.types import Array
 from splitc.runtime.state import State
-from splitc.runtime.verdict.check import Assessment, Candidate
 
 
 class Drift(NamedTuple):
@@ -26,17 +26,17 @@ class Iteration:
     def step(self) -> None:
         raise NotImplementedError
 
-    def candidate(self) -> Candidate:
+    def candidate(self) -> Iterate:
         raise NotImplementedError
 
-    def second_candidate(self, first: Assessment) -> Candidate | None:
+    def second_candidate(self, first: KKTResiduals) -> Iterate | None:
         """Another point worth checking, given how the first one failed."""
         return None
 
     def drift(self) -> Drift | None:
         return None
 
-    def observe(self, assessment: Assessment) -> None:
+    def observe(self, assessment: KKTResiduals) -> None:
         """Hear the outcome of a check."""
 
     def state(self) -> State:

@@ -7,39 +7,47 @@ from typing import Any
 
 import numpy as np
 
+from splitc.check.iterate import KKTResiduals
+from splitc.check.optimality import OptimalityCheck
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.monitor import Monitor
 from splitc.runtime.state import State, attributes, checked, point_of, set_attributes
-from splitc.runtime.verdict.check import Assessment, Check
 
 PASSED, PAUSED = "passed", "paused"
 _GROWTH = 1e12
+_MOST_OBSTRUCTED = 5  # checks in a row that find an obstacle, after which the run ends
 _KEPT = ("count", "_errors", "_next_check", "_promising_movement", "_early_size")
 
 
 @dataclass(frozen=True)
 class Ending:
     status: str
-    best: Assessment
+    best: KKTResiduals
     proof: Any = None  # of infeasibility or unboundedness
 
 
-Judge = Callable[[Iteration, Assessment], Ending | None]
+Judge = Callable[[Iteration, KKTResiduals], Ending | None]
 
 
 class Loop:
     """It can be paused and run on, so that other phases may have a turn in between."""
 
     def __init__(
-        self, iteration: Iteration, check: Check, monitor: Monitor, patience: int = 200, judge: Judge | None = None
+        self,
+        iteration: Iteration,
+        check: OptimalityCheck,
+        monitor: Monitor,
+        patience: int = 200,
+        judge: Judge | None = None,
     ) -> None:
         """`patience` is the most iterations between two checks. After a failed one, `judge` may end the run."""
         self.iteration, self.check, self.monitor, self._patience = iteration, check, monitor, patience
         self._judge = judge
         self.count, self.latest = 0, check.of_nothing()
-        self._best: Assessment | None = None
+        self._best: KKTResiduals | None = None
         self._errors: list[tuple[int, float]] = []
         self._next_check, self._promising_movement, self._early_size = iteration.first_check, 0.0, 0.0
+        self._obstructed = 0
         self._before_step: State | None = None  # while a step is unfinished
 
     def run(self, until: float = math.inf) -> Ending:
@@ -79,6 +87,9 @@ class Loop:
                 return self._ending("interrupted")
             if self._judge and (verdict := self._judge(iteration, assessment)):
                 return verdict
+            self._obstructed = self._obstructed + 1 if assessment.obstacle else 0
+            if self._obstructed >= _MOST_OBSTRUCTED:
+                return Ending("iteration_limit", assessment)
             if stop or self._has_blown_up():
                 return self._ending(stop or "diverged")
             iteration.observe(self.latest)
@@ -103,10 +114,10 @@ class Loop:
             return math.inf
         return (self.count - then) * math.log(self.latest.error / self.check.tol) / math.log(before / self.latest.error)
 
-    def _assess(self) -> Assessment:
-        assessment = self.latest = self.check(self.iteration.candidate(), thorough=False)
+    def _assess(self) -> KKTResiduals:
+        assessment = self.latest = self.check(self.iteration.candidate())
         if assessment.error > self.check.tol and (second := self.iteration.second_candidate(assessment)):
-            assessment = min(assessment, self.check(second, thorough=False), key=lambda each: each.error)
+            assessment = min(assessment, self.check(second), key=lambda each: each.error)
         self._errors.append((self.count, assessment.error))
         if self._best is None or _merit(assessment) <= _merit(self._best):
             self._best = assessment
@@ -125,10 +136,9 @@ class Loop:
     def _ending(self, status: str) -> Ending:
         if self._best is None:
             return Ending(status, self.check.of_nothing())
-        best = self._best if status == PAUSED else self.check.again(self._best)
-        return Ending(PASSED if best.error <= self.check.tol else status, best)
+        return Ending(PASSED if self._best.error <= self.check.tol else status, self._best)
 
 
-def _merit(assessment: Assessment) -> float:
+def _merit(assessment: KKTResiduals) -> float:
     """Relative residuals saturate far from the solution, so there a later point wins a tie."""
     return min(assessment.error, 0.1) if math.isfinite(assessment.error) else math.inf

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple
 
+from splitc.check.iterate import KKTResiduals
 from splitc.plan.options import Options
 from splitc.runtime.interruption import CURRENT, Interruption
-from splitc.runtime.verdict.check import Assessment
 
 if TYPE_CHECKING:
     from splitc.runtime.checkpoints import Checkpoints
@@ -47,7 +47,7 @@ class Monitor:
             return "iteration_limit"
         return "time_limit" if time.perf_counter() > self._deadline else None
 
-    def record(self, rho: float, potential: float | None, assessment: Assessment | None) -> None:
+    def record(self, rho: float, potential: float | None, assessment: KKTResiduals | None) -> None:
         figures = (math.nan,) * 3
         if assessment is not None:
             figures = (self._sign * assessment.objective, assessment.primal, assessment.dual)

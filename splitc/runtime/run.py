@@ -18,14 +18,15 @@ from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
 from splitc.plan.readout import Readout
 from splitc.plan.staged import StagedSplit
-from splitc.runtime.convex.run import ConvexRun
+from splitc.runtime.convex.run import RecentredRun
 from splitc.runtime.convex.two_block import WarmStart
+from splitc.runtime.coordinates import in_original_variables
+from splitc.runtime.duals import flat_duals, named_duals
 from splitc.runtime.loop import PASSED, Ending
+from splitc.runtime.messages import message_for, require_certificate
 from splitc.runtime.monitor import Listener, Monitor, Row
 from splitc.runtime.staged.run import StagedRun
 from splitc.runtime.threads import blas_threads
-from splitc.runtime.verdict.duals import flat_duals, named_duals
-from splitc.runtime.verdict.messages import message_for, require_certificate
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Outcome:
     guarantee: str
     workers: int
     residuals: dict[str, float]
+    gap_proved: bool
     seconds: float
     blocks: dict[Block, Array]
     values: dict[str, Any]
@@ -76,6 +78,7 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         guarantee=guarantee,
         workers=current_pool().workers,
         residuals={"primal": best.primal, "dual": best.dual, "gap": best.gap},
+        gap_proved=best.gap_proved and status == "optimal",
         seconds=time.perf_counter() - started,
         blocks=blocks,
         values=values,
@@ -91,19 +94,41 @@ def _iterate(plan: PlanData, warm: WarmStart | None, monitor: Monitor) -> tuple[
     if warm and warm.program:
         for term, earlier in zip(plan.program.terms, warm.program.terms, strict=False):
             term.inherit_squares(earlier)
+    program = plan.conditioned or plan.program
+    start = warm.x if warm else plan.start
+    if program.change is not None:
+        start = _older_point(monitor, start)
+        start = None if start is None else program.change.coordinates(start)
     if isinstance(plan.split, StagedSplit):
-        staged = StagedRun(plan.program, plan.split, plan.certificate, monitor)
-        with _checkpointed(staged, monitor):
-            ending, guarantee = staged.run(warm.x if warm else plan.start)
-        return ending, guarantee, WarmStart(ending.best.x)
-    convex = ConvexRun(plan.split, _start(plan, warm), monitor)
-    with _checkpointed(convex, monitor):
-        ending = convex.run()
-    return ending, plan.certificate.guarantee, convex.warm_start(ending.best)
+        staged = StagedRun(program, plan.split, plan.certificate, monitor)
+        with _checkpointed(staged, monitor, program):
+            ending, guarantee = staged.run(start)
+        warm = WarmStart(ending.best.x)
+    else:
+        convex = RecentredRun(plan.split, _warm_start(program, warm, start), monitor)
+        with _checkpointed(convex, monitor, program):
+            ending = convex.run()
+        guarantee, warm = plan.certificate.guarantee, convex.warm_start(ending.best)
+    if program.change is not None:
+        ending = in_original_variables(ending, program, monitor.options.tol)
+        warm = replace(warm, x=ending.best.x, stride=None)
+    return ending, guarantee, warm
+
+
+def _older_point(monitor: Monitor, start: Array | None) -> Array | None:
+    """A run that was saved in the user's own variables goes on from its point and its count."""
+    checkpoints = monitor.checkpoints
+    if checkpoints is None or not checkpoints.saved or checkpoints.saved.get("conditioned"):
+        return start
+    saved, checkpoints.saved = checkpoints.saved, {}
+    monitor.count = saved["iterations"]
+    with checkpoints.restoring():
+        points = (phase["best"] for phase in saved["phases"].values())
+        return next((point["x"] for point in points if point), start)
 
 
 @contextmanager
-def _checkpointed(own: ConvexRun | StagedRun, monitor: Monitor) -> Iterator[None]:
+def _checkpointed(own: RecentredRun | StagedRun, monitor: Monitor, program: Program) -> Iterator[None]:
     if (checkpoints := monitor.checkpoints) is None:
         yield
         return
@@ -111,7 +136,8 @@ def _checkpointed(own: ConvexRun | StagedRun, monitor: Monitor) -> Iterator[None
         with checkpoints.restoring():
             own.restore(checkpoints.saved)
         monitor.count = checkpoints.saved["iterations"]
-    checkpoints.source, first = own.state, monitor.count
+    checkpoints.source = lambda: own.state() | {"conditioned": program.change is not None}
+    first = monitor.count
     try:
         yield
     except Exception:  # not a second Ctrl-C, which asks to leave at once
@@ -121,12 +147,13 @@ def _checkpointed(own: ConvexRun | StagedRun, monitor: Monitor) -> Iterator[None
     checkpoints.save(monitor.count)
 
 
-def _start(plan: PlanData, warm: WarmStart | None) -> WarmStart:
+def _warm_start(program: Program, warm: WarmStart | None, x: Array | None) -> WarmStart:
+    x = np.zeros(program.size) if x is None else x
     if warm is None:
-        return WarmStart(np.zeros(plan.program.size) if plan.start is None else plan.start)
-    heights = [term.rows for term in plan.program.terms]
+        return WarmStart(x)
+    heights = [term.rows for term in program.terms]
     fits = warm.multipliers is not None and [y.size for y in warm.multipliers] == heights
-    return warm if fits else replace(warm, multipliers=None, weights=None)
+    return replace(warm, x=x) if fits else replace(warm, x=x, multipliers=None, weights=None)
 
 
 def _multipliers(program: Program, ending: Ending) -> list[Array]:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
+from splitc.check.optimality import OptimalityCheck
 from splitc.linalg.types import Array
-from splitc.runtime.verdict.check import Assessment, Candidate, Check, Probe
 
 State = dict[str, Any]
 
@@ -31,16 +32,16 @@ def shaped_like(saved: Array, own: Array) -> Array:
     return np.array(saved, dtype=float)
 
 
-def point_of(assessment: Assessment | None) -> State | None:
+def point_of(assessment: KKTResiduals | None) -> State | None:
     """No residual is kept: a resumed run checks the point for itself."""
     if assessment is None or assessment.candidate is None or not np.isfinite(assessment.error):
         return None
-    x, probes = assessment.candidate
+    x, probes, _ = assessment.candidate
     return {"x": x, "probes": {i: tuple(probe) for i, probe in probes.items()}}
 
 
-def checked(point: State | None, check: Check) -> Assessment | None:
+def checked(point: State | None, check: OptimalityCheck) -> KKTResiduals | None:
     if point is None:
         return None
-    probes = {i: Probe(*probe) for i, probe in point["probes"].items()}
-    return check(Candidate(shaped_like(point["x"], check.program.linear), probes))
+    probes = {i: ProxInput(*probe) for i, probe in point["probes"].items()}
+    return check(Iterate(shaped_like(point["x"], check.program.linear), probes))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.operator import compact, picked
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Program, Term
@@ -14,7 +15,6 @@ from splitc.runtime.descent import Descent, Effort
 from splitc.runtime.direct_terms import diagonal_curvature, even_out, piece_stiffness, prox_in_place, value_inside
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.state import State, shaped_like
-from splitc.runtime.verdict.check import Assessment, Candidate, Probe
 
 MOST_ROUNDS = 60
 _FIRST_SET = 100  # units; a later round may add as many as there are nonzeros
@@ -161,11 +161,11 @@ class WorkingSets(Iteration):
         own = picked(values, term.direct.entries)
         return term.function.pool(own) if term.function.result_shape else own
 
-    def candidate(self) -> Candidate:
-        probe = Probe(self._term.argument(self._point), piece_stiffness(self._term, self._stiffness))
-        return Candidate(self.x, {self._place: probe})
+    def candidate(self) -> Iterate:
+        probe = ProxInput(self._term.argument(self._point), piece_stiffness(self._term, self._stiffness))
+        return Iterate(self.x, {self._place: probe})
 
-    def observe(self, assessment: Assessment) -> None:
+    def observe(self, assessment: KKTResiduals) -> None:
         """The check is stricter than the survey thought."""
         if self._error <= self._goal:
             self._goal = self._error * min(0.5, max(self._goal / assessment.error, 1e-3))

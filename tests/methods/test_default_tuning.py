@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import splitc as sc
-from splitc.runtime.verdict.check import Assessment
+from splitc.check.iterate import KKTResiduals
 
 RNG = np.random.default_rng(5)
 A = RNG.standard_normal((40, 8))
@@ -114,7 +114,7 @@ def test_more_starts_find_the_lower_valley_and_runs_repeat():
 
 def test_a_run_without_progress_becomes_the_certified_iteration():
     iteration = iterate(parsed(two_blocks(PENALTIES[1], LOSSES[1])), 0, method="linearized", tuning="safeguarded")
-    stalled = Assessment(iteration.x, [], [], 1.0, 1.0, 1.0, 0.0, 1.0, 1.0)
+    stalled = KKTResiduals(iteration.x, [], [], 1.0, 1.0, 1.0, 0.0, 1.0, 1.0)
     while iteration.bold:
         iteration.step()
         iteration.observe(stalled)

@@ -6,6 +6,7 @@ from pytest import approx
 from twins import Library, cvxpy_twin
 
 import splitc as sc
+from splitc.check.optimality import OptimalityCheck
 from splitc.plan.options import Options
 from splitc.runtime.convex.finish.interior import InteriorPath
 from splitc.runtime.convex.finish.newton import Polish, SemismoothNewton
@@ -13,7 +14,6 @@ from splitc.runtime.convex.finish.rows import Rows
 from splitc.runtime.convex.two_block import TwoBlock, WarmStart
 from splitc.runtime.loop import PASSED, Loop
 from splitc.runtime.monitor import Monitor
-from splitc.runtime.verdict.check import Check
 
 RNG = np.random.default_rng(1)
 A, b = RNG.standard_normal((30, 12)), RNG.standard_normal(30)
@@ -66,10 +66,12 @@ def problem_of(model):
 def test_alone(finish, model):
     plan, monitor = problem_of(model).compile()._data, Monitor(Options())
     admm = TwoBlock(plan.split, Options(), WarmStart(np.zeros(plan.program.size)))
-    rough = Loop(admm, Check(plan.program, 1e-3), monitor).run(500 if finish is Polish else 3).best
+    rough = Loop(admm, OptimalityCheck(plan.program, 1e-3), monitor).run(500 if finish is Polish else 3).best
     with np.errstate(all="ignore"):
         iteration = finish(Rows(plan.split)) if finish is InteriorPath else finish(Rows(plan.split), rough)
-        ending = Loop(iteration, Check(plan.program, 1e-8), monitor, patience=1).run(4 if finish is Polish else 120)
+        ending = Loop(iteration, OptimalityCheck(plan.program, 1e-8), monitor, patience=1).run(
+            4 if finish is Polish else 120
+        )
     assert ending.status == PASSED and ending.best.objective == approx(optimum(model), rel=1e-7)
 
 

@@ -7,7 +7,7 @@ from random_models import random_model
 from twins import Library, cvxpy_twin
 
 import splitc as sc
-from splitc.runtime.verdict.certificates import Ray
+from splitc.check.infeasibility import Ray
 
 
 def solve(model, unit=1.0, **options):

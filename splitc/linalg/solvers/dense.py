@@ -1,5 +1,6 @@
 """Dense Gram matrices and their Cholesky factors."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from splitc.linalg.solvers.system import FLOP, SPARSE_FLOP
 from splitc.linalg.types import Array, Scalars
 
 _CHUNK_ENTRIES = 1 << 18
+LEAST_PIVOT = 1e-10  # of its diagonal entry: below this, a Cholesky factor has too few digits left
+_RANK_TOLERANCE = 1e-15
 
 
 class Cholesky:
@@ -34,6 +37,22 @@ class Cholesky:
         if rhs.ndim > 1:
             return self._potrs(self._lower, rhs, lower=True)[0]
         return self._trsv(self._lower, self._trsv(self._lower, rhs, lower=1), lower=1, trans=1, overwrite_x=1)
+
+
+def solve_normal_equations(blocks: Sequence[Array], diagonal: Array, rhs: Array) -> Array:
+    """(B'B + diag(diagonal))^-1 rhs for the stacked blocks B, by QR if forming B'B would lose the answer."""
+    from scipy.linalg import lapack
+
+    gram = sum((block.T @ block for block in blocks), np.diag(diagonal))
+    scale = np.sqrt(gram.diagonal())
+    scale = np.where(scale > 0, scale, 1.0)
+    upper, failed = lapack.dpotrf(gram / scale / scale[:, None])
+    if failed or not upper.diagonal().min() ** 2 > LEAST_PIVOT:
+        root = np.diag(np.sqrt(diagonal) / scale + _RANK_TOLERANCE)
+        stacked = np.vstack([*(block / scale for block in blocks), root])
+        heavy_first = np.argsort(-np.abs(stacked).max(axis=1))  # Householder QR needs that under uneven weights
+        upper = np.linalg.qr(np.nan_to_num(stacked[heavy_first]), mode="r")
+    return lapack.dpotrs(upper, rhs / scale)[0] / scale
 
 
 class Gram:

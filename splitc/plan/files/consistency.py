@@ -26,7 +26,7 @@ from splitc.plan.certificate import Certificate
 from splitc.plan.files.classes import saved_fields
 from splitc.plan.form import Form, Local
 from splitc.plan.plan import PlanData
-from splitc.plan.program import Owners, Program, Term
+from splitc.plan.program import ChangeOfVariables, Owners, Program, Term
 from splitc.plan.readout import Readout
 from splitc.plan.staged import Schedule, StagedSplit, Step
 from splitc.plan.two_block import TwoBlockSplit
@@ -155,7 +155,12 @@ def _fits(value: Any) -> bool:
             )
         case Program():
             widths = (term.operator.shape[1] for term in value.terms)
-            return value.linear.shape == (value.size,) and all(width == value.size for width in widths)
+            same_rows = value.change is None or _heights(value.change.original) == _heights(value)
+            return value.linear.shape == (value.size,) and all(width == value.size for width in widths) and same_rows
+        case ChangeOfVariables():
+            size = value.original.size
+            shapes = {None if each is None else each.shape for each in (value.basis, value.inverse)}
+            return value.origin.shape == (size,) and shapes in ({None}, {(size, size)})
         case Readout():
             spans = ((entry.start, entry.start + math.prod(entry.shape)) for entry in value.constraints)
             return _spans_fit(spans, value.dual_size) and _reads_own_blocks(value)
@@ -183,6 +188,10 @@ def _fits(value: Any) -> bool:
     return True
 
 
+def _heights(program: Program) -> list[int]:
+    return [program.size, *(term.rows for term in program.terms)]
+
+
 def _spans_fit(spans: Iterable[tuple[int, int]], size: int) -> bool:
     return all(0 <= start <= stop <= size for start, stop in spans)
 
@@ -206,6 +215,7 @@ def _plan_fits(plan: PlanData) -> bool:
     entries += [np.ravel(each.total[0]) for each in owners if each.total]
     return (
         same_program
+        and (plan.conditioned is None or getattr(plan.conditioned.change, "original", None) is program)
         and (plan.start is None or plan.start.shape == (program.size,))
         and _spans_fit(((each.span.start, each.span.stop) for each in readout.placements), program.size)
         and all(_within(column, readout.dual_size, start=-1) for column in entries)

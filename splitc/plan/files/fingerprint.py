@@ -64,6 +64,7 @@ class _Walk:
         elif callable(value) or isinstance(value, Location) or not dataclasses.is_dataclass(value):
             return _hashed("opaque")
         names = [field.name for field in dataclasses.fields(value) if field.init and field.name not in _WORDING]
+        names = [name for name in names if name != "change"]  # how a program was made is no part of it
         return _hashed(type(value).__name__, *(self.digest(getattr(value, name)) for name in names))
 
     def _probe(self, function: Callable[[Array], Array], size: int) -> None:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from splitc.atoms import Elementwise
+from splitc.check.iterate import ProxInput
 from splitc.linalg.operator import compact, picked
 from splitc.linalg.solvers.normal import DiagonalSolver
 from splitc.linalg.solvers.system import System
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Term
 from splitc.plan.two_block import TwoBlockSplit
-from splitc.runtime.verdict.check import Probe
 
 
 class ProxSolver(DiagonalSolver):
@@ -40,8 +40,8 @@ class ProxSolver(DiagonalSolver):
         x[self._picks.entries] = z if term.plain else (z - term.offset) / self._picks.scale
         return x
 
-    def probe(self) -> Probe:
-        return Probe(self._last[-1][0], self._rho)
+    def probe(self) -> ProxInput:
+        return ProxInput(self._last[-1][0], self._rho)
 
     def multiplier_move(self) -> Array:
         (before, z_before), (point, z) = self._last[0], self._last[-1]

@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from splitc.atoms import Free
+from splitc.check.iterate import KKTResiduals
+from splitc.check.optimality import OptimalityCheck
 from splitc.linalg.solvers.system import FLOP, READ
 from splitc.linalg.types import Array
+from splitc.plan.coordinates import changed
 from splitc.plan.program import Program
 from splitc.plan.supports import sparse_term
 from splitc.plan.two_block import TwoBlockSplit
@@ -17,19 +20,20 @@ from splitc.runtime.convex.finish.newton import Polish, SemismoothNewton
 from splitc.runtime.convex.finish.rows import Rows
 from splitc.runtime.convex.finish.screening import Screened
 from splitc.runtime.convex.judge import Judge
+from splitc.runtime.convex.recentring import MOST_RECENTRINGS, RECENTRE
 from splitc.runtime.convex.two_block import TwoBlock, WarmStart
+from splitc.runtime.coordinates import in_original_variables
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.loop import PASSED, PAUSED, Ending, Loop
 from splitc.runtime.monitor import Monitor
 from splitc.runtime.phases import Phases
-from splitc.runtime.state import State, checked, point_of
-from splitc.runtime.verdict.check import Assessment, Check
+from splitc.runtime.state import State, checked, point_of, shaped_like
 from splitc.runtime.working_sets import MOST_ROUNDS, WorkingSets
 
 _FIRST_TURN = 20  # iterations of ADMM
 _FINISH_STEPS = 20  # that a finish usually takes
 _SLOW_SHARE, _FAST_SHARE = 0.25, 1.5  # of a finish's cost: what ADMM may spend first, by whether it looks the cheaper
-_VERDICTS = (PASSED, "infeasible", "unbounded")
+_VERDICTS = (PASSED, "infeasible", "unbounded", RECENTRE)
 _NEAR = 1e-2  # an error below which the active set is worth a guess
 _POLISH_STEPS, _SCREENED_STEPS, _INTERIOR_STEPS, _NEWTON_STEPS = 3, 30, 120, 60
 
@@ -37,7 +41,7 @@ _POLISH_STEPS, _SCREENED_STEPS, _INTERIOR_STEPS, _NEWTON_STEPS = 3, 30, 120, 60
 class ConvexRun:
     def __init__(self, split: TwoBlockSplit, start: WarmStart, monitor: Monitor, tol: float | None = None) -> None:
         self.split, self.program, self.monitor, self._start = split, split.program, monitor, start
-        self.check = Check(self.program, tol or monitor.options.tol)
+        self.check = OptimalityCheck(self.program, tol or monitor.options.tol)
         self._bold = monitor.options.tuning == "safeguarded"
         self._admm: TwoBlock | None = None
         self._phases, self._best = Phases({}), self.check.of_nothing()  # the best point of the phases that are over
@@ -45,6 +49,7 @@ class ConvexRun:
         self._sets: WorkingSets | None = None
         self._round: ConvexRun | None = None  # on a working set, while unfinished
         self._saved_round: State | None = None
+        self.may_recentre = False
 
     def state(self) -> State:
         own = {"best": point_of(self._best), "turn": self._turn, "until": self._until, "round": self._saved_round}
@@ -74,7 +79,7 @@ class ConvexRun:
                 self._start = replace(self._start, x=ending.best.x, multipliers=ending.best.multipliers)
         return self.run_admm()
 
-    def warm_start(self, best: Assessment) -> WarmStart:
+    def warm_start(self, best: KKTResiduals) -> WarmStart:
         if self._admm is None:
             stride = best.x - self._start.x if self._start.multipliers else None
             return replace(self._start, x=best.x, multipliers=best.multipliers, stride=stride)
@@ -95,14 +100,14 @@ class ConvexRun:
 
     def run_admm(self) -> Ending:
         self._admm = TwoBlock(self.split, self.monitor.options, self._start)
-        judge = Judge(self.program, self.check.tol, self.monitor, self._feasibility)
+        judge = Judge(self.program, self.check.tol, self.monitor, self._feasibility, self.may_recentre)
         loop = self._phases.open("admm", Loop(self._admm, self.check, self.monitor, judge=judge))
         ending = loop.run(max(_FIRST_TURN, self._until) if self._bold and Rows.suit(self.split) else math.inf)
         if ending.status == PAUSED:
             ending = self._with_finishes(self._admm, loop, ending, judge)
         if ending.status in _VERDICTS or not self._best.error < ending.best.error:
             return ending
-        return replace(ending, best=self.check.again(self._best))
+        return replace(ending, best=self._best)
 
     def _with_finishes(self, admm: TwoBlock, loop: Loop, ending: Ending, judge: Judge) -> Ending:
         rows = Rows(self.split)
@@ -121,7 +126,7 @@ class ConvexRun:
                     self._phases.close(name)
                     return found
                 if limit := self.monitor.limit_reached:
-                    return Ending(limit, self.check.again(self._best))
+                    return Ending(limit, self._best)
                 self._phases.close(name)
             self._turn, self._until = self._turn + 1, 3 * loop.count
             ending = loop.run(self._until)
@@ -136,7 +141,7 @@ class ConvexRun:
         newton = cost.factor + 5 * cost.solve + 150 * passes + 1e-3
         return _FINISH_STEPS * newton / (self.split.choice[1].solve + projections + 25 * passes + 1e-4)
 
-    def _finishes(self, rows: Rows, near: Assessment, turn: int) -> Iterator[tuple[Iteration, int, int]]:
+    def _finishes(self, rows: Rows, near: KKTResiduals, turn: int) -> Iterator[tuple[Iteration, int, int]]:
         """Each with its most steps, and the most between two checks."""
         if rows.choice is None or not math.isfinite(near.error):
             return
@@ -163,13 +168,52 @@ class ConvexRun:
         )
         origin = np.zeros(self.program.size)
         with self.monitor.aside():
-            ending = ConvexRun(
-                TwoBlockSplit.of(Program(origin.size, terms, origin)), WarmStart(origin), self.monitor
-            ).run()
+            program = replace(self.program, terms=terms, linear=origin, constant=0.0)
+            ending = RecentredRun(TwoBlockSplit.of(program), WarmStart(origin), self.monitor).run()
         return (
             ending if ending.status in (PASSED, "infeasible") else replace(ending, best=replace(ending.best, dual=1.0))
         )
 
 
-def _better(first: Assessment, second: Assessment) -> Assessment:
+class RecentredRun:
+    """A convex run that starts again around its own point whenever that is far from the origin."""
+
+    def __init__(self, split: TwoBlockSplit, start: WarmStart, monitor: Monitor) -> None:
+        self._split = split
+        self._monitor = monitor
+        self._origin: Array | None = None
+        self._count = 0
+        self._run = ConvexRun(split, start, monitor)
+
+    def state(self) -> State:
+        return self._run.state() | {"origin": self._origin, "recentrings": self._count}
+
+    def restore(self, state: State) -> None:
+        if state.get("origin") is not None:
+            self._recentre(shaped_like(state["origin"], self._split.program.linear), None)
+            self._count = int(state["recentrings"])
+        self._run.restore(state)
+
+    def run(self) -> Ending:
+        while True:
+            self._run.may_recentre = self._monitor.options.tuning == "safeguarded" and self._count < MOST_RECENTRINGS
+            ending = self._run.run()
+            if ending.status != RECENTRE:
+                break
+            self._recentre(ending.best.x + (0.0 if self._origin is None else self._origin), ending.best.multipliers)
+        if self._origin is None:
+            return ending
+        return in_original_variables(ending, self._run.program, self._run.check.tol)
+
+    def warm_start(self, best: KKTResiduals) -> WarmStart:
+        return self._run.warm_start(best) if self._origin is None else WarmStart(best.x, best.multipliers)
+
+    def _recentre(self, origin: Array, multipliers: list[Array] | None) -> None:
+        self._origin = origin
+        self._count += 1
+        split = replace(self._split, program=changed(self._split.program, origin))
+        self._run = ConvexRun(split, WarmStart(np.zeros(origin.size), multipliers), self._monitor)
+
+
+def _better(first: KKTResiduals, second: KKTResiduals) -> KKTResiduals:
     return first if first.error < second.error else second

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitc.atoms import AlongLines, Elementwise, Origin
+from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.operator import compact, filled, identical
 from splitc.linalg.solvers.system import READ, Solver, consecutive
 from splitc.linalg.types import Array, Scalars
@@ -22,7 +23,6 @@ from splitc.runtime.direct_terms import diagonal_curvature
 from splitc.runtime.iteration import Drift, Iteration
 from splitc.runtime.state import State, attributes, set_attributes, shaped_like
 from splitc.runtime.threads import sharing_blas
-from splitc.runtime.verdict.check import Assessment, Candidate, Probe
 
 _RELAXATION = 1.6
 _LOPSIDED = 300.0
@@ -196,20 +196,21 @@ class TwoBlock(Iteration):
             self.s = self.z + y / self.row_weights
             self._restart_acceleration()
 
-    def candidate(self) -> Candidate:
+    def candidate(self) -> Iterate:
         places = zip(self.split.copied, self.rows, self._piece_weights, strict=False)
-        probes = {i: Probe(self._plain[rows], weights) for i, rows, weights in places}
+        probes = {i: ProxInput(self._plain[rows], weights) for i, rows, weights in places}
         if self._absorbed is not None and isinstance(self.solver, ProxSolver):
             probes[self._absorbed] = self.solver.probe()
-        return Candidate(self.x, probes)
+        coupled = self.split.system.coupling or self.split.forms
+        return Iterate(self.x, probes, self.solver.invert if coupled else None)
 
-    def observe(self, assessment: Assessment) -> None:
+    def observe(self, assessment: KKTResiduals) -> None:
         """Once the gap is closed, a larger penalty only trades the dual residual for the primal one."""
         if self._adapter and not self._sharded:  # the check does not see how far the shards' copies are apart
             lead = _LOPSIDED * assessment.primal / assessment.dual if assessment.dual else math.inf
             self._adapter.largest_factor = max(0.5, math.sqrt(lead)) if assessment.gap <= 30 * self._tol else math.inf
 
-    def second_candidate(self, first: Assessment) -> Candidate | None:
+    def second_candidate(self, first: KKTResiduals) -> Iterate | None:
         """Where squares hold every variable on its own, the Lagrangian's minimiser has no dual residual at all."""
         program = self.split.program
         squares = [program.terms[i] for i in self.split.squares]

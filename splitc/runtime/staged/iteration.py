@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from splitc.check.iterate import Iterate, ProxInput
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.staged import StagedSplit
@@ -12,7 +13,6 @@ from splitc.runtime.direct_terms import piece_stiffness, value_inside
 from splitc.runtime.iteration import Iteration
 from splitc.runtime.staged.stages import Mover, Stage
 from splitc.runtime.state import State, attributes, shaped_like
-from splitc.runtime.verdict.check import Candidate, Probe
 
 
 class Staged(Iteration):
@@ -117,14 +117,14 @@ class Staged(Iteration):
         smooth = (term for term in self.form.program.terms if term.smooth)
         return sum((t.operator.adjoint(t.gradient(t.argument(self.u))) for t in smooth), self.form.program.linear)
 
-    def candidate(self) -> Candidate:
+    def candidate(self) -> Iterate:
         """The probes are one step of the prox-gradient map of the Lagrangian."""
         form, stiffness = self.form, np.empty(self.u.size)
         for solver in self.solvers:
             stiffness[solver.local.entries] = solver.stiffness
         trial = self.u - (self._smooth_gradient() + form.coupling.operator.adjoint(self.y)) / stiffness
-        probes = {i: Probe(self.y[start:stop], 1.0) for i, start, stop in form.equalities}
+        probes = {i: ProxInput(self.y[start:stop], 1.0) for i, start, stop in form.equalities}
         for origin, term in zip(form.origins, form.program.terms, strict=True):
             if not term.smooth:
-                probes[origin] = Probe(term.argument(trial), piece_stiffness(term, stiffness))
-        return Candidate(self.x, probes)
+                probes[origin] = ProxInput(term.argument(trial), piece_stiffness(term, stiffness))
+        return Iterate(self.x, probes)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from splitc.check.optimality import OptimalityCheck
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import Options
@@ -20,7 +21,6 @@ from splitc.runtime.staged.safeguard import Halving, Safeguarded
 from splitc.runtime.staged.starts import off_the_saddle, scattered
 from splitc.runtime.staged.surrogates import refit, relaxed_start
 from splitc.runtime.state import State, checked, point_of
-from splitc.runtime.verdict.check import Check
 from splitc.runtime.working_sets import MOST_ROUNDS, WorkingSets
 
 _FIRST_REFIT = 1000  # iterations; a run that takes longer may be circling a support that it has already found
@@ -30,7 +30,7 @@ class StagedRun:
     def __init__(self, program: Program, split: StagedSplit, certificate: Certificate, monitor: Monitor) -> None:
         self.program, self.split, self.certificate, self.monitor = program, split, certificate, monitor
         self.options: Options = monitor.options
-        self._check, self._rng = Check(program, self.options.tol), np.random.default_rng(self.options.seed)
+        self._check, self._rng = OptimalityCheck(program, self.options.tol), np.random.default_rng(self.options.seed)
         self._bold = self.options.tuning == "safeguarded"
         self._phases, self._number, self._until = Phases({}), 0, _FIRST_REFIT  # which start, and its next refit
         self._opening_cut = False  # by a limit, so that a resumed run goes back to the relaxation
@@ -93,7 +93,7 @@ class StagedRun:
     def _first_start(self) -> Array:
         if self.program.convex or (self.options.tuning == "certified" and self.certificate.guarantee != "none"):
             return np.zeros(self.program.size)
-        worth_relaxing = self._bold and self.split.form.rows and self.options.max_iter > 1000
+        worth_relaxing = self._bold and self.split.form.rows
         worth_relaxing = worth_relaxing or self._phases.awaits("relaxed")
         relaxed = relaxed_start(self.program, self.monitor, self._phases) if worth_relaxing else None
         self._opening_cut = bool(worth_relaxing and self.monitor.limit_reached)

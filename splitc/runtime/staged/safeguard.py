@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from splitc.check.iterate import KKTResiduals
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.staged import STRICTLY, StagedSplit
 from splitc.runtime.adaptation import spectral_wish
 from splitc.runtime.anderson import Anderson
 from splitc.runtime.staged.iteration import Staged
 from splitc.runtime.state import State, attributes, set_attributes
-from splitc.runtime.verdict.check import Assessment
 
 _FIRST_WINDOW = 50
 _PROGRESS = 0.99  # the best residual must fall by this factor in each window
@@ -88,10 +88,10 @@ class Safeguarded(Staged):
         if better is not image:
             self.place(better[: self.u.size], better[self.u.size :])
 
-    def observe(self, assessment: Assessment) -> None:
+    def observe(self, assessment: KKTResiduals) -> None:
         if not self.bold or not self.form.rows:
             return
-        residual = math.hypot(assessment.imbalance, self._unit * assessment.infeasibility)
+        residual = math.hypot(assessment.dual_norm, self._unit * assessment.primal_norm)
         self._best = min(self._best, residual)
         if self._count < self._window_end:
             return
@@ -102,7 +102,7 @@ class Safeguarded(Staged):
         self._best_before = self._best
         self._open_window()
 
-    def _descends(self, assessment: Assessment) -> bool:
+    def _descends(self, assessment: KKTResiduals) -> bool:
         """While the run slides to a lower valley, the residual may well rise. That is excused finitely often."""
         lowest = self._lowest
         if assessment.primal <= _DESCENT**0.5:
@@ -114,7 +114,7 @@ class Safeguarded(Staged):
     def _open_window(self) -> None:
         self._opening, self._path, self._window_end = (self.u, self.y), 0.0, self._count + self._window
 
-    def _miss(self, assessment: Assessment) -> None:
+    def _miss(self, assessment: KKTResiduals) -> None:
         self._misses += 1
         wandered = np.linalg.norm(self.u - self._opening[0]) <= _WANDERING * self._path
         if self._misses >= _MOST_MISSES // 3:

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from splitc.atoms import Function
+from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
+from splitc.check.optimality import OptimalityCheck
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.options import Options
 from splitc.plan.program import Program, Term
@@ -14,7 +16,6 @@ from splitc.runtime.convex.two_block import TwoBlock, WarmStart
 from splitc.runtime.loop import Loop
 from splitc.runtime.monitor import Monitor
 from splitc.runtime.phases import Phases
-from splitc.runtime.verdict.check import Assessment, Candidate, Check, Probe
 
 _RELAXED_TOL, _RELAXED_ITERATIONS, _REFIT_ITERATIONS = 1e-3, 300, 2000
 
@@ -32,7 +33,7 @@ def relaxed_start(program: Program, monitor: Monitor, phases: Phases) -> Array |
     return found.x if found.error < 1 else None
 
 
-def refit(check: Check, near: Assessment, monitor: Monitor) -> Assessment | None:
+def refit(check: OptimalityCheck, near: KKTResiduals, monitor: Monitor) -> KKTResiduals | None:
     """The best point with the support, or the discrete values, of `near`; checked on the nonconvex program."""
     program = check.program
     pairs = zip(program.terms, near.copies, strict=True)
@@ -45,7 +46,7 @@ def refit(check: Check, near: Assessment, monitor: Monitor) -> Assessment | None
         return None
     rough = (i for i, term in enumerate(program.terms) if not term.smooth)
     probes = {i: _resting(program.terms[i], found.copies[i], found.multipliers[i], near.step) for i in rough}
-    return check(Candidate(found.x, probes))
+    return check(Iterate(found.x, probes))
 
 
 def _convex(program: Program, stand_ins: Sequence[StandIn]) -> Program | None:
@@ -63,13 +64,13 @@ def _weight(term: Term, function: Function, factor: Scalars) -> Scalars:
 
 def _loop(program: Program, start: Array, tol: float, monitor: Monitor) -> Loop:
     iteration = TwoBlock(TwoBlockSplit.of(program), Options(), WarmStart(start))
-    return Loop(iteration, Check(program, tol), monitor)
+    return Loop(iteration, OptimalityCheck(program, tol), monitor)
 
 
-def _resting(term: Term, z: Array, y: Array, step: float) -> Probe:
+def _resting(term: Term, z: Array, y: Array, step: float) -> ProxInput:
     """The probe with the longest step, up to the given one, whose prox comes back to z."""
     for rho in 4.0 ** np.arange(20) / step:
-        probe = Probe(z + y / rho, rho)
+        probe = ProxInput(z + y / rho, rho)
         if np.abs(term.function.prox(probe.point, term.weight / rho) - z).max() <= 1e-9 * np.abs(z).max():
             break
     return probe

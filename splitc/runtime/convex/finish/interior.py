@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from splitc.atoms import Box, Elementwise
+from splitc.check.iterate import Iterate
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.system import consecutive
 from splitc.linalg.types import Array, Scalars
@@ -17,7 +18,6 @@ from splitc.runtime.convex.finish.rows import Rows
 from splitc.runtime.convex.finish.semidefinite import SemidefiniteSides
 from splitc.runtime.iteration import Drift, Iteration
 from splitc.runtime.state import State, attributes, set_attributes, shaped_like
-from splitc.runtime.verdict.check import Candidate
 
 _TO_BOUNDARY, _TO_CURVED_BOUNDARY = 0.995, 0.95
 _PRIMAL_SHIFT, _DUAL_SHIFT, _LEAST_SHIFT = 1e-10, 1e-10, 1e-16
@@ -172,9 +172,9 @@ class InteriorPath(Iteration):
     def _gap(self) -> float:
         return float(self._slacks @ self._duals) + sum(cone.gap() for cone in self._cones.values())
 
-    def candidate(self) -> Candidate:
-        by_row = self.rows.candidate(self.x, self.y, self.weights).probes
-        return Candidate(self.x, {**by_row, **{i: cone.probe(self.x) for i, cone in self._cones.items()}})
+    def candidate(self) -> Iterate:
+        by_row = self.rows.candidate(self.x, self.y, self.weights)
+        return by_row._replace(probes={**by_row.probes, **{i: cone.probe(self.x) for i, cone in self._cones.items()}})
 
     def drift(self) -> Drift:
         cones = {i: cone.multiplier for i, cone in self._cones.items()}

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.linalg.types import Array
 from splitc.runtime.convex.finish.rows import Rows
 from splitc.runtime.iteration import Drift, Iteration
 from splitc.runtime.state import State, attributes, set_attributes
-from splitc.runtime.verdict.check import Assessment, Candidate
 
 _RIGID = 1e9  # how much heavier than usual a row is that must not move
 _FIRST_PENALTY, _GROWTH, _LAST_PENALTY = 30.0, 6.0, 1e8
@@ -19,7 +19,7 @@ class Polish(Iteration):
 
     _KEPT = ("x", "y", "_v")
 
-    def __init__(self, rows: Rows, start: Assessment) -> None:
+    def __init__(self, rows: Rows, start: KKTResiduals) -> None:
         self.rows, self.x, self.y = rows, start.x, rows.multipliers(start)
         self._v = rows.copies(start)
 
@@ -43,7 +43,7 @@ class Polish(Iteration):
     def restore(self, state: State) -> None:
         set_attributes(self, self._KEPT, state)
 
-    def candidate(self) -> Candidate:
+    def candidate(self) -> Iterate:
         return self.rows.candidate(self.x, self.y, self.weights)
 
 
@@ -52,7 +52,7 @@ class SemismoothNewton(Iteration):
 
     _KEPT = ("x", "y", "_centre", "_factor", "_inner", "_settled")
 
-    def __init__(self, rows: Rows, start: Assessment) -> None:
+    def __init__(self, rows: Rows, start: KKTResiduals) -> None:
         self.rows, self.x, self.y = rows, start.x, rows.multipliers(start)
         self._centre, self._factor, self._inner = self.x, _FIRST_PENALTY, 0
         self._moves, self._settled = (self.x, self.y), False
@@ -114,7 +114,7 @@ class SemismoothNewton(Iteration):
                 high, at_high, at_low = length, value, at_low / 2
         return length
 
-    def candidate(self) -> Candidate:
+    def candidate(self) -> Iterate:
         return self.rows.candidate(self.x, self._estimate, self.weights)
 
     def drift(self) -> Drift:

@@ -8,6 +8,7 @@ import numpy as np
 
 from splitc.atoms import Box, Elementwise, Free, Origin, SemidefiniteCones, Simplex
 from splitc.atoms.boxed import Boxed
+from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.algebra import compose
 from splitc.linalg.matrices import Dense, Diagonal
 from splitc.linalg.operator import filled
@@ -18,11 +19,10 @@ from splitc.linalg.solvers.normal import DenseCholesky
 from splitc.linalg.solvers.system import Cost, Solver, consecutive, dense_hessian
 from splitc.linalg.solvers.transform import TransformSolver
 from splitc.linalg.types import Array
+from splitc.plan.equilibration import Equilibration, balanced_metric
 from splitc.plan.program import Program, Term
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.convex.finish.semidefinite import SemidefiniteSides
-from splitc.runtime.verdict.check import Assessment, Candidate, Probe
-from splitc.runtime.verdict.equilibration import Metric, balanced_metric
 
 _REFINEMENTS = 5
 _DENSE_SIZE = 5000  # variables, whose Newton matrix a semidefinite cone fills
@@ -87,12 +87,12 @@ class Rows:
         return self.choice[0](self._system)
 
     @cached_property
-    def whole_metric(self) -> Metric:
+    def whole_metric(self) -> Equilibration:
         """With the cones' rows last."""
         return balanced_metric([*self.terms, *self.cones.values()], self.quadratics, self.program.linear)
 
     @cached_property
-    def metric(self) -> Metric:
+    def metric(self) -> Equilibration:
         return self.whole_metric._replace(rows=self.whole_metric.rows[: self.height])
 
     def take_care(self) -> None:
@@ -161,7 +161,7 @@ class Rows:
         dx, multipliers = self._solver.saddle(rhs, [target[span] for span in self.spans])
         return dx, np.concatenate([dx[:0], *multipliers])
 
-    def multipliers(self, known: Assessment) -> Array:
+    def multipliers(self, known: KKTResiduals) -> Array:
         """The rows' multipliers, from those of the program's own terms."""
         parts = []
         for i in self._copied:
@@ -175,7 +175,7 @@ class Rows:
                 parts.append(y)
         return np.concatenate(parts)
 
-    def copies(self, known: Assessment) -> Array:
+    def copies(self, known: KKTResiduals) -> Array:
         pairs = zip(self._origins, self.terms, strict=True)
         return np.concatenate([known.copies[i] if known.copies[i].size == t.rows else np.zeros(1) for i, t in pairs])
 
@@ -185,7 +185,7 @@ class Rows:
             totals[i] = totals.get(i, 0.0) + y[span]
         return totals
 
-    def candidate(self, x: Array, y: Array, weights: Array) -> Candidate:
+    def candidate(self, x: Array, y: Array, weights: Array) -> Iterate:
         """A row with a heavy Newton weight is at a kink, so its multiplier is trusted; any other, its argument."""
         usual, probes = self.metric.rows, {}
         penalties = usual * np.clip(usual / weights, 1e-4, 1e4)
@@ -193,8 +193,8 @@ class Rows:
             term, own = self.program.terms[i], [self.spans[k] for k, origin in enumerate(self._origins) if origin == i]
             rho = np.minimum(penalties[own[0]], penalties[own[-1]])
             rho = rho if isinstance(term.function, Elementwise) else float(np.median(usual[own[0]]))
-            probes[i] = Probe(term.argument(x) + total / rho, rho)
-        return Candidate(x, probes)
+            probes[i] = ProxInput(term.argument(x) + total / rho, rho)
+        return Iterate(x, probes, self._solver.invert)
 
 
 def _unfolded(term: Term) -> list[Term]:

@@ -4,6 +4,7 @@
 import numpy as np
 
 from splitc.atoms.piecewise import Kink
+from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.algebra import rows_of
 from splitc.linalg.operator import filled, picked
 from splitc.plan.program import Program, Term
@@ -11,7 +12,6 @@ from splitc.plan.two_block import TwoBlockSplit
 from splitc.runtime.convex.finish.interior import InteriorPath
 from splitc.runtime.convex.finish.rows import Rows
 from splitc.runtime.iteration import Iteration
-from splitc.runtime.verdict.check import Assessment, Candidate, Probe
 
 _KEPT, _TALL = 2.5, 6.0  # rows for each variable
 _LEAST_WORK = 1e5
@@ -20,7 +20,7 @@ _LEAST_WORK = 1e5
 class Screened(Iteration):
     """A wrong guess of a row's side fails the check, which is on all the rows."""
 
-    def __init__(self, program: Program, place: int, near: Assessment) -> None:
+    def __init__(self, program: Program, place: int, near: KKTResiduals) -> None:
         self._place, self._term = place, program.terms[place]
         term, count = self._term, int(_KEPT * program.size)
         assert isinstance(term.function, Kink)
@@ -53,10 +53,10 @@ class Screened(Iteration):
         self._path.step()
         self.x, self.movement = self._path.x, self._path.movement
 
-    def candidate(self) -> Candidate:
+    def candidate(self) -> Iterate:
         probes = self._path.candidate().probes
         own = probes[self._place]
         rho = filled(float(np.min(own.rho)), self._term.rows)
         point = self._term.argument(self.x) + self._slopes / rho
         point[self._kept], rho[self._kept] = own.point, own.rho
-        return Candidate(self.x, {**probes, self._place: Probe(point, rho)})
+        return Iterate(self.x, {**probes, self._place: ProxInput(point, rho)})

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from splitc.check.iterate import ProxInput
 from splitc.linalg.solvers.system import FLOP, READ
 from splitc.linalg.types import Array
 from splitc.plan.program import Term
-from splitc.runtime.verdict.check import Probe
 
 _CHUNK_ENTRIES = 1 << 20
 
@@ -74,8 +74,8 @@ class SemidefiniteSides:
     def move(self, length: float) -> None:
         self.S, self.Y = self.S + length * self.dS, self.Y + length * self.dY
 
-    def probe(self, x: Array) -> Probe:
-        return Probe(self.term.argument(x), 1.0, self.multiplier)
+    def probe(self, x: Array) -> ProxInput:
+        return ProxInput(self.term.argument(x), 1.0, self.multiplier)
 
 
 def _symmetric(matrices: Array) -> Array:

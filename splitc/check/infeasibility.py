@@ -11,18 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from splitc.atoms import Elementwise, Simplex
+from splitc.check.scales import ROUNDING, summand_sizes
 from splitc.linalg.matrices import Diagonal
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.choice import choose_solver
 from splitc.linalg.solvers.system import Solver, System, consecutive
 from splitc.linalg.types import Array
+from splitc.plan.equilibration import Equilibration, unit_metric
 from splitc.plan.program import Program, Term
-from splitc.runtime.verdict.equilibration import Metric, unit_metric
 
 _PROMISING = 1e-2
-_FLAT, _CURVED = 1e-9, 1e-7  # the relative change of the matrix that may make a certificate exact
+_FLAT, _CURVED = 1e-13, 1e-7  # the relative change of the matrix that may make a certificate exact
 _ROUNDING = 1e-14
-_MARGIN = 1e-9  # of the summands: the least that counts as strictly positive
+_LEAST_FALL = 10.0  # of a ray, over what the change of the matrix could explain
 _NOISE_LEVELS = (1e-10, 1e-6, 1e-3)
 _ROUNDS = 4
 
@@ -41,7 +42,7 @@ class _Stack:
         self.tolerance = _FLAT if flat else _CURVED
 
     @cached_property
-    def metric(self) -> Metric:
+    def metric(self) -> Equilibration:
         return unit_metric(self.terms, self.size)
 
     @cached_property
@@ -66,6 +67,7 @@ class _Stack:
 
 class Farkas:
     def __init__(self, program: Program) -> None:
+        self._program = program
         self._places = [i for i, term in enumerate(program.terms) if not term.function.full_domain]
         self._stack = _Stack([program.terms[i] for i in self._places], program.size)
         self._offset = np.concatenate([np.zeros(0), *(filled(t.offset, t.rows) for t in self._stack.terms)])
@@ -85,13 +87,15 @@ class Farkas:
     def prove(self, multipliers: Mapping[int, Array], x: Array) -> Infeasibility | None:
         stack, guess = self._stack, self._admitted(self._stacked(multipliers))[0]
         roots, tried = np.sqrt(stack.metric.rows), -1
+        sizes = summand_sizes(self._program, x)
+        summands = np.concatenate([sizes[i] for i in self._places])
         for level in _NOISE_LEVELS:
             y = _without_noise(guess, 1 / roots, level)
             if tried == (tried := int(np.count_nonzero(y))):
                 continue
             for _ in range(_ROUNDS):
                 y, margin, size = self._admitted(y)
-                if not margin > _MARGIN * size:
+                if not margin > ROUNDING * (size + np.abs(y) @ summands):
                     break
                 if self._holds(y, margin, x):
                     parts = [
@@ -141,7 +145,7 @@ class Ray:
         if not self._possible or not np.isfinite(direction).all():
             return False
         _, miss, fall = self._along(direction)
-        if not fall > 1e-6:
+        if not fall > _LEAST_FALL * self._stack.tolerance:
             return False
         rows, columns = self._stack.metric
         return bool((miss * rows) @ miss <= 1e-6 * (direction * columns) @ direction)
@@ -155,7 +159,7 @@ class Ray:
                 continue
             for _ in range(_ROUNDS):
                 image, miss, fall = self._along(direction)
-                if not fall > 1e3 * stack.tolerance:
+                if not fall > _LEAST_FALL * stack.tolerance:
                     break
                 summands = np.sqrt(stack.forward("squared_apply", direction * direction))
                 largest = np.abs(direction * roots).max() / np.sqrt(stack.metric.rows)

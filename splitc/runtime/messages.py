@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from splitc.check.infeasibility import Infeasibility
 from splitc.errors import CertificateError
 from splitc.plan.certificate import Certificate
 from splitc.plan.plan import PlanData
 from splitc.plan.readout import ConstraintEntry
 from splitc.runtime.loop import Ending
-from splitc.runtime.verdict.certificates import Infeasibility
 
 _NAMED, _ROWS_READ = 5, 200
 _MESSAGES = {
@@ -23,6 +23,8 @@ _MESSAGES = {
 
 def message_for(status: str, guarantee: str, plan: PlanData, ending: Ending) -> str:
     parts = [_MESSAGES[status]] if status in _MESSAGES else []
+    if ending.best.obstacle and status in ("iteration_limit", "time_limit"):
+        parts = [ending.best.obstacle]
     if status == "infeasible":
         parts.append(f"no point meets all of these together: {_first_few(_involved(plan, ending.proof))}")
     if status == "unbounded":

@@ -1,0 +1,74 @@
+"""A proof of the gap, where one is cheap.
+
+For any multipliers with q + K'y = 0, weak duality gives
+
+    F(x) - F* <= sum_i g_i(v_i) + g_i*(y_i) - y_i'v_i.
+
+The multipliers at hand miss q + K'y = 0 by r. A term that acts on a variable directly can take that variable's entry of
+r: a square at the cost r^2 / 4w, a box at r times its width, a norm for nothing while its multiplier stays in its ball.
+Without a linear cost, all multipliers may also be shrunk together, which brings them back into their balls.
+"""
+
+import math
+
+import numpy as np
+
+from splitc.check.scales import ROUNDING, Scales
+from splitc.linalg.operator import filled
+from splitc.linalg.types import Array
+from splitc.plan.program import Term
+
+_SHRINKING = 0.5  # of tol, which is also about the share of the objective that shrinking costs
+
+
+def proved_gap(scales: Scales, multipliers: list[Array], allowed: float, tol: float) -> float:
+    """A bound on the objective's excess over its least value, or inf."""
+    repaired = _dual_feasible(scales, multipliers)
+    if repaired is None:
+        return math.inf
+    bound = _fenchel_gap(scales, repaired)
+    if bound > allowed and not scales.program.linear.any():
+        bound = _fenchel_gap(scales, [(1 - _SHRINKING * tol) * y for y in repaired])
+    return bound
+
+
+def _dual_feasible(scales: Scales, multipliers: list[Array]) -> list[Array] | None:
+    program, point = scales.program, scales.point
+    residual = point.dual_residual
+    for term, new, old in zip(program.terms, multipliers, point.multipliers, strict=True):
+        if new is not old:
+            residual = residual + term.operator.adjoint(new - old)
+    residual = np.where(np.abs(residual) > ROUNDING * scales.dual_summands, residual, 0.0)
+    repaired = list(multipliers)
+    direct = (i for i, term in enumerate(program.terms) if term.direct is not None)
+    for i in sorted(direct, key=lambda i: _turn(program.terms[i])):
+        term = program.terms[i]
+        assert term.direct is not None
+        entries = term.direct.entries
+        able = filled(term.function.spread(term.weight), term.rows) != 0
+        if residual[entries].any():
+            squares = term.operator.squared_adjoint(1.0 * able)
+            share = np.divide(residual, squares, out=np.zeros_like(residual), where=squares > 0)
+            repaired[i] = repaired[i] - able * term.operator.apply(share)
+            residual = np.where(squares > 0, 0.0, residual)
+    return None if residual.any() else repaired
+
+
+def _turn(term: Term) -> tuple[bool, bool]:
+    """First the terms whose conjugate is finite everywhere."""
+    function = term.function
+    return not (function.quadratic and function.result_shape == function.shape), not np.all(function.bounded_entries)
+
+
+def _fenchel_gap(scales: Scales, multipliers: list[Array]) -> float:
+    point = scales.point
+    total = point.bregman_gap
+    for i, (term, y) in enumerate(zip(scales.terms, multipliers, strict=True)):
+        change = y - point.multipliers[i]
+        if change.any():
+            total += abs(term.function.fenchel_gap(point.copies[i], y, term.weight))
+            if i in point.primal_residuals:
+                total += abs(float(change @ point.primal_residuals[i]))
+        if not total < math.inf:
+            return math.inf
+    return total

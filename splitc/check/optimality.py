@@ -1,0 +1,213 @@
+"""The optimality check. With the point of `point.py` and the scales of `scales.py`, three figures must be at most tol:
+
+    primal = max_i |v_i - z_i| / R_i                 over the rows of constraints
+    dual   = sqrt(r' (K'MK)^-1 r / S)                the most that r can cost, over S, within the lengths
+    gap    = (sum_i |g(v) - g(z) - y'(v - z)| + what a Newton step gains) / min(S, |objective|)
+
+The cheap tests use only the diagonal of K'MK. A point that passes them goes on to those of `forward_error.py`, which
+see collinear columns, nearly parallel rows and slow rays, and to `duality.py`, which tries to prove the gap.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from splitc.check.duality import proved_gap
+from splitc.check.forward_error import ForwardError, distance_to_feasibility
+from splitc.check.iterate import Iterate, KKTResiduals
+from splitc.check.point import PrimalDualPoint, sharpened
+from splitc.check.scales import CANCELLATION, ProgramScales, Scales, ratio, ratios
+from splitc.check.snapping import Snapping
+from splitc.linalg.types import Array
+from splitc.plan.equilibration import column_sums
+from splitc.plan.program import Program, Term
+
+_UNRESOLVED = 16.0  # an objective that varies by fewer roundings than this has no scale of its own
+_HUGE = 1e100  # stands for a ratio with nothing below it, since an infinite error means a broken point
+_PLATEAU = "the objective is flat here, with a bounded loss at its ceiling; start nearer to the data, or widen the loss"
+
+
+class OptimalityCheck:
+    def __init__(self, program: Program, tol: float) -> None:
+        self.program = program
+        self.tol = tol
+        self.snapping = Snapping(program)
+        self._known = ProgramScales(program)
+
+    @np.errstate(all="ignore")
+    def __call__(self, iterate: Iterate) -> KKTResiduals:
+        terms = self.program.terms
+        probes = {i: probe for i, probe in iterate.probes.items() if not terms[i].function.approximate_prox}
+        iterate = iterate._replace(probes=probes)
+        scales, residuals = self._screened(iterate)
+        if residuals.error > self.tol:
+            return residuals
+        pairs = list(zip(residuals.copies, residuals.multipliers, strict=True))
+        sharper = {i: sharpened(terms[i], probe, *pairs[i], self.tol) for i, probe in probes.items()}
+        if any(sharper[i] is not probe for i, probe in probes.items()):
+            scales, residuals = self._screened(iterate._replace(probes=sharper))
+        return residuals if residuals.error > self.tol else self._confirmed(scales, residuals)
+
+    def of_nothing(self) -> KKTResiduals:
+        """Stands in where a run broke down before it had any point."""
+        blanks = [np.full(term.rows, np.nan) for term in self.program.terms]
+        return KKTResiduals(np.full(self.program.size, np.nan), blanks, blanks, math.nan, math.nan, math.nan, math.nan)
+
+    def _screened(self, iterate: Iterate) -> tuple[Scales, KKTResiduals]:
+        """The tests that cost a few products."""
+        program = self.program
+        point = PrimalDualPoint.of(program, iterate, self.snapping)
+        scales = Scales(point, self._known)
+        nonconvex_rho = (np.max(probe.rho) for i, probe in iterate.probes.items() if not program.terms[i].convex)
+        residuals = KKTResiduals(
+            point.x,
+            point.copies,
+            point.multipliers,
+            point.objective,
+            primal=math.nan,
+            dual=math.nan,
+            gap=math.nan,
+            dual_norm=math.sqrt(point.dual_residual @ point.dual_residual),
+            primal_norm=math.sqrt(sum(e @ e for e in point.primal_residuals.values())),
+            step=1 / float(max(nonconvex_rho, default=1.0)),
+            candidate=iterate,
+        )
+        if not math.isfinite(point.objective + residuals.dual_norm + residuals.primal_norm):
+            return scales, residuals
+        violation = self._violation(scales)
+        if self._is_at_lower_bound(scales):  # nothing is lower, so zero multipliers prove it
+            zeros = [np.zeros_like(y) for y in point.multipliers]
+            proved = replace(residuals, multipliers=zeros, dual=0.0, gap=0.0, gap_proved=program.convex)
+            return scales, replace(proved, primal=min(violation, _HUGE), allowed_gap=math.inf)
+        allowed = self._allowed_gap(scales)
+        residuals = replace(
+            residuals,
+            primal=min(max(violation, self._copy_error(scales)), _HUGE),
+            dual=min(self._stationarity(scales), _HUGE),
+            gap=min(self.tol * ratio(point.bregman_gap, allowed), _HUGE) if program.convex else 0.0,
+            allowed_gap=allowed,
+        )
+        return scales, self._with_obstacle(scales, residuals)
+
+    def _confirmed(self, scales: Scales, residuals: KKTResiduals) -> KKTResiduals:
+        """The tests that need a linear solve."""
+        distance, contradiction = distance_to_feasibility(scales, self.tol)
+        if distance**2 > self.tol:  # a move of this length changes the objective by about its square
+            return replace(residuals, primal=min(distance**2, 1.0), contradiction=contradiction, gap_proved=False)
+        allowed = residuals.allowed_gap
+        if allowed == math.inf:
+            return residuals
+        assert residuals.candidate is not None
+        bound = proved_gap(scales, scales.point.multipliers, allowed, self.tol) if self.program.convex else math.inf
+        if bound > allowed:
+            forward = ForwardError(scales, self.tol, residuals.candidate.preconditioner)
+            residuals = replace(residuals, dual=max(residuals.dual, forward.dual_residual()))
+            if not self.program.convex or residuals.dual > self.tol:
+                return residuals
+            step = forward.newton_step(allowed)
+            gap = self.tol * ratio(scales.point.bregman_gap + step.gain, allowed)
+            residuals = replace(residuals, gap=min(gap, 1.0), ray=step.ray)
+            if gap > self.tol or step.multipliers is None:
+                return residuals
+            bound = proved_gap(scales, step.multipliers, allowed, self.tol)
+        if bound > allowed:
+            return residuals
+        return replace(residuals, gap=max(residuals.gap, self.tol * ratio(bound, allowed)), gap_proved=True)
+
+    def _violation(self, scales: Scales) -> float:
+        """A row is held against its length, or against what is summed in it if that is less."""
+        worst = 0.0
+        for i, residual in scales.point.primal_residuals.items():
+            term = self.program.terms[i]
+            if term.function.full_domain and (term.convex or term.smooth):
+                continue
+            lengths = scales.row_lengths(i)
+            least = np.where(self._known.constants[i] > 0, 0.0, CANCELLATION * lengths)
+            size = np.minimum(lengths, np.maximum(scales.magnitudes[i], least))
+            if not term.function.indicator:
+                size = np.maximum(size, scales.lengths[i])
+            worst = max(worst, float(ratios(np.abs(residual), np.maximum(size, scales.rounding(i) / self.tol)).max()))
+        return worst
+
+    def _copy_error(self, scales: Scales) -> float:
+        """The argument of a finite term is no constraint. Its distance from its copy counts by what it can cost."""
+        first_order = second_order = 0.0
+        for i, residual in scales.point.primal_residuals.items():
+            if self.program.terms[i].function.full_domain:
+                excess = np.maximum(np.abs(residual) - scales.rounding(i), 0.0)
+                first_order += float(np.abs(scales.point.multipliers[i]) @ excess)
+                second_order += float((scales.curvatures[i] * excess) @ excess)
+        return max(ratio(first_order, scales.objective), math.sqrt(ratio(second_order, scales.objective)))
+
+    def _stationarity(self, scales: Scales) -> float:
+        excess = np.maximum(np.abs(scales.point.dual_residual) - scales.dual_rounding, 0.0)
+        if not excess.any():
+            return 0.0
+        diagonal = sum(map(column_sums, self.program.terms, scales.weights), np.zeros(self.program.size))
+        priced = float(np.linalg.norm(ratios(excess, np.sqrt(diagonal) * math.sqrt(scales.dual_scale))))
+        if not self._open_costs.any():
+            return priced
+        # A linear cost that nothing balances may fall for ever, however small it is beside the others.
+        curved = sum(map(column_sums, self.program.terms, scales.curvatures), np.zeros(self.program.size)) > 0
+        unbalanced = ratios(excess, scales.dual_summands)[self._open_costs & ~curved]
+        return max(priced, float(unbalanced.max(initial=0.0)) ** 2)
+
+    @cached_property
+    def _open_costs(self) -> Array:
+        """The variables that have a linear cost, and are not confined by bounds of their own."""
+        costly = self.program.linear != 0
+        for term in self.program.terms:
+            if term.direct is not None and not term.function.full_domain and costly.any():
+                confined = np.broadcast_to(term.function.bounded_entries, term.rows)
+                costly[term.direct.indices()[confined]] = False
+        return costly
+
+    def _allowed_gap(self, scales: Scales) -> float:
+        """tol min(S, |objective|). Rounding stands in only for an objective or a scale that is itself zero."""
+        scale = scales.objective
+        allowed = self.tol * min(scale, max(abs(scales.point.objective), CANCELLATION * scale))
+        rounding = scales.objective_rounding
+        if rounding <= self.tol * scale or scale <= _UNRESOLVED * rounding:
+            return max(allowed, rounding)
+        return allowed
+
+    def _is_at_lower_bound(self, scales: Scales) -> bool:
+        """Whether every term is at its least value, but for the rounding of its argument."""
+        program, point = self.program, scales.point
+        if program.least_value == -math.inf:
+            return False
+        excess = sum(value - term.least_value for term, value in zip(program.terms, point.values, strict=True))
+        if excess <= 0:
+            return True
+        slopes = (np.abs(point.multipliers[i]) + scales.slopes(i) for i in scales.costs)
+        rise = sum(float(slope @ scales.rounding(i)) for i, slope in zip(scales.costs, slopes, strict=True))
+        return excess <= _UNRESOLVED * rise
+
+    def _with_obstacle(self, scales: Scales, residuals: KKTResiduals) -> KKTResiduals:
+        point = scales.point
+        if max(residuals.primal, residuals.dual) > self.tol:
+            return residuals
+        if self.program.convex:
+            if residuals.gap > self.tol and point.bregman_gap <= scales.objective_rounding:
+                return replace(residuals, obstacle=beyond_float64(scales.objective_rounding / scales.objective))
+        elif not any(map(np.any, point.adjoints)) and any(map(_is_saturated, self.program.terms, point.copies)):
+            return replace(residuals, dual=1.0, obstacle=_PLATEAU)
+        return residuals
+
+
+def _is_saturated(term: Term, z: Array) -> bool:
+    """A slope that has underflowed to zero says nothing."""
+    function = term.function
+    if term.convex or not term.smooth or np.min(term.weight) < 0 or not term.rows:
+        return False
+    at_ceiling = (function.values(z) >= function.value_range[1]).all()
+    return bool(at_ceiling and not np.any(function.hessian_diagonal(z)))
+
+
+def beyond_float64(share: float) -> str:
+    return (
+        f"float64 cannot decide: the rounding of the model's large numbers moves the objective by {share:.0e} of its "
+        "size, which is more than tol; subtract large offsets from the data, or loosen tol"
+    )

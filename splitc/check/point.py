@@ -1,0 +1,117 @@
+"""The primal-dual point that the check judges.
+
+For the program  min q'x + sum_i g_i(v_i),  v_i = K_i x + b_i,  it is x with, for each term, a copy z_i of v_i and a
+subgradient y_i of g_i at z_i. What is left of the KKT conditions is then
+
+    v_i - z_i = 0,        r = q + sum_i K_i' y_i = 0.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from splitc.check.iterate import Iterate, ProxInput
+from splitc.check.snapping import Snapping
+from splitc.linalg.types import Array
+from splitc.plan.program import Program, Term
+
+_BLURRED = 1e-14  # of z: a prox that moves its point by less than this over `tol` gives too few digits of y
+_LONGER_STEP, _MOST_LENGTHENINGS = 1e5, 6
+
+
+@dataclass(frozen=True, eq=False)
+class PrimalDualPoint:
+    program: Program
+    x: Array
+    arguments: list[Array]  # v
+    copies: list[Array]  # z; the very array v for a term that is taken by its gradient
+    multipliers: list[Array]  # y
+    complementarity: float = 0.0  # by how much the multipliers that were given, not computed, miss the normal cone
+
+    @classmethod
+    def of(cls, program: Program, iterate: Iterate, snapping: Snapping) -> "PrimalDualPoint":
+        terms = program.terms
+        pairs = {i: subgradient_pair(terms[i], probe) for i, probe in iterate.probes.items()}
+        x = snapping(iterate.x, {i: z for i, (z, _) in pairs.items()})
+        arguments = [term.argument(x) for term in terms]
+        for i, term in enumerate(terms):
+            if i not in pairs:
+                pairs[i] = arguments[i], term.gradient(arguments[i])
+        copies = [pairs[i][0] for i in range(len(terms))]
+        multipliers = [pairs[i][1] for i in range(len(terms))]
+        given = (i for i, probe in iterate.probes.items() if probe.multiplier is not None)
+        misses = (terms[i].function.domain_support(multipliers[i])[1] - multipliers[i] @ copies[i] for i in given)
+        return cls(program, x, arguments, copies, multipliers, float(sum(map(abs, misses))))
+
+    @cached_property
+    def adjoints(self) -> list[Array]:
+        """K_i' y_i."""
+        return [term.operator.adjoint(y) for term, y in zip(self.program.terms, self.multipliers, strict=True)]
+
+    @cached_property
+    def dual_residual(self) -> Array:
+        return sum(self.adjoints, self.program.linear)
+
+    @cached_property
+    def primal_residuals(self) -> dict[int, Array]:
+        """v_i - z_i, where it is not zero."""
+        pairs = enumerate(zip(self.arguments, self.copies, strict=True))
+        differences = {i: v - z for i, (v, z) in pairs if v is not z}
+        return {i: difference for i, difference in differences.items() if difference.any()}
+
+    @cached_property
+    def _values_and_distances(self) -> list[tuple[float, float]]:
+        return [self._value_and_distance(i) for i in range(len(self.program.terms))]
+
+    @property
+    def values(self) -> list[float]:
+        return [value for value, _ in self._values_and_distances]
+
+    @cached_property
+    def objective(self) -> float:
+        return float(self.program.linear @ self.x) + self.program.constant + sum(self.values)
+
+    @property
+    def bregman_gap(self) -> float:
+        """The sum of |g(v) - g(z) - y'(v - z)|. With r = 0 it bounds the objective's distance from its least value."""
+        return sum(distance for _, distance in self._values_and_distances) + self.complementarity
+
+    def _value_and_distance(self, i: int) -> tuple[float, float]:
+        term = self.program.terms[i]
+        at_copy = term.value(self.copies[i])
+        if i not in self.primal_residuals:
+            return at_copy, 0.0
+        linear = float(self.multipliers[i] @ self.primal_residuals[i])
+        may_jump = not term.convex and not term.smooth  # `card` would count the rounding errors of its argument
+        if term.function.indicator or may_jump:
+            return at_copy, abs(linear)
+        at_argument = term.value(self.arguments[i])
+        if not math.isfinite(at_argument):  # just outside the domain, which the primal residual measures
+            return at_copy, abs(linear)
+        return at_argument, abs(at_argument - at_copy - linear)
+
+
+def subgradient_pair(term: Term, probe: ProxInput) -> tuple[Array, Array]:
+    z = term.function.prox(probe.point, term.weight / probe.rho)
+    if probe.multiplier is not None:
+        return z, term.function.domain_support(probe.multiplier)[0]
+    return z, term.function.spread(probe.rho) * (probe.point - z)
+
+
+def sharpened(term: Term, probe: ProxInput, z: Array, y: Array, tol: float) -> ProxInput:
+    """A prox that moves its point by less than rounding gives a false subgradient, often zero. Longer steps show it."""
+    function = term.function
+    if function.indicator or not term.convex:
+        return probe
+    sharper = probe
+    true = y
+    for _ in range(_MOST_LENGTHENINGS):
+        blurred = function.pool(np.abs(sharper.point - z)) < min(1e-6, _BLURRED / tol) * function.pool(np.abs(z))
+        if not blurred.any():
+            break
+        rho = np.where(blurred, 1 / _LONGER_STEP, 1.0) * sharper.rho
+        sharper = ProxInput(z + true / function.spread(rho), rho)
+        z, true = subgradient_pair(term, sharper)
+    return sharper if (np.abs(true - y) > 1e-3 * tol * np.abs(true)).any() else probe

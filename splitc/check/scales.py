@@ -1,0 +1,286 @@
+"""The sizes against which residuals are held. None moves with the units, the origin or a constant in the objective.
+
+Each atom says how long its argument is (`lengths`): the size of a loss's residual, the slack of a bound. With those
+lengths l, the multipliers y and the curvatures w of the terms that are no constraints,
+
+    variable lengths   L_j = the geometric mean of l_i / |K_ij| over the rows that have a length
+    row lengths        R_i = sqrt(sum_j K_ij^2 L_j^2)
+    objective scale    S   = |q|'L + |y|'l + w'l^2
+    row weights        M_i = w_i + m y_i^2 / S  for a term of m rows,   M_i = S / (m R_i^2)  for a constraint
+
+so that a move u of one term's argument with u'Mu = S changes the objective by about S. Only the floors know the size of
+the numbers that are summed, and they sit at rounding.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from splitc.check.point import PrimalDualPoint
+from splitc.linalg.operator import compact, filled
+from splitc.linalg.types import Array, Scalars
+from splitc.plan.equilibration import column_sums, constants_of, row_sums, ruiz
+from splitc.plan.program import Program, Term
+
+EPS = float(np.finfo(float).eps)
+ROUNDING = 4 * EPS  # of a sum, relative to the 2-norm of its summands
+CANCELLATION = 1e-3  # a figure is held against its own size, unless that has cancelled to less than this of its scale
+_SMALL = 1e5  # entries of an operator whose rows' summands are worth a pass of their own
+_SPREADING_ROUNDS = 3  # in which lengths pass through rows that have none
+
+
+class ProgramScales:
+    """What the scales need of the program alone."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._written = program.as_written(np.zeros(program.size))[0].terms
+
+    @cached_property
+    def units(self) -> tuple[list[Scalars], Array]:
+        """Row weights and column lengths in which the matrix is equilibrated."""
+        terms = self.program.terms
+        rows, columns = ruiz(terms, self.program.size, rough=True)
+        return [compact(weights) for weights in rows], 1 / np.sqrt(columns)
+
+    @cached_property
+    def constants(self) -> list[Scalars]:
+        return [compact(constants_of(term)) for term in self._written]
+
+    @cached_property
+    def least_magnitudes(self) -> list[Scalars]:
+        """A row with no constant may have summands that all tend to zero. It rounds as the model's other rows do."""
+        norms = [np.sqrt(term.row_squares) for term in self._written]
+        sizes = []
+        for constants, norm in zip(self.constants, norms, strict=True):
+            used = (constants > 0) & (norm > 0)
+            if used.any():
+                sizes.append(math.exp(np.mean(np.log(filled(constants, norm.size)[used] / norm[used]))))
+        unit = min(sizes, default=1.0)
+        pairs = zip(self.constants, norms, strict=True)
+        return [compact(np.where(constants > 0, 0.0, unit * norm)) for constants, norm in pairs]
+
+    @cached_property
+    def kink_slopes(self) -> list[float]:
+        """The mean slope of each nonsmooth term for a unit weight, which its multiplier may hide at a kink."""
+        slopes = []
+        for term in self.program.terms:
+            function = term.function
+            if function.indicator or function.differentiable or not term.rows:
+                slopes.append(0.0)
+                continue
+            signs = np.where(np.cos(np.arange(term.rows) ** 2.0) > 0, 1.0, -1.0)
+            rises = (np.sum(np.abs(function.recession(side * signs)[1])) for side in (1, -1))
+            slopes.append(float(max(rises)) / term.rows)
+        return slopes
+
+
+class Scales:
+    def __init__(self, point: PrimalDualPoint, known: ProgramScales) -> None:
+        self.point = point
+        self.known = known
+        self.program = point.program
+        self.terms = point.program.terms
+        self.costs = [i for i, term in enumerate(self.terms) if not term.function.indicator]
+        self.lengths = [term.function.lengths(z) for term, z in zip(self.terms, point.copies, strict=True)]
+
+    @cached_property
+    def curvatures(self) -> list[Scalars]:
+        """w. Negative curvature holds nothing in place, so it counts as none."""
+        return [self._curvature(i) for i in range(len(self.terms))]
+
+    def _curvature(self, i: int) -> Scalars:
+        term = self.terms[i]
+        function = term.function
+        if function.indicator or not term.rows:
+            return 0.0
+        curvature = function.spread(term.weight) * function.hessian_diagonal(self.point.copies[i])
+        return compact(np.nan_to_num(np.maximum(curvature, 0.0), posinf=0.0))
+
+    @cached_property
+    def objective(self) -> float:
+        """S: by how much the objective varies over the lengths."""
+        total = 0.0
+        for i in self.costs:
+            lengths = self.lengths[i]
+            total += float(np.sum((np.abs(self.point.multipliers[i]) + self.curvatures[i] * lengths) * lengths))
+        if self.program.linear.any() and self.variable_lengths is not None:
+            total += float(np.abs(self.program.linear) @ self.variable_lengths)
+        return total
+
+    @cached_property
+    def dual_scale(self) -> float:
+        """S, or where that is zero what it would be at lengths of one unit: the dual residual does not depend on it."""
+        if self.objective > 0:
+            return self.objective
+        total = float(np.abs(self.program.linear) @ self.reference_lengths)
+        return total + sum(float(np.sum(self.slopes(i) * self._responses(i))) for i in self.costs)
+
+    @cached_property
+    def weights(self) -> list[Scalars]:
+        """M."""
+        scale = self.dual_scale or 1.0
+        weights = []
+        for i, term in enumerate(self.terms):
+            own: Scalars = 0.0
+            if not term.function.indicator:
+                slopes = self.slopes(i)
+                own = self.curvatures[i] + term.rows * slopes * (slopes / scale)
+            if not (term.function.full_domain or np.all(own)):
+                lengths = np.maximum(self._seeds[i], self._responses(i))
+                own = np.where((own == 0) & (lengths > 0), scale / lengths / lengths / term.rows, own)
+            weights.append(own)
+        return weights
+
+    def slopes(self, i: int) -> Scalars:
+        term = self.terms[i]
+        function = term.function
+        if function.quadratic:  # its curvature says it all
+            return 0.0
+        slopes = np.abs(self.point.multipliers[i])
+        if function.differentiable or not term.rows:
+            return slopes
+        weights = np.abs(function.spread(term.weight))
+        total = float(np.sum(weights)) if np.ndim(weights) else weights * term.rows
+        return weights * max(float(slopes.sum()) / (total or 1.0), self.known.kink_slopes[i])
+
+    def row_lengths(self, i: int) -> Scalars:
+        """R. The entries of one cone or ball share it, since a projection spreads its error over them."""
+        if self.variable_lengths is None:
+            return 0.0
+        function = self.terms[i].function
+        if function.result_shape == function.shape:
+            return self._responses(i)
+        return np.maximum(self._seeds[i], pooled(self.terms[i], self._responses(i)))
+
+    def _responses(self, i: int) -> Array:
+        return np.sqrt(row_sums(self.terms[i], self.reference_lengths**2))
+
+    @property
+    def reference_lengths(self) -> Array:
+        return self.known.units[1] if self.variable_lengths is None else self.variable_lengths
+
+    @cached_property
+    def _seeds(self) -> list[Scalars]:
+        """The rows' own lengths. The entries of a loss share one, and no slack counts beyond the size of the point."""
+        rows, columns = self.known.units
+        seeds = list(self.lengths)
+        largest = float(np.max(np.abs(self.point.x) / columns, initial=0.0))
+        for i in self.costs:
+            if np.ndim(self.terms[i].weight) == 0 and self.terms[i].rows:
+                seeds[i] = float(np.mean(seeds[i]))
+            largest = max(largest, float(np.max(seeds[i] * np.sqrt(rows[i]), initial=0.0)))
+        for magnitudes, weights in zip(self.magnitudes if self.program.change else (), rows, strict=False):
+            largest = max(largest, float(np.max(magnitudes * np.sqrt(weights), initial=0.0)))
+        for i, term in enumerate(self.terms):
+            if term.function.indicator:
+                seeds[i] = np.minimum(seeds[i], largest / np.sqrt(rows[i]))
+        return seeds
+
+    @cached_property
+    def variable_lengths(self) -> Array | None:
+        """L, or None if no row has a length. The mean is weighted by the squares of the equilibrated matrix."""
+        rows, columns = self.known.units
+        sizes = [seed * np.sqrt(weights) for seed, weights in zip(self._seeds, rows, strict=True)]
+        for _ in range(_SPREADING_ROUNDS):
+            logs, shares = self._mean_logarithms(sizes)
+            known = shares > 0
+            if known.all() or not known.any():
+                break
+            squares = np.where(known, np.exp(2 * logs) * columns**2, 0.0)
+            for i, term in enumerate(self.terms):
+                if term.direct is None and not np.all(sizes[i]):
+                    sizes[i] = np.where(sizes[i] > 0, sizes[i], np.sqrt(term.operator.squared_apply(squares) * rows[i]))
+        if not known.any():
+            return None
+        return columns * np.exp(np.where(known, logs, logs[known].mean()))
+
+    def _mean_logarithms(self, sizes: list[Scalars]) -> tuple[Array, Array]:
+        total = np.zeros(self.program.size)
+        shares = np.zeros(self.program.size)
+        for term, size, weights in zip(self.terms, sizes, self.known.units[0], strict=True):
+            known = (size > 0) & (size < np.inf)
+            if not np.any(known):
+                continue
+            logs = np.log(np.where(known, size, 1.0))
+            least = float(np.min(logs, where=known, initial=np.inf))  # so that the weights below are not negative
+            share = column_sums(term, weights * known)
+            shares += share
+            total += least * share
+            if np.ndim(logs):
+                total += column_sums(term, weights * known * (logs - least))
+        return total / np.where(shares > 0, shares, 1.0), shares
+
+    @cached_property
+    def magnitudes(self) -> list[Array]:
+        own = summand_sizes(self.program, self.point.x)
+        return [pooled(term, sizes) for term, sizes in zip(self.terms, own, strict=True)]
+
+    def rounding(self, i: int) -> Array:
+        """Of the term's argument."""
+        return ROUNDING * np.maximum(self.magnitudes[i], self.known.least_magnitudes[i])
+
+    def gradient_rounding(self, i: int) -> Scalars:
+        """What the rounding of a smooth term's argument does to its multiplier."""
+        curvature = self.curvatures[i]
+        return ROUNDING * curvature * self.magnitudes[i] if np.any(curvature) else 0.0
+
+    @cached_property
+    def dual_summands(self) -> Array:
+        """The size of what is summed in each entry of r."""
+        total = self.program.linear**2
+        for term, y in zip(self.terms, self.point.multipliers, strict=True):
+            total = total + column_sums(term, y * y)
+        return np.sqrt(total)
+
+    @cached_property
+    def dual_rounding(self) -> Array:
+        total = np.zeros(self.program.size)
+        for i in self.costs:
+            if np.any(noise := self.gradient_rounding(i)):
+                total += column_sums(self.terms[i], noise**2)
+        return ROUNDING * self.dual_summands + np.sqrt(total)
+
+    @cached_property
+    def objective_rounding(self) -> float:
+        """What the rounding of the arguments and of x can do to the objective."""
+        program, x = self.program.as_written(self.point.x)
+        total = ROUNDING * float(np.abs(program.linear) @ np.abs(x))
+        for i, y in enumerate(self.point.multipliers):
+            total += float((np.abs(y) + self.gradient_rounding(i)) @ self.rounding(i))
+        return total
+
+
+def summand_sizes(program: Program, x: Array) -> list[Array]:
+    """For each row, the 2-norm of what is summed in it, as the user wrote it. For a large loss, a mean over rows."""
+    program, x = program.as_written(x)
+    squares = x * x
+    sizes = []
+    for term in program.terms:
+        if term.operator.work <= _SMALL or term.direct is not None or not term.function.full_domain:
+            summands = row_sums(term, squares)
+        else:
+            columns = term.column_squares
+            summands = term.row_squares * (float(columns @ squares) / (float(columns.sum()) or 1.0))
+        sizes.append(np.sqrt(summands + term.offset**2))
+    return sizes
+
+
+def pooled(term: Term, sizes: Array) -> Array:
+    """No entry of a piece is smaller than the piece's root mean square."""
+    function = term.function
+    if function.result_shape == function.shape or not term.rows:
+        return sizes
+    return np.maximum(sizes, function.spread(np.sqrt(function.pool(sizes * sizes))))
+
+
+def ratio(top: float, bottom: float) -> float:
+    if top == 0:
+        return 0.0
+    return top / bottom if bottom > 0 else math.inf
+
+
+def ratios(top: Array, bottom: Scalars) -> Array:
+    """With 0 / 0 = 0."""
+    return np.where(top == 0, 0.0, top / bottom)

@@ -1,1 +1,0 @@
-"""What decides and explains a status, apart from any iteration."""
