@@ -185,6 +185,10 @@ class Function:
         """A point of the domain near v that keeps the signs and zeros of v, off the diagonal of a matrix."""
         raise NotImplementedError
 
+    def nearest_bounds(self, v: Array) -> Array | None:
+        """For a function that is bounds alone: each entry's nearest, or the entry itself if it has none."""
+        return None
+
     def translated(self, shift: Array) -> "Function | None":
         """The function of u that this one is at u + shift, if its own parameters can take the shift."""
         return None

@@ -12,6 +12,8 @@ from splitc.atoms.quadratic import QuadForm
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Scalars, Shape
 
+_NEARBY = 0.1  # the relative move of its factors over which a product is taken to keep its form
+
 
 @dataclass(frozen=True, eq=False)
 class ShiftedForm(Function):
@@ -153,6 +155,15 @@ class Composite(Function):
                     for slot, operator in zip(operand.slots, operand.operators, strict=True):
                         shares[slot] = operator.adjoint(share) + shares.get(slot, 0.0)
         return shares[0]
+
+    def lengths(self, z: Array) -> Scalars:
+        """A share of the size of the factors. One such as x - 1e6 is as long as its value, not as x."""
+        shares = [0.0]
+        for step, inputs in zip(self.steps, self._forward(z)[0], strict=True):
+            for operand, value in zip(step.operands, inputs, strict=True):
+                if len(inputs) > 1 and operand.slots == (0,) and (moving := np.linalg.norm(value - operand.offset)):
+                    shares.append(float(np.linalg.norm(value) / moving))
+        return _NEARBY * min(max(shares) or 1.0, 1.0) * np.abs(z)
 
     def _forward(self, v: Array) -> tuple[list[list[Array]], Array]:
         """Each step's inputs, and the last result. They are kept, since the value and the gradient come in pairs."""

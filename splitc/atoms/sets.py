@@ -61,6 +61,10 @@ class Box(Indicator, Elementwise):
         slacks = (np.where(slack > 0, slack, np.inf) for slack in (z - self.lower, self.upper - z))
         return np.nan_to_num(np.minimum(*slacks), posinf=0.0)
 
+    def nearest_bounds(self, v: Array) -> Array:
+        nearest = np.where(v - self.lower < self.upper - v, self.lower, self.upper)
+        return np.where(np.isfinite(nearest), nearest, v)
+
     def translated(self, shift: Array) -> "Box":
         return Box(self.shape, self.lower - shift, self.upper - shift)
 

@@ -26,6 +26,7 @@ _DENSE_HESSIAN = 200  # entries of an argument, up to which a smooth term's whol
 _STIFF, _FLAT = 1e4, 1e-14  # the weight of a row at a kink, and of one on a linear piece, relative to M
 _BLOCKING_ROUNDS = 4  # in which rows that stop a step are held still
 _RAY_NOISE = 100.0  # roundings of r that a slope must exceed
+_REGULARISATION = 1e-6  # of the square of the singular value below which a violation is too far from repair
 _KRYLOV_STEPS = 6
 
 
@@ -43,7 +44,8 @@ class ForwardError:
         self._tol = tol
         self._preconditioner = preconditioner
         self._weights = [filled(weights, term.rows) for term, weights in zip(self.terms, scales.weights, strict=True)]
-        self._summation_error = ROUNDING * scales.dual_summands
+        squares = map(column_sums, self.terms, (y * y for y in self.point.multipliers))
+        self._summation_error = ROUNDING * np.sqrt(sum(squares, scales.program.linear**2))
 
     def dual_residual(self) -> float:
         """sqrt(r' (K'MK)^-1 r / S), less what the rounding of the smooth terms' arguments explains."""
@@ -231,11 +233,11 @@ def distance_to_feasibility(scales: Scales, tol: float) -> tuple[float, dict[int
     lengths = scales.variable_lengths if _is_violated(scales) else None
     if lengths is None:
         return 0.0, None
-    spaces = _HalfSpaces(scales, lengths * math.sqrt(lengths.size))
+    spaces = _HalfSpaces(scales, lengths * math.sqrt(lengths.size), math.sqrt(tol))
     h = spaces.violations
     margins = h - spaces.rounding
-    active = spaces.active
-    mu = 1e-6 * float(h @ h) / tol
+    active = spaces.active if spaces.matrix is not None else spaces.active & (spaces.equality | (h >= 0))
+    mu = _REGULARISATION * float(np.sum(np.where(spaces.equality, h, np.maximum(h, 0.0)) ** 2)) / tol
     best: tuple[float, dict[int, Array] | None] = 0.0, None
     for _ in range(_BLOCKING_ROUNDS if mu > 0 else 0):
         p = spaces.solve(h * active, active, mu)
@@ -260,7 +262,7 @@ def _is_violated(scales: Scales) -> bool:
 class _HalfSpaces:
     """A, with rows of length 1: one for each piece of each convex constraint."""
 
-    def __init__(self, scales: Scales, lengths: Array) -> None:
+    def __init__(self, scales: Scales, lengths: Array, reach: float) -> None:
         self._lengths = lengths
         self._terms = {i: term for i, term in enumerate(scales.terms) if term.convex and not term.function.full_domain}
         self._normals: dict[int, Array] = {}
@@ -269,7 +271,12 @@ class _HalfSpaces:
             function = term.function
             z, y = scales.point.copies[i], scales.point.multipliers[i]
             equality = np.zeros(function.piece_count, dtype=bool)
+            residual = scales.point.primal_residuals.get(i, 0.0)
             if function.separable:
+                if (bounds := function.nearest_bounds(z)) is not None:  # a move may use up a small slack
+                    near = np.abs(bounds - z) < reach * scales.row_lengths(i)
+                    residual = residual + near * (z - bounds)
+                    z = np.where(near, bounds, z)
                 above, below = (function.prox(z + side * (np.abs(z) + 1), 0.0) == z for side in (1, -1))
                 equality = above & below
                 normal = np.where(above, 1.0, -1.0 * below)
@@ -277,7 +284,6 @@ class _HalfSpaces:
                 normal = y * function.indicator
             norms = np.sqrt(_piece_sums(term, normal**2 * term.operator.squared_apply(lengths**2)))
             normal = self._normals[i] = normal * function.spread(np.where(norms > 0, 1 / norms, 0.0))
-            residual = scales.point.primal_residuals.get(i, 0.0)
             rounding = _piece_sums(term, np.abs(normal) * scales.rounding(i))
             parts.append((_piece_sums(term, normal * residual), rounding, norms > 0, equality))
         self.violations, self.rounding, self.active, self.equality = map(np.concatenate, zip(*parts, strict=True))

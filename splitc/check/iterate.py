@@ -39,6 +39,7 @@ class KKTResiduals:
     candidate: Iterate | None = None
     gap_proved: bool = False  # the gap is a bound from a feasible dual point, and no estimate
     allowed_gap: float = 0.0  # in the objective's own unit
+    objective_scale: float = 0.0  # S
     obstacle: str | None = None  # why more iterations cannot help
     ray: Array | None = None  # a direction in which the objective was seen to fall on
     contradiction: dict[int, Array] | None = None  # multipliers that put every feasible point far away

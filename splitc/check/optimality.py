@@ -24,7 +24,8 @@ from splitc.linalg.types import Array
 from splitc.plan.equilibration import column_sums
 from splitc.plan.program import Program, Term
 
-_UNRESOLVED = 16.0  # an objective that varies by fewer roundings than this has no scale of its own
+_UNRESOLVED = 2.0  # an objective that varies by fewer roundings than this has no scale of its own
+_OWN_CONSTANTS = 100.0  # a row is never held against more than this many times its constant
 _HUGE = 1e100  # stands for a ratio with nothing below it, since an infinite error means a broken point
 _PLATEAU = "the objective is flat here, with a bounded loss at its ceiling; start nearer to the data, or widen the loss"
 
@@ -88,6 +89,7 @@ class OptimalityCheck:
             dual=min(self._stationarity(scales), _HUGE),
             gap=min(self.tol * ratio(point.bregman_gap, allowed), _HUGE) if program.convex else 0.0,
             allowed_gap=allowed,
+            objective_scale=scales.objective,
         )
         return scales, self._with_obstacle(scales, residuals)
 
@@ -100,18 +102,21 @@ class OptimalityCheck:
         if allowed == math.inf:
             return residuals
         assert residuals.candidate is not None
-        bound = proved_gap(scales, scales.point.multipliers, allowed, self.tol) if self.program.convex else math.inf
-        if bound > allowed:
+        # A Newton step's gain is of second order, so it can be asked to meet an objective that has cancelled.
+        strict = min(allowed, max(self.tol * abs(residuals.objective), scales.objective_rounding))
+        bound = proved_gap(scales, scales.point.multipliers, strict, self.tol) if self.program.convex else math.inf
+        if bound > strict:
             forward = ForwardError(scales, self.tol, residuals.candidate.preconditioner)
             residuals = replace(residuals, dual=max(residuals.dual, forward.dual_residual()))
             if not self.program.convex or residuals.dual > self.tol:
                 return residuals
-            step = forward.newton_step(allowed)
-            gap = self.tol * ratio(scales.point.bregman_gap + step.gain, allowed)
+            step = forward.newton_step(strict)
+            gap = residuals.gap + self.tol * ratio(step.gain, strict)
             residuals = replace(residuals, gap=min(gap, 1.0), ray=step.ray)
-            if gap > self.tol or step.multipliers is None:
+            if gap > self.tol:
                 return residuals
-            bound = proved_gap(scales, step.multipliers, allowed, self.tol)
+            if step.multipliers is not None:
+                bound = min(bound, proved_gap(scales, step.multipliers, allowed, self.tol))
         if bound > allowed:
             return residuals
         return replace(residuals, gap=max(residuals.gap, self.tol * ratio(bound, allowed)), gap_proved=True)
@@ -124,9 +129,12 @@ class OptimalityCheck:
             if term.function.full_domain and (term.convex or term.smooth):
                 continue
             lengths = scales.row_lengths(i)
-            least = np.where(self._known.constants[i] > 0, 0.0, CANCELLATION * lengths)
+            constants = self._known.constants[i]
+            least = np.where(constants > 0, constants, CANCELLATION * lengths)
             size = np.minimum(lengths, np.maximum(scales.magnitudes[i], least))
-            if not term.function.indicator:
+            if term.function.indicator and term.function.separable:
+                size = np.where(constants > 0, np.minimum(size, _OWN_CONSTANTS * constants), size)
+            elif not term.function.indicator:
                 size = np.maximum(size, scales.lengths[i])
             worst = max(worst, float(ratios(np.abs(residual), np.maximum(size, scales.rounding(i) / self.tol)).max()))
         return worst
@@ -146,7 +154,10 @@ class OptimalityCheck:
         if not excess.any():
             return 0.0
         diagonal = sum(map(column_sums, self.program.terms, scales.weights), np.zeros(self.program.size))
-        priced = float(np.linalg.norm(ratios(excess, np.sqrt(diagonal) * math.sqrt(scales.dual_scale))))
+        roots = np.sqrt(diagonal)
+        # A tall fit's gradient is a sum of many small parts, and its point is wanted as finely as those.
+        size = min(math.sqrt(scales.dual_scale), float(np.linalg.norm(ratios(scales.dual_summands, roots))))
+        priced = float(np.linalg.norm(ratios(excess, roots * size)))
         if not self._open_costs.any():
             return priced
         # A linear cost that nothing balances may fall for ever, however small it is beside the others.

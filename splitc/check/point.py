@@ -39,6 +39,9 @@ class PrimalDualPoint:
         for i, term in enumerate(terms):
             if i not in pairs:
                 pairs[i] = arguments[i], term.gradient(arguments[i])
+            elif term.function.indicator and term.function.separable and term.convex:
+                z, y = pairs[i]  # zero is normal to the set everywhere, so an idle row needs no copy
+                pairs[i] = np.where(y == 0, term.function.prox(arguments[i], 0.0), z), y
         copies = [pairs[i][0] for i in range(len(terms))]
         multipliers = [pairs[i][1] for i in range(len(terms))]
         given = (i for i, probe in iterate.probes.items() if probe.multiplier is not None)

@@ -13,6 +13,7 @@ the numbers that are summed, and they sit at rounding.
 """
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,8 @@ EPS = float(np.finfo(float).eps)
 ROUNDING = 4 * EPS  # of a sum, relative to the 2-norm of its summands
 CANCELLATION = 1e-3  # a figure is held against its own size, unless that has cancelled to less than this of its scale
 _SMALL = 1e5  # entries of an operator whose rows' summands are worth a pass of their own
+_REMOTE = 1e-2  # a slack above this share of its row's summands, or of the longest other one, is remote
+_CLEAR = 1e3  # how much longer than the largest residual a length must be to cap the others
 _SPREADING_ROUNDS = 3  # in which lengths pass through rows that have none
 
 
@@ -43,6 +46,11 @@ class ProgramScales:
         terms = self.program.terms
         rows, columns = ruiz(terms, self.program.size, rough=True)
         return [compact(weights) for weights in rows], 1 / np.sqrt(columns)
+
+    @cached_property
+    def row_factors(self) -> list[Scalars]:
+        """From a row's own unit to the equilibrated one."""
+        return [np.sqrt(weights) for weights in self.units[0]]
 
     @cached_property
     def constants(self) -> list[Scalars]:
@@ -128,7 +136,7 @@ class Scales:
                 slopes = self.slopes(i)
                 own = self.curvatures[i] + term.rows * slopes * (slopes / scale)
             if not (term.function.full_domain or np.all(own)):
-                lengths = np.maximum(self._seeds[i], self._responses(i))
+                lengths = np.maximum(self.lengths[i], self._responses(i))
                 own = np.where((own == 0) & (lengths > 0), scale / lengths / lengths / term.rows, own)
             weights.append(own)
         return weights
@@ -163,26 +171,44 @@ class Scales:
 
     @cached_property
     def _seeds(self) -> list[Scalars]:
-        """The rows' own lengths. The entries of a loss share one, and no slack counts beyond the size of the point."""
-        rows, columns = self.known.units
+        """The rows' own lengths. The entries of a loss share one, and the slack of a remote bound is cut."""
         seeds = list(self.lengths)
-        largest = float(np.max(np.abs(self.point.x) / columns, initial=0.0))
         for i in self.costs:
             if np.ndim(self.terms[i].weight) == 0 and self.terms[i].rows:
                 seeds[i] = float(np.mean(seeds[i]))
-            largest = max(largest, float(np.max(seeds[i] * np.sqrt(rows[i]), initial=0.0)))
-        for magnitudes, weights in zip(self.magnitudes if self.program.change else (), rows, strict=False):
-            largest = max(largest, float(np.max(magnitudes * np.sqrt(weights), initial=0.0)))
-        for i, term in enumerate(self.terms):
-            if term.function.indicator:
-                seeds[i] = np.minimum(seeds[i], largest / np.sqrt(rows[i]))
+        if len(self.costs) < len(self.terms):
+            longest = self._longest_slack(seeds)
+            for i, term in enumerate(self.terms):
+                if term.function.indicator:
+                    seeds[i] = np.minimum(seeds[i], longest / self.known.row_factors[i])
         return seeds
+
+    def _longest_slack(self, seeds: list[Scalars]) -> float:
+        """In equilibrated units: the size of the point, or less if some lengths are clearly those of the model.
+
+        A slack as large as its row's summands may say only where the origin is, as that of `time >= 0` does. One as
+        small as the residuals may be on its way to zero. The longest of the others caps the rest.
+        """
+        factors = self.known.row_factors
+
+        def largest(sizes: Iterable[tuple[int, Scalars]]) -> float:
+            return max((float(np.max(size * factors[i], initial=0.0)) for i, size in sizes), default=0.0)
+
+        of_costs = largest((i, seeds[i]) for i in self.costs)
+        point_size = max(of_costs, largest(enumerate(self.magnitudes)))
+        error = largest((i, np.abs(residual)) for i, residual in self.point.primal_residuals.items())
+        slacks = ((i, seeds[i]) for i, term in enumerate(self.terms) if term.function.indicator)
+        telling = largest((i, slack * (slack < _REMOTE * self.magnitudes[i])) for i, slack in slacks)
+        telling = max(telling, of_costs)
+        if telling > _CLEAR * max(error, ROUNDING * point_size):
+            return min(point_size, telling / _REMOTE)
+        return point_size
 
     @cached_property
     def variable_lengths(self) -> Array | None:
         """L, or None if no row has a length. The mean is weighted by the squares of the equilibrated matrix."""
         rows, columns = self.known.units
-        sizes = [seed * np.sqrt(weights) for seed, weights in zip(self._seeds, rows, strict=True)]
+        sizes = [seed * factor for seed, factor in zip(self._seeds, self.known.row_factors, strict=True)]
         for _ in range(_SPREADING_ROUNDS):
             logs, shares = self._mean_logarithms(sizes)
             known = shares > 0
@@ -228,10 +254,13 @@ class Scales:
 
     @cached_property
     def dual_summands(self) -> Array:
-        """The size of what is summed in each entry of r."""
+        """The size of what is summed in each entry of r, counting a cost's slope anywhere within its lengths."""
         total = self.program.linear**2
-        for term, y in zip(self.terms, self.point.multipliers, strict=True):
-            total = total + column_sums(term, y * y)
+        for i, (term, y) in enumerate(zip(self.terms, self.point.multipliers, strict=True)):
+            size = np.abs(y)
+            if not term.function.indicator:
+                size = np.maximum(size, np.maximum(self.slopes(i), self.curvatures[i] * self.lengths[i]))
+            total = total + column_sums(term, size * size)
         return np.sqrt(total)
 
     @cached_property

@@ -101,6 +101,13 @@ def constants_of(term: Term) -> Array:
     return np.where(nearest < 1e19, nearest, 0.0)
 
 
+def anchored_offset(term: Term) -> Array:
+    """The argument at zero, measured from the nearest bound where the function has bounds."""
+    offset = filled(term.offset, term.rows)
+    bounds = term.function.nearest_bounds(offset)
+    return offset if bounds is None else offset - bounds
+
+
 def _row_units(term: Term, columns: Array, rough: bool) -> Array:
     squares = row_sums(term, 1 / columns) if rough else term.operator.squared_apply(1 / columns)
     return 1 / _usable(filled(term.function.spread(term.function.pool(squares)), term.rows))

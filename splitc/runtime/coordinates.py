@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from splitc.check.optimality import beyond_float64
+from splitc.check.scales import ROUNDING
 from splitc.check.snapping import Snapping
 from splitc.plan.coordinates import original_copy
 from splitc.plan.program import Program
@@ -25,7 +26,8 @@ def in_original_variables(ending: Ending, program: Program, tol: float) -> Endin
     loss = float(original.linear @ x) + original.constant - best.objective
     for term, z in zip(original.terms, copies, strict=True):
         loss += term.value(term.argument(x) if term.function.full_domain and (term.convex or term.smooth) else z)
-    if loss <= best.allowed_gap + 4 * abs(best.objective) * 2.0**-52:
+    allowed = max(best.allowed_gap, tol * best.objective_scale, ROUNDING * abs(best.objective))
+    if loss <= allowed:
         return Ending(PASSED, best)
-    share = loss / best.allowed_gap * tol if best.allowed_gap else 1.0
+    share = tol * loss / allowed if allowed else 1.0
     return Ending("iteration_limit", replace(best, gap=share, gap_proved=False, obstacle=beyond_float64(share)))

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from splitc.check.iterate import Iterate, ProxInput
+from splitc.check.optimality import OptimalityCheck
 from splitc.linalg.types import Array
 from splitc.model.evaluation import evaluate
 from splitc.model.expression import Block
@@ -15,7 +17,7 @@ from splitc.parallel import current_pool
 from splitc.plan.float_range import refusing_overflow
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
-from splitc.plan.program import Program
+from splitc.plan.program import Program, Term
 from splitc.plan.readout import Readout
 from splitc.plan.staged import StagedSplit
 from splitc.runtime.convex.run import RecentredRun
@@ -27,6 +29,9 @@ from splitc.runtime.messages import message_for, require_certificate
 from splitc.runtime.monitor import Listener, Monitor, Row
 from splitc.runtime.staged.run import StagedRun
 from splitc.runtime.threads import blas_threads
+
+_LIMITS = ("iteration_limit", "time_limit", "interrupted")
+_SHORT_STEP = 1e100  # a penalty at which a prox leaves a point of its domain where it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,10 +114,25 @@ def _iterate(plan: PlanData, warm: WarmStart | None, monitor: Monitor) -> tuple[
         with _checkpointed(convex, monitor, program):
             ending = convex.run()
         guarantee, warm = plan.certificate.guarantee, convex.warm_start(ending.best)
+    if ending.status in _LIMITS:
+        ending = _no_worse_than_start(ending, program, start, monitor.options.tol)
     if program.change is not None:
         ending = in_original_variables(ending, program, monitor.options.tol)
         warm = replace(warm, x=ending.best.x, stride=None)
     return ending, guarantee, warm
+
+
+def _no_worse_than_start(ending: Ending, program: Program, start: Array | None, tol: float) -> Ending:
+    """A feasible start that costs less is the best point so far."""
+    x = np.zeros(program.size) if start is None else start
+    arguments = [term.argument(x) for term in program.terms]
+    cost = program.constant + float(program.linear @ x) + sum(map(Term.value, program.terms, arguments))
+    if not cost < ending.best.objective:
+        return ending
+    probes = {i: ProxInput(arguments[i], _SHORT_STEP) for i, term in enumerate(program.terms) if not term.smooth}
+    first = OptimalityCheck(program, tol)(Iterate(x, probes))
+    better = first.primal <= tol < first.error and first.objective < ending.best.objective
+    return replace(ending, best=replace(first, obstacle=ending.best.obstacle)) if better else ending
 
 
 def _older_point(monitor: Monitor, start: Array | None) -> Array | None:

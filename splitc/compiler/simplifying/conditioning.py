@@ -6,8 +6,8 @@ factored as F = QR, and H the other columns that lie almost within their span,
 
     x_F = R^-1 (u_F - Q'H u_H - Q'b),        x_H = u_H.
 
-With one intercept this centres the columns and the target. With no penalties it is least squares by QR. The methods
-for nonconvex programs take one penalty for all rows, so for them the columns are also scaled, by powers of two.
+With one intercept this centres the columns and the target. With no penalties it is least squares by QR. Columns whose
+lengths still differ widely are then scaled, by powers of two, which rounds nothing.
 """
 
 import numpy as np
@@ -16,18 +16,21 @@ import scipy.sparse as sp
 from splitc.linalg.algebra import columns_of, has_columns, has_rows, rows_of, scaled, vstack
 from splitc.linalg.composite import Chain
 from splitc.linalg.matrices import Sparse
-from splitc.linalg.operator import Operator, filled
+from splitc.linalg.operator import Operator
 from splitc.linalg.pattern import column_counts, reached_columns
 from splitc.linalg.types import Array
 from splitc.plan.coordinates import changed
+from splitc.plan.equilibration import anchored_offset
 from splitc.plan.program import Program, Term
 
 _RAW_COLUMN, _RAW_TARGET = 1e-2, 1e-3  # the share of its length that lies outside the span of the free columns
+_OFF_CENTRE = 0.5  # once some column is raw, those with less than this share are centred too
 _DEPENDENT = 1e-14  # with a share below this, a column is a combination of the others but for rounding
-_UNEVEN = 100.0  # the ratio of two columns' lengths from which a nonconvex program is scaled
+_UNEVEN = 100.0  # the ratio of two columns' lengths from which they are scaled
 _FEWEST_ENTRIES = 3  # of a free column; those with fewer are slacks
 _MANY_COLUMNS = 64  # beyond this many, only the dense columns of a sparse matrix count as free
 _MOST_FLOPS, _MOST_ENTRIES = 3e10, 5e7  # of the QR factorisation
+_PROBES = 8  # random products that measure the columns of a matrix-free operator
 _SAMPLE_ROWS = 200  # beside twice the number of free columns, in a first look at a tall matrix
 
 
@@ -39,7 +42,7 @@ def conditioned(program: Program) -> Program | None:
         origin = projection.origin()
         if projection.has_raw_columns:
             basis, inverse = projection.basis()
-    if not program.convex and (scale := _column_scale(program, Sparse(basis))) is not None:
+    if (scale := _column_scale(program, Sparse(basis))) is not None:
         basis = sp.csr_array(basis @ sp.diags_array(scale))
         inverse = sp.csr_array(sp.diags_array(1 / scale) @ inverse)
     if basis is not identity:
@@ -77,7 +80,7 @@ def _free_columns(program: Program) -> tuple[Array, list[Term]]:
 def _raw_projection(data: list[Term], free: Array, size: int) -> "_Projection | None":
     weights = [_row_weights(term) for term in data]
     operator = vstack([scaled(term.operator, weight) for term, weight in zip(data, weights, strict=True)], size)
-    target = np.concatenate([weight * _constants(term) for term, weight in zip(data, weights, strict=True)])
+    target = np.concatenate([weight * anchored_offset(term) for term, weight in zip(data, weights, strict=True)])
     sample_size = _SAMPLE_ROWS + 2 * free.size
     if target.size > 2 * sample_size and has_rows(operator):
         rows = np.linspace(0, target.size - 1, sample_size).astype(int)
@@ -93,12 +96,6 @@ def _row_weights(term: Term) -> Array | float:
         return 1.0
     squares = term.operator.squared_apply(1 / np.where(term.column_squares > 0, term.column_squares, 1.0))
     return np.sqrt(np.divide(squares.mean(), squares, out=np.ones(term.rows), where=squares > 0))
-
-
-def _constants(term: Term) -> Array:
-    offset = filled(term.offset, term.rows)
-    bounded = term.function.indicator and term.function.separable
-    return offset - term.function.prox(offset, 0.0) if bounded else offset
 
 
 class _Projection:
@@ -120,8 +117,8 @@ class _Projection:
         self._rows = len(target)
 
         others = np.setdiff1d(reached_columns(operator), free)
-        self._raw, self._parts = _within_span(operator, others, q)
-        self.has_raw_columns = bool(self._raw.size or shares[:rank].min(initial=1.0) < _RAW_COLUMN)
+        self._raw, self._parts, rests = _within_span(operator, others, q)
+        self.has_raw_columns = bool(min(shares[:rank].min(initial=1.0), rests.min(initial=1.0)) < _RAW_COLUMN)
         self._target_part = q.T @ target
         rest = np.linalg.norm(target - q @ self._target_part)
         self.is_raw = self.has_raw_columns or bool(rank < self._rows and rest < _RAW_TARGET * np.linalg.norm(target))
@@ -146,31 +143,32 @@ class _Projection:
         return sp.csr_array((np.concatenate([rows[i, j], np.ones(others.size)]), places), (self._size,) * 2)
 
 
-def _within_span(operator: Operator, columns: Array, q: Array) -> tuple[Array, Array]:
-    """Those of the columns that lie almost, but not wholly, within the span of q; and their coefficients."""
+def _within_span(operator: Operator, columns: Array, q: Array) -> tuple[Array, Array, Array]:
+    """The columns that lie mostly, but not wholly, within the span of q, with their coefficients and shares."""
     if not columns.size or not q.size:
-        return columns[:0], np.zeros((q.shape[1], 0))
+        return columns[:0], np.zeros((q.shape[1], 0)), np.zeros(0)
     parts = np.array([operator.adjoint(vector)[columns] for vector in q.T])
     inside = np.sum(parts * parts, axis=0)
-    if not has_columns(operator):  # the squares are sampled, so the rest must be sampled by itself
-        signs = np.random.default_rng(0).choice((-1.0, 1.0), (_FEWEST_ENTRIES**2, len(q)))
+    if has_columns(operator):
+        rests = operator.squared_adjoint(np.ones(len(q)))[columns] - inside
+        cancelled = np.flatnonzero(rests < _RAW_COLUMN**2 * inside)
+        for chunk in np.array_split(cancelled, cancelled.size // _MANY_COLUMNS + 1):
+            rest = columns_of(operator, columns[chunk]).to_dense() - q @ parts[:, chunk]
+            rests[chunk] = np.sum(rest * rest, axis=0)
+    else:
+        signs = np.random.default_rng(0).choice((-1.0, 1.0), (_PROBES, len(q)))
         rests = np.mean([operator.adjoint(s - q @ (s @ q))[columns] ** 2 for s in signs], axis=0)
-        raw = (rests < _RAW_COLUMN**2 * inside) & (rests > _DEPENDENT**2 * inside)
-        return columns[raw], parts[:, raw]
-    squares = operator.squared_adjoint(np.ones(len(q)))[columns]
-    near = np.flatnonzero(squares - inside < _RAW_COLUMN**2 * squares)
-    rests = np.zeros(near.size)
-    for start in range(0, near.size, _MANY_COLUMNS):
-        chunk = near[start : start + _MANY_COLUMNS]
-        rest = columns_of(operator, columns[chunk]).to_dense() - q @ parts[:, chunk]
-        rests[start : start + chunk.size] = np.sum(rest * rest, axis=0)
-    raw = near[rests > _DEPENDENT**2 * squares[near]]
-    return columns[raw], parts[:, raw]
+    shares = np.sqrt(rests / (rests + inside))
+    near = (shares > _DEPENDENT) & (shares < _OFF_CENTRE)
+    return columns[near], parts[:, near], shares[near]
 
 
 def _column_scale(program: Program, basis: Sparse) -> Array | None:
-    """Factors that even out the columns of the smooth terms' data. Variables that one prox joins are left alone."""
-    data = [term for term in program.terms if term.smooth and term.function.separable and term.operator.picks is None]
+    """Factors that even out the columns of the objective's data. Variables that one prox joins are left alone."""
+    coupled = [term for term in program.terms if term.operator.picks is None]
+    if not all(has_columns(term.operator) for term in coupled):  # a stencil would lose its fast solve
+        return None
+    data = [term for term in coupled if not term.function.indicator]
     if not data:
         return None
     if basis.picks is None:
@@ -180,7 +178,7 @@ def _column_scale(program: Program, basis: Sparse) -> Array | None:
         squares = sum(term.column_squares for term in data)
     scalable = squares > 0
     for term in program.terms:
-        if not term.function.separable:
+        if not term.function.separable and term.operator.picks is not None:
             scalable[reached_columns(term.operator)] = False
     if not scalable.any() or squares[scalable].max() < _UNEVEN**2 * squares[scalable].min():
         return None

@@ -13,6 +13,7 @@ from splitc.linalg.types import Array, Scalars
 
 _CHUNK_ENTRIES = 1 << 18
 LEAST_PIVOT = 1e-10  # of its diagonal entry: below this, a Cholesky factor has too few digits left
+_LIFTS = 10.0 ** np.arange(-14, 3, 2)
 _RANK_TOLERANCE = 1e-15
 
 
@@ -24,9 +25,14 @@ class Cholesky:
 
         self._trsv, self._potrs = blas.dtrsv, lapack.dpotrs
         diagonal = matrix.diagonal().copy()
-        for lift in 10.0 ** np.arange(-14, 3, 2):
+        self.least_pivot = 1.0  # relative to its diagonal entry
+        for lift in _LIFTS:
             self._lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
             if not failed:
+                pivots = np.divide(
+                    self._lower.diagonal() ** 2, diagonal, out=np.ones(diagonal.size), where=diagonal > 0
+                )
+                self.least_pivot = float(pivots.min(initial=1.0)) if lift == _LIFTS[0] else 0.0
                 return
             np.fill_diagonal(matrix, diagonal * (1 + lift) + (diagonal <= 0))
         self._lower = np.full_like(matrix, np.nan)  # not finite: the run ends as diverged

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from splitc.linalg.matrices import along
-from splitc.linalg.solvers.dense import Cholesky, Gram, gram_seconds
+from splitc.linalg.operator import filled
+from splitc.linalg.solvers.dense import LEAST_PIVOT, Cholesky, Gram, gram_seconds
 from splitc.linalg.solvers.system import CALL, FLOP, READ, Cost, Solver, System, dense_hessian
 from splitc.linalg.types import Array, Scalars
+
+_LARGEST_QR = 3e7  # entries
 
 
 class NormalSolver(Solver):
@@ -88,8 +91,47 @@ class DenseCholesky(NormalSolver):
             matrix += gram(weights[i])
         matrix[np.diag_indices_from(matrix)] += self._small.diagonal(weights)
         self._cholesky = Cholesky(matrix)
+        self._q: Array | None = None
+        plain = self._shared is None and self.system.hessian is None and not self.system.uneven
+        entries = (self.system.coupling_height + self.system.size) * self.system.size
+        if plain and self._cholesky.least_pivot < LEAST_PIVOT and entries <= _LARGEST_QR:
+            self._factor_by_qr()
+
+    def _factor_by_qr(self) -> None:
+        """Forming K'WK squares the condition number. With sqrt(W) K = QR, the step is x = R^-1 Q' sqrt(W) target."""
+        system = self.system
+        self._roots = [np.sqrt(filled(self.weights[i], system.operators[i].shape[0])) for i in system.coupling]
+        self._diagonal_root = np.sqrt(system.diagonal(self.weights))
+        pairs = zip(self._roots, system.coupling, strict=True)
+        blocks = [root[:, None] * system.operators[i].to_dense() for root, i in pairs]
+        self._q, self._r = np.linalg.qr(np.vstack([*blocks, np.diag(self._diagonal_root)]))
+
+    def load(self, linear: Array, fixed_targets: Sequence[Array]) -> None:
+        super().load(linear, fixed_targets)
+        self._linear = linear
+        self._fixed_targets = fixed_targets
+
+    def solve(self, target: Array, image: Array) -> Array:
+        if self._q is None:
+            return super().solve(target, image)
+        from scipy.linalg import solve_triangular
+
+        system = self.system
+        targets = [*(target[rows] for rows in self.rows), *self._fixed_targets]
+        separate = sum((system.operators[i].adjoint(self.weights[i] * targets[i]) for i in system.separate), 0.0)
+        stacked = [root * targets[i] for root, i in zip(self._roots, system.coupling, strict=True)]
+        stacked.append(separate / np.where(self._diagonal_root > 0, self._diagonal_root, 1.0))
+        rhs = np.concatenate(stacked) @ self._q - solve_triangular(self._r, self._linear, "T", check_finite=False)
+        x = solve_triangular(self._r, rhs, check_finite=False)
+        for operator, rows in zip(system.operators, self.rows, strict=False):
+            image[rows] = operator.apply(x)
+        return x
 
     def invert(self, rhs: Array) -> Array:
         if self._shared:
             return along(self._cholesky.solve, rhs, self._shared.count, self._shared.axis)
+        if self._q is not None:
+            from scipy.linalg import cho_solve
+
+            return cho_solve((self._r, False), rhs, check_finite=False)
         return self._cholesky.solve(rhs)

@@ -11,12 +11,16 @@ import numpy as np
 
 from splitc.check.iterate import KKTResiduals
 from splitc.linalg.operator import filled
-from splitc.plan.equilibration import constants_of
+from splitc.linalg.types import Array
+from splitc.plan.equilibration import anchored_offset, constants_of
 from splitc.plan.program import Program
 
 RECENTRE = "recentre"
 MOST_RECENTRINGS = 4
 _FAR = 1e4  # how much smaller the constants must become
+_DENSE_ENTRIES, _DENSE_FLOPS = 1e5, 1e7  # of a least-squares problem that takes about a millisecond
+_LARGE_CONSTANT = 1e3  # below this, a far origin is left to the iteration to find
+_NOISE = 1e-14
 _NEARLY_ROUNDING = 1e9  # the same, where the rows have no lengths and only their residuals are left
 
 
@@ -37,3 +41,20 @@ def is_far_from_origin(program: Program, near: KKTResiduals) -> bool:
     if by_length:
         return math.exp(np.mean(np.log(by_length))) < 1 / _FAR
     return bool(by_residual) and max(by_residual) < 1 / _NEARLY_ROUNDING
+
+
+def least_squares_origin(program: Program) -> Array | None:
+    """The point that brings all rows of a small program nearest to their anchors, if they are then far nearer."""
+    terms = program.terms
+    height = sum(term.rows for term in terms)
+    if not program.size < height <= _DENSE_ENTRIES / program.size or height * program.size**2 > _DENSE_FLOPS:
+        return None
+    norms = np.sqrt(np.concatenate([term.row_squares for term in terms]))
+    weights = np.divide(1.0, norms, out=np.zeros(height), where=norms > 0)
+    target = -weights * np.concatenate([anchored_offset(term) for term in terms])
+    if not np.abs(target).max() > _LARGE_CONSTANT:
+        return None
+    matrix = weights[:, None] * np.vstack([term.operator.to_dense() for term in terms])
+    origin = np.linalg.lstsq(matrix, target)[0]
+    share = np.linalg.norm(matrix @ origin - target) / np.linalg.norm(target)
+    return origin if _NOISE < share < 1 / _FAR else None

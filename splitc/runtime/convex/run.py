@@ -20,7 +20,7 @@ from splitc.runtime.convex.finish.newton import Polish, SemismoothNewton
 from splitc.runtime.convex.finish.rows import Rows
 from splitc.runtime.convex.finish.screening import Screened
 from splitc.runtime.convex.judge import Judge
-from splitc.runtime.convex.recentring import MOST_RECENTRINGS, RECENTRE
+from splitc.runtime.convex.recentring import MOST_RECENTRINGS, RECENTRE, least_squares_origin
 from splitc.runtime.convex.two_block import TwoBlock, WarmStart
 from splitc.runtime.coordinates import in_original_variables
 from splitc.runtime.iteration import Iteration
@@ -184,6 +184,7 @@ class RecentredRun:
         self._origin: Array | None = None
         self._count = 0
         self._run = ConvexRun(split, start, monitor)
+        self._cold = monitor.options.tuning == "safeguarded" and start.multipliers is None and not start.x.any()
 
     def state(self) -> State:
         return self._run.state() | {"origin": self._origin, "recentrings": self._count}
@@ -193,8 +194,11 @@ class RecentredRun:
             self._recentre(shaped_like(state["origin"], self._split.program.linear), None)
             self._count = int(state["recentrings"])
         self._run.restore(state)
+        self._cold = False
 
     def run(self) -> Ending:
+        if self._cold and (origin := least_squares_origin(self._split.program)) is not None:
+            self._recentre(origin, None)
         while True:
             self._run.may_recentre = self._monitor.options.tuning == "safeguarded" and self._count < MOST_RECENTRINGS
             ending = self._run.run()

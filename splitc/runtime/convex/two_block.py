@@ -25,6 +25,7 @@ from splitc.runtime.state import State, attributes, set_attributes, shaped_like
 from splitc.runtime.threads import sharing_blas
 
 _RELAXATION = 1.6
+_WARM_DRIFT = 100.0  # how far a warm start's penalties may lie from those of the first solve
 _LOPSIDED = 300.0
 _FIRST_SHARDED_CHANGE = 25  # iterations; the workers' curvatures give a better penalty than early moves do
 _ANDERSON_ENTRIES = 1.3e7  # the most numbers that the acceleration may hold
@@ -40,6 +41,7 @@ class WarmStart:
     weights: dict[int, Scalars] | None = None
     solver: Solver | None = None
     program: Program | None = None  # that it came from, if its arrays are known to be unchanged
+    anchors: dict[int, Scalars] | None = None  # the penalties with which the first of a chain of solves ended
     stride: Array | None = None  # how the point moved in the solve that gave it, as along a path
 
 
@@ -74,6 +76,7 @@ class TwoBlock(Iteration):
 
     def _prepare_solver(self, options: Options, start: WarmStart) -> None:
         split, known = self.split, start.solver
+        self._anchors: dict[int, Scalars] | None = None
         reusable = known is not None and identical(known.system, split.system) and (start.program or known.fits())
         if self._absorbed is not None:
             self.solver: Solver = ProxSolver(split.system, split.program.terms[self._absorbed])
@@ -82,7 +85,9 @@ class TwoBlock(Iteration):
         if options.tuning == "manual" and options.rho:
             weights: list[Scalars] = [options.rho] * len(split.copied)
         elif start.weights is not None and tuple(start.weights) == split.copied and not options.rho:
-            weights = list(start.weights.values())
+            self._anchors = start.anchors or start.weights
+            pairs = zip(start.weights.values(), self._anchors.values(), strict=True)
+            weights = [np.clip(own, anchor / _WARM_DRIFT, anchor * _WARM_DRIFT) for own, anchor in pairs]
         else:
             weights = starting_weights(split, self.solver)
             if options.rho and weights:
@@ -244,4 +249,6 @@ class TwoBlock(Iteration):
 
     def warm_start(self, x: Array, multipliers: list[Array]) -> WarmStart:
         weights = dict(zip(self.split.copied, self.weights, strict=True))
-        return WarmStart(x, multipliers, weights, self.solver if self._absorbed is None else None)
+        return WarmStart(
+            x, multipliers, weights, self.solver if self._absorbed is None else None, anchors=self._anchors
+        )
