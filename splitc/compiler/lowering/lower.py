@@ -20,6 +20,7 @@ from splitc.atoms.base import Function
 from splitc.compiler.lowering.affine import Affine, AffineReader, stacked
 from splitc.compiler.lowering.composite import is_smooth, smooth_summand
 from splitc.compiler.lowering.direct_sets import LARGEST_STACKED_CONE, as_direct_set, batches
+from splitc.compiler.lowering.rounding_rows import without_rounding_rows
 from splitc.compiler.lowering.summands import WORTH_STACKING, batched, summands
 from splitc.compiler.naming import constraint_label, listed, term_label
 from splitc.errors import Location, ModelError, SplitcError
@@ -114,18 +115,21 @@ class _Lowering:
     def _constraint(self, batch: Batch, duals: Array) -> Draft:
         first = batch.members[0]
         try:
-            function, argument, owners = self._set_of(first, batch.expression, duals)
+            function, argument, owners = self._set_of(batch, duals)
         except SplitcError as error:
             raise error.at(first.location) from None
         label = constraint_label(first, batch.expression, len(batch.members))
         return Draft(function, argument, label, first.location, owners=owners)
 
-    def _set_of(self, rule: Constraint, expression: Expression, duals: Array) -> tuple[Function, Affine, Owners]:
-        side = self.read(expression)
+    def _set_of(self, batch: Batch, duals: Array) -> tuple[Function, Affine, Owners]:
+        rule = batch.members[0]
+        side = self.read(batch.expression)
         if side.nonlinear:
             if found := as_direct_set(side, rule.relation, self.read, duals):
                 return found
             raise Nested
+        if rule.relation in (Relation.NONPOSITIVE, Relation.ZERO):
+            side = without_rounding_rows(side, batch, self.read)
         if rule.relation is Relation.NONPOSITIVE:
             return Box((side.size,), -np.inf, 0.0 - side.offset), Affine(side.size, side.parts), Owners.both(duals)
         if rule.relation is Relation.ZERO:

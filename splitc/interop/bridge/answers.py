@@ -11,6 +11,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions import Complex2Real, EvalParams
 from cvxpy.reductions.solution import Solution
 
+from splitc.interop.bridge.complex_rows import without_rounding_parts
 from splitc.linalg.types import Array
 
 NAME = "splitc"
@@ -32,6 +33,7 @@ def solve_by_real_parts(problem: Any, solve: Callable[[Any], object]) -> None:
     """Solve a complex problem as the real one that cvxpy reduces it to."""
     reduction = Complex2Real()
     real, inverse = reduction.apply(EvalParams().apply(problem)[0])
+    real = without_rounding_parts(real, inverse.real2imag)
     solve(real)
     found = real.solution
     found.dual_vars = defaultdict(lambda: None, found.dual_vars)
