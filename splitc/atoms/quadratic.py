@@ -17,6 +17,9 @@ from splitc.linalg.types import Array, Scalars
 SYMMETRY_TOLERANCE = 1e-8  # relative to the largest entry
 CONVEXITY_TOLERANCE = 1e-9  # relative to each diagonal entry, so that a large block cannot hide a small concave one
 ROUNDING = 1e-14  # relative to the largest absolute row sum
+_MIXED_UNITS = 1e8  # from this ratio of diagonal entries on, the small eigenvalues of Q have lost half of their digits
+_SAME_UNIT = 0.01  # diagonal entries above this share of the largest are scaled alike
+_LIKE_SIZE = 1e-3  # the rounding errors in one row are at least this share of their sum
 
 # Up to these orders the eigenvalues are computed; beyond them, only bounded.
 _DENSE_SPECTRUM_ORDER = 1500
@@ -27,7 +30,8 @@ _SPARSE_SPECTRUM_ORDER = 300
 class QuadForm(Function):
     """v'Qv, for a dense or scipy sparse Q.
 
-    It counts as convex if Q + CONVEXITY_TOLERANCE diag(Q) + ROUNDING |Q| I is positive definite.
+    It counts as convex if, scaled to a unit diagonal, it has no eigenvalue below -CONVEXITY_TOLERANCE. So the units of
+    the entries of v do not matter.
     """
 
     Q: Any
@@ -75,7 +79,7 @@ class QuadForm(Function):
             return v.copy()
         if not self.convex and weight * self.curvature[0] <= -2:
             raise ModelError("quad_form: with an indefinite matrix, the prox does not exist at this step")
-        if self._dense:
+        if self._dense and not (self._mixed_units and self.convex):
             eigenvalues, vectors = self._eigensystem
             return vectors @ ((v @ vectors) / (1 + weight * eigenvalues))
         cached = self.__dict__.get("_last_factor")
@@ -88,8 +92,8 @@ class QuadForm(Function):
         if self.assume_convex:
             return True
         diagonal = self.Q.diagonal()
-        shift = CONVEXITY_TOLERANCE * np.abs(diagonal) + ROUNDING * self._row_sums.max()
-        if np.any(diagonal + shift < 0):
+        shift = CONVEXITY_TOLERANCE * np.abs(diagonal) + np.where(self._zero_rows, ROUNDING * self._row_sums.max(), 0.0)
+        if np.any((diagonal <= 0) & ~self._zero_rows):
             return False
         if np.all(2 * diagonal + shift >= self._row_sums):
             return True
@@ -118,6 +122,8 @@ class QuadForm(Function):
             low, high = max(low, least), min(high, most)
         if self.convex:
             low, high = max(low, 0.0), max(high, 0.0)
+            if self._mixed_units and not self._zero_rows.any():  # the scaled form keeps the small eigenvalues' digits
+                low = max(low, self._unit_form.curvature[0] / 2 * diagonal.min())
         return 2 * float(low), 2 * float(high)
 
     @property
@@ -135,17 +141,16 @@ class QuadForm(Function):
         return self.curvature[0] > 0
 
     def recession(self, d: Array) -> tuple[Array, Scalars]:
-        scale = self._row_sums.max()
-        if scale == 0:
-            return d.copy(), 0.0
-        if self.convex:
-            # A prox with a very long step keeps the null space and all but removes the rest.
-            direction = d
-            for _ in range(3):
-                direction = self.prox(direction, 1e9 / scale)
-            if np.all(np.abs(self.Q @ direction) <= 100 * ROUNDING * self._row_sums * np.abs(direction).max()):
-                return direction, 0.0
-        return super().recession(d)
+        free = np.where(self._zero_rows, d, 0.0)
+        if not self.convex or self._zero_rows.all():
+            return free, 0.0
+        form = self._unit_form
+        direction = np.where(self._zero_rows, 0.0, d * self._units)
+        for _ in range(3):  # a prox with a very long step keeps the null space and all but removes the rest
+            direction = form.prox(direction, 1e9 / form._row_sums.max())
+        if np.all(np.abs(form.Q @ direction) <= 100 * ROUNDING * form._row_sums * np.abs(direction).max()):
+            return np.where(self._zero_rows, d, direction / self._units), 0.0
+        return free, 0.0
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.quad_form(flat(cp, argument), self.Q, assume_PSD=self.convex)
@@ -159,13 +164,48 @@ class QuadForm(Function):
         return abs(self.Q).sum(axis=1)
 
     @cached_property
+    def _zero_rows(self) -> Array:
+        """The rows that are zero, or hold only the rounding errors of the large rows, as those of a projector may.
+
+        Such errors are of one size across the row. In small units, the diagonal entry is far below those that join the
+        row to a large one, or nothing joins it to one.
+        """
+        sums = self._row_sums
+        small = sums <= ROUNDING * sums.max()
+        if not sums[small].any():
+            return small
+        diagonal = np.abs(self.Q.diagonal())
+        joined = abs(self.Q) @ (sums >= _LIKE_SIZE * sums.max()).astype(float)
+        return small & (joined >= _LIKE_SIZE * sums) & ((diagonal == 0) | (diagonal >= _LIKE_SIZE * sums))
+
+    @cached_property
+    def _units(self) -> Array:
+        """The roots of the diagonal. Like entries share one, so that projections stay orthogonal."""
+        diagonal = np.abs(self.Q.diagonal())
+        largest = diagonal.max() or 1.0
+        return np.sqrt(
+            np.where(self._zero_rows | (diagonal == 0) | (diagonal > _SAME_UNIT * largest), largest, diagonal)
+        )
+
+    @cached_property
+    def _mixed_units(self) -> bool:
+        diagonal = self.Q.diagonal()[~self._zero_rows]
+        return bool(diagonal.size and diagonal.max() > _MIXED_UNITS * diagonal.min() > 0)
+
+    @cached_property
+    def _unit_form(self) -> "QuadForm":
+        """A convex form, scaled to a diagonal near 1."""
+        scale = np.where(self._zero_rows, 0.0, 1 / self._units)
+        return QuadForm(self.shape, self.Q * scale * scale[:, None], assume_convex=True)
+
+    @cached_property
     def _eigensystem(self) -> tuple[Array, Array]:
         eigenvalues, vectors = np.linalg.eigh(self.Q)
         return (np.maximum(eigenvalues, 0.0) if self.convex else eigenvalues), vectors
 
     def _factor_shifted(self, shift: Array) -> Any:
-        """The sparse LDL factorisation of Q + diag(shift)."""
+        """The sparse LDL factorisation of Q + diag(shift). Unlike eigenvectors, it is as exact in any units."""
         import qdldl
-        from scipy.sparse import csc_matrix, diags_array
+        from scipy.sparse import csc_array, csc_matrix, diags_array
 
-        return qdldl.Solver(csc_matrix(self.Q + diags_array(shift)))
+        return qdldl.Solver(csc_matrix(csc_array(self.Q) + diags_array(shift)))

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.atoms import Abs, Neg, Norm2, Pos, QuadForm, Square, SquaredPos
+from splitc.atoms.quadratic import CONVEXITY_TOLERANCE
 from splitc.data.memory import require_memory
 from splitc.linalg.matrices import Dense, Diagonal, Sparse
 from splitc.linalg.operator import Operator, compact, identical
@@ -14,6 +15,7 @@ from splitc.model.constants import Value, as_constant
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
 from splitc.model.nodes import negated, reshaped, scaled, summed
 
+_ASSUMED_ZERO = 1e-10  # cvxpy takes an eigenvalue down to minus this for zero
 _MOST_FACTORS = 6
 _MOST_COMPARED_NODES = 64
 
@@ -44,6 +46,8 @@ def quadratic_form(x: Expression, matrix: Value, assume_convex: bool = False) ->
         matrix = as_constant((matrix + matrix.T) / 2)
     diagonal = matrix.diagonal()
     if (matrix.count_nonzero() if sparse else np.count_nonzero(matrix)) == np.count_nonzero(diagonal):
+        if assume_convex and diagonal.min() >= -max(_ASSUMED_ZERO, CONVEXITY_TOLERANCE * diagonal.max()):
+            diagonal = np.maximum(diagonal, 0.0)
         return summed(scaled(squared(x), compact(diagonal)))
     if not assume_convex and diagonal.max() <= 0 and (opposite := QuadForm((x.size,), -matrix, False)).convex:
         return negated(Apply(opposite, x, ()))
