@@ -257,10 +257,13 @@ def as_operator(matrix: Any) -> Matrix:
 
 
 def _by_column(product: Any, x: Array, height: int) -> Array:
-    """Callbacks get plain vectors: one such as `lambda x: d * x` would broadcast SciPy's n-by-1 columns."""
+    """Callbacks get plain vectors: one such as `lambda x: d * x` would broadcast SciPy's n-by-1 columns.
+
+    Both vectors are copied, since a callback may write into its argument, or return the same array each time.
+    """
     if x.ndim == 1:
-        return np.asarray(product(x), dtype=float).reshape(height)
-    return np.array([product(column) for column in np.ascontiguousarray(x.T)], float).reshape(x.shape[1], height).T
+        return np.array(np.real(product(x.copy())), dtype=float).reshape(height)
+    return np.array([_by_column(product, column, height) for column in x.T]).reshape(x.shape[1], height).T
 
 
 def _squared_product(matrix: Array, v: Array) -> Array:

@@ -27,6 +27,18 @@ def with_call_site(function: Callable[..., Value]) -> Callable[..., Value]:
     return call
 
 
+def python_caller() -> Location | None:
+    """The user's line that is building an expression. None if splitc is, as for a model file, which has its own."""
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("splitc.model."):
+        frame = frame.f_back
+    if frame.f_globals.get("__name__", "").startswith("splitc."):
+        return None
+    file, line = frame.f_code.co_filename, frame.f_lineno
+    text = linecache.getline(file, line).rstrip()
+    return Location(file, line, len(text) - len(text.lstrip()) + 1, text)
+
+
 @lru_cache(maxsize=1024)
 def _location(file: str, line: int, text: str, name: str) -> Location:
     start = text.find(f"{name}(") if text.count(f"{name}(") == 1 else len(text) - len(text.lstrip())

@@ -15,7 +15,6 @@ from splitc.model.constants import (
     STAR_HINT,
     Value,
     as_constant,
-    as_dense,
     can_multiply,
     common_shape,
     is_mask,
@@ -24,6 +23,7 @@ from splitc.model.constants import (
 from splitc.model.expression import Block, Constant, Expression, Linear, Product
 from splitc.model.labels import as_its_operands, labels_of
 from splitc.model.nodes import along_axis, as_operand, broadcast, densified, per_entry, reshaped, scaled
+from splitc.model.operator_checks import check_operator
 from splitc.model.parameter import deferrable
 from splitc.model.quadratic import inner_product_as_form, product_as_square
 
@@ -133,6 +133,8 @@ def _hint(left: Value, right: Value) -> str:
 
 def _as_rows(constant: Value) -> Matrix:
     require_finite(constant, "a coefficient")
+    if is_matrix_free(constant):
+        check_operator(constant)
     if len(constant.shape) == 2:
         return Sparse(constant) if type(constant) is sp.csr_array else as_operator(constant)
     # The rows of a sparse matrix arrive dense, and a loop over them must not keep them so.
@@ -147,9 +149,9 @@ def _constant_matmul(left: Value, right: Value) -> Value:
         with np.errstate(all="ignore"):
             return left @ right
     if isinstance(right, np.ndarray):
-        return as_dense(left @ right)
+        return _as_rows(left).apply(right)
     if isinstance(left, np.ndarray):
-        return as_dense(right.T @ left.T).T
+        return _as_rows(right).adjoint(left.T).T
     from scipy.sparse.linalg import aslinearoperator
 
     return aslinearoperator(left) @ aslinearoperator(right)
