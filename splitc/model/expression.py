@@ -48,6 +48,17 @@ def _relation(method: Callable[..., Any]) -> Callable[["Expression", Value], "Co
     return method
 
 
+class _UfuncHook:
+    """NumPy's ufuncs look for the hook on the class. Masked arrays look on the instance, and give way only to None."""
+
+    def __get__(self, instance: object, owner: type) -> Callable[..., Any] | None:
+        return self._call if instance is None else None
+
+    @staticmethod
+    def _call(expression: "Expression", ufunc: np.ufunc, method: str, *inputs: Value, **keywords: Value) -> Value:
+        return _late("numpy_functions", "call_ufunc")(ufunc, method, inputs, keywords)
+
+
 class Expression:
     """An array of at most two dimensions that depends on blocks. Its entries are ordered row by row."""
 
@@ -56,7 +67,7 @@ class Expression:
     known_signature: int | None = None  # remembered by `stacking.signature`
 
     # With these, an array or a table on the left of an operator leaves the operation to the expression.
-    __array_ufunc__ = None
+    __array_ufunc__ = _UfuncHook()
     __array_priority__ = 100
     __pandas_priority__ = 5000
 
@@ -124,6 +135,9 @@ class Expression:
 
     def __bool__(self) -> NoReturn:
         raise ModelError("an expression is neither true nor false", hint=TRUTH_HINT)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Value:
+        return _late("numpy_functions", "call_function")(function, arguments, keywords)
 
     # There is no __len__: NumPy would take the expression for a list, and SciPy would then not defer to it.
     def __iter__(self) -> Iterator[Any]:
