@@ -30,6 +30,7 @@ class Survey:
         self._kinds: dict[int, int] = {}
         self._checked: set[tuple[int, int]] = set()
         self._walk([problem.objective.args[0], *(side for rule in problem.constraints for side in rule.args)])
+        self.parametric |= any(map(_holds_expressions, problem.constraints))  # as a power cone holds its exponent
 
     def require_dcp(self) -> None:
         """cvxpy's own test recurses and finds eigenvalues, so it is asked only about what this one does not pass."""
@@ -52,6 +53,7 @@ class Survey:
                 kinds[id(node)] = _AFFINE if isinstance(node, cp.Variable) else _CONSTANT
             elif type(node) in SEALED:
                 self._note([*node.variables(), *node.parameters()])
+                self.parametric = True  # cvxpy does not list the parameters of all that these hold
                 kinds[id(node)] = _CURVED
             elif missing := [argument for argument in node.args if id(argument) not in kinds]:
                 pending += reversed(missing)
@@ -59,7 +61,7 @@ class Survey:
                 below = [kinds[id(argument)] for argument in node.args]
                 kinds[id(node)] = max(below) if not any(below) or _is_linear(node, below) else _CURVED
                 if not isinstance(node, AffAtom):  # a threshold or an exponent is not among the arguments
-                    self.parametric |= any(isinstance(item, cp.Expression) for item in node.get_data() or ())
+                    self.parametric |= _holds_expressions(node)
 
     def _note(self, leaves: Iterable[Any]) -> None:
         for leaf in leaves:
@@ -83,6 +85,11 @@ class Survey:
                 if self._kinds[id(argument)] == _CURVED:
                     pending.append((argument, sign if node.is_incr(number) else -sign if node.is_decr(number) else 0))
         return True
+
+
+def _holds_expressions(part: Any) -> bool:
+    """Whether an atom or a constraint has expressions beside its arguments."""
+    return any(isinstance(item, cp.Expression) for item in part.get_data() or ())
 
 
 def _is_linear(node: Any, below: list[int]) -> bool:
