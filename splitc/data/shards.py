@@ -90,6 +90,10 @@ class Chunk:
 
     def entries(self, *computed: Any) -> Array:
         value = computed[0] if computed else self.near.compute()
+        if np.any(getattr(value, "mask", False)):
+            row, column = np.argwhere(value.mask)[0]
+            hint = "dask.array.ma.filled(A, 0) replaces missing values"
+            raise DataError(f"{self.name}: row {row + 1}, column {column + 1} is masked", hint=hint)
         return _finite(np.asarray(value.toarray() if sp.issparse(value) else value, dtype=float), self.name)
 
 

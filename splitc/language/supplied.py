@@ -19,6 +19,7 @@ from splitc.language.symbols import Symbols
 from splitc.language.values import BUILT_IN_CONSTANTS, Value, plain, python_scalar
 from splitc.linalg.operator import identical
 from splitc.model import arithmetic
+from splitc.model.constants import refuse_nan
 
 
 def load_options(default: syntax.Formula | None, formulas: FormulaCompiler) -> dict[str, Evaluator]:
@@ -92,6 +93,7 @@ def _converted(given: Value) -> Value:
         return given
     constant = arithmetic.as_constant(given)
     if isinstance(constant, np.ndarray) and np.asarray(given).dtype == bool:
+        refuse_nan(constant, "this mask")  # its own masked entries
         return np.asarray(given)  # as an index, a mask is not the same as its zeros and ones
     return python_scalar(constant)
 

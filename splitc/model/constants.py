@@ -23,6 +23,8 @@ def as_constant(value: Value) -> Value:
     """A float64 array of at most two dimensions, a CSR array or a matrix-free operator. Copies only to convert."""
     if type(value) is float or type(value) is np.float64 or (type(value) is int and abs(value) < _LARGEST_INTEGER):
         return np.array(value, dtype=float)
+    if isinstance(value, list | tuple) and value and _is_vector(value[0]):  # stacking the rows would drop their masks
+        value = [as_constant(row) if _is_vector(row) else row for row in value]
     if type(value) is np.ndarray or isinstance(value, int | np.generic | list | tuple):
         return _as_floats(value)
     if sp.issparse(value):
@@ -33,11 +35,17 @@ def as_constant(value: Value) -> Value:
     if is_matrix_free(value):
         _require_real_matrix(value)
         return value
+    if type(value).__module__.startswith("dask.array"):  # converting it would drop the masks of its chunks
+        return as_constant(value.compute())
     if isinstance(value, np.ndarray) and hasattr(value, "mask"):  # a masked entry is missing, whatever it holds
         return np.where(value.mask, np.nan, _as_floats(value))
     if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):  # a data frame
         return labelled(_as_floats(value).view(), tuple(value.columns))
     return _as_floats(value)
+
+
+def _is_vector(value: Value) -> bool:
+    return getattr(value, "ndim", 0) == 1 and hasattr(value, "dtype")
 
 
 def _as_floats(value: Value) -> Array:
