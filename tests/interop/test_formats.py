@@ -159,3 +159,13 @@ def test_no_cut_of_a_file_gives_another_kind_of_error(written, text, name):
 def test_there_are_no_params(written):
     with pytest.raises(SplitcError, match="no data or param named 'lam'"):
         sc.load(written(LP), params={"lam": 1})
+
+
+@pytest.mark.parametrize(
+    ("comment", "section", "best"),
+    [("*SENSE:Maximize", "", 12), ("*SENSE:Minimize", "", 0), ("*SENSE:Maximize", "OBJSENSE\n MIN\n", 0)],
+)
+def test_pulp_gives_the_sense_in_a_comment(tmp_path, comment, section, best):
+    rest = "ROWS\n N gain\n L wood\nCOLUMNS\n tables gain 3 wood 2\nRHS\n RHS wood 8\nENDATA\n"
+    (tmp_path / "shop.mps").write_text(f"{comment}\nNAME shop\n{section}{rest}")
+    assert sc.load(tmp_path / "shop.mps").solve().objective == pytest.approx(best, abs=1e-3)

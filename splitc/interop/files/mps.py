@@ -90,6 +90,7 @@ class _Reader:
         }
         for line in self.lines:
             if line[0] == "*":
+                self._comment(line)
                 continue
             if not line[0].isspace():
                 word, *rest = line.split()
@@ -118,6 +119,12 @@ class _Reader:
             self.hessian_section = section
         elif rest and section != "NAME":
             (self._objective_name if section == "OBJNAME" else self._sense)(rest)
+
+    def _comment(self, line: str) -> None:
+        """PuLP gives the sense only in a comment at the top. An OBJSENSE section comes later, and so overrules it."""
+        key, _, word = "".join(line.upper().split()).partition(":")
+        if key == "*SENSE" and word in _SENSES and self.section in ("", "NAME"):
+            self.maximize = _SENSES[word]
 
     def _sense(self, words: list[str]) -> None:
         if (word := " ".join(words).upper()) not in _SENSES:
