@@ -6,6 +6,8 @@ The general bound also covers many blocks, any B and proximal terms. The potenti
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from splitc.compiler.certifying.assumptions import lipschitz_gradients
 from splitc.compiler.certifying.bold import penalties_for, typical_curvature
 from splitc.compiler.certifying.facts import Facts
@@ -22,13 +24,16 @@ from splitc.compiler.methods.base import (
     least_penalty,
     refusal,
 )
+from splitc.linalg.types import Array
 from splitc.plan.certificate import Assumption
 from splitc.plan.form import Local
 from splitc.plan.options import number
+from splitc.plan.program import Term
 from splitc.plan.staged import STRICTLY, Penalties, Scaling, StagedSplit, Step
 
 _SOURCE = "Guo, Han and Wu 2018"
 _SLIGHT = 1e-3  # of the coupling's stiffness: a proximal term that the theorem needs only to be positive
+_SAME_WEIGHT = 1e-12  # relative: weights that differ by no more than rounding
 _WHOLE_SEQUENCE = "the whole sequence converges, if L has the Kurdyka-Lojasiewicz property (taken as given)"
 
 Condition = Callable[[float], bool]
@@ -137,12 +142,27 @@ def _printed_bound(last: LastBlock, steps: list[Step], tau: float) -> float | No
 
 
 def _one_prox(facts: Facts, whole: Local) -> Proposal:
-    """With nothing to couple, a term and the squares on its block have one exact, global prox."""
+    """With nothing to couple, the step is one prox. It absorbs the squares on its block if they weigh alike."""
     curvature = typical_curvature(facts.form)
     weight = Scaling(0.0 if curvature.all() else 1e-6 * (curvature.max() or abs(facts.form.program.linear).max() or 1))
-    assumptions = [Assumption("exact_steps", True, "nothing couples the entries, so the step is one global prox")]
+    detail = "nothing couples the entries, so the step is one global prox"
+    if uneven := [term for term in whole.proxed if not _weighs_evenly(term, curvature[whole.indices])]:
+        detail = (
+            f"the entries of '{uneven[0].label}' have unequal weights, so each step is a proximal gradient step at the "
+            "largest weight; it lowers the objective, but need not reach the least"
+        )
+    elif not curvature.all():
+        detail = "nothing couples the entries, so each step is one prox, with a small proximal term"
+    assumptions = [Assumption("exact_steps", True, detail)]
     verdict = concluded(facts, assumptions, {"rho": 0.0}, ("every limit point is stationary",), f"{_SOURCE}, {DERIVED}")
     return Proposal(verdict, StagedSplit(facts.form, ((Step(whole, weight, weight),),), Penalties(1.0, 0.0)))
+
+
+def _weighs_evenly(term: Term, curvature: Array) -> bool:
+    """A prox has one step for each piece, so it absorbs only squares that are equal across a piece."""
+    assert term.direct is not None
+    own = curvature[term.direct.entries] / term.direct.scale**2
+    return bool(np.allclose(own, term.function.spread(term.function.pool(own)), rtol=_SAME_WEIGHT, atol=0))
 
 
 METHOD = Method(
