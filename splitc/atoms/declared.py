@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from splitc.atoms.base import Elementwise
-from splitc.atoms.declared_cells import Cells, Piece, local_minimiser
+from splitc.atoms.declared_cells import Cells, Piece, local_minimiser, outward_slopes
 from splitc.atoms.formula import evaluate
 from splitc.errors import ModelError
 from splitc.linalg.operator import compact, filled, picked
@@ -74,6 +75,8 @@ class Declared(Elementwise):
 
     @np.errstate(all="ignore")
     def prox(self, v: Array, step: Scalars) -> Array:
+        if self.curvature[1] <= 0 and np.min(step) < 0:  # a concave function that is maximised
+            return self._opposite.prox(v, -step)
         if not self.has_prox:
             raise NotImplementedError
         positive = np.where(step > 0, step, 1.0) + np.zeros(v.shape)
@@ -96,7 +99,7 @@ class Declared(Elementwise):
         if not self.differentiable:
             for point, _ in self._breakpoints():
                 slope[z == point] = 0.0
-        return np.where(step > 0, slope, 1.0)
+        return np.where(step != 0, slope, 1.0)
 
     @property
     def curvature(self) -> tuple[float, float]:
@@ -125,6 +128,30 @@ class Declared(Elementwise):
     @property
     def claim(self) -> str | None:
         return self.traits.claim
+
+    def recession(self, d: Array) -> tuple[Array, Scalars]:
+        left, right = self._by_entry(self._slopes_at_infinity)
+        slope = np.where(d > 0, right, left)
+        linear = np.isfinite(slope)
+        return np.where(linear, d, 0.0), np.where(linear, slope, 0.0) * np.abs(d)
+
+    @cached_property
+    def _opposite(self) -> "Declared":
+        """Minus a smooth concave function, for its prox alone."""
+        pieces = tuple(piece.negated() for piece in self.pieces)
+        curvature = -self.curvature[1], -self.curvature[0]
+        return replace(self, pieces=pieces, traits=replace(self.traits, curvature=curvature, has_prox=True))
+
+    @cached_property
+    def _slopes_at_infinity(self) -> Array:
+        """For each row of the cells, the outward slope on the left and on the right; not finite if it is unknown.
+
+        Each errs towards a higher cost: upwards if convex, and downwards if concave, where the weight is negative.
+        """
+        low, high = outward_slopes(self.pieces, self.cells)
+        if self.convex:
+            return high
+        return low if self.curvature[1] <= 0 else np.full(low.shape, np.inf)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         hint = "apply it to an affine expression in the objective, or write it with built-in functions"

@@ -1,4 +1,4 @@
-"""The cells into which a declared function cuts the line, and the prox within one cell."""
+"""The cells into which a declared function cuts the line, the prox within one cell, and the outer slopes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitc.atoms.formula import Formula, evaluate
+from splitc.atoms.intervals import enclose
 from splitc.atoms.roots import TINY
 from splitc.linalg.types import Array, Scalars
 
 _MAX_PASSES = 400
 _PRECISION = 1e-15
+_TAIL_STARTS = (4.0, 1e3, 1e8, 1e20, 1e60)  # a far tail gives a tight bound, unless the formula overflows there
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class Piece:
     slope: Formula
     bend: Formula
     quadratic: bool
+
+    def negated(self) -> "Piece":
+        return Piece(("*", -1.0, self.value), ("*", -1.0, self.slope), ("*", -1.0, self.bend), self.quadratic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +52,27 @@ class Cells:
         parameters = np.hstack([table.parameters for table in tables])
         edges, heights = padded("edges", np.inf), padded("heights", np.inf)
         return Cells(parameters, edges, heights, padded("pieces", 0), padded("falling", 0))
+
+
+@np.errstate(all="ignore")
+def outward_slopes(pieces: Sequence[Piece], cells: Cells) -> tuple[Array, Array]:
+    """Lower and upper bounds on the limit of f(t) / |t|. Each has a column for -inf and one for inf."""
+    rows = np.arange(len(cells.edges))
+    low = np.full((rows.size, 2), -np.inf)
+    high = np.full((rows.size, 2), np.inf)
+    first = np.isneginf(cells.edges).sum(axis=1) - 1
+    last = first + np.isfinite(cells.edges).sum(axis=1)
+    for column, (side, cell, edge) in enumerate(((-1, first, first + 1), (1, last, last))):
+        reach = np.maximum(side * cells.edges[rows, edge], 1.0)  # a tail must lie within the outer cell
+        for index, piece in enumerate(pieces):
+            own = np.flatnonzero(cells.pieces[rows, cell] == index)
+            given = cells.parameters[:, own]
+            for start in _TAIL_STARTS:
+                left, right = np.sort([side * start * reach[own], np.full(own.size, side * np.inf)], axis=0)
+                slope = enclose(("*", float(side), piece.slope), left, right, given, given).at_order(0.0)
+                low[own, column] = np.fmax(low[own, column], slope.low)
+                high[own, column] = np.fmin(high[own, column], slope.high)
+    return low, high
 
 
 def local_minimiser(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitc.atoms.formula import Formula
-from splitc.language.declared.intervals import Enclosure, enclose
+from splitc.atoms.intervals import Enclosure, enclose
 from splitc.linalg.types import Array
 
 _FIRST_CUTS = np.array([-np.inf, -8, -1, 0, 1, 8, np.inf])
