@@ -198,6 +198,9 @@ class Ray:
     def _changes(self, direction: Array) -> tuple[Array, Array, list[float]]:
         image, stack = self._stack.forward("apply", direction), self._stack
         found = [term.function.recession(image[span]) for term, span in zip(stack.terms, stack.spans, strict=True)]
+        for k, (term, span) in enumerate(zip(stack.terms, stack.spans, strict=True)):
+            if term.function.full_domain and not np.all(term.weight):  # what has no weight stops nothing
+                found[k] = np.where(term.function.spread(term.weight) == 0, image[span], found[k][0]), found[k][1]
         rises = [float(np.sum(term.weight * slope)) for term, (_, slope) in zip(stack.terms, found, strict=True)]
         return image, image - np.concatenate([image[:0], *(allowed for allowed, _ in found)]), rises
 

@@ -26,6 +26,7 @@ from splitc.plan.program import Program, Term
 
 _UNRESOLVED = 2.0  # an objective that varies by fewer roundings than this has no scale of its own
 _OWN_CONSTANTS = 100.0  # a row is never held against more than this many times its constant
+_IDLE_ROW = 0.03  # of its length: the least size of a row with no constant, whose summands may vanish
 _HUGE = 1e100  # stands for a ratio with nothing below it, since an infinite error means a broken point
 _PLATEAU = "the objective is flat here, with a bounded loss at its ceiling; start nearer to the data, or widen the loss"
 
@@ -130,7 +131,7 @@ class OptimalityCheck:
                 continue
             lengths = scales.row_lengths(i)
             constants = self._known.constants[i]
-            least = np.where(constants > 0, constants, CANCELLATION * lengths)
+            least = np.where(constants > 0, constants, _IDLE_ROW * lengths)
             size = np.minimum(lengths, np.maximum(scales.magnitudes[i], least))
             if term.function.indicator and term.function.separable:
                 size = np.where(constants > 0, np.minimum(size, _OWN_CONSTANTS * constants), size)

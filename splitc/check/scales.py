@@ -27,6 +27,7 @@ from splitc.plan.program import Program, Term
 EPS = float(np.finfo(float).eps)
 ROUNDING = 4 * EPS  # of a sum, relative to the 2-norm of its summands
 CANCELLATION = 1e-3  # a figure is held against its own size, unless that has cancelled to less than this of its scale
+_NOISE = 1e-13  # a constant below this share of the others is the rounding of the model's own data
 _SMALL = 1e5  # entries of an operator whose rows' summands are worth a pass of their own
 _REMOTE = 1e-2  # a slack above this share of its row's summands, or of the longest other one, is remote
 _CLEAR = 1e3  # how much longer than the largest residual a length must be to cap the others
@@ -54,20 +55,30 @@ class ProgramScales:
 
     @cached_property
     def constants(self) -> list[Scalars]:
-        return [compact(constants_of(term)) for term in self._written]
+        """Each row's own, but for those that are only the rounding of the model's other numbers."""
+        pairs = zip(self._constants, self._typical_magnitudes, strict=True)
+        return [compact(np.where(own > _NOISE * typical, own, 0.0)) for own, typical in pairs]
 
     @cached_property
     def least_magnitudes(self) -> list[Scalars]:
         """A row with no constant may have summands that all tend to zero. It rounds as the model's other rows do."""
+        pairs = zip(self.constants, self._typical_magnitudes, strict=True)
+        return [compact(np.where(own > 0, 0.0, typical)) for own, typical in pairs]
+
+    @cached_property
+    def _constants(self) -> list[Array]:
+        return [constants_of(term) for term in self._written]
+
+    @cached_property
+    def _typical_magnitudes(self) -> list[Array]:
+        """The rows' sizes at a point that is as large as the constants, which is 1 if there are none."""
         norms = [np.sqrt(term.row_squares) for term in self._written]
         sizes = []
-        for constants, norm in zip(self.constants, norms, strict=True):
-            used = (constants > 0) & (norm > 0)
-            if used.any():
-                sizes.append(math.exp(np.mean(np.log(filled(constants, norm.size)[used] / norm[used]))))
-        unit = min(sizes, default=1.0)
-        pairs = zip(self.constants, norms, strict=True)
-        return [compact(np.where(constants > 0, 0.0, unit * norm)) for constants, norm in pairs]
+        for constants, norm in zip(self._constants, norms, strict=True):
+            if (used := (constants > 0) & (norm > 0)).any():
+                sizes.append(float(np.mean(constants[used] / norm[used])))
+        unit = min((size for size in sizes if size > _NOISE * max(sizes)), default=1.0)
+        return [unit * norm for norm in norms]
 
     @cached_property
     def kink_slopes(self) -> list[float]:

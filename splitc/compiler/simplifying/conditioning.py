@@ -28,7 +28,8 @@ _OFF_CENTRE = 0.5  # once some column is raw, those with less than this share ar
 _DEPENDENT = 1e-14  # with a share below this, a column is a combination of the others but for rounding
 _UNEVEN = 100.0  # the ratio of two columns' lengths from which they are scaled
 _FEWEST_ENTRIES = 3  # of a free column; those with fewer are slacks
-_MANY_COLUMNS = 64  # beyond this many, only the dense columns of a sparse matrix count as free
+_MANY_COLUMNS = 64  # beyond this many, and in a constraint, only dense columns count as free
+_DENSE_COLUMN = 0.25  # the least share of its rows that it fills
 _MOST_FLOPS, _MOST_ENTRIES = 3e10, 5e7  # of the QR factorisation
 _PROBES = 8  # random products that measure the columns of a matrix-free operator
 _SAMPLE_ROWS = 200  # beside twice the number of free columns, in a first look at a tall matrix
@@ -64,8 +65,8 @@ def _free_columns(program: Program) -> tuple[Array, list[Term]]:
             break
         own = touched[term] = column_counts(term.operator) * free
         eligible = own >= min(_FEWEST_ENTRIES, term.rows)
-        if np.count_nonzero(eligible) > _MANY_COLUMNS:
-            eligible &= 2 * own >= term.rows
+        if term.function.indicator or np.count_nonzero(eligible) > _MANY_COLUMNS:
+            eligible &= own >= _DENSE_COLUMN * term.rows
         if np.count_nonzero(eligible) > term.rows - term.function.indicator:
             eligible[:] = False
         free &= eligible | (own == 0)
@@ -102,13 +103,11 @@ class _Projection:
     """The other columns and the target, each as a combination of the free columns plus a rest."""
 
     def __init__(self, operator: Operator, target: Array, free: Array) -> None:
-        from scipy.linalg import qr
-
         self._size = operator.shape[1]
         block = columns_of(operator, free).to_dense()
         norms = np.linalg.norm(block, axis=0)
         norms[norms == 0] = 1.0
-        q, r, order = qr(block / norms, mode="economic", pivoting=True, check_finite=False)
+        q, r, order = _qr(block / norms)
         shares = np.abs(r.diagonal())
         rank = np.count_nonzero(shares > _DEPENDENT)
         q = q[:, :rank]
@@ -141,6 +140,16 @@ class _Projection:
         columns = np.concatenate([self._free, self._raw])
         places = np.concatenate([self._free[i], others]), np.concatenate([columns[j], others])
         return sp.csr_array((np.concatenate([rows[i, j], np.ones(others.size)]), places), (self._size,) * 2)
+
+
+def _qr(block: Array) -> tuple[Array, Array, Array]:
+    """Q, R and the columns' order. Well-conditioned columns, the usual case, take the cheaper way through Cholesky."""
+    from scipy.linalg import blas, lapack, qr
+
+    r, failed = lapack.dpotrf(block.T @ block)
+    if not failed and lapack.dtrcon(r)[0] > _RAW_COLUMN**2 and r.diagonal().min() > _RAW_COLUMN:
+        return blas.dtrsm(1.0, r, block, side=1), r, np.arange(len(r))
+    return qr(block, mode="economic", pivoting=True, check_finite=False)
 
 
 def _within_span(operator: Operator, columns: Array, q: Array) -> tuple[Array, Array, Array]:

@@ -31,13 +31,14 @@ def is_far_from_origin(program: Program, near: KKTResiduals) -> bool:
         constants = constants_of(term)
         if not (used := constants > 0).any():
             continue
-        lengths = filled(term.function.lengths(z), term.rows)[used]
-        residuals = np.abs(term.argument(near.x) - z)[used]
-        shares = np.maximum(lengths, residuals) / constants[used]
-        if lengths.any():
-            by_length.append(float(np.median(shares[lengths > 0])))
+        lengths = filled(term.function.lengths(z), term.rows)
+        sizes = np.maximum(lengths, np.abs(term.argument(near.x) - z))
+        if not term.function.separable:  # many small cones may each be near their apex
+            share = float(sizes.max() / constants.max())
         else:
-            by_residual.append(float(np.median(shares)))
+            used = used & (lengths > 0) if lengths[used].any() else used
+            share = float(np.median(sizes[used] / constants[used]))
+        (by_length if lengths[used].any() and share > 1 / _NEARLY_ROUNDING else by_residual).append(share)
     if by_length:
         return math.exp(np.mean(np.log(by_length))) < 1 / _FAR
     return bool(by_residual) and max(by_residual) < 1 / _NEARLY_ROUNDING
