@@ -133,7 +133,10 @@ class Free(Homogeneous, Differentiable):
     def values(self, v: Array) -> Array:
         return np.zeros_like(v)
 
-    gradient = second_derivative = lengths = values
+    gradient = second_derivative = values
+
+    def lengths(self, z: Array) -> Scalars:
+        return 0.0
 
     def prox(self, v: Array, step: Scalars) -> Array:
         return v.copy()

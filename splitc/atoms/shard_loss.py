@@ -10,6 +10,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from splitc.atoms.base import Elementwise, Function
 from splitc.linalg.algebra import has_rows, rows_of, scaled
+from splitc.linalg.composite import Grid
+from splitc.linalg.matrices import Dense
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.shards import at_hand
 from splitc.linalg.spectra.largest import norm_bound
@@ -60,7 +62,10 @@ class LossNode:
     """Minimises by limited-memory BFGS, preconditioned with the Hessian of a sample of the rows."""
 
     def __init__(self, loss: Loss) -> None:
-        self._loss = replace(loss, operator=at_hand(loss.operator))
+        operator = at_hand(loss.operator)
+        if isinstance(operator, Grid) and operator.overlapping:  # centring in each product would round anew each time
+            operator = Dense(operator.to_dense())
+        self._loss = replace(loss, operator=operator)
         self._strips = self._loss.strips()
         self._weights = loss.function.spread(loss.weight)
         self._latest: tuple[Array, float, Array] | None = None  # the last minimiser, with its value and gradient
@@ -85,6 +90,11 @@ class LossNode:
         square = bound.value**2 if bound.proved else float(operator.squared_apply(np.ones(scale.size)).sum()) * 1.001
         low, high = self._loss.curvature
         return (low * square, high * square) if square else (0.0, 0.0)
+
+    def hessian_product(self, x: Array, d: Array) -> Array:
+        operator, function = self._loss.operator, self._loss.function
+        product = function.hessian_product(operator.apply(x) + self._loss.offset, operator.apply(d))
+        return operator.adjoint(self._weights * product)
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
         values, gradients = zip(*(strip.evaluate(x) for strip in self._strips), strict=True)

@@ -85,6 +85,9 @@ class ShardedLoss(PiecePerEntry):
         excess = abs(float(self._evaluated(z)[0].sum()) - np.nan_to_num(self.least_sum(1.0), neginf=0.0))
         return np.sqrt(np.divide(excess / self.size, self.diagonal, out=np.zeros(self.size), where=self.diagonal > 0))
 
+    def hessian_product(self, z: Array, d: Array) -> Array:
+        return np.concatenate(self.losses.ask("hessian_product", z / self.scale, d / self.scale)) / self.scale
+
     def hessian_diagonal(self, z: Array) -> Scalars:
         return self.diagonal
 

@@ -55,30 +55,28 @@ class ProgramScales:
 
     @cached_property
     def constants(self) -> list[Scalars]:
-        """Each row's own, but for those that are only the rounding of the model's other numbers."""
-        pairs = zip(self._constants, self._typical_magnitudes, strict=True)
-        return [compact(np.where(own > _NOISE * typical, own, 0.0)) for own, typical in pairs]
+        """Each row's own. In a constraint, one that is only the rounding of the other rows' numbers counts as none."""
+        found = []
+        for term in self._written:
+            constants = constants_of(term)
+            if term.function.indicator and constants.any():
+                norms = np.sqrt(term.row_squares)
+                sizes = np.divide(constants, norms, out=np.zeros(term.rows), where=norms > 0)
+                constants = np.where(constants > _NOISE * sizes.mean() * norms, constants, 0.0)
+            found.append(compact(constants))
+        return found
 
     @cached_property
     def least_magnitudes(self) -> list[Scalars]:
         """A row with no constant may have summands that all tend to zero. It rounds as the model's other rows do."""
-        pairs = zip(self.constants, self._typical_magnitudes, strict=True)
-        return [compact(np.where(own > 0, 0.0, typical)) for own, typical in pairs]
-
-    @cached_property
-    def _constants(self) -> list[Array]:
-        return [constants_of(term) for term in self._written]
-
-    @cached_property
-    def _typical_magnitudes(self) -> list[Array]:
-        """The rows' sizes at a point that is as large as the constants, which is 1 if there are none."""
         norms = [np.sqrt(term.row_squares) for term in self._written]
         sizes = []
-        for constants, norm in zip(self._constants, norms, strict=True):
+        for constants, norm in zip(self.constants, norms, strict=True):
             if (used := (constants > 0) & (norm > 0)).any():
-                sizes.append(float(np.mean(constants[used] / norm[used])))
-        unit = min((size for size in sizes if size > _NOISE * max(sizes)), default=1.0)
-        return [unit * norm for norm in norms]
+                sizes.append(math.exp(np.mean(np.log(filled(constants, norm.size)[used] / norm[used]))))
+        unit = min([*sizes, 1.0])  # never more, since the only constants may be remote bounds
+        pairs = zip(self.constants, norms, strict=True)
+        return [compact(np.where(constants > 0, 0.0, unit * norm)) for constants, norm in pairs]
 
     @cached_property
     def kink_slopes(self) -> list[float]:
@@ -251,8 +249,9 @@ class Scales:
 
     @cached_property
     def magnitudes(self) -> list[Array]:
+        """A prox mixes the rounding of a piece's entries. A smooth term's argument passes through none."""
         own = summand_sizes(self.program, self.point.x)
-        return [pooled(term, sizes) for term, sizes in zip(self.terms, own, strict=True)]
+        return [sizes if term.smooth else pooled(term, sizes) for term, sizes in zip(self.terms, own, strict=True)]
 
     def rounding(self, i: int) -> Array:
         """Of the term's argument."""

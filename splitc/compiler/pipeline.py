@@ -1,5 +1,7 @@
 """The passes, in order."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from splitc.compiler.certifying.choose import Chooser, describe
@@ -34,7 +36,8 @@ _SETTINGS = {"convex": RECIPE} | {name: method.settings for name, method in STAG
 def compile_model(model: Model, options: Options, every_method: bool = False, hurried: bool = False) -> PlanData:
     names = _candidates(options)
     sharded = place_shards(model)
-    program, readout = _flatten(model, sharded, apart=False)
+    plain, readout = _flatten(model, apart=False)
+    program = with_sharded_loss(plain) if sharded else plain
     verdicts = {"convex": convex.examine(program)}
     two_block = "convex" in names and (program.convex or names == ["convex"])
     if two_block and not program.convex:
@@ -42,11 +45,14 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
     may_share = two_block and sharded and has_column_shards(program) and options.method == "auto"
     if every_method or may_share or not two_block:
         apart = (1 if options.method.startswith("consensus") else 2) <= len(model.blocks) <= MOST_PARTS
-        staged = _flatten(model, sharded, apart=True) if apart else (program, readout)
+        staged = _flatten(model, apart=True) if apart else (plain, readout)
         if len(model.blocks) > MOST_PARTS and (order := order_by_role(*staged)) is not None:
-            staged = _flatten(model, sharded, apart=False, order=order)
+            staged = _flatten(model, apart=False, order=order)
+        unsharded = staged[0]
+        if sharded:
+            staged = program if unsharded is plain else with_sharded_loss(unsharded), staged[1]
         start = _start(model, *staged)
-        better = conditioned(staged[0]) if not (two_block or sharded) and options.method == "auto" else None
+        better = _conditioned(unsharded, staged[0]) if not two_block and options.method == "auto" else None
         first = np.zeros(program.size) if start is None else start
         if start is not None and better is not None and better.change is not None:
             first = better.change.coordinates(start)
@@ -55,7 +61,7 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
     shared = chooser.sharing(names) if may_share else None
     if two_block and not shared:
         program = with_variations(program, readout) if options.tuning == "safeguarded" else program
-        better = None if sharded else conditioned(program)
+        better = _conditioned(plain if sharded else program, program)
         split = TwoBlockSplit.of(better or program)
         views = convex.describe(split, readout, options.untouched)
         certificate = Certificate(True, "convex", verdicts, views, _notes(better, readout))
@@ -71,6 +77,15 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
     return PlanData(*staged, proposal.split, certificate, start, better)
 
 
+def _conditioned(plain: Program, program: Program) -> Program | None:
+    """`program` is `plain`, with the losses on row shards as one term."""
+    better = conditioned(plain)
+    if better is None or better.change is None or program is plain:
+        return better
+    better = with_sharded_loss(replace(better, change=replace(better.change, original=program)))
+    return better if [term.rows for term in better.terms] == [term.rows for term in program.terms] else None
+
+
 def _notes(better: Program | None, readout: Readout) -> tuple[str, ...]:
     if better is None or better.change is None:
         return ()
@@ -81,9 +96,8 @@ def _notes(better: Program | None, readout: Readout) -> tuple[str, ...]:
     return (f"the data is centred and scaled by a change of the variables {names}; the split and bounds are after it",)
 
 
-def _flatten(model: Model, sharded: bool, apart: bool, order: Array | None = None) -> tuple[Program, Readout]:
+def _flatten(model: Model, apart: bool, order: Array | None = None) -> tuple[Program, Readout]:
     program, readout = lower(model, apart, order)
-    program = with_sharded_loss(program) if sharded else program
     staged = apart or not program.convex
     return fold(presolve(program, keep_couplings=staged), keep_couplings=staged), readout
 

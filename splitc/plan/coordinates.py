@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.linalg.algebra import scaled
-from splitc.linalg.composite import Chain, explicit
-from splitc.linalg.matrices import Sparse, as_operator
+from splitc.linalg.algebra import columns_of, place, scaled
+from splitc.linalg.composite import Cell, Chain, explicit
+from splitc.linalg.matrices import Dense, Sparse, as_operator
 from splitc.linalg.operator import Operator, compact
 from splitc.linalg.pattern import reached_columns
+from splitc.linalg.shards import shards_in
 from splitc.linalg.types import Array
 from splitc.plan.program import ChangeOfVariables, Program, Term
 
@@ -49,10 +50,13 @@ def _in_basis(term: Term, basis: Sparse | None) -> Term:
 
 
 def _times(operator: Operator, basis: Sparse) -> Operator:
-    mixed = np.diff(basis.matrix.indptr) > 1
-    if not mixed[reached_columns(operator)].any():
-        return scaled(operator, right=compact(basis.matrix.diagonal()))
-    if operator.nonzeros > _LARGEST_COPY:
-        return Chain(operator, basis)
+    diagonal = basis.matrix.diagonal()
+    mixing = sp.csr_array(basis.matrix - sp.diags_array(diagonal))
+    mixed = np.intersect1d(np.flatnonzero(np.diff(mixing.indptr)), reached_columns(operator))
+    if not mixed.size:
+        return scaled(operator, right=compact(diagonal))
+    if not operator.nonzeros <= _LARGEST_COPY or shards_in(operator):
+        correction = Chain(Dense(columns_of(operator, mixed).to_dense()), Dense(mixing[mixed].toarray()))
+        return place(*operator.shape, [Cell(0, 0, scaled(operator, right=compact(diagonal))), Cell(0, 0, correction)])
     product = explicit(operator) @ basis.matrix
     return as_operator(product if sp.issparse(product) else np.ascontiguousarray(product))

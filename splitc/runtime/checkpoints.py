@@ -26,7 +26,9 @@ class Checkpoints:
         if options.checkpoint:
             require_writable(options.checkpoint)
         self._identity = identity_of(plan, options)
-        self.saved = read_checkpoint(options.resume, self._identity) if options.resume else {}
+        self.saved, self.same_program = (
+            read_checkpoint(options.resume, self._identity) if options.resume else ({}, True)
+        )
         self.source: Callable[[], State] = dict  # of the state, once the run has begun
         self.failure: str | None = None  # of the latest save
         self._due = time.monotonic() + options.checkpoint_interval

@@ -1,5 +1,6 @@
 """Runs a plan and reads the answer back in the user's names."""
 
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,7 @@ from splitc.runtime.loop import PASSED, Ending
 from splitc.runtime.messages import message_for, require_certificate
 from splitc.runtime.monitor import Listener, Monitor, Row
 from splitc.runtime.staged.run import StagedRun
+from splitc.runtime.state import shaped_like
 from splitc.runtime.threads import blas_threads
 
 _LIMITS = ("iteration_limit", "time_limit", "interrupted")
@@ -101,8 +103,8 @@ def _iterate(plan: PlanData, warm: WarmStart | None, monitor: Monitor) -> tuple[
             term.inherit_squares(earlier)
     program = plan.conditioned or plan.program
     start = warm.x if warm else plan.start
+    start = _older_point(monitor, program, start)
     if program.change is not None:
-        start = _older_point(monitor, start)
         start = None if start is None else program.change.coordinates(start)
     if isinstance(plan.split, StagedSplit):
         staged = StagedRun(program, plan.split, plan.certificate, monitor)
@@ -135,16 +137,23 @@ def _no_worse_than_start(ending: Ending, program: Program, start: Array | None, 
     return replace(ending, best=replace(first, obstacle=ending.best.obstacle)) if better else ending
 
 
-def _older_point(monitor: Monitor, start: Array | None) -> Array | None:
-    """A run that was saved in the user's own variables goes on from its point and its count."""
+def _older_point(monitor: Monitor, program: Program, start: Array | None) -> Array | None:
+    """A run that an earlier release saved, for a program that has since changed, goes on from its point and count."""
     checkpoints = monitor.checkpoints
-    if checkpoints is None or not checkpoints.saved or checkpoints.saved.get("conditioned"):
+    if checkpoints is None or not checkpoints.saved:
+        return start
+    if checkpoints.same_program and checkpoints.saved.get("conditioned", False) == (program.change is not None):
         return start
     saved, checkpoints.saved = checkpoints.saved, {}
     monitor.count = saved["iterations"]
     with checkpoints.restoring():
-        points = (phase["best"] for phase in saved["phases"].values())
-        return next((point["x"] for point in points if point), start)
+        points = [phase["best"] for phase in saved["phases"].values() if phase["best"]]
+        start = shaped_like(points[-1]["x"], program.linear) if points else start
+    logging.getLogger("splitc").warning(
+        "warning: the checkpoint is from an earlier release, and this model compiles to other numbers; "
+        "going on from its point and its count"
+    )
+    return start
 
 
 @contextmanager

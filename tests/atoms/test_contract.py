@@ -283,3 +283,23 @@ def test_a_used_atom_can_be_pickled(atom, rng):
     v = rng.standard_normal(atom.size)
     z = atom.prox(v, 0.5)
     assert_allclose(pickle.loads(pickle.dumps(atom)).prox(v, 0.5), z, atol=1e-14)
+
+
+@for_atoms(lambda atom: atom.convex and atom.has_prox)
+def test_the_fenchel_gap_vanishes_at_a_subgradient_and_bounds_every_other_point(atom, rng):
+    weight = 1.0 if atom.indicator else 1.7
+    pairs = []
+    for v in 2 * rng.standard_normal((2, atom.size)):
+        z = atom.prox(v, weight)
+        pairs.append((z, v - z))
+    (z, y), (other, other_y) = pairs
+    assert atom.fenchel_gap(z, y, weight) in (math.inf, pytest.approx(0, abs=1e-8))
+    rise = weight * (values_on_domain(atom, z).sum() - values_on_domain(atom, other).sum())
+    bregman = rise - other_y @ (z - other)
+    assert atom.fenchel_gap(z, other_y, weight) in (math.inf, pytest.approx(bregman, abs=1e-8))
+
+
+@for_atoms(lambda atom: atom.differentiable and atom.full_domain)
+def test_the_hessian_product_is_the_change_of_the_gradient(atom, rng):
+    v, d = domain_point(atom, rng), rng.standard_normal(atom.size)
+    assert_allclose(atom.hessian_product(v, d), central_difference(atom.gradient, v, d), rtol=1e-3, atol=1e-3)

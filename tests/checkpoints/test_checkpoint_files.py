@@ -132,3 +132,10 @@ def test_sigterm_gives_the_best_point_a_checkpoint_and_130(file):
     first = json.loads(done.stdout)
     assert (done.returncode, first["status"], first["iterations"]) == (130, "interrupted", 6)
     assert sc.parse(CONVEX).solve(resume=file).history["iteration"][0] == 7
+
+
+@pytest.mark.parametrize("name", ["convex", "staged"])
+def test_an_earlier_release_resumes_though_the_numbers_have_changed(name, caplog):
+    model = (SAMPLES / f"{name}.admm").read_text().replace("minimize ", "minimize 1.0000000001 * ")
+    result = sc.parse(model).solve(resume=SAMPLES / f"{name}-1.checkpoint")
+    assert result.solved and result.history["iteration"][0] == 6 and "earlier release" in caplog.text

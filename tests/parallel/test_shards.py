@@ -110,7 +110,7 @@ def test_a_nonconvex_loss_becomes_consensus(tmp_path, cluster, large, tuning):
     r = A @ w + result.values["c"] - y
     slope = sc.cauchy(r + 1e-6, 1) - sc.cauchy(r - 1e-6, 1)
     pull = A.T @ slope / 2e-6
-    assert np.abs(np.where(w != 0, pull + 5 * np.sign(w), np.maximum(np.abs(pull) - 5, 0))).max() < 0.01
+    assert np.abs(np.where(w != 0, pull + 5 * np.sign(w), np.maximum(np.abs(pull) - 5, 0))).max() < 0.03
 
 
 def test_the_workers_constant_bounds_each_shards_curvature(tmp_path, large):

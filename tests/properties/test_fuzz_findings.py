@@ -77,9 +77,12 @@ def test_a_state_of_the_wrong_sort(tmp_path, name, value, words):
         sc.parse(STAGED).solve(resume=tmp_path / "state")
 
 
-@pytest.mark.parametrize(
-    "term", ["norm1(1e160 * x[1:] - x[:-1])", "sum(mcp(1e-170 * x, 1, 3))", "sum(cauchy(1e160 * x))"]
-)
+def test_a_huge_column_is_scaled():
+    result = sc.parse("block x(3)\nminimize sum_squares(x - 1) + norm1(1e160 * x[1:] - x[:-1])").solve()
+    assert result.status == "optimal" and result.values["x"] == pytest.approx([0.5, 0, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize("term", ["sum(mcp(1e-170 * x, 1, 3))", "sum(cauchy(1e160 * x))"])
 def test_a_coefficient_whose_square_is_no_float(term):
     with pytest.raises(sc.ModelError, match="limit of floating point"):
         sc.parse(f"block x(3)\nminimize sum_squares(x - 1) + {term}").solve(max_iter=5)

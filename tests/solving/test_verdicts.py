@@ -71,3 +71,81 @@ def test_a_large_part_that_costs_nothing_does_not_hide_a_false_ray():
     plan = sc.Problem(sc.Minimize(sc.sum(d)), [t * np.ones((6, 6)) + sc.diag(d) >> 0]).compile()._data
     guess = np.where(plan.program.linear != 0, -1e-8, 1.0)
     assert Ray(plan.program).prove(guess, [np.zeros(term.rows) for term in plan.program.terms]) is None
+
+
+@pytest.mark.parametrize("angle", [1e-5, 1e-7, 1e-10])
+def test_nearly_parallel_rows_are_not_met_by_nearly_holding(angle):
+    x = sc.Block(2)
+    rows = [x[0] + x[1] == 1, x[0] + (1 + angle) * x[1] == 1 + 5 * angle]
+    result = sc.Problem(sc.Minimize(sc.sum_squares(x)), rows).solve(max_iter=300)
+    assert result.objective == approx(41, rel=1e-3) if result.solved else result.status == "iteration_limit"
+
+
+@pytest.mark.parametrize("margin", [1e-3, 1e-6, 1e-9])
+def test_a_barely_infeasible_cone_program_is_not_optimal(margin):
+    x = sc.Block(2)
+    result = sc.Problem(sc.Minimize(x[1] + 1e3), [sc.norm2(x) <= 1, x[0] >= 1 + margin]).solve(max_iter=1000)
+    assert result.status in ("infeasible", "iteration_limit")
+
+
+@pytest.mark.parametrize("clock", [1e6, 1.7e9, 1.7e12])
+def test_a_schedule_is_judged_alike_at_any_clock(clock):
+    t = sc.Block(4, nonneg=True)
+    tight, wide = ([t[1:] - t[:-1] >= 3, t[0] >= clock, t[3] <= clock + window] for window in (7, 17))
+    assert sc.Problem(None, tight).solve().status == "infeasible"
+    result = sc.Problem(sc.Minimize(t[3] - t[0]), wide).solve()
+    assert result.status == "optimal" and result.objective == approx(9, rel=1e-3)
+
+
+def test_an_entry_without_weight_hides_no_ray():
+    x = sc.Block(2)
+    assert sc.Problem(sc.Minimize(sc.sum(np.array([1.0, 0]) * sc.exp(x)) - x[1])).solve().status == "unbounded"
+
+
+def test_entries_that_cost_nothing_do_not_block_the_check():
+    x, y = sc.Block(()), sc.Block(2)
+    constant = sc.Problem(sc.Minimize(sc.norm2(sc.hstack([x - 3, 4])))).solve(max_iter=500)
+    left_out = sc.Problem(sc.Maximize(sc.sqrt(y)[0]), [y == [9, 4]]).solve(max_iter=500)
+    assert (constant.status, left_out.status) == ("optimal", "optimal")
+    assert (constant.objective, left_out.objective) == approx((4, 3))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_proved_gap_is_a_bound(seed):
+    reference = cvxpy_twin(random_model(seed))[0]
+    reference.solve(solver="CLARABEL")
+    result = solve(random_model(seed), tol=1e-3)
+    assert result.gap_proved <= (result.status == "optimal")
+    if result.gap_proved:
+        assert result.objective - reference.value <= 1e-3 * max(abs(reference.value), 0.01)
+
+
+def test_the_gap_of_a_lasso_is_proved_and_that_of_a_nonconvex_model_is_not():
+    rng = np.random.default_rng(0)
+    A, b, x = rng.standard_normal((30, 10)), rng.standard_normal(30), sc.Block(10)
+    fit = sc.sum_squares(A @ x - b)
+    assert sc.Problem(sc.Minimize(fit + sc.norm1(x))).solve().to_json()["gap_proved"] is True
+    assert not sc.Problem(sc.Minimize(fit + sc.card(x))).solve().gap_proved
+
+
+def test_a_saturated_loss_is_not_stationary():
+    x = sc.Block(())
+    result = sc.Problem(sc.Minimize(sc.sum(sc.welsch(x - np.arange(100.0, 105))))).solve(
+        tuning="certified", method="linearized"
+    )
+    assert result.status == "iteration_limit" and "flat" in result.message
+
+
+def test_a_psd_block_keeps_its_zeros_its_diagonal_and_its_eigenvalues():
+    G = np.triu(np.random.default_rng(3).uniform(-1, 1, (12, 12)), 1)
+    X = sc.Block((12, 12), psd=True)
+    result = sc.Problem(sc.Minimize(sc.sum_squares(X - G - G.T) + 0.5 * sc.norm1(X)), [sc.diag(X) == 1]).solve()
+    assert result.status == "optimal" and np.linalg.eigvalsh(X.value)[0] >= -1e-13
+    assert np.all(X.value.diagonal() == 1) and np.count_nonzero(X.value == 0) >= 20
+
+
+def test_the_penalty_does_not_drift_over_a_long_sweep():
+    rng = np.random.default_rng(3)
+    A, b, x, lam = rng.standard_normal((60, 20)), rng.standard_normal(60), sc.Block(20), sc.Parameter(1.0, name="lam")
+    sweep = sc.Problem(sc.Minimize(sc.sum_squares(A @ x - b) + lam * sc.norm1(x))).sweep(lam, 1 + np.arange(200) / 700)
+    assert {result.status for result in sweep} == {"optimal"} and max(result.iterations for result in sweep) < 200

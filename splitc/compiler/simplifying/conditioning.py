@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.algebra import columns_of, has_columns, has_rows, rows_of, scaled, vstack
-from splitc.linalg.composite import Chain
+from splitc.linalg.composite import Cell, Chain, Grid
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.operator import Operator
 from splitc.linalg.pattern import column_counts, reached_columns
@@ -64,7 +64,7 @@ def _free_columns(program: Program) -> tuple[Array, list[Term]]:
         if not free.any():
             break
         own = touched[term] = column_counts(term.operator) * free
-        eligible = own >= min(_FEWEST_ENTRIES, term.rows)
+        eligible = (own >= min(_FEWEST_ENTRIES, term.rows)) & _readable_columns(term.operator)
         if term.function.indicator or np.count_nonzero(eligible) > _MANY_COLUMNS:
             eligible &= own >= _DENSE_COLUMN * term.rows
         if np.count_nonzero(eligible) > term.rows - term.function.indicator:
@@ -76,6 +76,14 @@ def _free_columns(program: Program) -> tuple[Array, list[Term]]:
     height, width = sum(term.rows for term in data), np.count_nonzero(free)
     affordable = height * width <= _MOST_ENTRIES and height * width**2 <= _MOST_FLOPS
     return np.flatnonzero(free & affordable), data
+
+
+def _readable_columns(operator: Operator) -> Array:
+    """Those that can be read without products, and without fetching a shard."""
+    readable = np.ones(operator.shape[1], dtype=bool)
+    for cell in operator.cells if isinstance(operator, Grid) else (Cell(0, 0, operator),):
+        readable[cell.columns] &= has_columns(cell.operator)
+    return readable
 
 
 def _raw_projection(data: list[Term], free: Array, size: int) -> "_Projection | None":
@@ -158,13 +166,13 @@ def _within_span(operator: Operator, columns: Array, q: Array) -> tuple[Array, A
         return columns[:0], np.zeros((q.shape[1], 0)), np.zeros(0)
     parts = np.array([operator.adjoint(vector)[columns] for vector in q.T])
     inside = np.sum(parts * parts, axis=0)
+    rests = operator.squared_adjoint(np.ones(len(q)))[columns] - inside
     if has_columns(operator):
-        rests = operator.squared_adjoint(np.ones(len(q)))[columns] - inside
         cancelled = np.flatnonzero(rests < _RAW_COLUMN**2 * inside)
         for chunk in np.array_split(cancelled, cancelled.size // _MANY_COLUMNS + 1):
             rest = columns_of(operator, columns[chunk]).to_dense() - q @ parts[:, chunk]
             rests[chunk] = np.sum(rest * rest, axis=0)
-    else:
+    elif (rests < 2 * inside).any():  # the squares may be estimates, so the rests are estimated by themselves
         signs = np.random.default_rng(0).choice((-1.0, 1.0), (_PROBES, len(q)))
         rests = np.mean([operator.adjoint(s - q @ (s @ q))[columns] ** 2 for s in signs], axis=0)
     shares = np.sqrt(rests / (rests + inside))
@@ -180,11 +188,12 @@ def _column_scale(program: Program, basis: Sparse) -> Array | None:
     data = [term for term in coupled if not term.function.indicator]
     if not data:
         return None
+    squares: Array = np.zeros(program.size)
     if basis.picks is None:
         operators = (Chain(term.operator, basis) for term in data)
-        squares = sum(operator.squared_adjoint(np.ones(operator.shape[0])) for operator in operators)
+        squares += sum(operator.squared_adjoint(np.ones(operator.shape[0])) for operator in operators)
     else:
-        squares = sum(term.column_squares for term in data)
+        squares += sum(term.column_squares for term in data)
     scalable = squares > 0
     for term in program.terms:
         if not term.function.separable and term.operator.picks is not None:

@@ -104,7 +104,10 @@ class DenseCholesky(NormalSolver):
         self._diagonal_root = np.sqrt(system.diagonal(self.weights))
         pairs = zip(self._roots, system.coupling, strict=True)
         blocks = [root[:, None] * system.operators[i].to_dense() for root, i in pairs]
-        self._q, self._r = np.linalg.qr(np.vstack([*blocks, np.diag(self._diagonal_root)]))
+        stacked = np.vstack([*blocks, np.diag(self._diagonal_root)])
+        absent = np.flatnonzero(~stacked.any(axis=0))
+        stacked[absent - system.size, absent] = 1.0  # a variable with no weight stays at zero
+        self._q, self._r = np.linalg.qr(stacked)
 
     def load(self, linear: Array, fixed_targets: Sequence[Array]) -> None:
         super().load(linear, fixed_targets)

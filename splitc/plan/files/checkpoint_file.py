@@ -14,12 +14,14 @@ from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 
 CHECKPOINTS = Container("checkpoint", version=1, remedy="a run with --checkpoint FILE writes one")
+_COMPILER = 2  # rises whenever the same model may compile to other numbers, or the iterations' states change
 _AS_BEFORE = "resume with the model, data, params and method of the run that saved it, or start afresh"
 
 
 def identity_of(plan: PlanData, options: Options) -> dict[str, Any]:
     """All that a resumed run must share with the run that it goes on from."""
     return {
+        "compiler": _COMPILER,
         "program": tuple(fingerprint_of(plan.program)),
         "method": plan.certificate.method,
         "asked": options.method,
@@ -33,14 +35,20 @@ def write_checkpoint(path: str, identity: dict[str, Any], state: dict[str, Any])
     CHECKPOINTS.write(path, encode({"identity": identity, "state": state}))
 
 
-def read_checkpoint(path: str, identity: dict[str, Any]) -> dict[str, Any]:
+def read_checkpoint(path: str, identity: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    """The state, and whether it is of this very program. An earlier release's hash can show that, but not refute it."""
     with CHECKPOINTS.read(path) as contents:
         root = decode(contents)
-        if difference := _difference(root["identity"], identity):
+        saved = root["identity"]
+        same = Fingerprint(*saved["program"]).matches(Fingerprint(*identity["program"]))
+        if saved.get("compiler") != _COMPILER and saved["asked"] == identity["asked"]:
+            same = same and saved["method"] == identity["method"]
+            saved = saved | {"program": identity["program"], "method": identity["method"]}
+        if difference := _difference(saved, identity):
             raise DataError(f"it was saved {difference}", hint=_AS_BEFORE)
         if type(count := root["state"]["iterations"]) is not int or count < 0:
             raise ValueError("its count of iterations is not a whole number")
-        return dict(root["state"])
+        return dict(root["state"]), same
 
 
 @contextmanager

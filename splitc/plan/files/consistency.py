@@ -159,8 +159,8 @@ def _fits(value: Any) -> bool:
             return value.linear.shape == (value.size,) and all(width == value.size for width in widths) and same_rows
         case ChangeOfVariables():
             size = value.original.size
-            shapes = {None if each is None else each.shape for each in (value.basis, value.inverse)}
-            return value.origin.shape == (size,) and shapes in ({None}, {(size, size)})
+            maps = {None if each is None else each.shape for each in (value.basis, value.inverse)}
+            return value.origin.shape == (size,) and maps in ({None}, {(size, size)})
         case Readout():
             spans = ((entry.start, entry.start + math.prod(entry.shape)) for entry in value.constraints)
             return _spans_fit(spans, value.dual_size) and _reads_own_blocks(value)

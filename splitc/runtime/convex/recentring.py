@@ -26,7 +26,8 @@ _NEARLY_ROUNDING = 1e9  # the same, where the rows have no lengths and only thei
 
 def is_far_from_origin(program: Program, near: KKTResiduals) -> bool:
     """Whether the terms' constants are far larger than their lengths at this point."""
-    by_length, by_residual = [], []
+    by_length: list[float] = []
+    by_residual: list[float] = []
     for term, z in zip(program.terms, near.copies, strict=True):
         constants = constants_of(term)
         if not (used := constants > 0).any():

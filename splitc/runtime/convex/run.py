@@ -112,7 +112,7 @@ class ConvexRun:
     def _with_finishes(self, admm: TwoBlock, loop: Loop, ending: Ending, judge: Judge) -> Ending:
         rows = Rows(self.split)
         worth = 0.0 if self._until else self._worth_of_a_finish(rows)
-        while ending.status == PAUSED and loop.count < worth * (_FAST_SHARE if 2 * loop.remaining < worth else _SLOW_SHARE):
+        while ending.status == PAUSED and loop.count < worth * _share(loop.remaining, worth):
             ending = loop.run(max(1.5 * loop.count, _SLOW_SHARE * worth))
         while ending.status == PAUSED:
             self._best, self._until = _better(self._best, ending.best), loop.count
@@ -217,6 +217,11 @@ class RecentredRun:
         self._count += 1
         split = replace(self._split, program=changed(self._split.program, origin))
         self._run = ConvexRun(split, WarmStart(np.zeros(origin.size), multipliers), self._monitor)
+
+
+def _share(remaining: float, worth: float) -> float:
+    """The estimate assumes a steady rate, and ADMM's slows down; so it counts double."""
+    return _FAST_SHARE if 2 * remaining < worth else _SLOW_SHARE
 
 
 def _better(first: KKTResiduals, second: KKTResiduals) -> KKTResiduals:
