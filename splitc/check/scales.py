@@ -56,14 +56,16 @@ class ProgramScales:
     @cached_property
     def constants(self) -> list[Scalars]:
         """Each row's own. In a constraint, one that is only the rounding of the other rows' numbers counts as none."""
+        own = [constants_of(term) for term in self._written]
+        norms = [np.sqrt(term.row_squares) for term in self._written]
+        means = [
+            float(np.sum(c[norm > 0] / norm[norm > 0])) / max(c.size, 1) for c, norm in zip(own, norms, strict=True)
+        ]
+        shared = min(max(means, default=0.0), 1.0)  # never more, since another term may hold only remote bounds
         found = []
-        for term in self._written:
-            constants = constants_of(term)
-            if term.function.indicator and constants.any():
-                norms = np.sqrt(term.row_squares)
-                sizes = np.divide(constants, norms, out=np.zeros(term.rows), where=norms > 0)
-                constants = np.where(constants > _NOISE * sizes.mean() * norms, constants, 0.0)
-            found.append(compact(constants))
+        for term, constants, norm, mean in zip(self._written, own, norms, means, strict=True):
+            noise = _NOISE * max(mean, shared) * norm if term.function.indicator else 0.0
+            found.append(compact(np.where(constants > noise, constants, 0.0)))
         return found
 
     @cached_property
@@ -206,6 +208,9 @@ class Scales:
         of_costs = largest((i, seeds[i]) for i in self.costs)
         point_size = max(of_costs, largest(enumerate(self.magnitudes)))
         error = largest((i, np.abs(residual)) for i, residual in self.point.primal_residuals.items())
+        if self.point.complementarity:  # an interior point keeps a slack of about this size on each active row
+            multipliers = zip(self.point.multipliers, factors, strict=True)
+            error = max(error, ratio(self.point.complementarity, sum(np.sum(np.abs(y) / f) for y, f in multipliers)))
         slacks = ((i, seeds[i]) for i, term in enumerate(self.terms) if term.function.indicator)
         telling = largest((i, slack * (slack < _REMOTE * self.magnitudes[i])) for i, slack in slacks)
         telling = max(telling, of_costs)

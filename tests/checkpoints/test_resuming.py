@@ -145,7 +145,7 @@ def test_a_signal_cuts_an_inner_solve_short_and_the_step_is_taken_again(file):
 def test_ctrl_c_ends_any_phase_within_an_iteration(model, sizes, options, share, file):
     plan = parsed(model, **sizes).compile(**options)
     whole = plan.run()
-    listener = interrupter(min(share * whole.iterations, whole.iterations - 2))  # a point that passes is optimal
+    listener = interrupter(share * whole.iterations)
     first = plan.run(checkpoint=file, history=True, listener=listener)
     assert first.status == "interrupted" and first.iterations <= listener.sent + 1 and np.isfinite(first.objective)
     rest = plan.run(resume=file)

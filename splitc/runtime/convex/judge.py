@@ -63,10 +63,14 @@ class Judge:
             wait = count // 2
         if count < self._next_proof.get(iteration, 0) or (drift := iteration.drift()) is None:
             return None
-        if assessment.primal > self._tol and self._farkas.promising(drift.multipliers, assessment.x):
-            self._next_proof[iteration] = count + wait
-            if proof := self._farkas.prove(drift.multipliers, assessment.x):
-                return Ending("infeasible", assessment, proof)
+        guesses = [drift.multipliers]
+        if not isinstance(iteration, TwoBlock):  # a second-order method's multipliers themselves grow along one
+            guesses.append(dict(enumerate(assessment.multipliers)))
+        for guess in guesses:
+            if assessment.primal > self._tol and self._farkas.promising(guess, assessment.x):
+                self._next_proof[iteration] = count + wait
+                if proof := self._farkas.prove(guess, assessment.x):
+                    return Ending("infeasible", assessment, proof)
         if self._ray.promising(drift.x):
             self._next_proof[iteration] = count + wait
             return self._along(drift.x, assessment)
