@@ -103,6 +103,9 @@ class Scales:
         self.terms = point.program.terms
         self.costs = [i for i, term in enumerate(self.terms) if not term.function.indicator]
         self.lengths = [term.function.lengths(z) for term, z in zip(self.terms, point.copies, strict=True)]
+        self._known_responses: dict[int, Array] = {}
+        self._known_slopes: dict[int, Scalars] = {}
+        self._known_roundings: dict[int, Array] = {}
 
     @cached_property
     def curvatures(self) -> list[Scalars]:
@@ -153,6 +156,11 @@ class Scales:
         return weights
 
     def slopes(self, i: int) -> Scalars:
+        if i not in self._known_slopes:
+            self._known_slopes[i] = self._slopes(i)
+        return self._known_slopes[i]
+
+    def _slopes(self, i: int) -> Scalars:
         term = self.terms[i]
         function = term.function
         if function.quadratic:  # its curvature says it all
@@ -174,7 +182,9 @@ class Scales:
         return np.maximum(self._seeds[i], pooled(self.terms[i], self._responses(i)))
 
     def _responses(self, i: int) -> Array:
-        return np.sqrt(row_sums(self.terms[i], self.reference_lengths**2))
+        if i not in self._known_responses:
+            self._known_responses[i] = np.sqrt(row_sums(self.terms[i], self.reference_lengths**2))
+        return self._known_responses[i]
 
     @property
     def reference_lengths(self) -> Array:
@@ -260,7 +270,9 @@ class Scales:
 
     def rounding(self, i: int) -> Array:
         """Of the term's argument."""
-        return ROUNDING * np.maximum(self.magnitudes[i], self.known.least_magnitudes[i])
+        if i not in self._known_roundings:
+            self._known_roundings[i] = ROUNDING * np.maximum(self.magnitudes[i], self.known.least_magnitudes[i])
+        return self._known_roundings[i]
 
     def gradient_rounding(self, i: int) -> Scalars:
         """What the rounding of a smooth term's argument does to its multiplier."""

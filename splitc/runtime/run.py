@@ -11,6 +11,7 @@ import numpy as np
 
 from splitc.check.iterate import Iterate, ProxInput
 from splitc.check.optimality import OptimalityCheck
+from splitc.linalg.threads import blas_threads
 from splitc.linalg.types import Array
 from splitc.model.evaluation import evaluate
 from splitc.model.expression import Block
@@ -30,7 +31,6 @@ from splitc.runtime.messages import message_for, require_certificate
 from splitc.runtime.monitor import Listener, Monitor, Row
 from splitc.runtime.staged.run import StagedRun
 from splitc.runtime.state import shaped_like
-from splitc.runtime.threads import blas_threads
 
 _LIMITS = ("iteration_limit", "time_limit", "interrupted")
 _SHORT_STEP = 1e100  # a penalty at which a prox leaves a point of its domain where it is

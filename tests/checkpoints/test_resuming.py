@@ -134,7 +134,7 @@ def test_a_signal_cuts_an_inner_solve_short_and_the_step_is_taken_again(file):
 @pytest.mark.parametrize(
     ("model", "sizes", "options"),
     [
-        (LASSO, {"rows": 60, "columns": 600}, {}),
+        (LASSO, {"rows": 60, "columns": 600}, {"tol": 1e-9}),
         (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}),
         (MCP, {}, {"starts": 4}),
         (NODES, {}, {"workers": 2}),

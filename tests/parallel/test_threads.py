@@ -7,8 +7,8 @@ from parallel.models import ROBUST, SQUARES, consensus
 from threadpoolctl import threadpool_info
 
 import splitc as sc
+from splitc.linalg.threads import sharing_blas
 from splitc.parallel import current_pool, pool_for
-from splitc.runtime.threads import sharing_blas
 
 
 @pytest.mark.parametrize("loss", [ROBUST, SQUARES])

@@ -18,6 +18,7 @@ from splitc.linalg.composite import Cell, Chain, Grid
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.operator import Operator
 from splitc.linalg.pattern import column_counts, reached_columns
+from splitc.linalg.threads import blas_threads
 from splitc.linalg.types import Array
 from splitc.plan.coordinates import changed
 from splitc.plan.equilibration import anchored_offset
@@ -115,7 +116,8 @@ class _Projection:
         block = columns_of(operator, free).to_dense()
         norms = np.linalg.norm(block, axis=0)
         norms[norms == 0] = 1.0
-        q, r, order = _qr(block / norms)
+        with blas_threads(block.size):
+            q, r, order = _qr(block / norms)
         shares = np.abs(r.diagonal())
         rank = np.count_nonzero(shares > _DEPENDENT)
         q = q[:, :rank]

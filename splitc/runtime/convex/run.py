@@ -34,7 +34,7 @@ _FIRST_TURN = 20  # iterations of ADMM
 _FINISH_STEPS = 20  # that a finish usually takes
 _SLOW_SHARE, _FAST_SHARE = 0.25, 1.5  # of a finish's cost: what ADMM may spend first, by whether it looks the cheaper
 _VERDICTS = (PASSED, "infeasible", "unbounded", RECENTRE)
-_NEAR = 1e-2  # an error below which the active set is worth a guess
+_NEAR = 2e-3  # an error below which the active set is worth a guess
 _POLISH_STEPS, _SCREENED_STEPS, _INTERIOR_STEPS, _NEWTON_STEPS = 3, 30, 120, 60
 
 

@@ -9,6 +9,7 @@ from splitc.atoms import AlongLines, Elementwise, Origin
 from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.operator import compact, filled, identical
 from splitc.linalg.solvers.system import READ, Solver, consecutive
+from splitc.linalg.threads import sharing_blas
 from splitc.linalg.types import Array, Scalars
 from splitc.parallel import current_pool
 from splitc.plan.options import Options
@@ -22,7 +23,6 @@ from splitc.runtime.convex.penalties import anchor_weights, starting_weights
 from splitc.runtime.direct_terms import diagonal_curvature
 from splitc.runtime.iteration import Drift, Iteration
 from splitc.runtime.state import State, attributes, set_attributes, shaped_like
-from splitc.runtime.threads import sharing_blas
 
 _RELAXATION = 1.6
 _WARM_DRIFT = 100.0  # how far a warm start's penalties may lie from those of the first solve

@@ -9,13 +9,13 @@ import numpy as np
 
 from splitc.linalg.operator import Operator, picked
 from splitc.linalg.shards import at_hand
+from splitc.linalg.threads import sharing_blas
 from splitc.linalg.types import Array, Scalars
 from splitc.parallel import Pool, current_pool
 from splitc.plan.form import Local
 from splitc.plan.program import Term
 from splitc.plan.staged import Step
 from splitc.runtime.staged.steps import Curvatures, StepSolver, solver_of
-from splitc.runtime.threads import sharing_blas
 
 
 @dataclass(frozen=True)
