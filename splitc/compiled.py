@@ -8,7 +8,7 @@ import numpy as np
 
 from splitc.display import first_few, html_table, html_text, html_view
 from splitc.errors import OptionError, did_you_mean, printable
-from splitc.linalg.shards import settle
+from splitc.linalg.shards import scatter
 from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import COMMON, Options
@@ -54,7 +54,7 @@ class Plan:
         return html_view(f"Plan, {self.certificate.headline}", facts, html_text(str(self.certificate), "certificate"))
 
     def _names(self) -> str:
-        return printable(first_few(list(self._data.readout.outputs), 8))
+        return printable(first_few(list(self._data.solution_map.outputs), 8))
 
     def _refuse_changes_of_method(self, given: Mapping[str, Any]) -> None:
         """The method and its own settings shaped the steps and the certificate."""
@@ -74,7 +74,7 @@ class Plan:
         self, given: Mapping[str, Any], warm: WarmStart | None, listener: Listener | None
     ) -> tuple[Result, Outcome]:
         options = Options.merged(self._defaults, given)
-        settle(self._data.program.shards)
+        scatter(self._data.program.shards)
         try:
             outcome = run(self._data, options, warm, listener or (log_to_stderr() if options.verbose else None))
         except Exception as error:
@@ -99,8 +99,8 @@ class Plan:
             outcome.blocks,
             outcome.history,
             gap_proved=outcome.gap_proved,
-            labels=self._data.readout.labels,
-            _origin=Origin(options.tol, self._file, compiled=(self._data.program, self._data.readout)),
+            labels=self._data.solution_map.labels,
+            _origin=Origin(options.tol, self._file, compiled=(self._data.program, self._data.solution_map)),
         )
         return result, outcome
 

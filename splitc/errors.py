@@ -5,9 +5,12 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from splitc.records import record
+
 _SHOWN_WIDTH = 72  # with its indent and two ellipses, within 80 columns: a folded line would lose its caret
 
 
+@record("errors.Location", "file", "line", "column", "source_line", "text")
 @dataclass(frozen=True)
 class Location:
     """A span in a model file. Lines and columns count from 1."""

@@ -246,7 +246,7 @@ class Problem:
         self._warm = outcome.warm
         for block, value in result.blocks.items():
             block.take_solution(value)
-        for constraint, entry in zip(model.constraints, plan._data.readout.constraints, strict=True):
+        for constraint, entry in zip(model.constraints, plan._data.solution_map.constraints, strict=True):
             own = constraint if constraint.origin is None else constraint.origin
             own.dual_value = dual_of(entry, outcome.flat_duals)[()]
         return replace(result, _origin=result._origin.with_model(model))

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from splitc.linalg.operator import Picks
+from splitc.linalg.operator import Selection
 from splitc.linalg.spectra.enclosures import SLACK, picked_norms
 
 ROOT = Path(__file__).parent.parent
@@ -87,6 +87,6 @@ def test_column_norms_need_no_long_double(scale):
     entries = np.append(np.tile([2, 0], count), 3)
     scales = np.append(np.tile([scale, -0.3 * scale], count), 0.0)
     scales[:2] = 7 * scale
-    operator = SimpleNamespace(picks=Picks(entries, scales), shape=(entries.size, 4))
+    operator = SimpleNamespace(selection=Selection(entries, scales), shape=(entries.size, 4))
     exact = [scale * math.sqrt(49 + 0.09 * (count - 1)), 0, scale * math.sqrt(49 + count - 1), 0]
     np.testing.assert_allclose(picked_norms(operator), exact, rtol=SLACK / 100)

@@ -9,15 +9,15 @@ from splitc.atoms.families import AlongLines
 from splitc.atoms.manifolds import Orthonormal, Rank, RankBall, Sphere
 from splitc.atoms.norms import GroupNorms, Max, NegMin, Norm2, NormInf, SumLargest
 from splitc.atoms.penalties import CappedL1, Card, LogSum, Lp, Mcp, Scad
-from splitc.atoms.piecewise import Abs, Free, Huber, Neg, Pos, Quantile, Square, SquaredPos
+from splitc.atoms.piecewise import Abs, Huber, Neg, Pos, Quantile, Square, SquaredPos, ZeroFunction
 from splitc.atoms.power_cones import PowerCones
 from splitc.atoms.powers import AbsPower, InvPos, NegRoot, NegSqrt, Power
 from splitc.atoms.quadratic import QuadForm
-from splitc.atoms.sets import Ball1, Ball2, Box, NuclearBall, Origin, Simplex, Simplices, SpectralBall
+from splitc.atoms.sets import Ball1, Ball2, Box, NuclearBall, Simplex, Simplices, SpectralBall, ZeroCone
 from splitc.atoms.smooth import Cauchy, Cos, OddPower, Sigmoid, Sin, Tanh, Tukey, Welsch
 from splitc.atoms.sparse_sets import CardBall, SparseSimplex
 from splitc.atoms.spectral import LambdaMax, NegLogDet, NormNuc, SigmaMax
-from splitc.atoms.variation import GradientLengths, Variation
+from splitc.atoms.variation import IsotropicTV, Variation
 
 __all__ = [
     "REGISTRY",
@@ -36,13 +36,12 @@ __all__ = [
     "Exp",
     "ExponentialCones",
     "FiniteSet",
-    "Free",
     "Function",
-    "GradientLengths",
     "GroupNorms",
     "Huber",
     "Integers",
     "InvPos",
+    "IsotropicTV",
     "KlDiv",
     "LambdaMax",
     "LogSum",
@@ -64,7 +63,6 @@ __all__ = [
     "NormNuc",
     "NuclearBall",
     "OddPower",
-    "Origin",
     "Orthonormal",
     "Pos",
     "Power",
@@ -91,4 +89,6 @@ __all__ = [
     "Tukey",
     "Variation",
     "Welsch",
+    "ZeroCone",
+    "ZeroFunction",
 ]

@@ -42,6 +42,9 @@ class Function:
     sparsifying: ClassVar[bool] = False  # the prox sends a whole neighbourhood of zero to exact zeros
     separable: ClassVar[bool] = False  # a sum of functions of single entries
     quadratic: ClassVar[bool] = False  # its Hessian is constant
+    sum_of_squares: ClassVar[bool] = False  # |v|^2, which a least-squares step takes in
+    is_equality: ClassVar[bool] = False  # the indicator of v == 0
+    cone: ClassVar[str | None] = None  # the indicator of a product of cones of this kind, one for each group
     restores_points: ClassVar[bool] = False  # `restored` is defined
     approximate_prox: ClassVar[bool] = False  # of a smooth function: it is found by iterating, so no check may use it
 
@@ -61,14 +64,14 @@ class Function:
         return ()
 
     @property
-    def piece_count(self) -> int:
+    def group_count(self) -> int:
         return math.prod(self.result_shape)
 
-    def spread(self, per_piece: Scalars) -> Scalars:
+    def broadcast_groups(self, per_group: Scalars) -> Scalars:
         """Give each entry its piece's number. A scalar stays a scalar."""
-        return per_piece if np.ndim(per_piece) == 0 else per_piece.reshape(())
+        return per_group if np.ndim(per_group) == 0 else per_group.reshape(())
 
-    def pool(self, per_entry: Array) -> Array:
+    def group_mean(self, per_entry: Array) -> Array:
         """The mean over each piece, flat."""
         return np.mean(per_entry, keepdims=True)
 
@@ -125,7 +128,7 @@ class Function:
 
     def least_sum(self, weight: Scalars) -> float:
         """A lower bound of the weighted sum of the pieces."""
-        (low, high), weights = self.value_range, np.broadcast_to(weight, (self.piece_count,))
+        (low, high), weights = self.value_range, np.broadcast_to(weight, (self.group_count,))
         positive, negative = weights[weights > 0].sum(), weights[weights < 0].sum()
         return float((positive * low if positive else 0.0) + (negative * high if negative else 0.0))
 
@@ -148,6 +151,46 @@ class Function:
         """What the traits take on the user's word, in a sentence for the certificate."""
         return None
 
+    # What the solvers ask
+
+    @property
+    def decomposes(self) -> bool:
+        """Whether its prox takes a matrix as a whole, as an eigenvalue decomposition does."""
+        return len(self.shape) > 1 and not self.separable
+
+    @property
+    def form_matrix(self) -> Any:
+        """Q, dense or sparse, if the function is v'Qv."""
+        return None
+
+    @property
+    def interval(self) -> tuple[Scalars, Scalars] | None:
+        """(lower, upper) if the function is the indicator of lower <= v <= upper."""
+        return None
+
+    @property
+    def plq_dual(self) -> tuple[Scalars, Scalars, Scalars] | None:
+        """(lower, upper, m) if each entry's function is the maximum of y v - m y^2 / 2 over lower <= y <= upper."""
+        return None
+
+    @property
+    def kink_slopes(self) -> tuple[Scalars, Scalars] | None:
+        """(left, right) if each entry's function is max(left v, right v)."""
+        return None
+
+    @property
+    def simplex_total(self) -> float | None:
+        """t if the function is the indicator of v >= 0 with sum(v) == t."""
+        return None
+
+    def without_bounds(self) -> "tuple[Function, Function] | None":
+        """If bounds were folded into it: the function as it was, and the indicator of the bounds."""
+        return None
+
+    def exact_prox(self, v: Array, step: Scalars) -> Array:
+        """An `approximate_prox`, iterated until rounding."""
+        return self.prox(v, step)
+
     # What the optimality check asks
 
     def lengths(self, z: Array) -> Scalars:
@@ -168,7 +211,7 @@ class Function:
         """The scale of the Hessian's diagonal. By default, from its product with a vector of mixed signs."""
         if not self.differentiable:
             return 0.0
-        lengths = np.abs(z) + self.spread(self.pool(np.abs(z)))
+        lengths = np.abs(z) + self.broadcast_groups(self.group_mean(np.abs(z)))
         signs = np.where(np.cos(np.arange(z.size) ** 2.0) > 0, 1.0, -1.0)
         product = np.abs(self.hessian_product(z, lengths * signs))
         return np.divide(product, lengths, out=np.zeros_like(product), where=lengths > 0)
@@ -239,22 +282,22 @@ class Function:
         raise NotImplementedError
 
 
-class PiecePerEntry(Function):
+class GroupPerEntry(Function):
     """Each entry has a weight and a step of its own."""
 
     @property
     def result_shape(self) -> Shape:
         return self.shape
 
-    def spread(self, per_piece: Scalars) -> Scalars:
-        return per_piece
+    def broadcast_groups(self, per_group: Scalars) -> Scalars:
+        return per_group
 
-    def pool(self, per_entry: Array) -> Array:
+    def group_mean(self, per_entry: Array) -> Array:
         return per_entry
 
 
 @dataclass(frozen=True, eq=False)
-class Elementwise(PiecePerEntry):
+class Elementwise(GroupPerEntry):
     """A function applied to each entry. A parameter is a float, or a flat array with a value for each entry."""
 
     separable = True
@@ -287,19 +330,14 @@ class Elementwise(PiecePerEntry):
         return np.fmin(own, self.second_derivative(np.where(lengths < mean, np.copysign(mean, z), z)))
 
     def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
-        if self.conjugate is None:
+        if self.plq_dual is None:
             return super().fenchel_gap(z, y, weight)
-        lower, upper, softness = self.conjugate
+        lower, upper, softness = self.plq_dual
         slack = CONJUGATE_ROUNDING * np.abs(y)
         if np.any(y + slack < weight * lower) or np.any(y - slack > weight * upper):
             return math.inf
         conjugate = softness * y * y / (2 * np.where(weight > 0, weight, 1.0))
         return float(np.sum(weight * self.values(z) + conjugate - y * z))
-
-    @property
-    def conjugate(self) -> tuple[Scalars, Scalars, Scalars] | None:
-        """(lower, upper, m) if the function is the maximum of y v - m y^2 / 2 over lower <= y <= upper."""
-        return None
 
     @property
     def has_supports(self) -> bool:

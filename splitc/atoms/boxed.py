@@ -8,8 +8,10 @@ import numpy as np
 from splitc.atoms.base import Elementwise, Function
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
+@record("atoms.Boxed", "shape", "inner", "lower", "upper")
 @dataclass(frozen=True, eq=False)
 class Boxed(Elementwise):
     """For an inner function that `takes_bounds`."""
@@ -28,6 +30,9 @@ class Boxed(Elementwise):
 
     def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
         return np.where((z > self.lower) & (z < self.upper), self.inner.prox_slope(v, step, z), 0.0)
+
+    def without_bounds(self) -> tuple[Function, Function]:
+        return self.inner, Box(self.shape, self.lower, self.upper)
 
     def lengths(self, z: Array) -> Scalars:
         return self.inner.lengths(z)

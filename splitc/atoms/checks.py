@@ -17,8 +17,8 @@ def check_parameter(
         value = np.asarray(getattr(atom, name), dtype=float)
     except (TypeError, ValueError):
         raise ModelError(f"{atom.name}: {name} must be a constant number") from None
-    if value.size not in (1, atom.piece_count):
-        wanted = "one number" + f", or {atom.piece_count} of them" * (atom.piece_count != 1)
+    if value.size not in (1, atom.group_count):
+        wanted = "one number" + f", or {atom.group_count} of them" * (atom.group_count != 1)
         raise ModelError(f"{atom.name}: {name} must be {wanted}, but has shape {value.shape}")
     good = holds(value) & (~np.isnan(value) if infinite else np.isfinite(value))
     if not good.all():

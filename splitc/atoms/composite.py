@@ -11,10 +11,12 @@ from splitc.atoms.families import flat, only
 from splitc.atoms.quadratic import QuadForm
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.records import record
 
 _NEARBY = 0.1  # the relative move of its factors over which a product is taken to keep its form
 
 
+@record("atoms.ShiftedForm", "shape", "form", "linear", "constant")
 @dataclass(frozen=True, eq=False)
 class ShiftedForm(Function):
     """v'Qv + linear'v + constant."""
@@ -59,6 +61,7 @@ class ShiftedForm(Function):
         return self.form.to_cvxpy(cp, argument) + self.linear @ flat(cp, argument) + self.constant
 
 
+@record("atoms.Operand", "size", "slots", "operators", "offset")
 @dataclass(frozen=True, eq=False)
 class Operand:
     """An affine map of a tape's slots. Slot 0 holds the argument, and slot k the result of the k-th step."""
@@ -89,6 +92,7 @@ class Step:
         return -math.inf, math.inf
 
 
+@record("atoms.AtomStep", "operands", "function")
 @dataclass(frozen=True, eq=False)
 class AtomStep(Step):
     function: Function
@@ -97,13 +101,14 @@ class AtomStep(Step):
         return self.function.values(inputs[0])
 
     def backward(self, inputs: list[Array], weights: Array) -> list[Array]:
-        return [self.function.spread(weights) * self.function.gradient(inputs[0])]
+        return [self.function.broadcast_groups(weights) * self.function.gradient(inputs[0])]
 
     @property
     def value_range(self) -> tuple[float, float]:
         return self.function.value_range
 
 
+@record("atoms.EntryProduct", "operands")
 @dataclass(frozen=True, eq=False)
 class EntryProduct(Step):
     def forward(self, inputs: list[Array]) -> Array:
@@ -113,6 +118,7 @@ class EntryProduct(Step):
         return [weights * inputs[1], weights * inputs[0]]
 
 
+@record("atoms.MatrixProduct", "operands", "sizes")
 @dataclass(frozen=True, eq=False)
 class MatrixProduct(Step):
     sizes: Shape  # rows of the left factor, the shared size, columns of the right factor
@@ -130,6 +136,7 @@ class MatrixProduct(Step):
         return inputs[0].reshape(self.sizes[:2]), inputs[1].reshape(self.sizes[1:])
 
 
+@record("atoms.Composite", "shape", "steps", "weights")
 @dataclass(frozen=True, eq=False)
 class Composite(Function):
     """The weighted sum of the last step's results. The gradient is taken in reverse mode."""

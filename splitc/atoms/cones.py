@@ -11,6 +11,7 @@ from splitc.atoms.families import Indicator
 from splitc.atoms.roots import TINY
 from splitc.atoms.sets import row_norms
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.records import record
 
 _EVEN_DIAGONAL = 0.1  # the least ratio of two diagonal entries at which shrinking moves about as little as lifting
 
@@ -18,11 +19,11 @@ _EVEN_DIAGONAL = 0.1  # the least ratio of two diagonal entries at which shrinki
 class Cones(Indicator):
     """A product of equal closed convex cones, each over a run of consecutive entries."""
 
-    def spread(self, per_piece: Scalars) -> Scalars:
-        return per_piece if np.ndim(per_piece) == 0 else np.repeat(per_piece, self.size // self.piece_count)
+    def broadcast_groups(self, per_group: Scalars) -> Scalars:
+        return per_group if np.ndim(per_group) == 0 else np.repeat(per_group, self.size // self.group_count)
 
-    def pool(self, per_entry: Array) -> Array:
-        return per_entry.reshape(self.piece_count, -1).mean(axis=1)
+    def group_mean(self, per_entry: Array) -> Array:
+        return per_entry.reshape(self.group_count, -1).mean(axis=1)
 
     def domain_support(self, y: Array) -> tuple[Array, float]:
         return y - self.project(y), 0.0  # Moreau: the rest is the projection onto the polar cone
@@ -42,11 +43,13 @@ class TripleCones(Cones):
         return self.shape[:1]
 
 
+@record("atoms.SecondOrderCones", "shape")
 @dataclass(frozen=True, eq=False)
 class SecondOrderCones(Cones):
     """Each row (t, x) has norm2(x) <= t."""
 
     name = "second_order_cones"
+    cone = "second-order"
 
     def __post_init__(self) -> None:
         check_shape(self, len(self.shape) == 2, "a matrix with one cone in each row")
@@ -67,11 +70,13 @@ class SecondOrderCones(Cones):
         return [argument >= 0 if self.shape[1] == 1 else cp.SOC(argument[:, 0], argument[:, 1:], axis=1)]
 
 
+@record("atoms.SemidefiniteCones", "shape")
 @dataclass(frozen=True, eq=False)
 class SemidefiniteCones(Cones):
     """The symmetric part of a matrix, or of each in a stack, is positive semidefinite."""
 
     name = "semidefinite_cones"
+    cone = "semidefinite"
     restores_points = True
 
     def __post_init__(self) -> None:
@@ -83,7 +88,7 @@ class SemidefiniteCones(Cones):
         return self.shape[:-2]
 
     def project(self, v: Array) -> Array:
-        if self.piece_count == 1:
+        if self.group_count == 1:
             return positive_part(v.reshape(self.shape[-2:])).ravel()
         return map_eigenvalues(v.reshape(self.shape), lambda values: np.maximum(values, 0.0)).ravel()
 
@@ -101,5 +106,5 @@ class SemidefiniteCones(Cones):
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         order = self.shape[-1]
-        rows = cp.reshape(argument, (self.piece_count * order, order), order="C")
+        rows = cp.reshape(argument, (self.group_count * order, order), order="C")
         return [symmetric_part(rows[start : start + order]) >> 0 for start in range(0, rows.shape[0], order)]

@@ -13,8 +13,10 @@ from splitc.atoms.formula import evaluate
 from splitc.errors import ModelError
 from splitc.linalg.operator import compact, filled, picked
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
+@record("atoms.Traits", "curvature", "value_range", "differentiable", "coercive", "sparsifying", "has_prox", "claim")
 @dataclass(frozen=True)
 class Traits:
     """What the analysis has shown, for all the parameter values of a call."""
@@ -35,6 +37,7 @@ class Traits:
         return *signs, *bounded, self.differentiable, self.coercive, self.sparsifying, self.has_prox, self.claim
 
 
+@record("atoms.Declared", "shape", "title", "pieces", "cells", "traits", "row")
 @dataclass(frozen=True, eq=False)
 class Declared(Elementwise):
     title: str

@@ -9,12 +9,14 @@ from splitc.atoms.formula import Formula, evaluate
 from splitc.atoms.intervals import enclose
 from splitc.atoms.roots import TINY
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 _MAX_PASSES = 400
 _PRECISION = 1e-15
 _TAIL_STARTS = (4.0, 1e3, 1e8, 1e20, 1e60)  # a far tail gives a tight bound, unless the formula overflows there
 
 
+@record("atoms.Piece", "value", "slope", "bend", "quadratic")
 @dataclass(frozen=True)
 class Piece:
     """A formula without branches, and its first two derivatives."""
@@ -28,6 +30,7 @@ class Piece:
         return Piece(("*", -1.0, self.value), ("*", -1.0, self.slope), ("*", -1.0, self.bend), self.quadratic)
 
 
+@record("atoms.Cells", "parameters", "edges", "heights", "pieces", "falling")
 @dataclass(frozen=True, eq=False)
 class Cells:
     """A row for each distinct set of parameter values. A short row is padded with empty cells at infinity.

@@ -10,6 +10,7 @@ from splitc.atoms.families import NonconvexSet
 from splitc.atoms.sets import Box
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 _SLACK = 1e-15  # relative; 0.1 * x <= 0.3 gives a bound just below 3, and must still admit 3
 
@@ -51,6 +52,7 @@ class Discrete(NonconvexSet, Elementwise):
         return Box(self.shape, z, z), 1.0
 
 
+@record("atoms.Integers", "shape", "lower", "upper")
 @dataclass(frozen=True, eq=False)
 class Integers(Discrete):
     """Each entry is a whole number."""
@@ -65,6 +67,7 @@ class Integers(Discrete):
         return np.ceil(lower), np.floor(upper)
 
 
+@record("atoms.FiniteSet", "shape", "lower", "upper", "choices")
 @dataclass(frozen=True, eq=False)
 class FiniteSet(Discrete):
     """Each entry is one of the same few numbers."""

@@ -8,10 +8,12 @@ import numpy as np
 from splitc.atoms.cones import TripleCones
 from splitc.atoms.roots import bracketed_root
 from splitc.linalg.types import Array
+from splitc.records import record
 
 _FLAT = 45.0  # where |x / y| is larger, the boundary is flat to rounding
 
 
+@record("atoms.ExponentialCones", "shape")
 @dataclass(frozen=True, eq=False)
 class ExponentialCones(TripleCones):
     """Each row (x, y, z) has y exp(x / y) <= z with y > 0, or is a limit of such points."""

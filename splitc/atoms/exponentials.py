@@ -12,8 +12,10 @@ from splitc.atoms.families import NEAR_ZERO, AlongLines, Differentiable, OnHalfL
 from splitc.atoms.roots import exponential_root, logistic_root, newton, positive_root, softplus, wright_omega
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.records import record
 
 
+@record("atoms.Logistic", "shape")
 @dataclass(frozen=True, eq=False)
 class Logistic(UnitLength, Differentiable):
     """log(1 + exp(v))."""
@@ -57,6 +59,7 @@ class Logistic(UnitLength, Differentiable):
         return cp.logistic(argument)
 
 
+@record("atoms.Exp", "shape")
 @dataclass(frozen=True, eq=False)
 class Exp(UnitLength, Differentiable):
     name = "exp"
@@ -84,6 +87,7 @@ class Exp(UnitLength, Differentiable):
         return cp.exp(argument)
 
 
+@record("atoms.NegLog", "shape")
 @dataclass(frozen=True, eq=False)
 class NegLog(OnHalfLine):
     name = "log"
@@ -117,6 +121,7 @@ class NegLog(OnHalfLine):
         return -cp.log(argument)
 
 
+@record("atoms.NegEntropy", "shape")
 @dataclass(frozen=True, eq=False)
 class NegEntropy(OnHalfLine):
     """v log(v)."""
@@ -145,6 +150,7 @@ class NegEntropy(OnHalfLine):
         return -cp.entr(argument)
 
 
+@record("atoms.LogSumExp", "shape", "axis")
 @dataclass(frozen=True, eq=False)
 class LogSumExp(UnitLength, AlongLines):
     name = "log_sum_exp"
@@ -195,6 +201,7 @@ class LogSumExp(UnitLength, AlongLines):
         return cp.log_sum_exp(argument, axis=self.axis)
 
 
+@record("atoms.KlDiv", "shape")
 @dataclass(frozen=True, eq=False)
 class KlDiv(Function):
     """x log(x / y) - x + y for each column (x, y) of a matrix with two rows."""
@@ -211,10 +218,10 @@ class KlDiv(Function):
     def result_shape(self) -> Shape:
         return self.shape[1:]
 
-    def spread(self, per_piece: Scalars) -> Scalars:
-        return per_piece if np.ndim(per_piece) == 0 else np.tile(per_piece, 2)
+    def broadcast_groups(self, per_group: Scalars) -> Scalars:
+        return per_group if np.ndim(per_group) == 0 else np.tile(per_group, 2)
 
-    def pool(self, per_entry: Array) -> Array:
+    def group_mean(self, per_entry: Array) -> Array:
         return per_entry.reshape(self.shape).mean(axis=0)
 
     def values(self, v: Array) -> Array:

@@ -25,9 +25,9 @@ def shaped(parameter: Scalars, shape: Shape) -> Scalars:
     return parameter if np.ndim(parameter) == 0 else parameter.reshape(shape)
 
 
-def only(per_piece: Scalars) -> float:
+def only(per_group: Scalars) -> float:
     """The step or level of a function that has a single piece."""
-    return float(np.asarray(per_piece).item())
+    return float(np.asarray(per_group).item())
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class AlongLines(Function):
     """One piece over all entries, or one for each line along an axis of a matrix."""
 
     axis: int | None = None
+
+    decomposes = False
 
     def __post_init__(self) -> None:
         check_shape(self, self.axis is None or len(self.shape) in (1, 2), "a vector or a matrix when it has an axis")
@@ -59,12 +61,12 @@ class AlongLines(Function):
     def from_lines(self, lines: Array) -> Array:
         return (lines.T if self.axis == 0 else lines).ravel()
 
-    def spread(self, per_piece: Scalars) -> Scalars:
-        if self.axis is None or np.ndim(per_piece) == 0:
-            return super().spread(per_piece)
-        return np.repeat(per_piece, self.shape[1]) if self.axis else np.tile(per_piece, self.shape[0])
+    def broadcast_groups(self, per_group: Scalars) -> Scalars:
+        if self.axis is None or np.ndim(per_group) == 0:
+            return super().broadcast_groups(per_group)
+        return np.repeat(per_group, self.shape[1]) if self.axis else np.tile(per_group, self.shape[0])
 
-    def pool(self, per_entry: Array) -> Array:
+    def group_mean(self, per_entry: Array) -> Array:
         return self.lines(per_entry).mean(axis=1)
 
 
@@ -85,7 +87,7 @@ class LevelFree(Function):
     """A function to which a constant added to all entries of a piece adds only a constant."""
 
     def lengths(self, z: Array) -> Scalars:
-        return np.abs(z - self.spread(self.pool(z)))
+        return np.abs(z - self.broadcast_groups(self.group_mean(z)))
 
 
 class UnitLength(Function):
@@ -125,11 +127,11 @@ class Indicator(Function):
         return self.project(v)
 
     def values(self, v: Array) -> Array:
-        inside = self.pool(np.abs(v - self.project(v))) <= MEMBERSHIP_TOLERANCE * self.pool(np.abs(v))
+        inside = self.group_mean(np.abs(v - self.project(v))) <= MEMBERSHIP_TOLERANCE * self.group_mean(np.abs(v))
         return np.where(inside, 0.0, np.inf)
 
     def lengths(self, z: Array) -> Scalars:
-        return self.spread(np.sqrt(self.pool(z * z)))
+        return self.broadcast_groups(np.sqrt(self.group_mean(z * z)))
 
     def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
         """The conjugate is the support function."""

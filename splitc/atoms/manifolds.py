@@ -13,10 +13,12 @@ from splitc.atoms.families import AlongLines, NonconvexSet, only
 from splitc.atoms.sets import Ball2, Box, SpectralBall, row_norms
 from splitc.atoms.spectral import NormNuc
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 _ROUNDING = 100 * np.finfo(float).eps  # times the longer side and the top singular value; less counts as zero
 
 
+@record("atoms.Sphere", "shape", "axis", "radius", "nonneg")
 @dataclass(frozen=True, eq=False)
 class Sphere(NonconvexSet, AlongLines):
     """Each piece has a 2-norm equal to its radius. Zero projects to the point whose entries are equal and positive."""
@@ -47,9 +49,10 @@ class Sphere(NonconvexSet, AlongLines):
         return Ball2(self.shape, self.radius, self.axis)
 
     def convex_relaxation(self) -> tuple[Function, Scalars]:
-        return (Box(self.shape, 0.0, self.spread(self.radius)) if self.nonneg else self.hull), 1.0
+        return (Box(self.shape, 0.0, self.broadcast_groups(self.radius)) if self.nonneg else self.hull), 1.0
 
 
+@record("atoms.Orthonormal", "shape")
 @dataclass(frozen=True, eq=False)
 class Orthonormal(NonconvexSet):
     """X'X = I. Zero projects to the first columns of the identity."""
@@ -75,6 +78,7 @@ def _first(sizes: Array, count: float) -> Array:
     return np.argsort(np.argsort(-sizes, kind="stable")) < count
 
 
+@record("atoms.RankBall", "shape", "r", "psd")
 @dataclass(frozen=True, eq=False)
 class RankBall(NonconvexSet):
     """The rank is at most r. With `psd`, the matrix is also symmetric and positive semidefinite."""
@@ -101,6 +105,7 @@ class RankBall(NonconvexSet):
         return SemidefiniteCones(self.shape) if self.psd else Box(self.shape)
 
 
+@record("atoms.Rank", "shape")
 @dataclass(frozen=True, eq=False)
 class Rank(Function):
     """The number of singular values above 2.2e-14 times the longer side times the largest. Not convex."""

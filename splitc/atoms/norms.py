@@ -10,10 +10,11 @@ import numpy as np
 from splitc.atoms.base import Function, Monotonicity
 from splitc.atoms.checks import check_nonempty, check_parameter, check_shape
 from splitc.atoms.families import AlongLines, Even, Homogeneous, LevelFree, flat, only
-from splitc.atoms.roots import TINY, cap_magnitudes, capped_water_level, water_level
+from splitc.atoms.roots import TINY, cap_magnitudes, capped_water_level, simplex_threshold
 from splitc.atoms.sets import Ball2, Box, row_norms
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.records import record
 
 
 def _shrink_factors(norms: Array, step: Scalars) -> Array:
@@ -21,6 +22,7 @@ def _shrink_factors(norms: Array, step: Scalars) -> Array:
     return np.maximum(norms - step, 0.0) / np.maximum(norms, TINY)
 
 
+@record("atoms.Norm2", "shape", "axis")
 @dataclass(frozen=True, eq=False)
 class Norm2(Even, Homogeneous, AlongLines):
     name = "norm2"
@@ -52,6 +54,7 @@ class Norm2(Even, Homogeneous, AlongLines):
         return cp.norm(flat(cp, argument) if self.axis is None else argument, 2, axis=self.axis)
 
 
+@record("atoms.GroupNorms", "shape", "labels")
 @dataclass(frozen=True, eq=False)
 class GroupNorms(Even, Homogeneous):
     """The 2-norm of each group of entries. `labels` gives each entry's group, numbered from 0 with no gaps."""
@@ -77,10 +80,10 @@ class GroupNorms(Even, Homogeneous):
     def result_shape(self) -> Shape:
         return self.group_sizes.shape
 
-    def spread(self, per_piece: Scalars) -> Scalars:
-        return per_piece if np.ndim(per_piece) == 0 else per_piece[self.labels]
+    def broadcast_groups(self, per_group: Scalars) -> Scalars:
+        return per_group if np.ndim(per_group) == 0 else per_group[self.labels]
 
-    def pool(self, per_entry: Array) -> Array:
+    def group_mean(self, per_entry: Array) -> Array:
         return np.bincount(self.labels, per_entry) / self.group_sizes
 
     def values(self, v: Array) -> Array:
@@ -100,6 +103,7 @@ class GroupNorms(Even, Homogeneous):
         return cp.hstack([cp.norm(v[group], 2) for group in groups])
 
 
+@record("atoms.NormInf", "shape", "axis")
 @dataclass(frozen=True, eq=False)
 class NormInf(Even, Homogeneous, AlongLines):
     name = "norm_inf"
@@ -113,12 +117,13 @@ class NormInf(Even, Homogeneous, AlongLines):
         return self.from_lines(cap_magnitudes(self.lines(v), step))
 
     def sublevel_set(self, level: Array) -> Function | None:
-        return Box.unless_empty(self.shape, -self.spread(level), self.spread(level))
+        return Box.unless_empty(self.shape, -self.broadcast_groups(level), self.broadcast_groups(level))
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.max(cp.abs(argument), axis=self.axis)
 
 
+@record("atoms.Max", "shape", "axis")
 @dataclass(frozen=True, eq=False)
 class Max(LevelFree, Homogeneous, AlongLines):
     name = "max"
@@ -130,15 +135,16 @@ class Max(LevelFree, Homogeneous, AlongLines):
 
     def prox(self, v: Array, step: Scalars) -> Array:
         lines = self.lines(v)
-        return self.from_lines(np.minimum(lines, water_level(lines, step)))
+        return self.from_lines(np.minimum(lines, simplex_threshold(lines, step)))
 
     def sublevel_set(self, level: Array) -> Function | None:
-        return Box.unless_empty(self.shape, -np.inf, self.spread(level))
+        return Box.unless_empty(self.shape, -np.inf, self.broadcast_groups(level))
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.max(argument, axis=self.axis)
 
 
+@record("atoms.NegMin", "shape", "axis")
 @dataclass(frozen=True, eq=False)
 class NegMin(LevelFree, Homogeneous, AlongLines):
     name = "min"
@@ -151,15 +157,16 @@ class NegMin(LevelFree, Homogeneous, AlongLines):
 
     def prox(self, v: Array, step: Scalars) -> Array:
         lines = self.lines(v)
-        return self.from_lines(np.maximum(lines, -water_level(-lines, step)))
+        return self.from_lines(np.maximum(lines, -simplex_threshold(-lines, step)))
 
     def sublevel_set(self, level: Array) -> Function | None:
-        return Box.unless_empty(self.shape, -self.spread(level), np.inf)
+        return Box.unless_empty(self.shape, -self.broadcast_groups(level), np.inf)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return -cp.min(argument, axis=self.axis)
 
 
+@record("atoms.SumLargest", "shape", "k")
 @dataclass(frozen=True, eq=False)
 class SumLargest(LevelFree, Homogeneous):
     """The sum of the k largest entries, or of all if there are fewer. A fractional k takes a part of the next."""

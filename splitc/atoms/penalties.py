@@ -13,9 +13,10 @@ from splitc.atoms.piecewise import Abs
 from splitc.atoms.roots import TINY, newton
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.records import record
 
 
-class Penalty(Elementwise):
+class FoldedConcavePenalty(Elementwise):
     """The prox compares zero with every other local minimiser, so it is global at any step."""
 
     public = True
@@ -72,8 +73,9 @@ def zeros_fixed(shape: Shape, z: Array) -> Box:
     return Box(shape, np.where(z == 0, 0.0, -np.inf), np.where(z == 0, 0.0, np.inf))
 
 
+@record("atoms.Mcp", "shape", "lam", "gamma")
 @dataclass(frozen=True, eq=False)
-class Mcp(Penalty):
+class Mcp(FoldedConcavePenalty):
     """The minimax concave penalty: lam |x| - x^2 / (2 gamma) up to |x| = gamma lam, and constant beyond."""
 
     lam: Scalars
@@ -110,8 +112,9 @@ class Mcp(Penalty):
         return -1 / float(np.min(self.gamma)), math.inf
 
 
+@record("atoms.Scad", "shape", "lam", "a")
 @dataclass(frozen=True, eq=False)
-class Scad(Penalty):
+class Scad(FoldedConcavePenalty):
     """The smoothly clipped absolute deviation: lam |x| up to |x| = lam, and lam^2 (a + 1) / 2 from a lam on.
 
     Between them it is (2 a lam |x| - x^2 - lam^2) / (2 (a - 1)), for a > 1.
@@ -151,8 +154,9 @@ class Scad(Penalty):
         return -1 / (float(np.min(self.a)) - 1), math.inf
 
 
+@record("atoms.LogSum", "shape", "eps")
 @dataclass(frozen=True, eq=False)
-class LogSum(Penalty):
+class LogSum(FoldedConcavePenalty):
     """log(1 + |x| / eps)."""
 
     eps: Scalars
@@ -180,8 +184,9 @@ class LogSum(Penalty):
         return -1 / least / least, math.inf
 
 
+@record("atoms.CappedL1", "shape", "a")
 @dataclass(frozen=True, eq=False)
-class CappedL1(Penalty):
+class CappedL1(FoldedConcavePenalty):
     """min(|x|, a)."""
 
     a: Scalars
@@ -201,8 +206,9 @@ class CappedL1(Penalty):
         return [np.maximum(size - step, 0.0), size]
 
 
+@record("atoms.Lp", "shape", "p")
 @dataclass(frozen=True, eq=False)
-class Lp(Penalty):
+class Lp(FoldedConcavePenalty):
     """|x|^p, for 0 < p < 1."""
 
     p: Scalars
@@ -240,8 +246,9 @@ class Lp(Penalty):
         return Boxed(self.shape, Abs(self.shape), zeros.lower, zeros.upper), slope
 
 
+@record("atoms.Card", "shape")
 @dataclass(frozen=True, eq=False)
-class Card(Penalty):
+class Card(FoldedConcavePenalty):
     """1 for each entry that is not zero."""
 
     name = "card"

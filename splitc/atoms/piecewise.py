@@ -11,23 +11,24 @@ from splitc.atoms.checks import check_nonnegative, check_parameter
 from splitc.atoms.families import Differentiable, Even, Homogeneous, shaped
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
-class Kink(Homogeneous, Elementwise):
+class PiecewiseLinear(Homogeneous, Elementwise):
     """max(left v, right v), for slopes left <= 0 <= right."""
 
     public = True
 
     @property
-    def slopes(self) -> tuple[Scalars, Scalars]:
+    def kink_slopes(self) -> tuple[Scalars, Scalars]:
         raise NotImplementedError
 
     def values(self, v: Array) -> Array:
-        left, right = self.slopes
+        left, right = self.kink_slopes
         return np.maximum(left * v, right * v) + 0.0  # no negative zeros
 
     def prox(self, v: Array, step: Scalars) -> Array:
-        left, right = self.slopes
+        left, right = self.kink_slopes
         pull = v.clip(step * left, step * right)
         return np.subtract(v, pull, out=pull)
 
@@ -35,8 +36,8 @@ class Kink(Homogeneous, Elementwise):
         return ((z != 0) | (step == 0)).astype(float)
 
     @property
-    def conjugate(self) -> tuple[Scalars, Scalars, Scalars]:
-        return *self.slopes, 0.0
+    def plq_dual(self) -> tuple[Scalars, Scalars, Scalars]:
+        return *self.kink_slopes, 0.0
 
     @property
     def value_range(self) -> tuple[float, float]:
@@ -44,12 +45,12 @@ class Kink(Homogeneous, Elementwise):
 
     @property
     def coercive(self) -> bool:
-        left, right = self.slopes
+        left, right = self.kink_slopes
         return bool(np.all((left < 0) & (right > 0)))
 
     @property
     def monotonicity(self) -> Monotonicity:
-        left, right = self.slopes
+        left, right = self.kink_slopes
         if not np.any(left):
             return Monotonicity.INCREASING
         return Monotonicity.BY_SIGN if np.any(right) else Monotonicity.DECREASING
@@ -58,16 +59,17 @@ class Kink(Homogeneous, Elementwise):
     def sublevel_set(self, level: Array) -> Function | None:
         if np.any(level < 0):
             return None
-        left, right = self.slopes
+        left, right = self.kink_slopes
         lower, upper = np.divide(level, left), np.divide(level, right)
         return Box.unless_empty(self.shape, np.where(left < 0, lower, -np.inf), np.where(right > 0, upper, np.inf))
 
 
+@record("atoms.Abs", "shape")
 @dataclass(frozen=True, eq=False)
-class Abs(Kink):
+class Abs(PiecewiseLinear):
     name = "abs"
     sparsifying = True
-    slopes = (-1.0, 1.0)
+    kink_slopes = (-1.0, 1.0)
 
     def values(self, v: Array) -> Array:
         return np.abs(v)
@@ -76,26 +78,29 @@ class Abs(Kink):
         return cp.abs(argument)
 
 
+@record("atoms.Pos", "shape")
 @dataclass(frozen=True, eq=False)
-class Pos(Kink):
+class Pos(PiecewiseLinear):
     name = "pos"
-    slopes = (0.0, 1.0)
+    kink_slopes = (0.0, 1.0)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.pos(argument)
 
 
+@record("atoms.Neg", "shape")
 @dataclass(frozen=True, eq=False)
-class Neg(Kink):
+class Neg(PiecewiseLinear):
     name = "neg"
-    slopes = (-1.0, 0.0)
+    kink_slopes = (-1.0, 0.0)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.neg(argument)
 
 
+@record("atoms.Quantile", "shape", "q")
 @dataclass(frozen=True, eq=False)
-class Quantile(Kink):
+class Quantile(PiecewiseLinear):
     """The pinball loss max(q v, (q - 1) v)."""
 
     q: Scalars
@@ -106,7 +111,7 @@ class Quantile(Kink):
         check_parameter(self, "q", "between 0 and 1", lambda q: (q >= 0) & (q <= 1))
 
     @property
-    def slopes(self) -> tuple[Scalars, Scalars]:
+    def kink_slopes(self) -> tuple[Scalars, Scalars]:
         return self.q - 1, self.q
 
     @property
@@ -122,8 +127,9 @@ class Quantile(Kink):
         return cp.maximum(cp.multiply(q, argument), cp.multiply(q - 1, argument))
 
 
+@record("atoms.Free", "shape")
 @dataclass(frozen=True, eq=False)
-class Free(Homogeneous, Differentiable):
+class ZeroFunction(Homogeneous, Differentiable):
     """The zero function."""
 
     name = "free"
@@ -145,11 +151,13 @@ class Free(Homogeneous, Differentiable):
         return 0 * argument
 
 
+@record("atoms.Square", "shape")
 @dataclass(frozen=True, eq=False)
 class Square(Even, Differentiable):
     name = "square"
     public = True
     quadratic = True
+    sum_of_squares = True
     curvature = (2.0, 2.0)
 
     def values(self, v: Array) -> Array:
@@ -180,12 +188,13 @@ class Square(Even, Differentiable):
         return cp.square(argument)
 
 
+@record("atoms.SquaredPos", "shape")
 @dataclass(frozen=True, eq=False)
 class SquaredPos(Differentiable):
     """max(v, 0)^2."""
 
     name = "squared_pos"
-    conjugate = (0.0, math.inf, 0.5)
+    plq_dual = (0.0, math.inf, 0.5)
     curvature = (0.0, 2.0)
     value_range = (0.0, math.inf)
     monotonicity = Monotonicity.INCREASING
@@ -214,6 +223,7 @@ class SquaredPos(Differentiable):
         return cp.square(cp.pos(argument))
 
 
+@record("atoms.Huber", "shape", "M")
 @dataclass(frozen=True, eq=False)
 class Huber(Even, Differentiable):
     """v^2 where |v| <= M, and 2 M |v| - M^2 beyond."""
@@ -243,7 +253,7 @@ class Huber(Even, Differentiable):
         return 2.0 * (np.abs(v) < self.M)
 
     @property
-    def conjugate(self) -> tuple[Scalars, Scalars, Scalars]:
+    def plq_dual(self) -> tuple[Scalars, Scalars, Scalars]:
         return -2 * self.M, 2 * self.M, 0.5
 
     @property

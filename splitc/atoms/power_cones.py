@@ -9,11 +9,13 @@ from splitc.atoms.checks import check_parameter
 from splitc.atoms.cones import TripleCones
 from splitc.atoms.roots import bracketed_root, positive_root
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 _WIDEST = 80.0  # a share of |z| below exp(-80) moves no entry by more than rounding
 _NEGLIGIBLE = 1e-40
 
 
+@record("atoms.PowerCones", "shape", "alpha")
 @dataclass(frozen=True, eq=False)
 class PowerCones(TripleCones):
     """Each row (x, y, z) has x^alpha y^(1 - alpha) >= |z| with x, y >= 0."""
@@ -44,7 +46,7 @@ class PowerCones(TripleCones):
         return result.ravel()
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
-        alpha = np.full(self.piece_count, self.alpha)
+        alpha = np.full(self.group_count, self.alpha)
         return [cp.PowCone3D(argument[:, 0], argument[:, 1], argument[:, 2], alpha)]
 
 

@@ -14,6 +14,7 @@ from splitc.atoms.families import NEAR_ZERO, Differentiable, Even, OnHalfLine, f
 from splitc.atoms.roots import falling_power_root, rising_power_root
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 _CVXPY_DENOMINATOR = 1024  # cvxpy rounds an exponent to a fraction with at most this denominator
 
@@ -97,6 +98,7 @@ class Monomial(OnHalfLine):
         return _by_exponent(cp, argument, self.exponent, build)
 
 
+@record("atoms.NegSqrt", "shape")
 @dataclass(frozen=True, eq=False)
 class NegSqrt(Monomial):
     name = "sqrt"
@@ -105,6 +107,7 @@ class NegSqrt(Monomial):
     exponent = 0.5
 
 
+@record("atoms.InvPos", "shape")
 @dataclass(frozen=True, eq=False)
 class InvPos(Monomial):
     """1 / v for v > 0."""
@@ -114,6 +117,7 @@ class InvPos(Monomial):
     exponent = -1.0
 
 
+@record("atoms.Power", "shape", "p")
 @dataclass(frozen=True, eq=False)
 class Power(Monomial):
     """v^p for v >= 0, where p > 1 or p < 0."""
@@ -130,6 +134,7 @@ class Power(Monomial):
         return self.p
 
 
+@record("atoms.NegRoot", "shape", "p")
 @dataclass(frozen=True, eq=False)
 class NegRoot(Monomial):
     """-v^p for v >= 0, where 0 < p < 1."""
@@ -147,6 +152,7 @@ class NegRoot(Monomial):
         return self.p
 
 
+@record("atoms.AbsPower", "shape", "p")
 @dataclass(frozen=True, eq=False)
 class AbsPower(Even, Differentiable):
     """|v|^p on the whole line, where p > 1."""

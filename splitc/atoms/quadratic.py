@@ -13,6 +13,7 @@ from splitc.atoms.decompositions import symmetric_part
 from splitc.atoms.families import flat, only
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 SYMMETRY_TOLERANCE = 1e-8  # relative to the largest entry
 CONVEXITY_TOLERANCE = 1e-9  # relative to each diagonal entry, so that a large block cannot hide a small concave one
@@ -26,6 +27,7 @@ _DENSE_SPECTRUM_ORDER = 1500
 _SPARSE_SPECTRUM_ORDER = 300
 
 
+@record("atoms.QuadForm", "shape", "Q", "assume_convex")
 @dataclass(frozen=True, eq=False)
 class QuadForm(Function):
     """v'Qv, for a dense or scipy sparse Q.
@@ -60,6 +62,10 @@ class QuadForm(Function):
     def __getstate__(self) -> dict[str, Any]:
         """Leave the caches out of a copy: a sparse factorisation cannot be pickled."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def form_matrix(self) -> Any:
+        return self.Q
 
     def values(self, v: Array) -> Array:
         return np.array([v @ (self.Q @ v)])

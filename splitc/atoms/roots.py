@@ -156,7 +156,7 @@ def _two_exponentials_root(offset1: Scalars, rate1: Scalars, offset2: Scalars, r
     return newton(correction, np.minimum(-offset1 / rate1, -offset2 / rate2))
 
 
-def water_level(lines: Array, total: Scalars) -> Array:
+def simplex_threshold(lines: Array, total: Scalars) -> Array:
     """For each row, as a column, the least level with sum(max(row - level, 0)) = total, for total >= 0."""
     top = lines.max(axis=1, keepdims=True)
     if len(lines) == 1 and lines.size > 2000:
@@ -182,7 +182,7 @@ def _michelot_level(depths: Array, total: float) -> float:
 
 def cap_magnitudes(lines: Array, total: Scalars) -> Array:
     """Clip each row to the magnitude at which its 1-norm falls by `total`, or to zero."""
-    cap = np.maximum(water_level(np.abs(lines), total), 0.0)
+    cap = np.maximum(simplex_threshold(np.abs(lines), total), 0.0)
     return lines.clip(-cap, cap)
 
 

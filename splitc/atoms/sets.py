@@ -10,9 +10,10 @@ from splitc.atoms.base import Elementwise
 from splitc.atoms.checks import check_matrix, check_nonempty, check_nonnegative, check_parameter
 from splitc.atoms.decompositions import map_singular_values, singular_values
 from splitc.atoms.families import AlongLines, Indicator, flat
-from splitc.atoms.roots import TINY, water_level
+from splitc.atoms.roots import TINY, simplex_threshold
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.records import record
 
 
 def row_norms(lines: Array) -> Array:
@@ -21,7 +22,7 @@ def row_norms(lines: Array) -> Array:
 
 def project_on_simplex(v: Array, total: float) -> Array:
     depths = v - v.max()  # so that a small total is not lost against large entries
-    depths -= water_level(depths[None], total)[0]
+    depths -= simplex_threshold(depths[None], total)[0]
     return np.maximum(depths, 0.0, out=depths)
 
 
@@ -30,6 +31,7 @@ def project_on_ball1(v: Array, radius: float) -> Array:
     return v.copy() if magnitudes.sum() <= radius else np.copysign(project_on_simplex(magnitudes, radius), v) + 0.0
 
 
+@record("atoms.Box", "shape", "lower", "upper")
 @dataclass(frozen=True, eq=False)
 class Box(Indicator, Elementwise):
     """lower <= v <= upper."""
@@ -49,6 +51,10 @@ class Box(Indicator, Elementwise):
     def unless_empty(shape: Shape, lower: Scalars, upper: Scalars) -> "Box | None":
         """The box, or None if it is empty. A NaN bound counts as empty."""
         return Box(shape, lower, upper) if np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)) else None
+
+    @property
+    def interval(self) -> tuple[Scalars, Scalars]:
+        return self.lower, self.upper
 
     def project(self, v: Array) -> Array:
         return v.clip(self.lower, self.upper)
@@ -111,12 +117,14 @@ class Bounded(Indicator):
         return y.copy(), float(self.support(y))
 
 
+@record("atoms.Origin", "shape")
 @dataclass(frozen=True, eq=False)
-class Origin(Bounded, Elementwise):
+class ZeroCone(Bounded, Elementwise):
     """v == 0."""
 
     name = "origin"
-    conjugate = (-math.inf, math.inf, 0.0)
+    is_equality = True
+    plq_dual = (-math.inf, math.inf, 0.0)
     sparsifying = True
 
     def project(self, v: Array) -> Array:
@@ -143,13 +151,14 @@ class Ball(Bounded):
 
     def lengths(self, z: Array) -> Scalars:
         """Never tiny, even at the centre."""
-        return np.maximum(super().lengths(z), self.spread(self.radius) * self.piece_count / self.size)
+        return np.maximum(super().lengths(z), self.broadcast_groups(self.radius) * self.group_count / self.size)
 
     @staticmethod
     def admits(radius: Array) -> bool:
         return bool(np.all(np.isfinite(radius) & (radius >= 0)))
 
 
+@record("atoms.Ball2", "shape", "radius", "axis")
 @dataclass(frozen=True, eq=False)
 class Ball2(AlongLines, Ball):
     """Each piece has a 2-norm of at most its radius."""
@@ -172,6 +181,7 @@ class Ball2(AlongLines, Ball):
         return [cp.norm(flat(cp, argument) if self.axis is None else argument, 2, axis=self.axis) <= self.radius]
 
 
+@record("atoms.Ball1", "shape", "radius")
 @dataclass(frozen=True, eq=False)
 class Ball1(Ball):
     """The magnitudes of the entries sum to at most the radius."""
@@ -198,6 +208,7 @@ class MatrixBall(Ball):
         super().__post_init__()
 
 
+@record("atoms.NuclearBall", "shape", "radius")
 @dataclass(frozen=True, eq=False)
 class NuclearBall(MatrixBall):
     """The singular values sum to at most the radius."""
@@ -214,6 +225,7 @@ class NuclearBall(MatrixBall):
         return [cp.normNuc(argument) <= self.radius]
 
 
+@record("atoms.SpectralBall", "shape", "radius")
 @dataclass(frozen=True, eq=False)
 class SpectralBall(MatrixBall):
     """No singular value is above the radius."""
@@ -230,6 +242,7 @@ class SpectralBall(MatrixBall):
         return [cp.sigma_max(argument) <= self.radius]
 
 
+@record("atoms.Simplex", "shape", "total")
 @dataclass(frozen=True, eq=False)
 class Simplex(Bounded):
     """v >= 0 and sum(v) == total."""
@@ -242,6 +255,10 @@ class Simplex(Bounded):
     def __post_init__(self) -> None:
         check_nonempty(self)
         check_nonnegative(self, "total")
+
+    @property
+    def simplex_total(self) -> float:
+        return self.total
 
     def project(self, v: Array) -> Array:
         return project_on_simplex(v, self.total)
@@ -256,6 +273,7 @@ class Simplex(Bounded):
         return [argument >= 0, cp.sum(argument) == self.total]
 
 
+@record("atoms.Simplices", "shape", "axis", "total")
 @dataclass(frozen=True, eq=False)
 class Simplices(AlongLines, Bounded):
     """Each piece is nonnegative and sums to its total."""
@@ -272,7 +290,7 @@ class Simplices(AlongLines, Bounded):
     def project(self, v: Array) -> Array:
         lines = self.lines(v)
         depths = lines - lines.max(axis=1, keepdims=True)
-        return self.from_lines(np.maximum(depths - water_level(depths, self.total), 0.0))
+        return self.from_lines(np.maximum(depths - simplex_threshold(depths, self.total), 0.0))
 
     def support(self, y: Array) -> float:
         return np.sum(self.total * self.lines(y).max(axis=1))

@@ -10,12 +10,13 @@ from scipy.linalg import cho_factor, cho_solve
 
 from splitc.atoms.base import Elementwise, Function
 from splitc.linalg.algebra import has_rows, rows_of, scaled
-from splitc.linalg.composite import Grid
+from splitc.linalg.composite import BlockOperator
 from splitc.linalg.matrices import Dense
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.shards import at_hand
 from splitc.linalg.spectra.largest import norm_bound
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 _MOST_FACTORED = 1500  # variables
 _SAMPLED_ROWS, _FEWEST_ROWS = 60, 4000  # for the Hessian: for each variable, and in all
@@ -25,6 +26,7 @@ _REDUCTION, _EXACT = 0.1, 1e-11
 _ROUNDING = 1e-13
 
 
+@record("atoms.Loss", "function", "operator", "offset", "weight")
 @dataclass(frozen=True, eq=False)
 class Loss:
     """sum(weight * function(operator @ x + offset)), for a smooth function."""
@@ -43,7 +45,7 @@ class Loss:
     def evaluate(self, x: Array) -> tuple[float, Array]:
         argument, function = self.operator.apply(x) + self.offset, self.function
         value = float((self.weight * function.values(argument)).sum())
-        return value, self.operator.adjoint(function.spread(self.weight) * function.gradient(argument))
+        return value, self.operator.adjoint(function.broadcast_groups(self.weight) * function.gradient(argument))
 
     def on_rows(self, rows: Array) -> "Loss":
         """Of an elementwise function."""
@@ -63,11 +65,13 @@ class LossNode:
 
     def __init__(self, loss: Loss) -> None:
         operator = at_hand(loss.operator)
-        if isinstance(operator, Grid) and operator.overlapping:  # centring in each product would round anew each time
+        if (
+            isinstance(operator, BlockOperator) and operator.overlapping
+        ):  # centring in each product would round anew each time
             operator = Dense(operator.to_dense())
         self._loss = replace(loss, operator=operator)
         self._strips = self._loss.strips()
-        self._weights = loss.function.spread(loss.weight)
+        self._weights = loss.function.broadcast_groups(loss.weight)
         self._latest: tuple[Array, float, Array] | None = None  # the last minimiser, with its value and gradient
         self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)  # moves, with the gradient's changes
         self._hessian: Array | None = None

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from splitc.atoms.base import PiecePerEntry
+from splitc.atoms.base import GroupPerEntry
 from splitc.atoms.shard_loss import Loss, LossNode
-from splitc.linalg.shards import settle, shards_in
+from splitc.linalg.shards import scatter, shards_in
 from splitc.linalg.solvers.system import consecutive
 from splitc.linalg.types import Array, Scalars
 from splitc.parallel import current_pool
+from splitc.records import record
 
 
+@record("atoms.Losses", "members")
 @dataclass(frozen=True, eq=False)
 class Losses:
     members: tuple[Loss, ...]
@@ -28,15 +30,16 @@ class Losses:
         pool = current_pool()
         if vars(self).get("_nodes", (None,))[0] is not pool:
             shards = [shards_in(loss.operator)[0] for loss in self.members]
-            settle(shards)
+            scatter(shards)
             homes = [shard.home for shard in shards]
             vars(self)["_nodes"] = pool, pool.host([partial(LossNode, loss) for loss in self.members], homes)
         arguments = [(*(vector[span] for vector in vectors), *same.values()) for span in self.spans]
         return vars(self)["_nodes"][1].call(method, arguments)
 
 
+@record("atoms.ShardedLoss", "shape", "losses", "scale", "diagonal", "rounding")
 @dataclass(frozen=True, eq=False)
-class ShardedLoss(PiecePerEntry):
+class ShardedLoss(GroupPerEntry):
     """Its argument is the copies times `scale`, which evens out the columns."""
 
     losses: Losses
@@ -66,6 +69,9 @@ class ShardedLoss(PiecePerEntry):
     def prox(self, v: Array, step: Scalars, exact: bool = False) -> Array:
         stiffness = self.scale**2 / np.maximum(step, 1e-100)
         return self.scale * np.concatenate(self.losses.ask("minimise", v / self.scale, stiffness, exact=exact))
+
+    def exact_prox(self, v: Array, step: Scalars) -> Array:
+        return self.prox(v, step, exact=True)
 
     @property
     def convex(self) -> bool:

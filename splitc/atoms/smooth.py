@@ -11,6 +11,7 @@ from splitc.atoms.checks import check_parameter, check_positive
 from splitc.atoms.families import UnitLength
 from splitc.atoms.piecewise import Huber, Square
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,7 @@ class RobustLoss(Elementwise):
         return Square(self.shape), self.slope(np.square(z / self.c)) / self.c**2
 
 
+@record("atoms.Cauchy", "shape", "c")
 @dataclass(frozen=True, eq=False)
 class Cauchy(RobustLoss):
     """log(1 + (x / c)^2)."""
@@ -80,6 +82,7 @@ class Cauchy(RobustLoss):
         return -np.square(self.slope(s))
 
 
+@record("atoms.Welsch", "shape", "c")
 @dataclass(frozen=True, eq=False)
 class Welsch(RobustLoss):
     """1 - exp(-(x / c)^2)."""
@@ -97,6 +100,7 @@ class Welsch(RobustLoss):
         return -np.exp(-s)
 
 
+@record("atoms.Tukey", "shape", "c")
 @dataclass(frozen=True, eq=False)
 class Tukey(RobustLoss):
     """1 - (1 - min(1, (x / c)^2))^3."""
@@ -115,6 +119,7 @@ class Tukey(RobustLoss):
         return -6 * np.maximum(1 - s, 0.0)
 
 
+@record("atoms.Sigmoid", "shape")
 @dataclass(frozen=True, eq=False)
 class Sigmoid(UnitLength, Elementwise):
     """1 / (1 + exp(-x))."""
@@ -137,6 +142,7 @@ class Sigmoid(UnitLength, Elementwise):
         return -np.tanh(v / 2) * self.gradient(v)
 
 
+@record("atoms.Tanh", "shape")
 @dataclass(frozen=True, eq=False)
 class Tanh(UnitLength, Elementwise):
     """(exp(x) - exp(-x)) / (exp(x) + exp(-x))."""
@@ -166,6 +172,7 @@ class Wave(UnitLength, Elementwise):
         return -self.values(v)
 
 
+@record("atoms.Sin", "shape")
 @dataclass(frozen=True, eq=False)
 class Sin(Wave):
     """sin(x), of radians."""
@@ -179,6 +186,7 @@ class Sin(Wave):
         return np.cos(v)
 
 
+@record("atoms.Cos", "shape")
 @dataclass(frozen=True, eq=False)
 class Cos(Wave):
     """cos(x), of radians."""
@@ -192,6 +200,7 @@ class Cos(Wave):
         return -np.sin(v)
 
 
+@record("atoms.OddPower", "shape", "p")
 @dataclass(frozen=True, eq=False)
 class OddPower(Elementwise):
     """v^p on the whole line, for an odd p."""

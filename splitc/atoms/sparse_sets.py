@@ -10,6 +10,7 @@ from splitc.atoms.checks import check_count, check_nonempty, check_positive
 from splitc.atoms.families import AlongLines, NonconvexSet
 from splitc.atoms.sets import Box, Simplex, project_on_simplex
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
 def largest(lines: Array, count: Scalars) -> Array:
@@ -22,6 +23,7 @@ def largest(lines: Array, count: Scalars) -> Array:
     return above | (level & (np.cumsum(level, axis=1) <= counts - above.sum(axis=1, keepdims=True)))
 
 
+@record("atoms.CardBall", "shape", "axis", "k", "lower", "upper")
 @dataclass(frozen=True, eq=False)
 class CardBall(NonconvexSet, AlongLines):
     """Each piece has at most k nonzeros, and lies in a box that contains zero."""
@@ -57,6 +59,7 @@ class CardBall(NonconvexSet, AlongLines):
         return Box(self.shape, np.where(z == 0, 0.0, self.lower), np.where(z == 0, 0.0, self.upper)), 1.0
 
 
+@record("atoms.SimplexFace", "shape", "total", "entries")
 @dataclass(frozen=True, eq=False)
 class SimplexFace(Simplex):
     """The points of the simplex that are zero outside `entries`."""
@@ -72,6 +75,7 @@ class SimplexFace(Simplex):
         return self.total * y[self.entries].max()
 
 
+@record("atoms.SparseSimplex", "shape", "k", "total")
 @dataclass(frozen=True, eq=False)
 class SparseSimplex(NonconvexSet):
     """The points of the simplex with at most k >= 1 nonzeros.

@@ -17,9 +17,10 @@ from splitc.atoms.decompositions import (
     symmetric_part,
 )
 from splitc.atoms.families import NEAR_ZERO, Homogeneous, only
-from splitc.atoms.roots import cap_magnitudes, positive_root, water_level
+from splitc.atoms.roots import cap_magnitudes, positive_root, simplex_threshold
 from splitc.atoms.sets import NuclearBall, SpectralBall
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
 class MatrixNorm(Homogeneous):
@@ -32,6 +33,7 @@ class MatrixNorm(Homogeneous):
         check_matrix(self)
 
 
+@record("atoms.NormNuc", "shape")
 @dataclass(frozen=True, eq=False)
 class NormNuc(MatrixNorm):
     """The sum of the singular values."""
@@ -51,6 +53,7 @@ class NormNuc(MatrixNorm):
         return cp.normNuc(argument)
 
 
+@record("atoms.SigmaMax", "shape")
 @dataclass(frozen=True, eq=False)
 class SigmaMax(MatrixNorm):
     """The largest singular value."""
@@ -70,6 +73,7 @@ class SigmaMax(MatrixNorm):
         return cp.sigma_max(argument)
 
 
+@record("atoms.LambdaMax", "shape")
 @dataclass(frozen=True, eq=False)
 class LambdaMax(Homogeneous):
     """The largest eigenvalue of the symmetric part."""
@@ -89,7 +93,7 @@ class LambdaMax(Homogeneous):
 
     def prox(self, v: Array, step: Scalars) -> Array:
         def capped(values: Array) -> Array:
-            return np.minimum(values, water_level(values[None], step)[0])
+            return np.minimum(values, simplex_threshold(values[None], step)[0])
 
         return map_eigenvalues(v.reshape(self.shape), capped).ravel()
 
@@ -97,6 +101,7 @@ class LambdaMax(Homogeneous):
         return cp.lambda_max(symmetric_part(argument))
 
 
+@record("atoms.NegLogDet", "shape")
 @dataclass(frozen=True, eq=False)
 class NegLogDet(Function):
     """Minus the log-determinant of the symmetric part, where that is positive definite."""

@@ -11,6 +11,7 @@ from splitc.atoms.base import Function
 from splitc.atoms.families import only
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.records import record
 
 _ROUNDING = 1e-14
 _ACCEPTED_RESIDUAL = 1e-9  # relative; the residual of the inner iteration bounds the error of the prox
@@ -80,6 +81,7 @@ class UserTerm(Function):
         return result.astype(float).ravel()
 
 
+@record("atoms.SmoothTerm", "shape", "value", "claimed_convex", "lower_bound", "given_gradient", "lipschitz")
 @dataclass(frozen=True, eq=False)
 class SmoothTerm(UserTerm):
     given_gradient: Callable[..., Any]
@@ -111,6 +113,7 @@ class SmoothTerm(UserTerm):
         return ["the gradient is exact" + f" and has the Lipschitz constant {self.lipschitz:g}" * known]
 
 
+@record("atoms.ProxTerm", "shape", "value", "claimed_convex", "lower_bound", "given_prox")
 @dataclass(frozen=True, eq=False)
 class ProxTerm(UserTerm):
     given_prox: Callable[..., Any]

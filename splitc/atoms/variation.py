@@ -10,8 +10,10 @@ from splitc.atoms.checks import check_shape
 from splitc.atoms.families import AlongLines, Homogeneous, flat, only
 from splitc.linalg.kernels import Kernel
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
+@record("atoms.Variation", "shape", "axis")
 @dataclass(frozen=True, eq=False)
 class Variation(Homogeneous, AlongLines):
     """The sum of the magnitudes of the differences of neighbours."""
@@ -23,7 +25,7 @@ class Variation(Homogeneous, AlongLines):
         return np.abs(np.diff(self.lines(v))).sum(axis=1)
 
     def lengths(self, z: Array) -> Scalars:
-        return self.spread(self.values(z)) * self.piece_count / self.size
+        return self.broadcast_groups(self.values(z)) * self.group_count / self.size
 
     def prox(self, v: Array, step: Scalars) -> Array:
         count, length = self.lines(v).shape
@@ -78,8 +80,9 @@ def _dynamic_program(
 _flatten_lines = Kernel(_dynamic_program)
 
 
+@record("atoms.GradientLengths", "shape", "height", "width")
 @dataclass(frozen=True, eq=False)
-class GradientLengths(Homogeneous):
+class IsotropicTV(Homogeneous):
     """An image's isotropic total variation, as a function of all its differences: those across, then those down.
 
     The last row's and the last column's cost nothing. They are there so that the cosine transform fits the operator.

@@ -40,12 +40,12 @@ def _dual_feasible(scales: Scales, multipliers: list[Array]) -> list[Array] | No
             residual = residual + term.operator.adjoint(new - old)
     residual = np.where(np.abs(residual) > ROUNDING * scales.dual_summands, residual, 0.0)
     repaired = list(multipliers)
-    direct = (i for i, term in enumerate(program.terms) if term.direct is not None)
+    direct = (i for i, term in enumerate(program.terms) if term.selection is not None)
     for i in sorted(direct, key=lambda i: _turn(program.terms[i])):
         term = program.terms[i]
-        assert term.direct is not None
-        entries = term.direct.entries
-        able = filled(term.function.spread(term.weight), term.rows) != 0
+        assert term.selection is not None
+        entries = term.selection.entries
+        able = filled(term.function.broadcast_groups(term.weight), term.rows) != 0
         if residual[entries].any():
             squares = term.operator.squared_adjoint(1.0 * able)
             share = np.divide(residual, squares, out=np.zeros_like(residual), where=squares > 0)

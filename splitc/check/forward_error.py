@@ -50,7 +50,7 @@ class ForwardError:
     def dual_residual(self) -> float:
         """sqrt(r' (K'MK)^-1 r / S), less what the rounding of the smooth terms' arguments explains."""
         scales, r = self.scales, self.point.dual_residual
-        if not r.any() or all(term.direct is not None for term in self.terms):
+        if not r.any() or all(term.selection is not None for term in self.terms):
             return 0.0
         ridge = (self._summation_error / self._tol) ** 2 / scales.dual_scale
         noise = sum(np.sum(ratios(scales.gradient_rounding(i) ** 2 + 0 * w, w)) for i, w in enumerate(self._weights))
@@ -120,9 +120,11 @@ class ForwardError:
                 stopped = np.abs(term.gradient(moved) - y) > math.sqrt(EPS) * np.abs(y)
             else:
                 rho = self._penalties(i)
-                shifted = moved + y / function.spread(rho)
-                error = function.pool(np.abs(function.prox(shifted, term.weight / rho) - moved))
-                stopped = function.spread(error > 16 * ROUNDING * function.pool(np.abs(moved) + np.abs(shifted)))
+                shifted = moved + y / function.broadcast_groups(rho)
+                error = function.group_mean(np.abs(function.prox(shifted, term.weight / rho) - moved))
+                stopped = function.broadcast_groups(
+                    error > 16 * ROUNDING * function.group_mean(np.abs(moved) + np.abs(shifted))
+                )
             found |= bool((stopped & linear).any())
             held[i] |= stopped & linear
         return found
@@ -138,11 +140,11 @@ class ForwardError:
 
     def _hessian_product(self, i: int, u: Array) -> Array:
         term = self.terms[i]
-        return term.function.spread(term.weight) * term.function.hessian_product(self.point.copies[i], u)
+        return term.function.broadcast_groups(term.weight) * term.function.hessian_product(self.point.copies[i], u)
 
     def _penalties(self, i: int) -> Array:
         """For each piece, a penalty at which its argument and its multiplier weigh alike."""
-        rho = self.terms[i].function.pool(self._weights[i])
+        rho = self.terms[i].function.group_mean(self._weights[i])
         return np.where(rho > 0, rho, 1.0)
 
     @cached_property
@@ -163,7 +165,7 @@ class ForwardError:
                 stiff = jacobian == 0
                 curvature = np.where(stiff, 0.0, rho * (1 - jacobian) / jacobian)
             else:
-                stiff = filled(function.spread(function.pool(np.abs(y))), term.rows) > 0
+                stiff = filled(function.broadcast_groups(function.group_mean(np.abs(y))), term.rows) > 0
             pieces.append((stiff, curvature))
         return pieces
 
@@ -206,7 +208,7 @@ class ForwardError:
     @cached_property
     def _dense(self) -> tuple[Array, dict[int, Array]] | None:
         """Some variables, and the coupled terms' matrices on them, if that is affordable."""
-        coupled = {i: term.operator for i, term in enumerate(self.terms) if term.operator.picks is None}
+        coupled = {i: term.operator for i, term in enumerate(self.terms) if term.operator.selection is None}
         height = sum(operator.shape[0] for operator in coupled.values())
         size = self.point.x.size
         if _is_affordable(height, size):
@@ -215,8 +217,8 @@ class ForwardError:
             return None
         free = np.ones(size, dtype=bool)
         for term, z, (stiff, _) in zip(self.terms, self.point.copies, self._pieces, strict=True):
-            if term.direct is not None and not term.smooth:
-                free[term.direct.indices()[stiff if term.function.separable else z == 0]] = False
+            if term.selection is not None and not term.smooth:
+                free[term.selection.indices()[stiff if term.function.separable else z == 0]] = False
         columns = np.flatnonzero(free)
         if not _is_affordable(height, columns.size):
             return None
@@ -270,7 +272,7 @@ class _HalfSpaces:
         for i, term in self._terms.items():
             function = term.function
             z, y = scales.point.copies[i], scales.point.multipliers[i]
-            equality = np.zeros(function.piece_count, dtype=bool)
+            equality = np.zeros(function.group_count, dtype=bool)
             residual = scales.point.primal_residuals.get(i, 0.0)
             if function.separable:
                 if (bounds := function.nearest_bounds(z)) is not None:  # a move may use up a small slack
@@ -283,7 +285,7 @@ class _HalfSpaces:
             else:
                 normal = y * function.indicator
             norms = np.sqrt(_piece_sums(term, normal**2 * term.operator.squared_apply(lengths**2)))
-            normal = self._normals[i] = normal * function.spread(np.where(norms > 0, 1 / norms, 0.0))
+            normal = self._normals[i] = normal * function.broadcast_groups(np.where(norms > 0, 1 / norms, 0.0))
             rounding = _piece_sums(term, np.abs(normal) * scales.rounding(i))
             parts.append((_piece_sums(term, normal * residual), rounding, norms > 0, equality))
         self.violations, self.rounding, self.active, self.equality = map(np.concatenate, zip(*parts, strict=True))
@@ -291,7 +293,7 @@ class _HalfSpaces:
 
     def multipliers(self, p: Array) -> dict[int, Array]:
         pairs = zip(self._terms.items(), np.split(p, self._edges), strict=True)
-        return {i: self._normals[i] * term.function.spread(part) for (i, term), part in pairs}
+        return {i: self._normals[i] * term.function.broadcast_groups(part) for (i, term), part in pairs}
 
     def adjoint(self, p: Array) -> Array:
         return self._lengths * sum(self._terms[i].operator.adjoint(y) for i, y in self.multipliers(p).items())
@@ -311,8 +313,10 @@ class _HalfSpaces:
         for i, term in self._terms.items():
             block = self._normals[i][:, None] * term.operator.to_dense()
             if not term.function.separable:
-                pieces = filled(term.function.spread(np.arange(term.function.piece_count)), term.rows).astype(int)
-                summed = np.zeros((term.function.piece_count, size))
+                pieces = filled(term.function.broadcast_groups(np.arange(term.function.group_count)), term.rows).astype(
+                    int
+                )
+                summed = np.zeros((term.function.group_count, size))
                 np.add.at(summed, pieces, block)
                 block = summed
             rows.append(block)
@@ -341,8 +345,8 @@ def _piece_sums(term: Term, values: Array) -> Array:
     function = term.function
     if function.separable:
         return values
-    pieces: Scalars = function.spread(np.arange(function.piece_count))
-    return np.bincount(filled(pieces, term.rows).astype(int), values, function.piece_count)
+    pieces: Scalars = function.broadcast_groups(np.arange(function.group_count))
+    return np.bincount(filled(pieces, term.rows).astype(int), values, function.group_count)
 
 
 def _has_whole_hessian(term: Term) -> bool:

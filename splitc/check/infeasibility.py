@@ -17,7 +17,7 @@ from splitc.linalg.operator import filled
 from splitc.linalg.solvers.choice import choose_solver
 from splitc.linalg.solvers.system import Solver, System, consecutive
 from splitc.linalg.types import Array
-from splitc.plan.equilibration import Equilibration, unit_metric
+from splitc.plan.equilibration import Equilibration, stacked_ruiz
 from splitc.plan.program import Program, Term
 
 _PROMISING = 1e-2
@@ -43,7 +43,7 @@ class _Stack:
 
     @cached_property
     def metric(self) -> Equilibration:
-        return unit_metric(self.terms, self.size)
+        return stacked_ruiz(self.terms, self.size)
 
     @cached_property
     def _solver(self) -> Solver:
@@ -186,7 +186,10 @@ class Ray:
     def _pooled(self, sizes: Array) -> Array:
         pairs = zip(self._stack.terms, self._stack.spans, strict=True)
         return np.concatenate(
-            [sizes[:0], *(filled(t.function.spread(t.function.pool(sizes[s])), t.rows) for t, s in pairs)]
+            [
+                sizes[:0],
+                *(filled(t.function.broadcast_groups(t.function.group_mean(sizes[s])), t.rows) for t, s in pairs),
+            ]
         )
 
     def _along(self, direction: Array) -> tuple[Array, Array, float]:
@@ -200,7 +203,10 @@ class Ray:
         found = [term.function.recession(image[span]) for term, span in zip(stack.terms, stack.spans, strict=True)]
         for k, (term, span) in enumerate(zip(stack.terms, stack.spans, strict=True)):
             if term.function.full_domain and not np.all(term.weight):  # what has no weight stops nothing
-                found[k] = np.where(term.function.spread(term.weight) == 0, image[span], found[k][0]), found[k][1]
+                found[k] = (
+                    np.where(term.function.broadcast_groups(term.weight) == 0, image[span], found[k][0]),
+                    found[k][1],
+                )
         rises = [float(np.sum(term.weight * slope)) for term, (_, slope) in zip(stack.terms, found, strict=True)]
         return image, image - np.concatenate([image[:0], *(allowed for allowed, _ in found)]), rises
 

@@ -171,9 +171,9 @@ class OptimalityCheck:
         """The variables that have a linear cost, and are not confined by bounds of their own."""
         costly = self.program.linear != 0
         for term in self.program.terms:
-            if term.direct is not None and not term.function.full_domain and costly.any():
+            if term.selection is not None and not term.function.full_domain and costly.any():
                 confined = np.broadcast_to(term.function.bounded_entries, term.rows)
-                costly[term.direct.indices()[confined]] = False
+                costly[term.selection.indices()[confined]] = False
         return costly
 
     def _allowed_gap(self, scales: Scales) -> float:

@@ -100,7 +100,7 @@ def subgradient_pair(term: Term, probe: ProxInput) -> tuple[Array, Array]:
     z = term.function.prox(probe.point, term.weight / probe.rho)
     if probe.multiplier is not None:
         return z, term.function.domain_support(probe.multiplier)[0]
-    return z, term.function.spread(probe.rho) * (probe.point - z)
+    return z, term.function.broadcast_groups(probe.rho) * (probe.point - z)
 
 
 def sharpened(term: Term, probe: ProxInput, z: Array, y: Array, tol: float) -> ProxInput:
@@ -111,10 +111,12 @@ def sharpened(term: Term, probe: ProxInput, z: Array, y: Array, tol: float) -> P
     sharper = probe
     true = y
     for _ in range(_MOST_LENGTHENINGS):
-        blurred = function.pool(np.abs(sharper.point - z)) < min(1e-6, _BLURRED / tol) * function.pool(np.abs(z))
+        blurred = function.group_mean(np.abs(sharper.point - z)) < min(1e-6, _BLURRED / tol) * function.group_mean(
+            np.abs(z)
+        )
         if not blurred.any():
             break
         rho = np.where(blurred, 1 / _LONGER_STEP, 1.0) * sharper.rho
-        sharper = ProxInput(z + true / function.spread(rho), rho)
+        sharper = ProxInput(z + true / function.broadcast_groups(rho), rho)
         z, true = subgradient_pair(term, sharper)
     return sharper if (np.abs(true - y) > 1e-3 * tol * np.abs(true)).any() else probe

@@ -117,7 +117,7 @@ class Scales:
         function = term.function
         if function.indicator or not term.rows:
             return 0.0
-        curvature = function.spread(term.weight) * function.hessian_diagonal(self.point.copies[i])
+        curvature = function.broadcast_groups(term.weight) * function.hessian_diagonal(self.point.copies[i])
         return compact(np.nan_to_num(np.maximum(curvature, 0.0), posinf=0.0))
 
     @cached_property
@@ -168,7 +168,7 @@ class Scales:
         slopes = np.abs(self.point.multipliers[i])
         if function.differentiable or not term.rows:
             return slopes
-        weights = np.abs(function.spread(term.weight))
+        weights = np.abs(function.broadcast_groups(term.weight))
         total = float(np.sum(weights)) if np.ndim(weights) else weights * term.rows
         return weights * max(float(slopes.sum()) / (total or 1.0), self.known.kink_slopes[i])
 
@@ -240,7 +240,7 @@ class Scales:
                 break
             squares = np.where(known, np.exp(2 * logs) * columns**2, 0.0)
             for i, term in enumerate(self.terms):
-                if term.direct is None and not np.all(sizes[i]):
+                if term.selection is None and not np.all(sizes[i]):
                     sizes[i] = np.where(sizes[i] > 0, sizes[i], np.sqrt(term.operator.squared_apply(squares) * rows[i]))
         if not known.any():
             return None
@@ -314,7 +314,7 @@ def summand_sizes(program: Program, x: Array) -> list[Array]:
     squares = x * x
     sizes = []
     for term in program.terms:
-        if term.operator.work <= _SMALL or term.direct is not None or not term.function.full_domain:
+        if term.operator.work <= _SMALL or term.selection is not None or not term.function.full_domain:
             summands = row_sums(term, squares)
         else:
             columns = term.column_squares
@@ -328,7 +328,7 @@ def pooled(term: Term, sizes: Array) -> Array:
     function = term.function
     if function.result_shape == function.shape or not term.rows:
         return sizes
-    return np.maximum(sizes, function.spread(np.sqrt(function.pool(sizes * sizes))))
+    return np.maximum(sizes, function.broadcast_groups(np.sqrt(function.group_mean(sizes * sizes))))
 
 
 def ratio(top: float, bottom: float) -> float:

@@ -28,9 +28,9 @@ class Snapping:
         for i in self._order:
             _write(self._terms[i], copies[i], x)
         for i in self._keeping_zeros:
-            picks = self._terms[i].operator.picks
-            assert picks is not None
-            x[picks.indices()[(copies[i] == 0) & (picks.scale != 0)]] = 0.0
+            selected = self._terms[i].operator.selection
+            assert selected is not None
+            x[selected.indices()[(copies[i] == 0) & (selected.scale != 0)]] = 0.0
         for i in self._restoring:
             term = self._terms[i]
             argument = term.argument(x)
@@ -40,15 +40,15 @@ class Snapping:
 
 
 def _write(term: Term, z: Array, x: Array) -> None:
-    picks = term.operator.picks
-    assert picks is not None
+    selected = term.operator.selection
+    assert selected is not None
     scaled = z - term.offset
-    if term.direct is not None:
-        x[picks.entries] = scaled / picks.scale + 0.0  # no negative zeros
+    if term.selection is not None:
+        x[selected.entries] = scaled / selected.scale + 0.0  # no negative zeros
         return
-    scale = np.broadcast_to(picks.scale, scaled.shape)
+    scale = np.broadcast_to(selected.scale, scaled.shape)
     seen = scale != 0
-    x[picks.indices()[seen]] = scaled[seen] / scale[seen] + 0.0
+    x[selected.indices()[seen]] = scaled[seen] / scale[seen] + 0.0
 
 
 def _turn(term: Term) -> tuple[bool, ...]:
@@ -58,8 +58,8 @@ def _turn(term: Term) -> tuple[bool, ...]:
 
 def _gives_exact_values(term: Term) -> bool:
     if term.function.sparsifying:  # even with some entries exempt from the penalty, by a factor of 0
-        return term.operator.picks is not None
-    return term.direct is not None and not (term.function.full_domain and term.convex)
+        return term.operator.selection is not None
+    return term.selection is not None and not (term.function.full_domain and term.convex)
 
 
 def _allows_zeros(term: Term) -> bool:

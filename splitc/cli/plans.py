@@ -40,5 +40,5 @@ def run(source: PlanSource, settings: Settings, records: Records, display: Displ
 
     resume_collector()
     plan = load_plan(source.plan)
-    protect_inputs(outputs_of(records, plan._data.readout.outputs), [source.plan, *resumed_from(records)])
+    protect_inputs(outputs_of(records, plan._data.solution_map.outputs), [source.plan, *resumed_from(records)])
     return run_and_report(plan.run, options, records, display)

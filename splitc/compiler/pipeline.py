@@ -1,31 +1,25 @@
 """The passes, in order."""
 
-from dataclasses import replace
 
 import numpy as np
 
 from splitc.compiler.certifying.choose import Chooser, describe
-from splitc.compiler.certifying.forms import MOST_PARTS
-from splitc.compiler.lowering.gathering import order_by_role
-from splitc.compiler.lowering.lower import lower
 from splitc.compiler.methods import convex
 from splitc.compiler.methods.base import RECIPE
 from splitc.compiler.methods.catalogue import STAGED
 from splitc.compiler.naming import listed
-from splitc.compiler.simplifying.conditioning import conditioned
-from splitc.compiler.simplifying.fold import fold
-from splitc.compiler.simplifying.presolve import presolve
-from splitc.compiler.simplifying.sharding import has_column_shards, place_shards, with_sharded_loss
+from splitc.compiler.programs import Flattened, Programs
+from splitc.compiler.simplifying.sharding import has_column_shards
 from splitc.compiler.simplifying.variation import with_variations
 from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
 from splitc.model.model import Model
-from splitc.plan.certificate import Certificate, Verdict
+from splitc.plan.certificate import Certificate, TheoremCheck
 from splitc.plan.float_range import refusing_overflow
 from splitc.plan.options import COMMON, Options, one_of
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 from splitc.plan.two_block import TwoBlockSplit
 
 _SETTINGS = {"convex": RECIPE} | {name: method.settings for name, method in STAGED.items()}
@@ -35,24 +29,17 @@ _SETTINGS = {"convex": RECIPE} | {name: method.settings for name, method in STAG
 @refusing_overflow()
 def compile_model(model: Model, options: Options, every_method: bool = False, hurried: bool = False) -> PlanData:
     names = _candidates(options)
-    sharded = place_shards(model)
-    plain, readout = _flatten(model, apart=False)
-    program = with_sharded_loss(plain) if sharded else plain
+    programs = Programs(model, options.method)
+    program, solution_map, _ = programs.joint
     verdicts = {"convex": convex.examine(program)}
     two_block = "convex" in names and (program.convex or names == ["convex"])
     if two_block and not program.convex:
         raise _misfit("convex", verdicts["convex"])
-    may_share = two_block and sharded and has_column_shards(program) and options.method == "auto"
+    may_share = two_block and programs.sharded and has_column_shards(program) and options.method == "auto"
     if every_method or may_share or not two_block:
-        apart = (1 if options.method.startswith("consensus") else 2) <= len(model.blocks) <= MOST_PARTS
-        staged = _flatten(model, apart=True) if apart else (plain, readout)
-        if len(model.blocks) > MOST_PARTS and (order := order_by_role(*staged)) is not None:
-            staged = _flatten(model, apart=False, order=order)
-        unsharded = staged[0]
-        if sharded:
-            staged = program if unsharded is plain else with_sharded_loss(unsharded), staged[1]
+        staged = programs.by_block[:2]
         start = _start(model, *staged)
-        better = _conditioned(unsharded, staged[0]) if not two_block and options.method == "auto" else None
+        better = programs.by_block.conditioned() if not two_block and options.method == "auto" else None
         first = np.zeros(program.size) if start is None else start
         if start is not None and better is not None and better.change is not None:
             first = better.change.coordinates(start)
@@ -60,12 +47,13 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
         verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
     shared = chooser.sharing(names) if may_share else None
     if two_block and not shared:
-        program = with_variations(program, readout) if options.tuning == "safeguarded" else program
-        better = _conditioned(plain if sharded else program, program)
+        program = with_variations(program, solution_map) if options.tuning == "safeguarded" else program
+        unsharded = programs.joint.unsharded if programs.sharded else program
+        better = Flattened(program, solution_map, unsharded).conditioned()
         split = TwoBlockSplit.of(better or program)
-        views = convex.describe(split, readout, options.untouched)
-        certificate = Certificate(True, "convex", verdicts, views, _notes(better, readout))
-        return PlanData(program, readout, split, certificate, _start(model, program, readout), better)
+        views = convex.describe(split, solution_map, options.is_default)
+        certificate = Certificate(True, "convex", verdicts, views, _notes(better, solution_map))
+        return PlanData(program, solution_map, split, certificate, _start(model, program, solution_map), better)
     names = [name for name in names if name != "convex"]
     name, proposal = shared or (chooser.fastest(names) if len(names) > 1 else (names[0], chooser.best_of(names[0])))
     if proposal.split is None:
@@ -77,29 +65,14 @@ def compile_model(model: Model, options: Options, every_method: bool = False, hu
     return PlanData(*staged, proposal.split, certificate, start, better)
 
 
-def _conditioned(plain: Program, program: Program) -> Program | None:
-    """`program` is `plain`, with the losses on row shards as one term."""
-    better = conditioned(plain)
-    if better is None or better.change is None or program is plain:
-        return better
-    better = with_sharded_loss(replace(better, change=replace(better.change, original=program)))
-    return better if [term.rows for term in better.terms] == [term.rows for term in program.terms] else None
-
-
-def _notes(better: Program | None, readout: Readout) -> tuple[str, ...]:
+def _notes(better: Program | None, solution_map: SolutionMap) -> tuple[str, ...]:
     if better is None or better.change is None:
         return ()
     change = better.change
     probe = np.sqrt(np.arange(2.0, better.size + 2))
     moved = (change.origin != 0) | (change.direction(probe) != probe)
-    names = listed(at.block.name for at in readout.placements if moved[at.span].any())
+    names = listed(at.block.name for at in solution_map.slices if moved[at.span].any())
     return (f"the data is centred and scaled by a change of the variables {names}; the split and bounds are after it",)
-
-
-def _flatten(model: Model, apart: bool, order: Array | None = None) -> tuple[Program, Readout]:
-    program, readout = lower(model, apart, order)
-    staged = apart or not program.convex
-    return fold(presolve(program, keep_couplings=staged), keep_couplings=staged), readout
 
 
 def _candidates(options: Options) -> list[str]:
@@ -120,17 +93,17 @@ def _candidates(options: Options) -> list[str]:
     return names
 
 
-def _misfit(name: str, verdict: Verdict) -> ModelError:
+def _misfit(name: str, verdict: TheoremCheck) -> ModelError:
     failed = next(assumption for assumption in verdict.assumptions if assumption.holds is False)
     hint = failed.remedy or "leave the method to splitc"
     return ModelError(f"the method {name} cannot take this model: {failed.detail}", failed.location, hint)
 
 
-def _start(model: Model, program: Program, readout: Readout) -> Array | None:
+def _start(model: Model, program: Program, solution_map: SolutionMap) -> Array | None:
     if not model.start:
         return None
     x = np.zeros(program.size)
-    for placement in readout.placements:
+    for placement in solution_map.slices:
         if placement.block in model.start:
             placement.write(x, model.start[placement.block])
     return x

@@ -46,13 +46,13 @@ class Options:
         return self.missing == "nan"
 
     @property
-    def picks(self) -> tuple[Pick, ...] | None:
+    def selection(self) -> tuple[Pick, ...] | None:
         return self.column or self.columns
 
     @property
     def column_names(self) -> list[str]:
         """The names that the header must hold."""
-        return [pick for pick in self.picks or self.drop or () if isinstance(pick, str)]
+        return [pick for pick in self.selection or self.drop or () if isinstance(pick, str)]
 
 
 def check_options(given: Mapping[str, object], allowed: tuple[str, ...], name: str, kind: str) -> Options:
@@ -80,25 +80,25 @@ def _plain(value: object) -> object:
 
 
 def _picks(value: object) -> tuple[Pick, ...] | None:
-    picks: list[Pick] = []
+    selected: list[Pick] = []
     for item in value if isinstance(value, list) else [value]:
         if isinstance(item, str):
-            picks.append(item)
+            selected.append(item)
         elif isinstance(item, int | float) and not isinstance(item, bool) and item % 1 == 0:
-            picks.append(int(item))
+            selected.append(int(item))
         else:
             return None
-    return tuple(picks)
+    return tuple(selected)
 
 
 def _one_pick(value: object) -> tuple[Pick, ...] | None:
-    picks = _picks(value)
-    return picks if picks and len(picks) == 1 else None
+    selected = _picks(value)
+    return selected if selected and len(selected) == 1 else None
 
 
 def _sheet(value: object) -> Pick | None:
-    picks = _one_pick(value)
-    return picks[0] if picks else None
+    selected = _one_pick(value)
+    return selected[0] if selected else None
 
 
 def _count(value: object) -> int | None:

@@ -17,10 +17,12 @@ from splitc.data.loaded import Loaded, describe
 from splitc.errors import DataError
 from splitc.linalg.shards import Shard
 from splitc.linalg.types import Array
+from splitc.records import record
 
 _STAMPED = 1 << 16  # bytes at each end of a file
 
 
+@record("data.NpyShard", "path", "height", "first", "stop", "stamp", "scale", "reading")
 @dataclass(frozen=True, eq=False)
 class NpyShard:
     """A range of a file's columns, times a number. NumPy reads it whole when it is used as an array."""

@@ -6,9 +6,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from splitc.linalg.composite import Cell, Chain, Grid, Scaled, scaled_sparse
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection, Sparse, as_operator
-from splitc.linalg.operator import Operator, Picks, compact, filled, is_one, picked
+from splitc.linalg.composite import BlockEntry, BlockOperator, Composition, Scaled, scaled_sparse
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, SelectionMatrix, Sparse, as_operator
+from splitc.linalg.operator import Operator, Selection, compact, filled, is_one, picked
 from splitc.linalg.stencils import Difference
 from splitc.linalg.types import Array, Scalars
 
@@ -22,28 +22,28 @@ def scaled(operator: Operator, left: Scalars = 1.0, right: Scalars = 1.0) -> Ope
         return operator
     if isinstance(operator, Diagonal):
         return Diagonal(operator.size, compact(operator.scale * left * right))
-    if isinstance(operator, Selection):
+    if isinstance(operator, SelectionMatrix):
         scale = compact(operator.scale * left * picked(right, operator.entries))
-        return Selection(operator.entries, operator.width, scale)
+        return SelectionMatrix(operator.entries, operator.width, scale)
     if isinstance(operator, Sparse):
         return Sparse(scaled_sparse(operator.matrix, left, right))
     if isinstance(operator, Dense) and operator.nonzeros <= _SMALL_CELL:
         return Dense(Scaled(operator, left, right).to_dense())
     if isinstance(operator, Scaled):
         return scaled(operator.inner, compact(operator.left * left), compact(operator.right * right))
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         cells = (
             cell._replace(operator=scaled(cell.operator, picked(left, cell.rows), picked(right, cell.columns)))
             for cell in operator.cells
         )
-        return Grid(operator.height, operator.width, tuple(cells))
+        return BlockOperator(operator.height, operator.width, tuple(cells))
     return Scaled(operator, left, right)
 
 
 def selection(entries: Array, width: int, scale: Scalars = 1.0) -> Operator:
     if entries.size == width and (width == 1 or np.array_equal(entries, np.arange(width))):
         return Diagonal(width, scale)
-    return Selection(entries, width, scale)
+    return SelectionMatrix(entries, width, scale)
 
 
 def compose(outer: Operator, inner: Operator) -> Operator:
@@ -54,19 +54,19 @@ def compose(outer: Operator, inner: Operator) -> Operator:
         return scaled(outer, right=inner.scale)
     if isinstance(inner, Scaled) and np.ndim(inner.left) == 0:
         return scaled(compose(outer, inner.inner), inner.left, inner.right)
-    if isinstance(outer, Selection):
-        if (picks := inner.picks) is not None:
-            scale = compact(outer.scale * picked(picks.scale, outer.entries))
-            return selection(_at(picks, outer.entries), inner.shape[1], scale)
+    if isinstance(outer, SelectionMatrix):
+        if (selected := inner.selection) is not None:
+            scale = compact(outer.scale * picked(selected.scale, outer.entries))
+            return selection(_at(selected, outer.entries), inner.shape[1], scale)
         if isinstance(inner, Dense | Sparse):
             return scaled(as_operator(inner.matrix[outer.entries]), outer.scale)
     if isinstance(outer, Difference) and isinstance(inner, Difference):  # noqa: SIM102
         if (outer.axis, outer.grid) == (inner.axis, inner.result_grid):
             return Difference(inner.grid, inner.axis, inner.order + outer.order)
-    if isinstance(outer, Grid) and len(outer.cells) == 1 and outer.cells[0].operator.shape[1] == outer.width:
+    if isinstance(outer, BlockOperator) and len(outer.cells) == 1 and outer.cells[0].operator.shape[1] == outer.width:
         cell = outer.cells[0]
-        return place(outer.height, inner.shape[1], [Cell(cell.row, 0, compose(cell.operator, inner))])
-    chain = Chain(outer, inner)
+        return place(outer.height, inner.shape[1], [BlockEntry(cell.row, 0, compose(cell.operator, inner))])
+    chain = Composition(outer, inner)
     if _is_thin(outer) and _is_thin(inner):
         return Sparse(chain.to_sparse())
     if min(chain.shape) == 1:
@@ -76,35 +76,37 @@ def compose(outer: Operator, inner: Operator) -> Operator:
     return chain
 
 
-def place(height: int, width: int, cells: Iterable[Cell]) -> Operator:
+def place(height: int, width: int, cells: Iterable[BlockEntry]) -> Operator:
     """The sum of the cells, as the simplest operator that keeps the structure of the large ones."""
-    flat: list[Cell] = []
+    flat: list[BlockEntry] = []
     for cell in cells:
-        inside = cell.operator.cells if isinstance(cell.operator, Grid) else (Cell(0, 0, cell.operator),)
-        flat += [Cell(cell.row + part.row, cell.column + part.column, part.operator) for part in inside]
+        inside = cell.operator.cells if isinstance(cell.operator, BlockOperator) else (BlockEntry(0, 0, cell.operator),)
+        flat += [BlockEntry(cell.row + part.row, cell.column + part.column, part.operator) for part in inside]
     flat = _merge_coinciding([cell for cell in flat if 0 not in cell.operator.shape])
     if len(flat) > _FEW_CELLS:
         small = [cell for cell in flat if cell.operator.nonzeros <= _SMALL_CELL]
         if len(small) > 1:
             flat = [cell for cell in flat if cell.operator.nonzeros > _SMALL_CELL]
-            flat.append(Cell(0, 0, Sparse(Grid(height, width, tuple(small)).to_sparse())))
+            flat.append(BlockEntry(0, 0, Sparse(BlockOperator(height, width, tuple(small)).to_sparse())))
     if len(flat) == 1 and flat[0].operator.shape == (height, width):
         return flat[0].operator
-    return Grid(height, width, tuple(flat))
+    return BlockOperator(height, width, tuple(flat))
 
 
 def vstack(operators: Sequence[Operator], width: int) -> Operator:
     edges = [0, *accumulate(operator.shape[0] for operator in operators)]
-    return place(edges[-1], width, (Cell(row, 0, op) for row, op in zip(edges, operators, strict=False)))
+    return place(edges[-1], width, (BlockEntry(row, 0, op) for row, op in zip(edges, operators, strict=False)))
 
 
 def hstack(operators: Sequence[Operator], height: int) -> Operator:
     edges = [0, *accumulate(operator.shape[1] for operator in operators)]
-    return place(height, edges[-1], (Cell(0, column, op) for column, op in zip(edges, operators, strict=False)))
+    return place(height, edges[-1], (BlockEntry(0, column, op) for column, op in zip(edges, operators, strict=False)))
 
 
 def rows_of(operator: Operator, rows: Array) -> Operator:
-    if isinstance(operator, Grid) and all(cell.operator.shape[0] == operator.height for cell in operator.cells):
+    if isinstance(operator, BlockOperator) and all(
+        cell.operator.shape[0] == operator.height for cell in operator.cells
+    ):
         cells = (cell._replace(operator=rows_of(cell.operator, rows)) for cell in operator.cells)
         return place(rows.size, operator.width, cells)
     if isinstance(operator, Scaled):
@@ -116,20 +118,20 @@ def rows_of(operator: Operator, rows: Array) -> Operator:
 
 def has_rows(operator: Operator) -> bool:
     """Whether a few of its rows cost less to apply than the whole."""
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         return all(cell.operator.shape[0] == operator.height and has_rows(cell.operator) for cell in operator.cells)
     if isinstance(operator, Scaled):
         return has_rows(operator.inner)
-    return isinstance(operator, Dense | Sparse | Diagonal | Selection)
+    return isinstance(operator, Dense | Sparse | Diagonal | SelectionMatrix)
 
 
 def has_columns(operator: Operator) -> bool:
     """Whether a few of its columns cost less to apply than the whole."""
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         return all(has_columns(cell.operator) for cell in operator.cells)
-    if isinstance(operator, Scaled) or (isinstance(operator, AlongAxis) and operator.axis == 0):
+    if isinstance(operator, Scaled) or (isinstance(operator, KroneckerIdentity) and operator.axis == 0):
         return has_columns(operator.inner)
-    return isinstance(operator, Dense | Sparse | Diagonal | Selection)
+    return isinstance(operator, Dense | Sparse | Diagonal | SelectionMatrix)
 
 
 def columns_of(operator: Operator, columns: Array) -> Operator:
@@ -142,40 +144,42 @@ def columns_of(operator: Operator, columns: Array) -> Operator:
                      else operator.matrix.T[columns].T)  # fmt: skip
     if isinstance(operator, Scaled):
         return scaled(columns_of(operator.inner, columns), operator.left, picked(operator.right, columns))
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         cells = []
         for cell in operator.cells:
             start, stop = np.searchsorted(columns, (cell.columns.start, cell.columns.stop))
             if stop > start:
-                cells.append(Cell(cell.row, int(start), columns_of(cell.operator, columns[start:stop] - cell.column)))
+                cells.append(
+                    BlockEntry(cell.row, int(start), columns_of(cell.operator, columns[start:stop] - cell.column))
+                )
         return place(height, columns.size, cells)
-    if isinstance(operator, AlongAxis) and operator.axis == 0 and isinstance(operator.inner, Dense | Sparse):
+    if isinstance(operator, KroneckerIdentity) and operator.axis == 0 and isinstance(operator.inner, Dense | Sparse):
         rows = columns[:: operator.count] // operator.count
         if np.array_equal((rows[:, None] * operator.count + np.arange(operator.count)).ravel(), columns):
-            return AlongAxis(as_operator(operator.inner.matrix[:, rows]), operator.count, 0)
+            return KroneckerIdentity(as_operator(operator.inner.matrix[:, rows]), operator.count, 0)
     if _is_thin(operator):
         return Sparse(operator.to_sparse()[:, columns])
-    return Chain(operator, Sparse(Selection(columns, width).to_sparse().T.tocsr()))
+    return Composition(operator, Sparse(SelectionMatrix(columns, width).to_sparse().T.tocsr()))
 
 
-def _at(picks: Picks, rows: Array) -> Array:
-    return rows + picks.entries.start if isinstance(picks.entries, slice) else picks.entries[rows]
+def _at(selected: Selection, rows: Array) -> Array:
+    return rows + selected.entries.start if isinstance(selected.entries, slice) else selected.entries[rows]
 
 
 def _is_thin(operator: Operator) -> bool:
     """Whether the operator loses nothing by becoming a sparse matrix."""
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         return all(_is_thin(cell.operator) for cell in operator.cells)
     if isinstance(operator, Scaled):
         return _is_thin(operator.inner)
-    return isinstance(operator, Diagonal | Selection | Sparse | Difference)
+    return isinstance(operator, Diagonal | SelectionMatrix | Sparse | Difference)
 
 
-def _merge_coinciding(cells: list[Cell]) -> list[Cell]:
+def _merge_coinciding(cells: list[BlockEntry]) -> list[BlockEntry]:
     groups: dict[tuple[int, ...], list[Operator]] = {}
     for cell in cells:
         groups.setdefault((cell.row, cell.column, *cell.operator.shape), []).append(cell.operator)
-    return [Cell(key[0], key[1], part) for key, group in groups.items() for part in _summed(group)]
+    return [BlockEntry(key[0], key[1], part) for key, group in groups.items() for part in _summed(group)]
 
 
 def _summed(operators: list[Operator]) -> list[Operator]:
@@ -185,7 +189,7 @@ def _summed(operators: list[Operator]) -> list[Operator]:
     diagonals = [operator.scale for operator in operators if isinstance(operator, Diagonal)]
     if len(diagonals) == len(operators):
         return [Diagonal(height, compact(sum(filled(scale, 1) for scale in diagonals)))]
-    grid = Grid(height, width, tuple(Cell(0, 0, operator) for operator in operators))
+    grid = BlockOperator(height, width, tuple(BlockEntry(0, 0, operator) for operator in operators))
     if all(map(_is_thin, operators)):
         return [Sparse(grid.to_sparse())]
     return (

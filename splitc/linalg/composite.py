@@ -10,11 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.matrices import Sparse
-from splitc.linalg.operator import Operator, Picks, Spectrum, filled, is_one, picked
+from splitc.linalg.operator import Operator, Selection, Spectrum, filled, is_one, picked
 from splitc.linalg.shards import Shard, any_shards, ask, shards_in
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
+@record("linalg.Scaled", "inner", "left", "right")
 @dataclass(frozen=True, eq=False)
 class Scaled(Operator):
     """diag(left) A diag(right), without a copy of A."""
@@ -65,8 +67,9 @@ class Scaled(Operator):
         return self.inner.describe()
 
 
+@record("linalg.Chain", "outer", "inner")
 @dataclass(frozen=True, eq=False)
-class Chain(Operator):
+class Composition(Operator):
     """The product outer @ inner, left unmultiplied."""
 
     outer: Operator
@@ -85,12 +88,12 @@ class Chain(Operator):
     @cached_property
     def _no_cancellation(self) -> bool:
         """Whether each entry of the product is a single product of entries."""
-        if self.outer.picks is not None:
+        if self.outer.selection is not None:
             return True
         if isinstance(self.inner, Sparse):
             columns = self.inner.matrix.indices
-        elif (picks := self.inner.picks) is not None:
-            columns = picks.indices()
+        elif (selected := self.inner.selection) is not None:
+            columns = selected.indices()
         else:
             return False
         return bool(np.bincount(columns).max(initial=0) <= 1)
@@ -129,7 +132,8 @@ class Chain(Operator):
         return f"{self.outer.describe()} of {self.inner.describe()}"
 
 
-class Cell(NamedTuple):
+@record("linalg.Cell", "row", "column", "operator")
+class BlockEntry(NamedTuple):
     row: int
     column: int
     operator: Operator
@@ -143,13 +147,14 @@ class Cell(NamedTuple):
         return slice(self.column, self.column + self.operator.shape[1])
 
 
+@record("linalg.Grid", "height", "width", "cells")
 @dataclass(frozen=True, eq=False)
-class Grid(Operator):
+class BlockOperator(Operator):
     """A sum of operators, each placed at an offset: stacks in either direction, and plain sums."""
 
     height: int
     width: int
-    cells: tuple[Cell, ...]
+    cells: tuple[BlockEntry, ...]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -254,16 +259,18 @@ class Grid(Operator):
         return matrix
 
     @cached_property
-    def picks(self) -> Picks | None:
+    def selection(self) -> Selection | None:
         ordered = sorted(self.cells, key=lambda cell: cell.row)
-        parts = [(cell, picks) for cell in ordered if (picks := cell.operator.picks) is not None]
+        parts = [(cell, selected) for cell in ordered if (selected := cell.operator.selection) is not None]
         edges = [0] + [cell.rows.stop for cell in ordered]
         if not parts or len(parts) < len(ordered) or edges != [cell.row for cell in ordered] + [self.height]:
             return None
         if len(parts) == 1 and isinstance(span := parts[0][1].entries, slice):
-            return Picks(slice(span.start + ordered[0].column, span.stop + ordered[0].column), parts[0][1].scale)
-        entries = np.concatenate([picks.indices() + cell.column for cell, picks in parts])
-        return Picks(entries, np.concatenate([filled(picks.scale, cell.operator.shape[0]) for cell, picks in parts]))
+            return Selection(slice(span.start + ordered[0].column, span.stop + ordered[0].column), parts[0][1].scale)
+        entries = np.concatenate([selected.indices() + cell.column for cell, selected in parts])
+        return Selection(
+            entries, np.concatenate([filled(selected.scale, cell.operator.shape[0]) for cell, selected in parts])
+        )
 
     @property
     def spectrum(self) -> Spectrum | None:
@@ -293,11 +300,11 @@ def _times(scale: Scalars, x: Array) -> Array:
     return x if is_one(scale) else scale * x
 
 
-def _triplets(cell: Cell) -> tuple[Array, Array, Array]:
+def _triplets(cell: BlockEntry) -> tuple[Array, Array, Array]:
     height = cell.operator.shape[0]
     rows = np.arange(cell.row, cell.row + height)
-    if (picks := cell.operator.picks) is not None:  # spares the cost of a SciPy object for each small cell
-        return filled(picks.scale, height), rows, picks.indices() + cell.column
+    if (selected := cell.operator.selection) is not None:  # spares the cost of a SciPy object for each small cell
+        return filled(selected.scale, height), rows, selected.indices() + cell.column
     if cell.operator.nonzeros >= math.prod(cell.operator.shape) and math.isfinite(cell.operator.nonzeros):
         dense = cell.operator.to_dense()
         i, j = np.nonzero(dense)

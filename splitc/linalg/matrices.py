@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.linalg.operator import Operator, Picks, filled, is_one
+from splitc.linalg.operator import Operator, Selection, filled, is_one
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 _CHUNK_ENTRIES = 1 << 16  # squared in cache, so that no copy of a large matrix is made
 
 
+@record("linalg.Diagonal", "size", "scale")
 @dataclass(frozen=True, eq=False)
 class Diagonal(Operator):
     size: int
@@ -22,6 +24,10 @@ class Diagonal(Operator):
     @property
     def shape(self) -> tuple[int, int]:
         return self.size, self.size
+
+    @property
+    def identity_multiple(self) -> float | None:
+        return None if np.ndim(self.scale) else float(self.scale)
 
     def apply(self, x: Array) -> Array:
         return x if is_one(self.scale) else self.scale * x
@@ -47,15 +53,16 @@ class Diagonal(Operator):
         return self.squared_apply(w)
 
     @property
-    def picks(self) -> Picks:
-        return Picks(slice(0, self.size), self.scale)
+    def selection(self) -> Selection:
+        return Selection(slice(0, self.size), self.scale)
 
     def describe(self) -> str:
         return "diagonal" if np.ndim(self.scale) else "identity"
 
 
+@record("linalg.Selection", "entries", "width", "scale")
 @dataclass(frozen=True, eq=False)
-class Selection(Operator):
+class SelectionMatrix(Operator):
     """Indexing, transposing and broadcasting: row i is scale[i] * x[entries[i]]."""
 
     entries: Array
@@ -93,8 +100,8 @@ class Selection(Operator):
         return self._scatter(self.scale**2 * w)
 
     @property
-    def picks(self) -> Picks:
-        return Picks(self.entries, self.scale)
+    def selection(self) -> Selection:
+        return Selection(self.entries, self.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +129,7 @@ class Matrix(Operator):
         return self.matrix.T
 
 
+@record("linalg.Dense", "matrix")
 @dataclass(frozen=True, eq=False)
 class Dense(Matrix):
     @property
@@ -138,6 +146,7 @@ class Dense(Matrix):
         return _squared_product(self.matrix.T, w)
 
 
+@record("linalg.Sparse", "matrix")
 @dataclass(frozen=True, eq=False)
 class Sparse(Matrix):
     def __post_init__(self) -> None:
@@ -167,9 +176,9 @@ class Sparse(Matrix):
         return self._squared.T @ w
 
     @cached_property
-    def picks(self) -> Picks | None:
+    def selection(self) -> Selection | None:
         one_each = self.matrix.nnz == self.shape[0] and (np.diff(self.matrix.indptr) == 1).all()
-        return Picks(self.matrix.indices, self.matrix.data) if one_each else None
+        return Selection(self.matrix.indices, self.matrix.data) if one_each else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,8 +199,9 @@ class MatrixFree(Matrix):
         return "matrix-free"
 
 
+@record("linalg.AlongAxis", "inner", "count", "axis")
 @dataclass(frozen=True, eq=False)
-class AlongAxis(Operator):
+class KroneckerIdentity(Operator):
     """A matrix applied to each of `count` columns (axis 0: A @ X) or rows (axis 1: X @ A') of a matrix block."""
 
     inner: Matrix

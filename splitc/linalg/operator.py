@@ -12,7 +12,7 @@ from splitc.linalg.types import Array, Scalars, Shape
 _PROBES = 12
 
 
-class Picks(NamedTuple):
+class Selection(NamedTuple):
     """Rows with one entry each: row i is scale[i] * x[entries[i]]."""
 
     entries: Array | slice
@@ -71,8 +71,13 @@ class Operator:
         return _mean_square(self.adjoint, w)
 
     @property
-    def picks(self) -> Picks | None:
+    def selection(self) -> Selection | None:
         """Set where each row has one entry, so that A'WA is diagonal."""
+        return None
+
+    @property
+    def identity_multiple(self) -> float | None:
+        """c if the operator is c times the identity."""
         return None
 
     @property

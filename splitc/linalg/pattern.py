@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from splitc.linalg.algebra import place, selection
-from splitc.linalg.composite import Chain, Grid, Scaled
+from splitc.linalg.composite import BlockOperator, Composition, Scaled
 from splitc.linalg.matrices import Dense, Sparse
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.types import Array
@@ -15,13 +15,13 @@ _SMALL = 10_000  # entries of a dense matrix that are worth looking at
 
 def reached_columns(operator: Operator) -> Array:
     """In increasing order."""
-    if (picks := operator.picks) is not None:
-        entries = picks.indices()[filled(picks.scale, operator.shape[0]) != 0]
-        return entries if isinstance(picks.entries, slice) else np.unique(entries)
-    if isinstance(operator, Grid):
+    if (selected := operator.selection) is not None:
+        entries = selected.indices()[filled(selected.scale, operator.shape[0]) != 0]
+        return entries if isinstance(selected.entries, slice) else np.unique(entries)
+    if isinstance(operator, BlockOperator):
         parts = [reached_columns(cell.operator) + cell.column for cell in operator.cells]
         return parts[0] if len(parts) == 1 else np.unique(np.concatenate([np.zeros(0, int), *parts]))
-    if isinstance(operator, Scaled | Chain):
+    if isinstance(operator, Scaled | Composition):
         return reached_columns(operator.inner)
     if isinstance(operator, Sparse):
         return np.flatnonzero(np.bincount(operator.matrix.indices[operator.matrix.data != 0]))
@@ -30,9 +30,9 @@ def reached_columns(operator: Operator) -> Array:
 
 def trimmed(operator: Operator) -> tuple[slice, Operator]:
     """The operator without its first and last rows of zeros, and which rows are left."""
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         if not operator.cells:
-            return slice(0, 0), Grid(0, operator.width, ())
+            return slice(0, 0), BlockOperator(0, operator.width, ())
         parts = [(cell, *trimmed(cell.operator)) for cell in operator.cells]
         cells = [cell._replace(row=cell.row + rows.start, operator=part) for cell, rows, part in parts if rows.stop]
         top, bottom = min((c.row for c in cells), default=0), max((c.rows.stop for c in cells), default=0)
@@ -41,7 +41,7 @@ def trimmed(operator: Operator) -> tuple[slice, Operator]:
         return slice(0, operator.shape[0]), operator
     used = np.flatnonzero(np.diff(operator.matrix.indptr))
     if not used.size:
-        return slice(0, 0), Grid(0, operator.shape[1], ())
+        return slice(0, 0), BlockOperator(0, operator.shape[1], ())
     rows = slice(int(used[0]), int(used[-1]) + 1)
     matrix = operator.matrix if rows.stop - rows.start == operator.shape[0] else operator.matrix[rows]
     if matrix.nnz == used.size == matrix.shape[0]:
@@ -56,9 +56,9 @@ def has_diagonal_gram(operator: Operator) -> bool:
 
 def _entries_by_row(operator: Operator) -> Array:
     height, width = operator.shape
-    if operator.picks is not None:
+    if operator.selection is not None:
         return np.ones(height, int)
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         counts = np.zeros(height, int)
         for cell in operator.cells:
             counts[cell.rows] += _entries_by_row(cell.operator)
@@ -75,9 +75,9 @@ def _entries_by_row(operator: Operator) -> Array:
 def column_counts(operator: Operator) -> Array:
     """How many entries each column has."""
     height, width = operator.shape
-    if (picks := operator.picks) is not None:
-        return np.bincount(picks.indices()[filled(picks.scale, height) != 0], minlength=width)
-    if isinstance(operator, Grid):
+    if (selected := operator.selection) is not None:
+        return np.bincount(selected.indices()[filled(selected.scale, height) != 0], minlength=width)
+    if isinstance(operator, BlockOperator):
         counts = np.zeros(width, int)
         for cell in operator.cells:
             counts[cell.columns] += column_counts(cell.operator)

@@ -13,7 +13,8 @@ import numpy as np
 from splitc.linalg.matrices import Dense, Matrix
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array
-from splitc.parallel import Beside, Residents, current_pool
+from splitc.parallel import Actors, Colocated, current_pool
+from splitc.records import record
 
 _READ: WeakValueDictionary[str, Dense] = WeakValueDictionary()  # by token: what this process has read
 _ALIVE: WeakSet["Shard"] = WeakSet()
@@ -28,6 +29,7 @@ class Source(Protocol):
         """Finite floats. `computed` is the value of `near`, where a worker has it."""
 
 
+@record("linalg.Shard", "matrix")
 @dataclass(frozen=True, eq=False)
 class Shard(Matrix):
     """Its `matrix` is a Source."""
@@ -43,9 +45,9 @@ class Shard(Matrix):
         return _read(self.matrix)
 
     @property
-    def home(self) -> Beside | None:
+    def home(self) -> Colocated | None:
         """For `Pool.host`, to build something on the worker that holds it."""
-        settle([self])
+        scatter([self])
         return vars(self)["_home"][1] if current_pool().remote else None
 
     def ask(self, function: Callable[[Any], Any]) -> Any:
@@ -98,7 +100,7 @@ def any_shards() -> bool:
     return bool(_ALIVE)
 
 
-def settle(shards: Iterable[Shard]) -> None:
+def scatter(shards: Iterable[Shard]) -> None:
     """Give each a worker. Those that are settled together are spread evenly, and answer in one round trip."""
     pool, homeless = current_pool(), dict[str, list[Shard]]()
     for shard in shards if pool.remote else ():
@@ -109,16 +111,16 @@ def settle(shards: Iterable[Shard]) -> None:
         keepers = pool.host([partial(_Keeper, source) for source in sources], [source.near for source in sources])
         for place, group in enumerate(homeless.values()):
             for shard in group:
-                vars(shard)["_home"] = pool, Beside(keepers, place)
+                vars(shard)["_home"] = pool, Colocated(keepers, place)
 
 
 def ask(shards: Sequence[Shard], functions: Sequence[Callable[[Any], Any]]) -> list[Any]:
     """Each function of its shard's matrix, worked out where that matrix is."""
     if not current_pool().remote:
         return current_pool().map(lambda pair: pair[1](pair[0].here), list(zip(shards, functions, strict=True)))
-    settle(shards)
-    homes: list[Beside] = [vars(shard)["_home"][1] for shard in shards]
-    questions: dict[Residents, dict[int, list[Callable[[Any], Any]]]] = {}
+    scatter(shards)
+    homes: list[Colocated] = [vars(shard)["_home"][1] for shard in shards]
+    questions: dict[Actors, dict[int, list[Callable[[Any], Any]]]] = {}
     for home, function in zip(homes, functions, strict=True):
         questions.setdefault(home.residents, {}).setdefault(home.place, []).append(function)
     answers = {

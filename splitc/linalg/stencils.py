@@ -7,14 +7,16 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.linalg.matrices import AlongAxis, Sparse
+from splitc.linalg.matrices import KroneckerIdentity, Sparse
 from splitc.linalg.operator import Operator, Spectrum
 from splitc.linalg.types import Array, Shape
+from splitc.records import record
 
 _DIRECT_TAPS = 200  # a longer kernel is convolved by FFT
 _SHIFTED_TAPS = 3  # the same, for a periodic one
 
 
+@record("linalg.Difference", "grid", "axis", "order")
 @dataclass(frozen=True, eq=False)
 class Difference(Operator):
     grid: Shape
@@ -84,6 +86,7 @@ class Difference(Operator):
         return Spectrum("cosine", self.grid, gain.reshape((-1,) + (1,) * (len(self.grid) - 1 - self.axis)))
 
 
+@record("linalg.RunningSum", "grid", "axis")
 @dataclass(frozen=True, eq=False)
 class RunningSum(Operator):
     grid: Shape
@@ -115,13 +118,14 @@ class RunningSum(Operator):
 
     def to_sparse(self) -> sp.csr_array:
         sums = Sparse(sp.csr_array(np.tri(self.grid[self.axis])))
-        trailing = Sparse(AlongAxis(sums, math.prod(self.grid[self.axis + 1 :]), 0).to_sparse())
-        return AlongAxis(trailing, math.prod(self.grid[: self.axis]), 1).to_sparse()
+        trailing = Sparse(KroneckerIdentity(sums, math.prod(self.grid[self.axis + 1 :]), 0).to_sparse())
+        return KroneckerIdentity(trailing, math.prod(self.grid[: self.axis]), 1).to_sparse()
 
     def describe(self) -> str:
         return "running sum"
 
 
+@record("linalg.Convolution", "kernel", "length")
 @dataclass(frozen=True, eq=False)
 class Convolution(Operator):
     """The full convolution of a vector of `length` entries with a kernel."""
@@ -158,6 +162,7 @@ class Convolution(Operator):
         return sp.diags_array(list(self.kernel), offsets=offsets, shape=self.shape, format="csr", dtype=float)
 
 
+@record("linalg.PeriodicConvolution", "kernel", "grid")
 @dataclass(frozen=True, eq=False)
 class PeriodicConvolution(Operator):
     """A centred two-dimensional convolution that wraps around the edges."""
@@ -230,6 +235,7 @@ class PeriodicConvolution(Operator):
         return "periodic convolution"
 
 
+@record("linalg.CosineTransform", "grid")
 @dataclass(frozen=True, eq=False)
 class CosineTransform(Operator):
     """The orthonormal DCT-II over all axes."""

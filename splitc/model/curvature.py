@@ -87,8 +87,11 @@ def _of_block(block: Block) -> Known:
 
 def _mapped(operator: Operator, inner: Known) -> Known:
     height = operator.shape[0]
-    if (picks := operator.picks) is not None:
-        scale, (lower, upper, convex, concave) = filled(picks.scale, height), (each[picks.entries] for each in inner)
+    if (selected := operator.selection) is not None:
+        scale, (lower, upper, convex, concave) = (
+            filled(selected.scale, height),
+            (each[selected.entries] for each in inner),
+        )
         rising, zero = scale > 0, scale == 0
         return Known(
             np.where(zero, 0.0, scale * np.where(rising, lower, upper)),
@@ -118,7 +121,7 @@ def _positive_part(matrix: sp.csr_array) -> sp.csr_array:
 
 
 def _composed(function: Function, inner: Known) -> Known:
-    trend, count = function.monotonicity, function.piece_count
+    trend, count = function.monotonicity, function.group_count
     lower, upper = (np.full(count, end) for end in function.value_range)
     rising, falling = trend is Monotonicity.INCREASING, trend is Monotonicity.DECREASING
     if rising or falling:
@@ -128,4 +131,4 @@ def _composed(function: Function, inner: Known) -> Known:
     by_sign = trend is Monotonicity.BY_SIGN
     allowed = inner.convex & (inner.concave | rising | (by_sign & (inner.lower >= 0)))
     allowed |= inner.concave & (falling | (by_sign & (inner.upper <= 0)))
-    return Known(lower, upper, function.pool(~allowed * 1.0) == 0, np.zeros(count, bool))
+    return Known(lower, upper, function.group_mean(~allowed * 1.0) == 0, np.zeros(count, bool))

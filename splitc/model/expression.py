@@ -17,6 +17,7 @@ from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Shape
 from splitc.model.constants import Value, as_dense, as_shape, require_square
 from splitc.model.foreign import claim_products
+from splitc.records import record
 
 if TYPE_CHECKING:
     from splitc.model.constraint import Constraint
@@ -149,6 +150,7 @@ class Expression:
         return f"<Expression {_late('printing', 'formula')(self)}, shape {self.shape}>"
 
 
+@record("model.Constant", "array")
 @dataclass(eq=False, repr=False)
 class Constant(Expression):
     """A dense constant: a summand, or a part of a stack. Constant factors live in a Linear's operator."""
@@ -159,6 +161,7 @@ class Constant(Expression):
         self.shape = self.array.shape
 
 
+@record("model.Block", "shape", "name", "nonneg", "symmetric", "psd", "boolean", "integer", "orthonormal")
 @dataclass(eq=False, repr=False)
 class Block(Expression):
     """An unknown scalar, vector or matrix."""
@@ -223,6 +226,7 @@ class Block(Expression):
         return f"Block({self.shape}, name={self.name!r}{attributes})"
 
 
+@record("model.Linear", "operator", "argument", "shape")
 @dataclass(eq=False, repr=False)
 class Linear(Expression):
     """A fixed linear map of one argument: scaling, indexing, reshaping, sums, products with constants, stencils."""
@@ -238,6 +242,7 @@ class Linear(Expression):
         return (self.argument,)
 
 
+@record("model.Add", "summands", "shape")
 @dataclass(eq=False, repr=False)
 class Add(Expression):
     """The sum of expressions that all have this node's size."""
@@ -252,6 +257,7 @@ class Add(Expression):
         return self.summands
 
 
+@record("model.Concatenation", "parts", "shape")
 @dataclass(eq=False, repr=False)
 class Concatenation(Expression):
     """The entries of the parts, one part after another."""
@@ -264,6 +270,7 @@ class Concatenation(Expression):
         return self.parts
 
 
+@record("model.Apply", "function", "argument", "shape")
 @dataclass(eq=False, repr=False)
 class Apply(Expression):
     """An atom. The argument has as many entries as `function.shape`, and this node one for each piece."""
@@ -277,6 +284,7 @@ class Apply(Expression):
         return (self.argument,)
 
 
+@record("model.Product", "left", "right", "matrix", "shape")
 @dataclass(eq=False, repr=False)
 class Product(Expression):
     """A product of two expressions that both depend on blocks: entry by entry (equal sizes), or as matrices."""

@@ -10,7 +10,7 @@ from splitc.atoms.base import Function
 from splitc.data.memory import require_memory
 from splitc.errors import ModelError
 from splitc.linalg.algebra import selection
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Matrix, Selection
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix, SelectionMatrix
 from splitc.linalg.operator import Operator, compact, is_one
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_number, is_mask, require_finite
@@ -70,7 +70,7 @@ def mapped(operator: Operator, x: Value, shape: Shape) -> Value:
 
 
 def along_axis(matrix: Matrix, count: int, axis: int) -> Operator:
-    return matrix if count == 1 else AlongAxis(matrix, count, axis)
+    return matrix if count == 1 else KroneckerIdentity(matrix, count, axis)
 
 
 def scaled(x: Expression, scale: Scalars, shape: Shape | None = None) -> Expression:
@@ -96,7 +96,7 @@ def selected(x: Value, entries: Array, shape: Shape) -> Value:
     """The entries at some flat positions."""
     if not isinstance(x, Expression):
         return x.ravel()[entries].reshape(shape)
-    if type(x) is Linear and type(inner := x.operator) is Selection and is_one(inner.scale):
+    if type(x) is Linear and type(inner := x.operator) is SelectionMatrix and is_one(inner.scale):
         x, entries = x.argument, inner.entries[entries]
     return Linear(selection(entries, x.size), x, shape)
 

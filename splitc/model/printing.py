@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitc.atoms import REGISTRY, Function, GradientLengths
+from splitc.atoms import REGISTRY, Function, IsotropicTV
 from splitc.display import first_few
 from splitc.errors import printable
 from splitc.linalg import stencils
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Matrix, Selection
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix, SelectionMatrix
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, Product
 from splitc.model.parameter import Deferred, Parameter
@@ -125,7 +125,7 @@ class Printer:
                 return self._call("stack", *node.parts)
             case Product():
                 return self.product(node.left, "@" if node.matrix else "*", node.right)
-            case Apply(function=GradientLengths(), argument=Concatenation(parts=(Linear() as across, _))):
+            case Apply(function=IsotropicTV(), argument=Concatenation(parts=(Linear() as across, _))):
                 return self._call("tv", across.argument)
             case Apply():
                 return self.atom(node.function, node.argument)
@@ -164,16 +164,16 @@ class Printer:
     def _linear(self, node: Linear) -> Text:
         x = node.argument
         match operator := node.operator:
-            case Diagonal() | Selection():
+            case Diagonal() | SelectionMatrix():
                 moved = self._shaped(node) if isinstance(operator, Diagonal) else self._picked(node, operator.entries)
                 return self.scaled(np.reshape(operator.scale, node.shape if np.ndim(operator.scale) else ()), moved)
             case Dense() if _adds_up(operator):
                 return self._summed(x)
-            case AlongAxis() if _adds_up(operator.inner):
+            case KroneckerIdentity() if _adds_up(operator.inner):
                 return self._summed(x, axis=operator.axis)
-            case AlongAxis() if operator.axis:
+            case KroneckerIdentity() if operator.axis:
                 return self.product(x, "@", self.constant(operator.inner.matrix, transposed=True))
-            case AlongAxis():
+            case KroneckerIdentity():
                 return self.product(operator.inner.matrix, "@", x)
             case Dense() if not node.shape and x.ndim == 1:
                 return self.product(operator.matrix[0], "@", x)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from splitc.data.memory import require_memory
 from splitc.data.shards import is_unread, shards_of
 from splitc.errors import ModelError
-from splitc.linalg.composite import Cell, Grid
+from splitc.linalg.composite import BlockEntry, BlockOperator
 from splitc.linalg.matrices import Dense, Matrix, Sparse, as_operator, is_matrix_free
 from splitc.linalg.types import Shape
 from splitc.model.constants import (
@@ -114,8 +114,10 @@ def _unread_product(left: Value, right: Expression) -> Linear | None:
     if type(right) is Constant or not right.size:
         return None
     count = math.prod(right.shape[1:])
-    cells = [Cell(top * count, start * count, along_axis(shard, count, 0)) for top, start, shard in shards_of(left)]
-    operator = cells[0].operator if len(cells) == 1 else Grid(left.shape[0] * count, right.size, tuple(cells))
+    cells = [
+        BlockEntry(top * count, start * count, along_axis(shard, count, 0)) for top, start, shard in shards_of(left)
+    ]
+    operator = cells[0].operator if len(cells) == 1 else BlockOperator(left.shape[0] * count, right.size, tuple(cells))
     node = Linear(operator, right, left.shape[:1] + right.shape[1:])
     node.unread = operator
     return node

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from splitc.atoms import AlongLines, Elementwise, Function
 from splitc.atoms.declared import Declared
 from splitc.linalg.algebra import selection
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Matrix, Selection, Sparse
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix, SelectionMatrix, Sparse
 from splitc.linalg.operator import Operator, compact, filled, identical
 from splitc.linalg.types import Array, Scalars
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
@@ -90,7 +90,7 @@ class _Stacker:
             sizes = _sizes(nodes)
             source, starts = self._once_each(nodes)
             return _linear(selection(_ranges(starts, sizes), source.size), source)
-        if kind is Selection:
+        if kind is SelectionMatrix:
             return self._selections(nodes)
         if kind is Diagonal:
             sizes = np.array([node.operator.size for node in nodes])
@@ -117,10 +117,10 @@ class _Stacker:
 
     def _selections(self, nodes: list[Any]) -> Expression:
         source, starts = self._once_each([node.argument for node in nodes])
-        picks = [node.operator.entries for node in nodes]
-        sizes = np.array([entries.size for entries in picks])
+        selected = [node.operator.entries for node in nodes]
+        sizes = np.array([entries.size for entries in selected])
         scale = _joined([node.operator.scale for node in nodes], sizes)
-        return _linear(selection(np.concatenate(picks) + np.repeat(starts, sizes), source.size, scale), source)
+        return _linear(selection(np.concatenate(selected) + np.repeat(starts, sizes), source.size, scale), source)
 
     def _matrices(self, nodes: list[Any]) -> Expression | None:
         operators = [node.operator for node in nodes]
@@ -131,7 +131,7 @@ class _Stacker:
             rows = Dense(np.concatenate(matrices)) if dense else Sparse(sp.vstack(_as_sparse(matrices), format="csr"))
             return _linear(rows, nodes[0].argument)
         if _all_identical(matrices, small and dense):
-            return _linear(AlongAxis(operators[0], len(nodes), 1), self._arguments(nodes))
+            return _linear(KroneckerIdentity(operators[0], len(nodes), 1), self._arguments(nodes))
         if not small:
             return None
         blocks = _block_diagonal(matrices) if dense else sp.block_diag(_as_sparse(matrices), format="csr")

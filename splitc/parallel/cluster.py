@@ -13,7 +13,7 @@ from distributed import Client, Future, futures_of
 
 from splitc.errors import ClusterError, SplitcError
 from splitc.parallel import connection
-from splitc.parallel.pool import Arguments, Beside, Pool, Residents
+from splitc.parallel.pool import Actors, Arguments, Colocated, Pool
 from splitc.parallel.wire import Wire
 
 _MOST_LOSSES = 3  # in a row; a block that kills each of its workers must not take the whole cluster down
@@ -32,7 +32,7 @@ class ClusterPool(Pool):
         self.call_the_roll()
         self.workers = len(self.members)
 
-    def host(self, builders: Sequence[Callable[..., Any]], near: Sequence[Any] | None = None) -> Residents:
+    def host(self, builders: Sequence[Callable[..., Any]], near: Sequence[Any] | None = None) -> Actors:
         sources = [None] * len(builders) if near is None else list(near)
         if len(sources) != len(builders):
             raise ValueError("near needs one entry for each builder")
@@ -77,7 +77,7 @@ class ClusterPool(Pool):
         self.members = []
 
 
-class RemoteResidents(Residents):
+class RemoteResidents(Actors):
     """It keeps each builder and the configuring calls, which are all that a rebuild needs."""
 
     def __init__(self, pool: ClusterPool, group: int, builders: list[Callable[..., Any]], near: list[Any]) -> None:
@@ -136,7 +136,7 @@ class RemoteResidents(Residents):
 
     def _build(self) -> None:
         self._cluster.call_the_roll()
-        for neighbours in {near.residents for near in self._near if isinstance(near, Beside)}:
+        for neighbours in {near.residents for near in self._near if isinstance(near, Colocated)}:
             assert isinstance(neighbours, RemoteResidents)
             neighbours._house_all()
         places = self._homeless()
@@ -156,7 +156,7 @@ class RemoteResidents(Residents):
         holders = client.who_has([future for futures in held.values() for future in futures]) if held else {}
         for i in places:
             nearby = [worker for future in held.get(i, ()) for worker in holders.get(future.key, ())]
-            if isinstance(near := self._near[i], Beside):
+            if isinstance(near := self._near[i], Colocated):
                 nearby = [cast(RemoteResidents, near.residents).homes[near.place]]
             self.homes[i] = home = min([w for w in nearby if w in members] or members, key=load.__getitem__)
             load[home] += 1
@@ -189,7 +189,7 @@ class RemoteResidents(Residents):
 
 
 def _is_dask(near: Any) -> bool:
-    return near is not None and not isinstance(near, Beside)
+    return near is not None and not isinstance(near, Colocated)
 
 
 def _futures_in(near: Any) -> list[Future]:

@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 Arguments = Sequence[tuple[Any, ...] | None]
 
 
-class Residents:
+class Actors:
     """Objects that stay where they were built."""
 
     def __init__(self, pool: "Pool", objects: list[Any]) -> None:
@@ -33,10 +33,10 @@ class Residents:
         self._objects = []
 
 
-class Beside(NamedTuple):
+class Colocated(NamedTuple):
     """On the worker of another resident."""
 
-    residents: Residents
+    residents: Actors
     place: int
 
 
@@ -55,14 +55,14 @@ class Pool:
             return self._cores
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
-    def host(self, builders: Sequence[Callable[..., Any]], near: Sequence[Any] | None = None) -> Residents:
+    def host(self, builders: Sequence[Callable[..., Any]], near: Sequence[Any] | None = None) -> Actors:
         """Run each builder once, on the worker that then keeps its object.
 
         `near` gives each builder a Dask future or collection, whose value is its argument, or else None or a
-        `Beside` for no argument.
+        `Colocated` for no argument.
         """
         pairs = list(zip(builders, [None] * len(builders) if near is None else near, strict=True))
-        return Residents(self, self.map(lambda pair: pair[0](*_fetched(pair[1])), pairs))
+        return Actors(self, self.map(lambda pair: pair[0](*_fetched(pair[1])), pairs))
 
     def map(self, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
         """The results in order, computed in this process."""
@@ -120,6 +120,6 @@ def current_pool() -> Pool:
 
 
 def _fetched(source: Any) -> tuple[Any, ...]:
-    if source is None or isinstance(source, Beside):
+    if source is None or isinstance(source, Colocated):
         return ()
     return (source.compute() if hasattr(source, "compute") else source.result(),)

@@ -6,12 +6,14 @@ from typing import Any
 
 from splitc.display import counted, first_few, html_text, html_view, wrapped
 from splitc.errors import Location, printable
+from splitc.records import record
 
 MARKS = {True: "holds", False: "FAILS", None: "undecided"}
 _GUARANTEES = ("certified", "conditional", "none")
 _MOST_STEPS, _MOST_TERMS = 12, 6
 
 
+@record("plan.Assumption", "name", "holds", "detail", "location", "remedy")
 @dataclass(frozen=True)
 class Assumption:
     name: str
@@ -25,8 +27,9 @@ class Assumption:
         return {"name": self.name, "holds": self.holds, "detail": self.detail} | {k: v for k, v in extras.items() if v}
 
 
+@record("plan.Verdict", "assumptions", "bounds", "conclusions", "source")
 @dataclass(frozen=True)
-class Verdict:
+class TheoremCheck:
     """One method's theorem, held against the model."""
 
     assumptions: tuple[Assumption, ...]
@@ -55,6 +58,7 @@ class Verdict:
         }
 
 
+@record("plan.StepView", "block", "kind", "terms", "solver")
 @dataclass(frozen=True)
 class StepView:
     """One step of the iteration, in the user's own names."""
@@ -65,13 +69,14 @@ class StepView:
     solver: str | None = None
 
 
+@record("plan.Certificate", "convex", "method", "methods", "split", "notes")
 @dataclass(frozen=True, repr=False)
 class Certificate:
     """What `check` found. Print it for the verdict; `text(verbose=True)` holds every method in full."""
 
     convex: bool
     method: str
-    methods: dict[str, Verdict]
+    methods: dict[str, TheoremCheck]
     split: tuple[StepView, ...]
     notes: tuple[str, ...] = ()
 
@@ -167,7 +172,7 @@ def _split_lines(split: tuple[StepView, ...], in_full: bool) -> list[str]:
     return lines
 
 
-def _lines(name: str, verdict: Verdict) -> list[str]:
+def _lines(name: str, verdict: TheoremCheck) -> list[str]:
     lines = [f"  {name}: {verdict.guarantee}" + (f"; bounds: {_bounds_text(verdict)}" if verdict.bounds else "")]
     for assumption in verdict.assumptions:
         lines.append(f"    {_assumption_text(assumption)}" + f" ({assumption.location})" * bool(assumption.location))
@@ -175,7 +180,7 @@ def _lines(name: str, verdict: Verdict) -> list[str]:
     return lines + [f"    then {conclusion}" for conclusion in verdict.conclusions if verdict.applies]
 
 
-def _bounds_text(verdict: Verdict) -> str:
+def _bounds_text(verdict: TheoremCheck) -> str:
     return ", ".join(f"{key} {bound_text(value)}" for key, value in verdict.bounds.items())
 
 

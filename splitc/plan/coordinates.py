@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.algebra import columns_of, place, scaled
-from splitc.linalg.composite import Cell, Chain, explicit
+from splitc.linalg.composite import BlockEntry, Composition, explicit
 from splitc.linalg.matrices import Dense, Sparse, as_operator
 from splitc.linalg.operator import Operator, compact
 from splitc.linalg.pattern import reached_columns
@@ -56,7 +56,9 @@ def _times(operator: Operator, basis: Sparse) -> Operator:
     if not mixed.size:
         return scaled(operator, right=compact(diagonal))
     if not operator.nonzeros <= _LARGEST_COPY or shards_in(operator):
-        correction = Chain(Dense(columns_of(operator, mixed).to_dense()), Dense(mixing[mixed].toarray()))
-        return place(*operator.shape, [Cell(0, 0, scaled(operator, right=compact(diagonal))), Cell(0, 0, correction)])
+        correction = Composition(Dense(columns_of(operator, mixed).to_dense()), Dense(mixing[mixed].toarray()))
+        return place(
+            *operator.shape, [BlockEntry(0, 0, scaled(operator, right=compact(diagonal))), BlockEntry(0, 0, correction)]
+        )
     product = explicit(operator) @ basis.matrix
     return as_operator(product if sp.issparse(product) else np.ascontiguousarray(product))

@@ -30,7 +30,7 @@ def ruiz(terms: Sequence[Term], size: int, rough: bool = False) -> tuple[list[Ar
     The rows of one cone share a weight. A `rough` balance spares most passes over a large dense matrix.
     """
     columns = np.ones(size)
-    coupled = [term for term in terms if term.direct is None]
+    coupled = [term for term in terms if term.selection is None]
     for _ in range(_ROUNDS if coupled else 0):
         weights = (_row_units(term, columns, rough) for term in coupled)
         loads = map(column_sums if rough else _exact_column_sums, coupled, weights)
@@ -43,7 +43,7 @@ def ruiz(terms: Sequence[Term], size: int, rough: bool = False) -> tuple[list[Ar
     return [_row_units(term, columns, rough) for term in terms], columns
 
 
-def unit_metric(terms: Sequence[Term], size: int) -> Equilibration:
+def stacked_ruiz(terms: Sequence[Term], size: int) -> Equilibration:
     """`ruiz`, with the rows stacked."""
     rows, columns = ruiz(terms, size)
     return Equilibration(np.concatenate([np.zeros(0), *rows]), columns)
@@ -60,7 +60,7 @@ def column_sums(term: Term, weights: Scalars) -> Array:
 
 def row_sums(term: Term, weights: Array) -> Array:
     """The diagonal of KWK', as a scale."""
-    if term.direct is None and weights.size and weights.max() <= _EVEN * weights.min():
+    if term.selection is None and weights.size and weights.max() <= _EVEN * weights.min():
         return float(weights.mean()) * term.row_squares
     return term.operator.squared_apply(weights)
 
@@ -71,18 +71,20 @@ def _exact_column_sums(term: Term, weights: Array) -> Array:
 
 def _is_large_and_dense(term: Term) -> bool:
     operator = term.operator
-    return term.direct is None and operator.work > _SMALL and operator.nonzeros > 0.15 * math.prod(operator.shape)
+    return term.selection is None and operator.work > _SMALL and operator.nonzeros > 0.15 * math.prod(operator.shape)
 
 
 def balanced_metric(terms: Sequence[Term], quadratics: Sequence[Term], linear: Array) -> Equilibration:
     """Also sets the size of the objective's slopes against that of the constants."""
-    rows, columns = unit_metric(terms, linear.size)
+    rows, columns = stacked_ruiz(terms, linear.size)
     constants = np.concatenate([constants_of(term) for term in terms]) * np.sqrt(rows)
     slopes = [linear / np.sqrt(columns)]
     curvature = np.zeros(linear.size)
     for term in quadratics:
         own = term.function.Q.diagonal() if isinstance(term.function, QuadForm) else 1.0
-        curvature += term.operator.squared_adjoint(filled(2 * term.function.spread(term.weight) * own, term.rows))
+        curvature += term.operator.squared_adjoint(
+            filled(2 * term.function.broadcast_groups(term.weight) * own, term.rows)
+        )
         slopes[0] = slopes[0] + term.operator.adjoint(term.gradient(filled(term.offset, term.rows))) / np.sqrt(columns)
     weights = [filled(0.0 if term.function.indicator else term.weight, term.rows) for term in terms]
     slope = _typical(np.concatenate([*slopes, np.concatenate(weights) / np.sqrt(rows)]))
@@ -110,7 +112,7 @@ def anchored_offset(term: Term) -> Array:
 
 def _row_units(term: Term, columns: Array, rough: bool) -> Array:
     squares = row_sums(term, 1 / columns) if rough else term.operator.squared_apply(1 / columns)
-    return 1 / _usable(filled(term.function.spread(term.function.pool(squares)), term.rows))
+    return 1 / _usable(filled(term.function.broadcast_groups(term.function.group_mean(squares)), term.rows))
 
 
 def _usable(values: Array) -> Array:

@@ -34,7 +34,7 @@ class Options:
     settings: dict[str, Any] = field(default_factory=dict)  # the method's own, which the method checks
 
     @property
-    def untouched(self) -> bool:
+    def is_default(self) -> bool:
         """Whether the method and its parameters are left to splitc."""
         chosen = self.method != "auto" or self.tuning != "safeguarded" or self.rho or self.settings
         return not chosen

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from splitc.linalg.types import Array
 from splitc.plan.certificate import Certificate
 from splitc.plan.program import Program
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 from splitc.plan.staged import StagedSplit
 from splitc.plan.two_block import TwoBlockSplit
+from splitc.records import record
 
 
+@record("plan.PlanData", "program", "readout", "split", "certificate", "start", "conditioned")
 @dataclass(frozen=True, eq=False)
 class PlanData:
     program: Program
-    readout: Readout
+    solution_map: SolutionMap
     split: TwoBlockSplit | StagedSplit
     certificate: Certificate
     start: Array | None = None

@@ -7,13 +7,15 @@ import numpy as np
 
 from splitc.atoms.base import Function
 from splitc.errors import Location
-from splitc.linalg.operator import Operator, Picks, identical
+from splitc.linalg.operator import Operator, Selection, identical
 from splitc.linalg.shards import Shard, any_shards, every_shard_in
 from splitc.linalg.types import Array, Scalars
+from splitc.records import record
 
 
+@record("plan.Owners", "upper", "upper_scale", "lower", "lower_scale", "radial", "total")
 @dataclass(frozen=True, eq=False)
-class Owners:
+class DualMap:
     """For each row of a term, the entry of the user's constraints that its multiplier belongs to, or -1.
 
     A positive multiplier goes to `upper` and a negative one to `lower`, each times its scale.
@@ -27,16 +29,16 @@ class Owners:
     total: tuple[int | Array, Scalars] | None = None  # the owner and scale of each simplex's sum
 
     @classmethod
-    def both(cls, entries: Array, scale: Scalars = 1.0, radial: bool = False) -> "Owners":
+    def both(cls, entries: Array, scale: Scalars = 1.0, radial: bool = False) -> "DualMap":
         scales = np.broadcast_to(np.asarray(scale, dtype=float), entries.shape)
         return cls(entries, scales, entries, scales, radial)
 
     @classmethod
-    def nobody(cls, rows: int) -> "Owners":
+    def nobody(cls, rows: int) -> "DualMap":
         return cls.both(np.full(rows, -1))
 
     @classmethod
-    def joined(cls, parts: list["Owners"]) -> "Owners":
+    def joined(cls, parts: list["DualMap"]) -> "DualMap":
         upper, upper_scale, lower, lower_scale = map(np.concatenate, zip(*(p.columns for p in parts), strict=True))
         return cls(upper, upper_scale, lower, lower_scale)
 
@@ -44,11 +46,12 @@ class Owners:
     def columns(self) -> tuple[Array, Array, Array, Array]:
         return self.upper, self.upper_scale, self.lower, self.lower_scale
 
-    def __getitem__(self, rows: Array | slice) -> "Owners":
+    def __getitem__(self, rows: Array | slice) -> "DualMap":
         upper, upper_scale, lower, lower_scale = (column[rows] for column in self.columns)
-        return Owners(upper, upper_scale, lower, lower_scale)
+        return DualMap(upper, upper_scale, lower, lower_scale)
 
 
+@record("plan.Term", "function", "operator", "offset", "weight", "label", "location", "owners", "attribute")
 @dataclass(frozen=True, eq=False)
 class Term:
     """sum(weight * function(operator @ x + offset)). A constraint is the indicator of its set."""
@@ -59,7 +62,7 @@ class Term:
     weight: Scalars = 1.0  # one for each piece of the function
     label: str = ""
     location: Location | None = None
-    owners: Owners | None = None
+    dual_map: DualMap | None = None
     attribute: bool = False  # comes from a block's attribute, which the answer must meet exactly
 
     @property
@@ -81,7 +84,7 @@ class Term:
         return float(self.weight @ values if getattr(self.weight, "ndim", 0) else self.weight * values.sum())
 
     def gradient(self, argument: Array) -> Array:
-        return self.function.spread(self.weight) * self.function.gradient(argument)
+        return self.function.broadcast_groups(self.weight) * self.function.gradient(argument)
 
     @cached_property
     def convex(self) -> bool:
@@ -99,15 +102,15 @@ class Term:
         return self.function.least_sum(self.weight)
 
     @cached_property
-    def direct(self) -> Picks | None:
+    def selection(self) -> Selection | None:
         """Set where each row is one variable, so that a value of the argument gives those variables' values."""
-        picks = self.operator.picks
-        return picks if picks is not None and np.all(picks.scale != 0) else None
+        selected = self.operator.selection
+        return selected if selected is not None and np.all(selected.scale != 0) else None
 
     @cached_property
     def plain(self) -> bool:
         """Whether its argument is some of the variables, as they are."""
-        return self.direct is not None and bool(np.all(self.direct.scale == 1)) and not np.any(self.offset)
+        return self.selection is not None and bool(np.all(self.selection.scale == 1)) and not np.any(self.offset)
 
     def inherit_squares(self, other: "Term") -> None:
         """A change of a param leaves most operators as they were, and their squares cost a pass over the data."""
@@ -124,6 +127,7 @@ class Term:
         return self.operator.squared_adjoint(np.ones(self.rows))
 
 
+@record("plan.Program", "size", "terms", "linear", "constant", "change")
 @dataclass(frozen=True, eq=False)
 class Program:
     size: int
@@ -151,6 +155,7 @@ class Program:
         return -np.inf if self.linear.any() else self.constant + sum(term.least_value for term in self.terms)
 
 
+@record("plan.ChangeOfVariables", "original", "origin", "basis", "inverse")
 @dataclass(frozen=True, eq=False)
 class ChangeOfVariables:
     """x = origin + basis u, where x are the variables of the original program. No basis stands for the identity."""

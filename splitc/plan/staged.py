@@ -7,20 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from splitc.atoms import Free, QuadForm, Square
+from splitc.atoms import QuadForm, Square, ZeroFunction
 from splitc.linalg.matrices import Diagonal
 from splitc.linalg.types import Scalars
-from splitc.plan.form import Form, Local
+from splitc.plan.block_splitting import BlockSplitting, BlockSubproblem
 from splitc.plan.program import Program, Term
 from splitc.plan.two_block import TwoBlockSplit
+from splitc.records import record
 
 CLOSED_FORM, LINEAR_SOLVE, INNER_SOLVER = "closed form", "linear solve", "inner solver"
 ON_SHARDS = "quasi-Newton on each shard"
 STRICTLY = 1.01  # the theorems' bounds are strict
 
 
+@record("plan.Scaling", "constant", "times_rho", "over_rho", "over_rho_squared")
 @dataclass(frozen=True)
-class Scaling:
+class RhoPolynomial:
     """A parameter that follows the penalty."""
 
     constant: float = 0.0
@@ -32,31 +34,46 @@ class Scaling:
         return self.constant + self.times_rho * rho + (self.over_rho + self.over_rho_squared / rho) / rho
 
 
+@record(
+    "plan.Step",
+    "local",
+    "weight",
+    "bold_weight",
+    "metric",
+    "linearise_terms",
+    "linearise_coupling",
+    "from_feasible",
+    "optional",
+    "memory",
+    "staleness",
+)
 @dataclass(frozen=True, eq=False)
 class Step:
     """Minimises the augmented Lagrangian in one block, plus weight * metric * (its move)^2 / 2."""
 
-    local: Local
-    weight: Scaling = Scaling()
-    bold_weight: Scaling = Scaling()
+    local: BlockSubproblem
+    weight: RhoPolynomial = RhoPolynomial()
+    heuristic_weight: RhoPolynomial = RhoPolynomial()
     metric: Scalars = 1.0
-    linearise_terms: bool = False
-    linearise_coupling: bool = False
+    linearize_terms: bool = False
+    linearize_coupling: bool = False
     from_feasible: bool = False  # the move starts where the block's rows hold, not where the block is
     optional: bool = False  # the selection rule may skip it
-    memory: Scaling = Scaling()  # the potential's coefficient of its squared move
-    staleness: Scaling = Scaling()  # what a skipped turn costs the potential, for each squared move of the first block
+    memory: RhoPolynomial = RhoPolynomial()  # the potential's coefficient of its squared move
+    staleness: RhoPolynomial = (
+        RhoPolynomial()
+    )  # what a skipped turn costs the potential, for each squared move of the first block
 
     @cached_property
     def kind(self) -> str:
         local = self.local
-        if (self.linearise_terms or local.plain) and (self.linearise_coupling or local.diagonal_gram):
+        if (self.linearize_terms or local.plain) and (self.linearize_coupling or local.diagonal_gram):
             return CLOSED_FORM
         terms = [*local.smooth.values(), *local.proxed]
-        if len(terms) == 1 and terms[0].function.approximate_prox and not (self.linearise_terms or local.shared):  # noqa: SIM102
+        if len(terms) == 1 and terms[0].function.approximate_prox and not (self.linearize_terms or local.shared):  # noqa: SIM102
             if local.diagonal_gram and terms[0].plain and terms[0].rows == local.size:
                 return ON_SHARDS
-        quadratic = self.linearise_terms or all(map(_is_convex_quadratic, local.smooth.values()))
+        quadratic = self.linearize_terms or all(map(_is_convex_quadratic, local.smooth.values()))
         return LINEAR_SOLVE if quadratic and not local.proxed and self.weight.constant >= 0 else INNER_SOLVER
 
     @cached_property
@@ -64,17 +81,18 @@ class Step:
         """The system of a linear solve. Its moving groups are the proximal term, then the coupling."""
         local = self.local
         operators: list[Any] = [Diagonal(local.size)]
-        operators += [local.operator] if local.operator.shape[0] and not self.linearise_coupling else []
-        terms = [Term(Free(operator.shape[:1]), operator) for operator in operators]
-        terms += [] if self.linearise_terms else local.smooth.values()
+        operators += [local.operator] if local.operator.shape[0] and not self.linearize_coupling else []
+        terms = [Term(ZeroFunction(operator.shape[:1]), operator) for operator in operators]
+        terms += [] if self.linearize_terms else local.smooth.values()
         return TwoBlockSplit.of(Program(local.size, tuple(terms), np.zeros(local.size)), uneven=True)
 
 
+@record("plan.Penalties", "bold", "least", "most", "floor")
 @dataclass(frozen=True)
 class Penalties:
     """Each is one number, or one for each row of the coupling."""
 
-    bold: Scalars
+    heuristic: Scalars
     least: Scalars = math.inf  # the theorem covers what lies above this
     most: float = math.inf  # and not above this
     floor: Scalars = 0.0  # below this a step may have no minimiser
@@ -83,14 +101,15 @@ class Penalties:
     def proved(self) -> Scalars:
         """The penalty of a certified run."""
         usable = (np.asarray(self.least) > 0) & np.isfinite(self.least)
-        return np.minimum(np.where(usable, STRICTLY * self.least, self.bold), self.most)[()]
+        return np.minimum(np.where(usable, STRICTLY * self.least, self.heuristic), self.most)[()]
 
     def cover(self, rho: Scalars) -> bool:
         return bool(np.all((self.least < rho) & (rho <= self.most)))
 
 
+@record("plan.Schedule", "rule", "period", "probability")
 @dataclass(frozen=True)
-class Schedule:
+class SelectionRule:
     """Which optional steps move in an iteration."""
 
     rule: str = "all"
@@ -98,6 +117,7 @@ class Schedule:
     probability: float = 0.5
 
 
+@record("plan.SmallDualStep", "alpha", "proved")
 @dataclass(frozen=True)
 class SmallDualStep:
     """For the methods whose multiplier moves by alpha times the residual."""
@@ -106,17 +126,29 @@ class SmallDualStep:
     proved: float = 0.0  # the theorem covers alpha / rho below this
 
 
+@record(
+    "plan.StagedSplit",
+    "form",
+    "stages",
+    "penalties",
+    "schedule",
+    "relaxation",
+    "damping",
+    "small_dual_step",
+    "last",
+    "dual_memory",
+)
 @dataclass(frozen=True, eq=False)
 class StagedSplit:
-    form: Form
+    form: BlockSplitting
     stages: tuple[tuple[Step, ...], ...]
     penalties: Penalties
-    schedule: Schedule = Schedule()
+    selection_rule: SelectionRule = SelectionRule()
     relaxation: float = 1.0  # of the multiplier step
     damping: float = 1.0  # of each block's move
     small_dual_step: SmallDualStep | None = None
-    last: Local | None = None  # the smooth block whose optimality condition gives the multiplier
-    dual_memory: Scaling = Scaling()  # the potential's coefficient of |B'dy|^2
+    last: BlockSubproblem | None = None  # the smooth block whose optimality condition gives the multiplier
+    dual_memory: RhoPolynomial = RhoPolynomial()  # the potential's coefficient of |B'dy|^2
 
     @property
     def steps(self) -> list[Step]:

@@ -19,36 +19,36 @@ def sparse_term(program: Program) -> int | None:
     if len(rough) != 1:
         return None
     term = program.terms[rough[0]]
-    if not term.function.has_supports or term.direct is None or np.any(term.offset) or np.min(term.weight) < 0:
+    if not term.function.has_supports or term.selection is None or np.any(term.offset) or np.min(term.weight) < 0:
         return None
-    entries, losses = term.direct.entries, [other for other in program.terms if other is not term]
+    entries, losses = term.selection.entries, [other for other in program.terms if other is not term]
     ordered = isinstance(entries, slice) or bool((np.diff(entries) > 0).all())
     plain = all(t.convex and has_columns(t.operator) and not isinstance(t.function, QuadForm) for t in losses)
-    work = sum(loss.operator.work for loss in losses if loss.direct is None)
+    work = sum(loss.operator.work for loss in losses if loss.selection is None)
     large = unit_count(term) >= _FEWEST_UNITS and work >= _LEAST_WORK and 2 * term.rows >= program.size
     return rough[0] if ordered and plain and large and np.isfinite(term.function.curvature[0]) else None
 
 
 def unit_count(term: Term) -> int:
     """A unit is zero or not as a whole: a piece of the function, or an entry if it has only one piece."""
-    return term.function.piece_count if term.function.result_shape else term.rows
+    return term.function.group_count if term.function.result_shape else term.rows
 
 
 def restricted(program: Program, place: int, units: Array) -> tuple[Program, Array]:
     """The program, up to a constant, with all units but the marked ones held at zero; and its variables."""
     sparse = program.terms[place]
-    assert sparse.direct is not None
+    assert sparse.selection is not None
     by_piece = bool(sparse.function.result_shape)
-    rows = np.flatnonzero(sparse.function.spread(units) if by_piece else units)
+    rows = np.flatnonzero(sparse.function.broadcast_groups(units) if by_piece else units)
     kept = np.ones(program.size, dtype=bool)
-    kept[sparse.direct.entries] = False
-    kept[sparse.direct.indices()[rows]] = True
+    kept[sparse.selection.entries] = False
+    kept[sparse.selection.indices()[rows]] = True
     columns = np.flatnonzero(kept)
 
     def on_rows(term: Term, rows: Array, function: Function, pieces: Array) -> Term:
-        assert term.direct is not None
-        entries = np.searchsorted(columns, term.direct.indices()[rows])
-        operator = selection(entries, columns.size, picked(term.direct.scale, rows))
+        assert term.selection is not None
+        entries = np.searchsorted(columns, term.selection.indices()[rows])
+        operator = selection(entries, columns.size, picked(term.selection.scale, rows))
         return Term(function, operator, picked(term.offset, rows), picked(term.weight, pieces))
 
     terms = []
@@ -56,8 +56,8 @@ def restricted(program: Program, place: int, units: Array) -> tuple[Program, Arr
         if term is sparse:
             pieces = np.flatnonzero(units) if by_piece else np.zeros(1, int)
             terms.append(on_rows(term, rows, term.function.restricted(rows), pieces))
-        elif term.direct and isinstance(term.function, Elementwise) and kept[term.direct.entries].any():
-            own = np.flatnonzero(kept[term.direct.entries])
+        elif term.selection and isinstance(term.function, Elementwise) and kept[term.selection.entries].any():
+            own = np.flatnonzero(kept[term.selection.entries])
             terms.append(on_rows(term, own, term.function.restricted(own), own))
         else:
             terms.append(replace(term, operator=columns_of(term.operator, columns)))

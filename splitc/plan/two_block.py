@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import Free, QuadForm, Square
+from splitc.atoms import QuadForm, Square, ZeroFunction
 from splitc.linalg.algebra import selection
 from splitc.linalg.composite import explicit
 from splitc.linalg.matrices import Diagonal
@@ -15,8 +15,10 @@ from splitc.linalg.operator import filled
 from splitc.linalg.solvers.choice import choose_solver
 from splitc.linalg.solvers.system import Cost, System
 from splitc.plan.program import Program, Term
+from splitc.records import record
 
 
+@record("plan.TwoBlockSplit", "program", "squares", "forms", "copied", "uneven")
 @dataclass(frozen=True, eq=False)
 class TwoBlockSplit:
     """Terms are given by their place in the program."""
@@ -24,7 +26,7 @@ class TwoBlockSplit:
     program: Program
     squares: tuple[int, ...]
     forms: tuple[int, ...]  # quadratic forms, which make the step's Hessian
-    copied: tuple[int, ...]  # each of these gets its own copy of its argument
+    split_terms: tuple[int, ...]  # each of these gets its own copy of its argument
     uneven: bool = False  # the rows' penalties are given, so the solver must take them as they are
 
     @classmethod
@@ -42,19 +44,19 @@ class TwoBlockSplit:
     def anchor(self) -> Term | None:
         """A zero term whose copy is the proximal term of the variables that no other term holds on their own."""
         size, held = self.program.size, np.zeros(self.program.size, dtype=bool)
-        for i in (*self.squares, *self.copied):
+        for i in (*self.squares, *self.split_terms):
             term = self.program.terms[i]
-            if (picks := term.operator.picks) is not None:
-                factors = picks.scale * (term.weight if i in self.squares else 1.0)
-                held[picks.indices()[filled(factors, term.rows) != 0]] = True
+            if (selected := term.operator.selection) is not None:
+                factors = selected.scale * (term.weight if i in self.squares else 1.0)
+                held[selected.indices()[filled(factors, term.rows) != 0]] = True
         if held.all():
             return None
         loose = np.flatnonzero(~held)
-        return Term(Free((loose.size,)), selection(loose, size) if held.any() else Diagonal(size))
+        return Term(ZeroFunction((loose.size,)), selection(loose, size) if held.any() else Diagonal(size))
 
     @cached_property
     def moving(self) -> list[Term]:
-        return [self.program.terms[i] for i in self.copied] + ([self.anchor] if self.anchor else [])
+        return [self.program.terms[i] for i in self.split_terms] + ([self.anchor] if self.anchor else [])
 
     @cached_property
     def system(self) -> System:
@@ -75,7 +77,7 @@ class TwoBlockSplit:
             if isinstance(term.operator, Diagonal) and np.ndim(term.operator.scale) == 0:
                 weight *= term.operator.scale**2
             else:
-                matrix = term.operator.to_sparse() if term.operator.picks else explicit(term.operator)
+                matrix = term.operator.to_sparse() if term.operator.selection else explicit(term.operator)
                 if not sp.issparse(part) and self.program.size > 2 * term.rows:
                     part = sp.csr_array(part)  # or a small form would fill a square as wide as the program
                 part = matrix.T @ (part @ matrix)

@@ -5,7 +5,7 @@ from typing import Any
 
 from splitc.model.model import Model
 from splitc.plan.program import Program
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Origin:
     text: str | None = None  # of a model in the language
     params: dict[str, Any] | None = None
     model: Model | None = None  # of a model with no text
-    compiled: tuple[Program, Readout] | None = None  # all that a plan knows
+    compiled: tuple[Program, SolutionMap] | None = None  # all that a plan knows
 
     def with_model(self, model: Model) -> "Origin":
         if model.source is None:

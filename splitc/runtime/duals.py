@@ -7,13 +7,13 @@ import numpy as np
 
 from splitc.linalg.types import Array
 from splitc.plan.program import Program
-from splitc.plan.readout import ConstraintEntry, Readout
+from splitc.plan.solution_map import ConstraintEntry, SolutionMap
 
 
-def flat_duals(program: Program, readout: Readout, copies: list[Array], multipliers: list[Array]) -> Array:
-    duals = np.zeros(readout.dual_size + 1)  # the last entry collects what has no owner
+def flat_duals(program: Program, solution_map: SolutionMap, copies: list[Array], multipliers: list[Array]) -> Array:
+    duals = np.zeros(solution_map.dual_size + 1)  # the last entry collects what has no owner
     for term, z, y in zip(program.terms, copies, multipliers, strict=True):
-        if (owners := term.owners) is None:
+        if (owners := term.dual_map) is None:
             continue
         y = term.function.normal_part(z, y, term.weight)
         if owners.total is not None:
@@ -32,9 +32,9 @@ def dual_of(entry: ConstraintEntry, duals: Array) -> Array:
     return duals[entry.start : entry.start + math.prod(entry.shape)].reshape(entry.shape)
 
 
-def named_duals(readout: Readout, duals: Array) -> dict[str, Any]:
+def named_duals(solution_map: SolutionMap, duals: Array) -> dict[str, Any]:
     members: dict[str, dict[int | None, Array]] = {}
-    for entry in readout.constraints:
+    for entry in solution_map.constraints:
         if entry.name is not None:
             own, dual = members.setdefault(entry.name, {}), dual_of(entry, duals)
             own[entry.member] = own.get(entry.member, 0.0) + (-dual if entry.lower_side else dual)

@@ -9,7 +9,7 @@ from splitc.check.infeasibility import Infeasibility
 from splitc.errors import CertificateError
 from splitc.plan.certificate import Certificate
 from splitc.plan.plan import PlanData
-from splitc.plan.readout import ConstraintEntry
+from splitc.plan.solution_map import ConstraintEntry
 from splitc.runtime.loop import Ending
 
 _NAMED, _ROWS_READ = 5, 200
@@ -28,8 +28,8 @@ def message_for(status: str, guarantee: str, plan: PlanData, ending: Ending) -> 
     if status == "infeasible":
         parts.append(f"no point meets all of these together: {_first_few(_involved(plan, ending.proof))}")
     if status == "unbounded":
-        moves = {at.block.name: float(np.abs(ending.proof[at.span]).max(initial=0)) for at in plan.readout.placements}
-        named = {name: move for name, move in moves.items() if name.partition("[")[0] in plan.readout.outputs}
+        moves = {at.block.name: float(np.abs(ending.proof[at.span]).max(initial=0)) for at in plan.solution_map.slices}
+        named = {name: move for name, move in moves.items() if name.partition("[")[0] in plan.solution_map.outputs}
         parts.append(f"the objective improves without end along a feasible ray in {_first_few(named or moves)}")
     if status == "stationary":
         rough = [term.function for term in plan.program.terms if not term.convex and not term.smooth]
@@ -47,12 +47,14 @@ def message_for(status: str, guarantee: str, plan: PlanData, ending: Ending) -> 
 
 def _involved(plan: PlanData, proof: Infeasibility) -> dict[str, float]:
     """Each constraint's share of the certificate. Rows that no constraint owns go under their term's label."""
-    entries, shares = plan.readout.constraints, defaultdict[str, float](float)
+    entries, shares = plan.solution_map.constraints, defaultdict[str, float](float)
     starts = np.array([entry.start for entry in entries])
     order = np.argsort(starts, kind="stable")
     for i, y in proof.involvement.items():
         term = plan.program.terms[i]
-        owners = np.full(y.size, -1) if term.owners is None else np.where(y > 0, term.owners.upper, term.owners.lower)
+        owners = (
+            np.full(y.size, -1) if term.dual_map is None else np.where(y > 0, term.dual_map.upper, term.dual_map.lower)
+        )
         for row in np.argsort(-np.abs(y))[: min(_ROWS_READ, np.count_nonzero(y))]:
             name = term.label
             if owners[row] >= 0:

@@ -20,7 +20,7 @@ from splitc.plan.float_range import refusing_overflow
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program, Term
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 from splitc.plan.staged import StagedSplit
 from splitc.runtime.convex.run import RecentredRun
 from splitc.runtime.convex.two_block import WarmStart
@@ -57,10 +57,10 @@ class Outcome:
 
 
 def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listener: Listener | None = None) -> Outcome:
-    started, program, readout = time.perf_counter(), plan.program, plan.readout
+    started, program, solution_map = time.perf_counter(), plan.program, plan.solution_map
     if options.require_certificate:
         require_certificate(plan.certificate)
-    sign = -1.0 if readout.maximize else 1.0
+    sign = -1.0 if solution_map.maximize else 1.0
     monitor = Monitor(options, sign, listener)
     work = max((term.operator.work for term in program.terms), default=0)
     with np.errstate(all="ignore"), refusing_overflow(), blas_threads(work), monitor.catching_signals():
@@ -70,10 +70,10 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
             monitor.checkpoints = Checkpoints(plan, options)
         ending, guarantee, warm = _iterate(plan, warm, monitor)
         best = ending.best
-        blocks = {placement.block: placement.read(best.x) for placement in readout.placements}
-        duals = flat_duals(program, readout, best.copies, _multipliers(program, ending))
-        objective = _objective(readout, ending, blocks)
-        values = _outputs(readout, blocks)
+        blocks = {placement.block: placement.read(best.x) for placement in solution_map.slices}
+        duals = flat_duals(program, solution_map, best.copies, _multipliers(program, ending))
+        objective = _objective(solution_map, ending, blocks)
+        values = _outputs(solution_map, blocks)
     status = ending.status if ending.status != PASSED else "optimal" if program.convex else "stationary"
     unsaved = monitor.checkpoints.failure if monitor.checkpoints else None
     return Outcome(
@@ -89,7 +89,7 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         seconds=time.perf_counter() - started,
         blocks=blocks,
         values=values,
-        duals=named_duals(readout, duals),
+        duals=named_duals(solution_map, duals),
         flat_duals=duals,
         history=monitor.rows,
         warm=None if status in ("diverged", "infeasible", "unbounded") else replace(warm, program=program),
@@ -191,20 +191,20 @@ def _multipliers(program: Program, ending: Ending) -> list[Array]:
     return [ending.proof.multipliers.get(i, np.zeros(term.rows)) for i, term in enumerate(program.terms)]
 
 
-def _objective(readout: Readout, ending: Ending, blocks: dict[Block, Array]) -> float:
-    if readout.objective is not None and ending.proof is None:  # noqa: SIM102
-        if np.isfinite(own := evaluate([readout.objective], blocks)[0]):  # it may lie just outside a domain
+def _objective(solution_map: SolutionMap, ending: Ending, blocks: dict[Block, Array]) -> float:
+    if solution_map.objective is not None and ending.proof is None:  # noqa: SIM102
+        if np.isfinite(own := evaluate([solution_map.objective], blocks)[0]):  # it may lie just outside a domain
             return own.item()
     value = {"infeasible": np.inf, "unbounded": -np.inf}.get(ending.status, ending.best.objective)
-    return (-value if readout.maximize else value) + 0.0
+    return (-value if solution_map.maximize else value) + 0.0
 
 
-def _outputs(readout: Readout, blocks: dict[Block, Array]) -> dict[str, Any]:
+def _outputs(solution_map: SolutionMap, blocks: dict[Block, Array]) -> dict[str, Any]:
     members = [
-        each for output in readout.outputs.values() for each in (output if isinstance(output, list) else [output])
+        each for output in solution_map.outputs.values() for each in (output if isinstance(output, list) else [output])
     ]
     values = iter(evaluate(members, blocks))
     return {
         name: [next(values) for _ in output] if isinstance(output, list) else next(values)
-        for name, output in readout.outputs.items()
+        for name, output in solution_map.outputs.items()
     }

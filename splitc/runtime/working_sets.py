@@ -99,7 +99,7 @@ class WorkingSets(Iteration):
 
     @property
     def _height(self) -> int:
-        return sum(term.rows for term in self.program.terms if term.direct is None)
+        return sum(term.rows for term in self.program.terms if term.selection is None)
 
     def _solve(self, v: Array, reduction: float) -> Array:
         if not self._slow:
@@ -136,7 +136,7 @@ class WorkingSets(Iteration):
         pulls = [self.program.linear]
         for term, part in zip(self.program.terms, small.terms, strict=True):
             if term is not self._term:
-                argument = term.argument(self.x) if term.direct is not None else part.argument(v)
+                argument = term.argument(self.x) if term.selection is not None else part.argument(v)
                 pulls.append(term.operator.adjoint(term.gradient(argument)))
         return pulls
 
@@ -157,9 +157,9 @@ class WorkingSets(Iteration):
 
     def _by_unit(self, values: Array) -> Array:
         term: Term = self._term
-        assert term.direct is not None
-        own = picked(values, term.direct.entries)
-        return term.function.pool(own) if term.function.result_shape else own
+        assert term.selection is not None
+        own = picked(values, term.selection.entries)
+        return term.function.group_mean(own) if term.function.result_shape else own
 
     def candidate(self) -> Iterate:
         probe = ProxInput(self._term.argument(self._point), piece_stiffness(self._term, self._stiffness))

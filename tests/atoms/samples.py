@@ -15,7 +15,7 @@ def per_entry(*values):
 _factor = np.random.default_rng(0).standard_normal((4, 6))
 _path_laplacian = scipy.sparse.diags_array([[-1.0] * 5, [1.0, 2, 2, 2, 2, 1], [-1.0] * 5], offsets=[-1, 0, 1])
 _plain = [atoms.Abs, atoms.Square, atoms.Pos, atoms.Neg, atoms.SquaredPos, atoms.Logistic, atoms.Exp, atoms.NegLog]
-_plain += [atoms.NegEntropy, atoms.NegSqrt, atoms.InvPos, atoms.Free, atoms.Origin]
+_plain += [atoms.NegEntropy, atoms.NegSqrt, atoms.InvPos, atoms.ZeroFunction, atoms.ZeroCone]
 _along_lines = [atoms.Norm2, atoms.NormInf, atoms.Max, atoms.NegMin, atoms.LogSumExp, atoms.Variation]
 
 SAMPLES = [
@@ -41,8 +41,8 @@ SAMPLES = [
     atoms.SumLargest(MATRIX, 3.4),
     atoms.SumLargest(VECTOR, 0.5),
     atoms.SumLargest(VECTOR, 9),
-    atoms.GradientLengths((12,), 3, 3),
-    atoms.GradientLengths((24,), 3, 4),
+    atoms.IsotropicTV((12,), 3, 3),
+    atoms.IsotropicTV((24,), 3, 4),
     atoms.GroupNorms(VECTOR, np.array([2, 0, 1, 0, 2, 0])),
     atoms.KlDiv((2, 5)),
     atoms.QuadForm(VECTOR, _factor.T @ _factor),

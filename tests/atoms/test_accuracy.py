@@ -55,10 +55,10 @@ def test_sum_largest_prox_matches_bisection(step, k, decimals):
 
 @pytest.mark.parametrize("total", STEPS)
 @pytest.mark.parametrize("rows", [1, 3])
-def test_water_level_matches_bisection(total, rows):
+def test_simplex_threshold_matches_bisection(total, rows):
     lines = np.random.default_rng(2).standard_normal((rows, 500)).round(1)
     expected = bisect(lambda level: total - np.maximum(lines - level, 0).sum(axis=1, keepdims=True), -1e9, 1e9)
-    assert_allclose(roots.water_level(lines, total), expected, rtol=1e-13, atol=1e-14)
+    assert_allclose(roots.simplex_threshold(lines, total), expected, rtol=1e-13, atol=1e-14)
 
 
 def test_a_small_simplex_survives_large_entries():

@@ -39,7 +39,7 @@ def domain_point(atom, rng):
 
 
 def values_on_domain(atom, v):
-    return np.zeros(atom.piece_count) if atom.indicator else atom.values(v)
+    return np.zeros(atom.group_count) if atom.indicator else atom.values(v)
 
 
 def central_difference(function, v, direction, width=1e-6):
@@ -48,7 +48,7 @@ def central_difference(function, v, direction, width=1e-6):
 
 def piece_sums(atom, per_entry):
     """Sum over each piece, with `spread` alone to say which entry belongs to which."""
-    owners = np.broadcast_to(atom.spread(np.arange(atom.piece_count)), atom.size)
+    owners = np.broadcast_to(atom.broadcast_groups(np.arange(atom.group_count)), atom.size)
     return np.bincount(owners, per_entry)
 
 
@@ -76,9 +76,9 @@ def test_every_registered_atom_has_a_sample():
 @for_atoms()
 def test_layout(atom, rng):
     v = domain_point(atom, rng)
-    assert values_on_domain(atom, v).shape == (atom.piece_count,)
-    assert atom.spread(2.0) == 2.0
-    assert_allclose(atom.pool(v), piece_sums(atom, v) / piece_sums(atom, np.ones(atom.size)), atol=1e-14)
+    assert values_on_domain(atom, v).shape == (atom.group_count,)
+    assert atom.broadcast_groups(2.0) == 2.0
+    assert_allclose(atom.group_mean(v), piece_sums(atom, v) / piece_sums(atom, np.ones(atom.size)), atol=1e-14)
 
 
 @for_atoms(lambda atom: atom.convex and not atom.indicator)
@@ -94,9 +94,9 @@ def test_values_match_cvxpy(atom, rng):
 @for_atoms(lambda atom: atom.convex and atom.has_prox)
 def test_prox_matches_a_cone_solver(atom, rng):
     uniform = [1.0] if atom.indicator else [1e-4, 0.3, 5.0, 1e4]
-    for step in [*uniform, rng.uniform(0.1, 3, atom.piece_count)]:
+    for step in [*uniform, rng.uniform(0.1, 3, atom.group_count)]:
         v = 2 * rng.standard_normal(atom.size)
-        expected = reference_prox(atom, v, np.broadcast_to(step, atom.piece_count))
+        expected = reference_prox(atom, v, np.broadcast_to(step, atom.group_count))
         assert_allclose(atom.prox(v, step), expected, rtol=1e-4, atol=2e-4)
 
 
@@ -137,10 +137,10 @@ def test_step_zero_keeps_a_point_of_the_domain(atom, rng):
 @for_atoms(lambda atom: atom.has_prox)
 def test_each_piece_takes_its_own_step(atom, rng):
     v = 2 * rng.standard_normal(atom.size)
-    steps = np.resize([0.7, 0.0, 1e3, 1e-3], atom.piece_count)
+    steps = np.resize([0.7, 0.0, 1e3, 1e-3], atom.group_count)
     z = atom.prox(v, steps)
     for step in np.unique(steps):
-        entries = np.broadcast_to(atom.spread(steps == step), atom.size)
+        entries = np.broadcast_to(atom.broadcast_groups(steps == step), atom.size)
         assert_allclose(z[entries], atom.prox(v, float(step))[entries], rtol=1e-12, atol=1e-12)
 
 

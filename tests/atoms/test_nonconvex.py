@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from splitc import atoms
 from splitc.atoms.boxed import Boxed
-from splitc.atoms.penalties import Penalty
+from splitc.atoms.penalties import FoldedConcavePenalty
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:splitc")
 
 NONCONVEX = [atom for atom in SAMPLES if not atom.convex]
-PENALTIES = [atom for atom in NONCONVEX if isinstance(atom, Penalty)]
+PENALTIES = [atom for atom in NONCONVEX if isinstance(atom, FoldedConcavePenalty)]
 LOWER, UPPER = np.array([0, -1, 0.4, -3, -np.inf, -np.inf]), np.array([np.inf, 0.7, 2.5, -0.2, 1, np.inf])
 BOXED = [Boxed(atom.shape, atom, LOWER, UPPER) for atom in PENALTIES]
 SETS = [atom for atom in NONCONVEX if atom.indicator]
@@ -127,7 +127,7 @@ def test_rank_ignores_rounding_and_its_prox_is_the_best_truncation(rng):
 
 def stand_in_value(stand_in, v):
     function, factor = stand_in
-    assert function.convex and (function.indicator or np.shape(factor) in ((), (function.piece_count,)))
+    assert function.convex and (function.indicator or np.shape(factor) in ((), (function.group_count,)))
     return np.sum(function.values(v) * (1.0 if function.indicator else np.maximum(factor, 1e-300)))
 
 

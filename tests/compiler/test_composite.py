@@ -11,7 +11,7 @@ from splitc.compiler.lowering.composite import is_smooth, smooth_summand
 from splitc.compiler.lowering.summands import summands
 from splitc.linalg.operator import filled
 from splitc.model.evaluation import evaluate
-from splitc.plan.readout import Placement
+from splitc.plan.solution_map import VariableSlice
 
 rng = np.random.default_rng(0)
 x, unused, y = sc.Block(4), sc.Block(2), sc.Block(4)
@@ -39,11 +39,11 @@ NESTED = {
 
 
 def lowered(expression, blocks=(x, unused, y, U, V, S)):
-    placements, width = [], 0
+    slices, width = [], 0
     for block in blocks:
-        placements.append(Placement(block, width))
-        width += placements[-1].width
-    read = AffineReader(placements)
+        slices.append(VariableSlice(block, width))
+        width += slices[-1].width
+    read = AffineReader(slices)
     ((node, weights),) = summands(expression, 1.0).nodes
     return smooth_summand(node, weights, read), read, width
 
@@ -55,7 +55,7 @@ def test_value_and_gradient(name):
     operator = argument.operator(width, {})
 
     def reference(point):
-        return evaluate([expression], {k: read(k).operator(width, {}).apply(point) for k in read.placements})[0]
+        return evaluate([expression], {k: read(k).operator(width, {}).apply(point) for k in read.slices})[0]
 
     for point in np.random.default_rng(1).normal(size=(2, width)):
         v = operator.apply(point) + argument.offset

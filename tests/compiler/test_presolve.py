@@ -30,7 +30,7 @@ def problem_of(model):
 
 def rows_left(model):
     terms = fold(presolve(lower(problem_of(model).model)[0])).terms
-    return sorted((t.function.name, t.rows, t.direct is not None) for t in terms if t.function.indicator)
+    return sorted((t.function.name, t.rows, t.selection is not None) for t in terms if t.function.indicator)
 
 
 CASES = {

@@ -21,7 +21,7 @@ def projected(terms):
     """The prox at POINT of the only term, as values of the variables."""
     (term,) = terms
     x = np.zeros(4)
-    x[term.direct.entries] = (term.function.prox(term.argument(POINT), 1.0) - term.offset) / term.direct.scale
+    x[term.selection.entries] = (term.function.prox(term.argument(POINT), 1.0) - term.offset) / term.selection.scale
     return x
 
 

@@ -8,8 +8,8 @@ import scipy.ndimage
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from splitc.linalg.composite import Grid
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection, as_operator
+from splitc.linalg.composite import BlockOperator
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, SelectionMatrix, as_operator
 from splitc.linalg.stencils import Convolution, CosineTransform, Difference, PeriodicConvolution, RunningSum
 
 
@@ -40,7 +40,7 @@ def matrix_free(rng, m, n):
 
 
 def zero(m, n):
-    return Grid(m, n, ()), np.zeros((m, n))
+    return BlockOperator(m, n, ()), np.zeros((m, n))
 
 
 def diagonal(n, scale=1.0):
@@ -49,12 +49,12 @@ def diagonal(n, scale=1.0):
 
 def selected(entries, n, scale=1.0):
     entries = np.asarray(entries, dtype=int)
-    return Selection(entries, n, scale), np.eye(n)[entries] * np.reshape(scale, (-1, 1))
+    return SelectionMatrix(entries, n, scale), np.eye(n)[entries] * np.reshape(scale, (-1, 1))
 
 
 def along_axis(pair, count, axis):
     factors = pair[1], np.eye(count)
-    return AlongAxis(pair[0], count, axis), np.kron(*(factors[::-1] if axis else factors))
+    return KroneckerIdentity(pair[0], count, axis), np.kron(*(factors[::-1] if axis else factors))
 
 
 def difference(grid, axis, order):
@@ -95,8 +95,8 @@ def check_operator(operator, matrix, exact_squares=True):
         if exact_squares:
             close(forward, matrix**2 @ v)
             close(backward, w @ matrix**2)
-    if (picks := operator.picks) is not None:
-        close(selected(picks.indices(), n, picks.scale)[1], matrix)
+    if (rows := operator.selection) is not None:
+        close(selected(rows.indices(), n, rows.scale)[1], matrix)
     if (spectrum := operator.spectrum) is not None:
         close(_through_spectrum(spectrum, x), matrix.T @ (matrix @ x))
     assert operator.nonzeros >= 0 and 0 <= operator.work < math.inf

@@ -5,8 +5,8 @@ from linalg.references import check_operator
 
 from splitc.linalg import algebra
 from splitc.linalg.algebra import columns_of, compose, hstack, place, rows_of, scaled, vstack
-from splitc.linalg.composite import Cell, Chain, Grid, Scaled
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, MatrixFree, Sparse
+from splitc.linalg.composite import BlockEntry, BlockOperator, Composition, Scaled
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, MatrixFree, Sparse
 from splitc.linalg.stencils import CosineTransform, Difference
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -53,12 +53,12 @@ def nest(rng, m, n, depth):
             for _ in range(rng.choice([0, 1, 2, 12 if depth == 1 else 3])):
                 (top, bottom), (left, right) = sorted(rng.integers(m + 1, size=2)), sorted(rng.integers(n + 1, size=2))
                 operator, matrix = below(bottom - top, right - left)
-                cells.append(Cell(int(top), int(left), operator))
+                cells.append(BlockEntry(int(top), int(left), operator))
                 total[top:bottom, left:right] += matrix
             return place(m, n, cells), total
         case "sum":
             (first, a), (second, b) = below(m, n), below(m, n)
-            return place(m, n, [Cell(0, 0, first), Cell(0, 0, second)]), a + b
+            return place(m, n, [BlockEntry(0, 0, first), BlockEntry(0, 0, second)]), a + b
         case "scaled":
             (operator, matrix), left, right = below(m, n), scales(rng, m), scales(rng, n)
             return scaled(operator, left, right), np.reshape(left, (-1, 1)) * matrix * right
@@ -81,11 +81,11 @@ def nest(rng, m, n, depth):
 
 
 def has_exact_squares(operator):
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         return all(has_exact_squares(cell.operator) for cell in operator.cells)
-    if isinstance(operator, Scaled | AlongAxis):
+    if isinstance(operator, Scaled | KroneckerIdentity):
         return has_exact_squares(operator.inner)
-    return not isinstance(operator, Chain | MatrixFree | CosineTransform)
+    return not isinstance(operator, Composition | MatrixFree | CosineTransform)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -119,5 +119,5 @@ def test_many_small_cells_become_one_sparse_matrix():
 def test_whole_rows_of_a_matrix_block_keep_the_left_product():
     operator, matrix = ref.along_axis(ref.dense(np.random.default_rng(0), 4, 3), 2, 0)
     columns = np.array([0, 1, 4, 5])
-    assert isinstance(columns_of(operator, columns), AlongAxis)
+    assert isinstance(columns_of(operator, columns), KroneckerIdentity)
     check_operator(columns_of(operator, columns), matrix[:, columns])

@@ -9,8 +9,8 @@ from linalg import references as ref
 from scipy.sparse.linalg import aslinearoperator
 
 from splitc.linalg.algebra import hstack, vstack
-from splitc.linalg.composite import Cell, Chain, Grid, Scaled
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection, as_operator
+from splitc.linalg.composite import BlockEntry, BlockOperator, Composition, Scaled
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, SelectionMatrix, as_operator
 from splitc.linalg.spectra import enclosures, largest, least
 from splitc.linalg.spectra.bounds import gram_facts, image_contains, norm_bound
 from splitc.linalg.stencils import Convolution, CosineTransform, Difference, PeriodicConvolution, RunningSum
@@ -52,13 +52,13 @@ def operators(seed):
             left, right = (rng.normal(size=size) if rng.random() < 0.5 else -1.5 for size in (m, n))
             pairs.append((Scaled(a, left, right), np.reshape(left, (-1, 1)) * first * right))
         elif kind == 1 and n == p:
-            pairs.append((Chain(a, b), first @ second))
+            pairs.append((Composition(a, b), first @ second))
         else:
             row, column = int(rng.choice([0, m, m // 2])), int(rng.choice([0, n, n // 2]))
             matrix = np.zeros((max(m, row + p), max(n, column + q)))
             matrix[:m, :n] = first
             matrix[row : row + p, column : column + q] += second
-            pairs.append((Grid(*matrix.shape, (Cell(0, 0, a), Cell(row, column, b))), matrix))
+            pairs.append((BlockOperator(*matrix.shape, (BlockEntry(0, 0, a), BlockEntry(row, column, b))), matrix))
     return pairs
 
 
@@ -125,12 +125,12 @@ def large_cases():
     yield "gradient", lambda: gradient, math.sqrt(8), (math.pi / 1000) ** 2, False
     yield "with an identity", lambda: vstack([first, Diagonal(n)], n), math.sqrt(5), 1, True
     yield "with a slack", lambda: hstack([first, Diagonal(n - 1, -1.0)], n - 1), math.sqrt(5), 1, False
-    yield "copies", lambda: Selection(np.arange(n) // 4, n // 4), 2, 4, True
+    yield "copies", lambda: SelectionMatrix(np.arange(n) // 4, n // 4), 2, 4, True
     yield "convolution", lambda: Convolution(np.array([2.0, -1.0]), n), 3, 1, True
     yield "blur", lambda: PeriodicConvolution(np.array([[1.0, 4, 1]]), grid), 6, 4, True
     yield "running sum", lambda: RunningSum((n,), 0), 2 * n / math.pi, 0.25, True
-    yield "chain", lambda: Chain(Diagonal(n, 3.0), CosineTransform(grid)), 3, 9, True
-    yield "left product", lambda: Scaled(AlongAxis(Dense(np.diag([1.0, 2])), n // 2, 0), 2.0), 4, 4, True
+    yield "chain", lambda: Composition(Diagonal(n, 3.0), CosineTransform(grid)), 3, 9, True
+    yield "left product", lambda: Scaled(KroneckerIdentity(Dense(np.diag([1.0, 2])), n // 2, 0), 2.0), 4, 4, True
 
 
 @pytest.mark.parametrize("case", list(large_cases()), ids=lambda case: case[0])
@@ -162,13 +162,13 @@ def test_images():
     assert image_contains(Dense(tall), Dense(inside), outside)[0] is False
     assert image_contains(Dense(tall), Dense(np.column_stack([inside, 1e-15 * outside])), np.zeros(8))[0] is False
     assert image_contains(Dense(tall), Dense(inside), inside[:, 0] + 1e-8 * outside)[0] is None
-    assert image_contains(Dense(tall), Grid(8, 0, ()), np.zeros(8))[0] is True
+    assert image_contains(Dense(tall), BlockOperator(8, 0, ()), np.zeros(8))[0] is True
     assert image_contains(Dense(tall.T @ tall + np.eye(5)), Diagonal(5), np.ones(5))[0] is True
 
 
 def test_large_images():
     ones = np.ones(MILLION)
     assert image_contains(Difference((MILLION + 1,), 0, 1), Diagonal(MILLION), ones)[0] is True
-    copies = Selection(np.arange(MILLION) // 2, MILLION // 2)
+    copies = SelectionMatrix(np.arange(MILLION) // 2, MILLION // 2)
     assert image_contains(copies, Diagonal(MILLION), ones)[0] is False
     assert image_contains(copies, copies, ones)[0] is not False

@@ -7,7 +7,7 @@ from linalg import references as ref
 from linalg.references import close
 
 from splitc.linalg.algebra import hstack
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, as_operator
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, as_operator
 from splitc.linalg.solvers.choice import choose_solver
 from splitc.linalg.solvers.system import System
 from splitc.linalg.stencils import Difference, PeriodicConvolution
@@ -74,7 +74,7 @@ def test_expected_kind(expected, make):
 @pytest.mark.parametrize("axis", [0, 1])
 @pytest.mark.parametrize(("shape", "expected"), [((80, 40), "dense Cholesky"), ((10, 200), "Woodbury")])
 def test_many_columns_share_one_small_factor(shape, expected, axis):
-    system = regularised(AlongAxis(Dense(normal(*shape)), 300, axis))
+    system = regularised(KroneckerIdentity(Dense(normal(*shape)), 300, axis))
     name, peak = run(system)
     assert name == expected
     assert choose_solver(system)[1].stored <= 4 * min(shape) ** 2 + np.prod(shape)

@@ -7,7 +7,7 @@ from linalg import references as ref
 from linalg.references import check_operator, close
 
 from splitc.linalg.algebra import columns_of, scaled, vstack
-from splitc.linalg.composite import Cell, Chain, Grid, Scaled
+from splitc.linalg.composite import BlockEntry, BlockOperator, Composition, Scaled
 from splitc.linalg.matrices import Dense, Diagonal, Sparse, as_operator
 from splitc.linalg.operator import identical
 from splitc.linalg.stencils import Difference
@@ -45,7 +45,7 @@ def test_zero(shape):
 def test_diagonals_and_selections_have_picks(rng, n):
     for scale in (1.0, -2.0, rng.normal(size=n)):
         for operator, matrix in (ref.diagonal(n, scale), ref.selected(rng.integers(3, size=n), 3, scale)):
-            assert operator.picks is not None
+            assert operator.selection is not None
             check_operator(operator, matrix)
 
 
@@ -87,16 +87,16 @@ def test_stacked_differences_keep_a_spectrum():
 
 def test_overlapping_cells_cancel_before_they_are_squared(rng):
     operator, matrix = ref.dense(rng, 3, 3)
-    grid = Grid(3, 3, (Cell(0, 0, operator), Cell(0, 0, Diagonal(3, -matrix.diagonal()))))
+    grid = BlockOperator(3, 3, (BlockEntry(0, 0, operator), BlockEntry(0, 0, Diagonal(3, -matrix.diagonal()))))
     check_operator(grid, matrix - np.diag(matrix.diagonal()))
 
 
 def test_chains_through_a_selection_have_exact_squares(rng):
     operator, matrix = ref.running_sum((5,), 0)
     picker, picked = ref.selected([4, 2, 0, 1, 3], 6, rng.normal(size=5))
-    check_operator(Chain(operator, picker), matrix @ picked)
+    check_operator(Composition(operator, picker), matrix @ picked)
     picker, picked = ref.selected([4, 4, 0], 5)
-    check_operator(Chain(picker, operator), picked @ matrix)
+    check_operator(Composition(picker, operator), picked @ matrix)
     check_operator(columns_of(operator, np.array([0, 3])), matrix[:, [0, 3]])
 
 

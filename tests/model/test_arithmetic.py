@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
 from splitc import atoms
-from splitc.linalg.matrices import AlongAxis, Diagonal, Selection, Sparse
+from splitc.linalg.matrices import Diagonal, KroneckerIdentity, SelectionMatrix, Sparse
 from splitc.model import arithmetic as ar
 from splitc.model.constraint import Relation
 from splitc.model.evaluation import evaluate
@@ -148,7 +148,7 @@ def test_one_index_holds_one_entry_of_the_block():
     X = Block((1000, 1000))
     picked = X[3][4]
     assert picked.argument is X
-    assert isinstance(picked.operator, Selection)
+    assert isinstance(picked.operator, SelectionMatrix)
     assert picked.operator.entries.tolist() == [3004]
 
 
@@ -172,7 +172,7 @@ def test_the_forms_of_powers(block_at):
 def test_products_keep_their_structure(rng):
     A, x, X = rng.normal(size=(4, 3)), Block(3), Block((3, 3))
     assert (A @ x).operator.matrix is A
-    assert isinstance((A @ X).operator, AlongAxis)
+    assert isinstance((A @ X).operator, KroneckerIdentity)
     assert np.shares_memory((X @ A.T).operator.inner.matrix, A)
     assert (-(2 * x)).argument is x
     assert isinstance((A[0] * x).operator, Diagonal)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from splitc.errors import Location
-from splitc.linalg.matrices import AlongAxis, Dense, Sparse
+from splitc.linalg.matrices import Dense, KroneckerIdentity, Sparse
 from splitc.model.expression import Apply, Block, Concatenation, walk
 from splitc.model.functions import FUNCTIONS
 from splitc.model.stacking import signature, stack
@@ -58,7 +58,7 @@ def test_different_structures_have_different_signatures():
 
 
 @pytest.mark.parametrize(
-    ("name", "kind"), [("one matrix", AlongAxis), ("own matrices", Sparse), ("sparse rows", Sparse)]
+    ("name", "kind"), [("one matrix", KroneckerIdentity), ("own matrices", Sparse), ("sparse rows", Sparse)]
 )
 def test_the_operator_of_stacked_products(name, kind):
     assert type(stack([LOOPS[name](i) for i in range(COUNT)]).operator) is kind

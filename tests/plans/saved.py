@@ -1,16 +1,12 @@
 """The sample files and the recorded schema. `python tests/plans/saved.py` adds what is missing from them."""
 
 import json
-import typing
-from enum import Enum
 from pathlib import Path
 
 import splitc as sc
-from splitc.atoms import Function
-from splitc.linalg.operator import Operator
-from splitc.plan.files.classes import allowed_classes, saved_fields, tag_of
+from splitc.plan.files.classes import import_all_records
 from splitc.plan.files.plan_file import PLANS
-from splitc.plan.plan import PlanData
+from splitc.records import BY_TAG
 
 FOLDER = Path(__file__).with_name("samples")
 SCHEMA = FOLDER / "schema.json"
@@ -38,28 +34,9 @@ options tol = 1e-8, method = "linearized"
 """
 
 
-def members(kind):
-    """The fields, or an enum's members, and whether a file must give each."""
-    return dict.fromkeys(kind.__members__, False) if issubclass(kind, Enum) else saved_fields(kind)
-
-
 def current_schema():
-    """The classes that the annotations lead to from a plan, without those that are only bases."""
-    allowed, found, pending = list(allowed_classes()), set(), [PlanData]
-    while pending:
-        hint = pending.pop()
-        pending += typing.get_args(hint)
-        if isinstance(hint, type) and hint is not object and hint not in found:
-            found.add(hint)
-            if hint.__module__.startswith("splitc."):
-                pending += [kind for kind in allowed if issubclass(kind, hint)]
-            if tag_of(hint) and not issubclass(hint, Enum):
-                pending += [typing.get_type_hints(hint)[name] for name in saved_fields(hint)]
-
-    def only_a_base(kind):
-        return issubclass(kind, Function | Operator) and kind.__subclasses__() and not vars(kind).get("name")
-
-    return {tag_of(kind): list(members(kind)) for kind in allowed if kind in found and not only_a_base(kind)}
+    import_all_records()
+    return {tag: list(record.attributes) for tag, record in BY_TAG.items()}
 
 
 def recorded_schema():

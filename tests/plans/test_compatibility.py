@@ -1,15 +1,18 @@
 """Plans saved by a release open in every later one."""
 
-from collections import Counter
+import inspect
+import json
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from plans.saved import ANSWER, FOLDER, members, recorded_schema
+from plans.saved import ANSWER, FOLDER, recorded_schema
 
 import splitc as sc
-from splitc.atoms import Huber
+from splitc import records
+from splitc.atoms import Function, Huber
 from splitc.plan.files import classes
-from splitc.plan.files.codec import decode
+from splitc.plan.files.codec import decode, encode
 from splitc.plan.files.container import Contents, NewerFile
 
 
@@ -23,14 +26,13 @@ def test_a_sample_opens_and_gives_the_known_answer(name):
 
 def faults(tag, stored):
     try:
-        kind = classes.class_tagged(tag)
+        record = classes.record_tagged(tag)
     except NewerFile:
-        return [f"{tag} is gone: add it to RENAMED_CLASSES"]
-    names = {classes.RENAMED_FIELDS.get((classes.tag_of(kind), name), name) for name in stored} - {None}
-    gone = [f"{tag}.{name} is gone: add it to RENAMED_FIELDS" for name in names - members(kind).keys()]
-    return gone + [
-        f"{tag}.{name} needs a default" for name, must in members(kind).items() if must and name not in names
-    ]
+        return [f"the tag {tag} is gone"]
+    arguments = inspect.signature(record.kind).parameters
+    required = {key for key, name in record.attributes.items() if arguments[name].default is inspect.Parameter.empty}
+    gone = [f"the key {tag}.{key} is gone" for key in set(stored) - record.attributes.keys()]
+    return gone + [f"{tag}.{key} needs a default" for key in required - set(stored)]
 
 
 def test_every_class_and_field_that_was_ever_saved_still_reads():
@@ -45,13 +47,36 @@ def test_the_schema_notices_a_rename_and_accepts_a_new_default():
 
 
 def test_no_two_classes_share_a_tag():
-    assert [tag for tag, n in Counter(map(classes.tag_of, set(classes.allowed_classes()))).items() if n > 1] == []
+    with pytest.raises(TypeError, match="taken by Huber"):
+        records.record("atoms.Huber", "shape", "M")(Huber)
 
 
-def test_renames_are_followed_and_a_missing_field_takes_its_default(monkeypatch):
-    monkeypatch.setitem(classes.RENAMED_CLASSES, "atoms.OldHuber", "atoms.Huber")
-    monkeypatch.setitem(classes.RENAMED_FIELDS, ("atoms.Huber", "sides"), "shape")
-    monkeypatch.setitem(classes.RENAMED_FIELDS, ("atoms.Huber", "dropped"), None)
-    rows = [{"class": "atoms.OldHuber", "fields": {"sides": [2], "dropped": 5}}]
+def test_every_atom_can_be_saved():
+    classes.import_all_records()
+    pending, unsaved = [Function], []
+    while pending:
+        kind = pending.pop()
+        pending += kind.__subclasses__()
+        if kind.__module__.startswith("splitc.") and not kind.__subclasses__() and kind not in records.BY_CLASS:
+            unsaved.append(kind)
+    assert unsaved == []
+
+
+def test_files_do_not_depend_on_the_names_in_the_code(monkeypatch):
+    @dataclass
+    class Renamed:
+        sides: tuple
+        width: float = 1.0
+
+    saved = encode(Huber((2,), 3.0))
+    monkeypatch.delitem(records.BY_TAG, "atoms.Huber")
+    monkeypatch.setitem(records.BY_CLASS, Renamed, None)
+    records.record("atoms.Huber", "shape", "M")(Renamed)
+    assert decode(Contents(json.loads(json.dumps(saved.content)), saved.arrays)) == Renamed((2,), 3.0)
+    assert encode(Renamed((2,), 3.0)).content == saved.content
+
+
+def test_a_missing_field_takes_its_default():
+    rows = [{"class": "atoms.Huber", "fields": {"shape": [2]}}]
     atom = decode(Contents({"rows": rows, "root": {"row": 0}}, []))
     assert (type(atom), atom.shape, atom.M) == (Huber, (2,), 1)

@@ -64,7 +64,7 @@ def test_sets_total_variation_and_a_users_term(formulas):
 
 def test_a_plan_says_what_its_merged_terms_stand_for(formulas):
     data = sc.parse("block u(3)\nminimize 2 * norm1(u)\nsubject to\n  1 <= u <= 2").compile()._data
-    statement = stated_program(data.program, data.readout)
+    statement = stated_program(data.program, data.solution_map)
     assert formulas(statement.markup())[0] == "2∑f(u)" and "f stands for norm1(u) with 1 <= u <= 2." in statement.note
 
 

@@ -87,7 +87,7 @@ def test_an_interrupted_run_is_not_called_solved(page_of):
 
 
 def test_names_stay_text(page_of):
-    names = ["<script>a</script>", "$\\frac{$", "$x$ & \"y\"", "_hidden", "重さ\x1b"]
+    names = ["<script>a</script>", "$\\frac{$", '$x$ & "y"', "_hidden", "重さ\x1b"]
     table = pd.DataFrame(np.eye(5), columns=names)
     x, weight = sc.Block(5, name="</mi><b>$^$"), sc.Parameter(1.0, name="<i>$_$")
     cost = sc.sum_squares(table @ x - np.arange(5)) + weight * sc.norm1(x)

@@ -2,11 +2,11 @@
 
 import math
 
-from splitc.compiler.certifying.facts import Facts, lipschitz
+from splitc.compiler.certifying.facts import ProblemConstants, lipschitz
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.types import Array
+from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
-from splitc.plan.form import Local
 from splitc.plan.program import Program, Term
 
 
@@ -16,7 +16,7 @@ def convexity(program: Program) -> Assumption:
     return Assumption("convex", True, "every term is closed, proper and convex")
 
 
-def lipschitz_gradients(*blocks: Local) -> Assumption:
+def lipschitz_gradients(*blocks: BlockSubproblem) -> Assumption:
     for term in (term for block in blocks for term in block.smooth.values()):
         if not math.isfinite(lipschitz(term)):
             remedy = "use a term with bounded curvature, or rely on the backtracking method and the final check"
@@ -25,7 +25,7 @@ def lipschitz_gradients(*blocks: Local) -> Assumption:
     return Assumption("lipschitz", True, "each smooth term has a global Lipschitz gradient")
 
 
-def separability(*blocks: Local) -> Assumption:
+def separability(*blocks: BlockSubproblem) -> Assumption:
     for block in blocks:
         for term in (block.smooth[i] for i in block.shared):
             detail = f"'{term.label}' depends on several blocks"
@@ -35,7 +35,7 @@ def separability(*blocks: Local) -> Assumption:
     return Assumption("separable", True, "each term depends on one block")
 
 
-def bounded_below(facts: Facts) -> Assumption:
+def bounded_below(facts: ProblemConstants) -> Assumption:
     program = facts.form.program
     below = [term for term in program.terms if not math.isfinite(term.least_value)]
     loose = [t for t in below if not facts.bounded_entries[reached_columns(t.operator)].all()]
@@ -49,12 +49,12 @@ def bounded_below(facts: Facts) -> Assumption:
     return Assumption("bounded_below", None, f"no lower bound is known for {what}", where, remedy)
 
 
-def _outgrown(facts: Facts, pushed: Array, loose: list[Term]) -> bool:
+def _outgrown(facts: ProblemConstants, pushed: Array, loose: list[Term]) -> bool:
     """A weakly convex term lies above a concave quadratic, so enough positive curvature bounds the sum."""
     program = facts.form.program
     for term in loose:
         pushed[reached_columns(term.operator)] = True
-    curved = [t for t in program.terms if t.direct is not None and t.convex and t not in loose]
+    curved = [t for t in program.terms if t.selection is not None and t.convex and t not in loose]
     return bool((facts.curvature_by_entry([*curved, *loose], program.size)[0][pushed] > 0).all())
 
 
@@ -63,7 +63,7 @@ def claims(program: Program) -> list[Assumption]:
     return [Assumption("claim", None, f"'{term.label}': {term.function.claim}", term.location) for term in terms]
 
 
-def takings(facts: Facts) -> list[Assumption]:
+def unverified_assumptions(facts: ProblemConstants) -> list[Assumption]:
     """What rests on the user's word or on an estimate. Ask last, when all constants have been computed."""
     taken = claims(facts.form.program)
     if facts.estimated:

@@ -6,7 +6,7 @@ from splitc.compiler.certifying.facts import weighted_curvature
 from splitc.compiler.certifying.last_block import LastBlock
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Scalars
-from splitc.plan.form import Form
+from splitc.plan.block_splitting import BlockSplitting
 from splitc.plan.staged import Penalties
 
 _UNEVEN = 10.0  # from this spread of the curvatures on, each row gets its own penalty
@@ -23,14 +23,14 @@ def penalties_for(last: LastBlock, least: Scalars, most: float = np.inf, by_row:
     return Penalties(compact(np.maximum(bold, floor)) if np.any(bold) or floor else 1.0, least, most, floor)
 
 
-def plain_penalty(form: Form) -> float:
+def plain_penalty(form: BlockSplitting) -> float:
     """For a form with no last block."""
     squares = form.coupling.column_squares.sum()
     slopes = np.abs(form.program.linear).sum()
     return float((0.5 * typical_curvature(form).sum() or slopes) / squares or 1.0) if squares else 1.0
 
 
-def typical_curvature(form: Form) -> Array:
+def typical_curvature(form: BlockSplitting) -> Array:
     """The diagonal of a bound on the smooth terms' Hessian."""
     total = np.zeros(form.program.size)
     for term in form.program.terms:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.facts import ProblemConstants
 from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, SHARDS, WRITTEN, Forms
 from splitc.compiler.certifying.last_block import name_of
 from splitc.compiler.methods.base import Method, Proposal
@@ -12,7 +12,7 @@ from splitc.linalg.types import Array
 from splitc.plan.certificate import StepView
 from splitc.plan.options import Options
 from splitc.plan.program import Program
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 from splitc.plan.staged import CLOSED_FORM, INNER_SOLVER, LINEAR_SOLVE, StagedSplit, Step
 from splitc.plan.supports import sparse_term
 
@@ -23,11 +23,13 @@ SHARING = ("sharing", "linearized")  # the first needs each shard to have full c
 
 
 class Chooser:
-    def __init__(self, program: Program, readout: Readout, options: Options, start: Array, hurried: bool) -> None:
+    def __init__(
+        self, program: Program, solution_map: SolutionMap, options: Options, start: Array, hurried: bool
+    ) -> None:
         """A `hurried` plan is run at once. If working sets open that run, a tight penalty bound is seldom needed."""
-        self._rough = hurried and options.untouched and sparse_term(program) is not None
-        self._forms, self._options, self._start = Forms(program, readout), options, start
-        self._facts: dict[str, Facts] = {}
+        self._rough = hurried and options.is_default and sparse_term(program) is not None
+        self._forms, self._options, self._start = Forms(program, solution_map), options, start
+        self._facts: dict[str, ProblemConstants] = {}
         self._proposals: dict[tuple[str, str], Proposal | None] = {}
 
     def best_of(self, name: str) -> Proposal:
@@ -86,20 +88,20 @@ class Chooser:
                     key: method.settings[key](key, v) for key, v in options.settings.items() if key in method.settings
                 }
                 rough = self._rough and (method.name, kind) == ("coupled", DUPLICATE)  # its steps use no norm
-                facts = Facts(form, rough) if rough else self._facts.setdefault(kind, Facts(form))
+                facts = ProblemConstants(form, rough) if rough else self._facts.setdefault(kind, ProblemConstants(form))
                 proposal = method.propose(facts, own | {"rho": options.rho, "start": self._start})
             self._proposals[method.name, kind] = proposal
         return self._proposals[method.name, kind]
 
 
 def _needs_no_joint_solve(split: StagedSplit) -> bool:
-    return all(len(step.local.shards) <= 1 or step.linearise_coupling for step in split.steps)
+    return all(len(step.local.shards) <= 1 or step.linearize_coupling for step in split.steps)
 
 
 def _is_cheap_and_exact(step: Step) -> bool:
     local = step.local
-    by_entry = local.diagonal_gram and all(term.direct is not None for term in local.smooth.values())
-    return not step.linearise_coupling and (step.kind != INNER_SOLVER or by_entry)
+    by_entry = local.diagonal_gram and all(term.selection is not None for term in local.smooth.values())
+    return not step.linearize_coupling and (step.kind != INNER_SOLVER or by_entry)
 
 
 def describe(split: StagedSplit) -> tuple[StepView, ...]:
@@ -108,7 +110,7 @@ def describe(split: StagedSplit) -> tuple[StepView, ...]:
 
 def _view(step: Step, parallel: bool) -> StepView:
     local = step.local
-    exact = not (step.linearise_terms or step.linearise_coupling)
+    exact = not (step.linearize_terms or step.linearize_coupling)
     kind = ("exact step" if exact else "linearised step") + ", in parallel" * parallel
     solvers = {CLOSED_FORM: "prox" if local.proxed else CLOSED_FORM, INNER_SOLVER: "inner proximal gradient"}
     by_worker = len(local.shards) == 1

@@ -12,7 +12,7 @@ from splitc.linalg.operator import Operator, filled
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.spectra.bounds import GramFacts, gram_facts, norm_bound
 from splitc.linalg.types import Array
-from splitc.plan.form import Form, Local
+from splitc.plan.block_splitting import BlockSplitting, BlockSubproblem
 from splitc.plan.program import Term
 
 
@@ -30,13 +30,13 @@ class Curvature(NamedTuple):
         return max(-self.low, 0.0)
 
 
-class Facts:
+class ProblemConstants:
     """What is known of one form. It notes whether any constant that it gave out was only an estimate."""
 
-    def __init__(self, form: Form, rough: bool = False) -> None:
+    def __init__(self, form: BlockSplitting, rough: bool = False) -> None:
         """`rough` takes Frobenius norms, which cost one pass and are bounds too, though loose ones."""
         self.form, self.estimated, self._rough = form, False, rough
-        self._grams: dict[Local, GramFacts] = {}
+        self._grams: dict[BlockSubproblem, GramFacts] = {}
 
     def norm(self, operator: Operator) -> float:
         if 0 in operator.shape:
@@ -47,11 +47,11 @@ class Facts:
         self.estimated |= not bound.proved
         return bound.value
 
-    def coupling_square(self, local: Local) -> float:
+    def coupling_square(self, local: BlockSubproblem) -> float:
         """The largest eigenvalue of A'A, for the block's columns A of the coupling."""
         return float(local.column_squares.max()) if local.diagonal_gram else self.norm(local.operator) ** 2
 
-    def gram(self, local: Local) -> GramFacts:
+    def gram(self, local: BlockSubproblem) -> GramFacts:
         if local not in self._grams:
             squares = local.column_squares
             if local.diagonal_gram:
@@ -71,31 +71,31 @@ class Facts:
         lows, highs = np.zeros(size), np.zeros(size)
         for term in terms:
             low, high = weighted_curvature(term)
-            if term.direct is not None:
-                squares = filled(term.direct.scale, term.rows) ** 2
-                lows += np.bincount(term.direct.indices(), low * squares, size)
-                highs += np.bincount(term.direct.indices(), high * squares, size)
+            if term.selection is not None:
+                squares = filled(term.selection.scale, term.rows) ** 2
+                lows += np.bincount(term.selection.indices(), low * squares, size)
+                highs += np.bincount(term.selection.indices(), high * squares, size)
             elif square := self.norm(term.operator) ** 2:
                 columns = reached_columns(term.operator)
                 lows[columns] += min(low.min(), 0.0) * square
                 highs[columns] += max(high.max(), 0.0) * square
         return lows, highs
 
-    def smooth(self, local: Local) -> Curvature:
+    def smooth(self, local: BlockSubproblem) -> Curvature:
         return self.curvature(local.smooth.values(), local.size)
 
-    def weak_convexity(self, local: Local) -> float:
+    def weak_convexity(self, local: BlockSubproblem) -> float:
         """Of all the terms, as functions of this block; infinite where one is only lower semicontinuous."""
         return self.curvature([*local.smooth.values(), *local.proxed], local.size).weak
 
-    def strong_convexity(self, local: Local) -> float:
+    def strong_convexity(self, local: BlockSubproblem) -> float:
         """Of a convex block's terms."""
         terms = [*local.smooth.values(), *local.proxed]
-        curved = [(float(weighted_curvature(term)[0].min()), term) for term in terms if term.direct is None]
+        curved = [(float(weighted_curvature(term)[0].min()), term) for term in terms if term.selection is None]
         through_maps = sum(low * gram_facts(term.operator).least for low, term in curved if low > 0)
         return max(self.curvature(terms, local.size).low, 0.0) + through_maps
 
-    def cross(self, first: Local, second: Local) -> float:
+    def cross(self, first: BlockSubproblem, second: BlockSubproblem) -> float:
         """The Lipschitz constant, in one block, of the gradient in the other."""
         pairs = ((first.smooth[i], second.smooth[i]) for i in first.shared & second.shared)
         return sum(lipschitz(one) * self.norm(one.operator) * self.norm(other.operator) for one, other in pairs)
@@ -105,22 +105,22 @@ class Facts:
         """Those that the domain of some term confines."""
         bounded = np.zeros(self.form.program.size, dtype=bool)
         for term in self.form.program.terms:
-            if term.direct is not None and not term.function.full_domain:
-                bounded[term.direct.entries] |= term.function.bounded_entries
+            if term.selection is not None and not term.function.full_domain:
+                bounded[term.selection.entries] |= term.function.bounded_entries
         return bounded
 
     @cached_property
     def coercive_entries(self) -> Array:
         coercive = self.bounded_entries.copy()
         for term in self.form.program.terms:
-            if term.direct is not None and term.function.coercive:
-                coercive[term.direct.entries] |= filled(term.function.spread(term.weight), term.rows) > 0
+            if term.selection is not None and term.function.coercive:
+                coercive[term.selection.entries] |= filled(term.function.broadcast_groups(term.weight), term.rows) > 0
         return coercive
 
 
 def weighted_curvature(term: Term) -> tuple[Array, Array]:
     """For each row."""
-    weights = filled(term.function.spread(term.weight), term.rows)
+    weights = filled(term.function.broadcast_groups(term.weight), term.rows)
     with np.errstate(invalid="ignore"):
         first, second = (np.where(weights != 0, weights * side, 0.0) for side in term.function.curvature)
     return np.minimum(first, second), np.maximum(first, second)

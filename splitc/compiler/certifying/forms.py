@@ -5,17 +5,17 @@ from itertools import groupby
 
 import numpy as np
 
-from splitc.atoms import Elementwise, Origin, Square
+from splitc.atoms import Elementwise, Square, ZeroCone
 from splitc.compiler.naming import listed
 from splitc.linalg.algebra import columns_of, place, selection
-from splitc.linalg.composite import Cell
+from splitc.linalg.composite import BlockEntry
 from splitc.linalg.matrices import Diagonal
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.types import Array, Scalars
-from splitc.plan.form import Form, Part
+from splitc.plan.block_splitting import BlockSplitting, VariableGroup
 from splitc.plan.program import Program, Term
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 
 WRITTEN = "as written"  # only a nonsmooth term that cannot act on its block directly gets a copy
 IMAGES = "images"  # so does the argument of each smooth term of a linear map
@@ -29,11 +29,11 @@ MOST_PARTS = 300  # beyond this, blocks that the same terms touch move as one
 class Forms:
     """The forms of one program, each made when it is first asked for."""
 
-    def __init__(self, program: Program, readout: Readout) -> None:
-        self.program, self._readout = program, readout
-        self._made: dict[str, Form | None] = {}
+    def __init__(self, program: Program, solution_map: SolutionMap) -> None:
+        self.program, self._readout = program, solution_map
+        self._made: dict[str, BlockSplitting | None] = {}
 
-    def __getitem__(self, kind: str) -> Form | None:
+    def __getitem__(self, kind: str) -> BlockSplitting | None:
         """None where the kind adds nothing to the form as written."""
         if kind not in self._made:
             builder = _Builder(self.program, self._readout, kind)
@@ -42,12 +42,12 @@ class Forms:
 
 
 class _Builder:
-    def __init__(self, program: Program, readout: Readout, kind: str) -> None:
-        self.program, self.readout, self.kind, self.size = program, readout, kind, program.size
+    def __init__(self, program: Program, solution_map: SolutionMap, kind: str) -> None:
+        self.program, self.solution_map, self.kind, self.size = program, solution_map, kind, program.size
         self.placed: dict[int, tuple[int, Operator, Scalars]] = {}  # a term's first column, operator and offset
-        self.copies: list[tuple[Part, Operator, Scalars]] = []
+        self.copies: list[tuple[VariableGroup, Operator, Scalars]] = []
         terms = dict(enumerate(program.terms))
-        self.equalities = [i for i, term in terms.items() if isinstance(term.function, Origin)]
+        self.equalities = [i for i, term in terms.items() if isinstance(term.function, ZeroCone)]
         self._place_nonsmooth({i: t for i, t in terms.items() if not t.smooth and i not in self.equalities})
         copied = len(self.copies)
         self._place_smooth({i: term for i, term in terms.items() if term.smooth})
@@ -56,14 +56,14 @@ class _Builder:
     def _place_nonsmooth(self, terms: dict[int, Term]) -> None:
         taken = np.full(self.program.size, self.kind == SEPARATED)
         for i, term in sorted(terms.items(), key=lambda item: (item[1].convex, not item[1].attribute)):
-            if _has_own_prox(term) and term.direct is not None and not taken[term.direct.entries].any():
-                taken[term.direct.entries] = True
+            if _has_own_prox(term) and term.selection is not None and not taken[term.selection.entries].any():
+                taken[term.selection.entries] = True
                 self._keep(i)
             else:
                 self._copy_argument(i)
 
     def _place_smooth(self, terms: dict[int, Term]) -> None:
-        moved = {i: term for i, term in terms.items() if not (isinstance(term.function, Square) and term.direct)}
+        moved = {i: term for i, term in terms.items() if not (isinstance(term.function, Square) and term.selection)}
         moved = moved if moved or self.kind != DUPLICATE else terms
         if self.kind in (IMAGES, SHARDS):
             for i in [i for i, term in moved.items() if term.function.approximate_prox]:
@@ -71,7 +71,7 @@ class _Builder:
                 del moved[i]
         if self.kind == IMAGES:
             for i, term in moved.items():
-                if term.direct is None and np.isfinite(term.function.curvature).all():
+                if term.selection is None and np.isfinite(term.function.curvature).all():
                     self._copy_argument(i)
         elif self.kind == DUPLICATE and moved:
             self._copy_blocks(moved)
@@ -86,7 +86,7 @@ class _Builder:
 
     def _new_copy(self, name: str, operator: Operator, offset: Scalars) -> int:
         start, self.size = self.size, self.size + operator.shape[0]
-        self.copies.append((Part(name, start, self.size, copy=True), operator, offset))
+        self.copies.append((VariableGroup(name, start, self.size, copy=True), operator, offset))
         return start
 
     def _copy_argument(self, i: int) -> None:
@@ -96,42 +96,44 @@ class _Builder:
 
     def _copy_blocks(self, terms: dict[int, Term]) -> None:
         columns = np.unique(np.concatenate([reached_columns(term.operator) for term in terms.values()]))
-        places = self.readout.placements
+        places = self.solution_map.slices
         inside = np.searchsorted(columns, [(at.start, at.start + at.width) for at in places])
         names = listed(at.block.name for at, (first, last) in zip(places, inside, strict=True) if last > first)
         start = self._new_copy(f"copy of {names}", selection(columns, self.program.size), 0.0)
         for i, term in terms.items():
             self.placed[i] = start, columns_of(term.operator, columns), term.offset
 
-    def finish(self) -> Form:
+    def finish(self) -> BlockSplitting:
         program, origins = self.program, tuple(sorted(self.placed))
         terms = tuple(self._widened(i) for i in origins)
         linear = np.concatenate([program.linear, np.zeros(self.size - program.size)])
         cells, offsets, spans, row = [], [np.zeros(0)], [], 0
         for i in self.equalities:
             term = program.terms[i]
-            cells.append(Cell(row, 0, term.operator))
+            cells.append(BlockEntry(row, 0, term.operator))
             offsets.append(filled(term.offset, term.rows))
             spans.append((i, row, row := row + term.rows))
         for part, operator, offset in self.copies:
             height = operator.shape[0]
-            cells += [Cell(row, 0, operator), Cell(row, part.start, Diagonal(height, -1.0))]
+            cells += [BlockEntry(row, 0, operator), BlockEntry(row, part.start, Diagonal(height, -1.0))]
             offsets.append(filled(offset, height))
             row += height
         location = program.terms[self.equalities[0]].location if self.equalities else None
         operator, offset = place(row, self.size, cells), compact(np.concatenate(offsets))
-        coupling = Term(Origin((row,)), operator, offset, label="the coupling", location=location)
+        coupling = Term(ZeroCone((row,)), operator, offset, label="the coupling", location=location)
         parts = (*self._own_parts(terms), *(part for part, _, _ in self.copies))
-        return Form(self.kind, Program(self.size, terms, linear, program.constant), origins, coupling, (*spans,), parts)
+        return BlockSplitting(
+            self.kind, Program(self.size, terms, linear, program.constant), origins, coupling, (*spans,), parts
+        )
 
     def _widened(self, i: int) -> Term:
         start, operator, offset = self.placed[i]
-        wide = place(operator.shape[0], self.size, [Cell(0, start, operator)])
-        return replace(self.program.terms[i], operator=wide, offset=offset, owners=None)
+        wide = place(operator.shape[0], self.size, [BlockEntry(0, start, operator)])
+        return replace(self.program.terms[i], operator=wide, offset=offset, dual_map=None)
 
-    def _own_parts(self, terms: tuple[Term, ...]) -> list[Part]:
+    def _own_parts(self, terms: tuple[Term, ...]) -> list[VariableGroup]:
         """The user's blocks, and helper variables. Those that one piece of a prox spans are one part."""
-        places = sorted(self.readout.placements, key=lambda at: at.start)
+        places = sorted(self.solution_map.slices, key=lambda at: at.start)
         named = [(at.block.name, at.start, at.start + at.width) for at in places if at.width]
         named += [("helper variables", named[-1][2], self.program.size)] * (named[-1][2] < self.program.size)
         stops = np.array([stop for _, _, stop in named])
@@ -147,7 +149,7 @@ class _Builder:
         if len(named) > MOST_PARTS:
             joins[1:] |= alike[1:]
         groups = ([part for _, part in group] for _, group in groupby(zip(np.cumsum(~joins), named, strict=True), _key))
-        return [Part(listed(name for name, _, _ in group), group[0][1], group[-1][2]) for group in groups]
+        return [VariableGroup(listed(name for name, _, _ in group), group[0][1], group[-1][2]) for group in groups]
 
 
 def _key(item: tuple[int, object]) -> int:
@@ -156,8 +158,8 @@ def _key(item: tuple[int, object]) -> int:
 
 def _has_own_prox(term: Term) -> bool:
     """Whether its prox in the variables is its function's: no entry twice, and one scale within a piece."""
-    if term.direct is None:
+    if term.selection is None:
         return False
-    entries: Array = term.direct.indices()
-    even = isinstance(term.function, Elementwise) or np.ndim(compact(np.abs(term.direct.scale))) == 0
-    return even and (isinstance(term.direct.entries, slice) or np.unique(entries).size == entries.size)
+    entries: Array = term.selection.indices()
+    even = isinstance(term.function, Elementwise) or np.ndim(compact(np.abs(term.selection.scale))) == 0
+    return even and (isinstance(term.selection.entries, slice) or np.unique(entries).size == entries.size)

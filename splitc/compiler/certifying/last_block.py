@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from splitc.compiler.certifying.facts import Curvature, Facts
+from splitc.compiler.certifying.facts import Curvature, ProblemConstants
 from splitc.compiler.naming import listed
 from splitc.errors import Location
 from splitc.linalg.algebra import columns_of
 from splitc.linalg.operator import filled
 from splitc.linalg.spectra.bounds import image_contains
+from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
-from splitc.plan.form import Local
 
 _SLACK_HINT = "add a smooth slack: a block z with a penalty such as sum_squares(z), in every coupling row"
 _LIMITS = "the residuals vanish, and every limit point is stationary"
@@ -20,7 +20,7 @@ _LIMITS = "the residuals vanish, and every limit point is stationary"
 class LastBlock:
     """It has no nonsmooth term. Parts that hold one entry of every row are preferred to all such parts together."""
 
-    def __init__(self, facts: Facts) -> None:
+    def __init__(self, facts: ProblemConstants) -> None:
         self.facts, self.form = facts, facts.form
         parts = range(len(self.form.parts))
         touches = zip(self.form.program.terms, self.form.reach, strict=True)
@@ -42,16 +42,16 @@ class LastBlock:
         return chosen if covered.all() else []
 
     @property
-    def z(self) -> Local:
+    def z(self) -> BlockSubproblem:
         return self.form.local(self.parts)
 
     @property
-    def x(self) -> Local:
+    def x(self) -> BlockSubproblem:
         """All the other parts as one block."""
         return self.form.local(self.other_parts)
 
     @property
-    def others(self) -> list[Local]:
+    def others(self) -> list[BlockSubproblem]:
         return [self.form.local((part,)) for part in self.other_parts]
 
     @cached_property
@@ -119,11 +119,11 @@ class LastBlock:
         return bool(facts.coercive_entries[self.z.indices].all() and facts.gram(self.x).least > 0)
 
 
-def name_of(local: Local) -> str:
+def name_of(local: BlockSubproblem) -> str:
     return listed(local.form.parts[part].name for part in local.parts)
 
 
-def full_column_rank(facts: Facts, local: Local) -> Assumption:
+def full_column_rank(facts: ProblemConstants, local: BlockSubproblem) -> Assumption:
     gram, name = facts.gram(local), name_of(local)
     if gram.least > 0:
         return Assumption("full_column_rank", True, f"for {name}, the Gram matrix is at least {gram.least:.6g}")

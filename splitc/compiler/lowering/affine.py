@@ -7,12 +7,12 @@ from typing import TypeAlias
 import numpy as np
 
 from splitc.linalg.algebra import compose, place, scaled, selection
-from splitc.linalg.composite import Cell
-from splitc.linalg.matrices import Diagonal, Selection
+from splitc.linalg.composite import BlockEntry
+from splitc.linalg.matrices import Diagonal, SelectionMatrix
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.types import Array, Scalars
 from splitc.model.expression import Add, Block, Concatenation, Constant, Expression, Linear
-from splitc.plan.readout import Placement
+from splitc.plan.solution_map import VariableSlice
 
 Source: TypeAlias = range | Expression  # columns of the flat vector, or a nonlinear node
 
@@ -49,7 +49,7 @@ class Affine:
     def operator(self, width: int, starts: Mapping[Expression, int]) -> Operator:
         """The whole map, once each nonlinear node has been given columns of its own."""
         cells = (
-            Cell(0, source.start if isinstance(source, range) else starts[source], operator)
+            BlockEntry(0, source.start if isinstance(source, range) else starts[source], operator)
             for source, operator in self.parts.items()
         )
         return place(self.size, width, cells)
@@ -66,18 +66,18 @@ def stacked(maps: list[Affine]) -> Affine:
 
 
 def _placed(height: int, maps: Iterable[tuple[int, Affine]]) -> dict[Source, Operator]:
-    cells: dict[Source, list[Cell]] = {}
+    cells: dict[Source, list[BlockEntry]] = {}
     for row, part in maps:
         for source, operator in part.parts.items():
-            cells.setdefault(source, []).append(Cell(row, 0, operator))
+            cells.setdefault(source, []).append(BlockEntry(row, 0, operator))
     return {source: place(height, group[0].operator.shape[1], group) for source, group in cells.items()}
 
 
 class AffineReader:
     """Reads expressions without recursion, and each shared node once."""
 
-    def __init__(self, placements: Iterable[Placement]) -> None:
-        self.placements = {placement.block: placement for placement in placements}
+    def __init__(self, slices: Iterable[VariableSlice]) -> None:
+        self.slices = {placement.block: placement for placement in slices}
         self._known: dict[Expression, Affine] = {}
 
     def __call__(self, root: Expression) -> Affine:
@@ -103,18 +103,18 @@ class AffineReader:
         if isinstance(node, Constant):
             return Affine(node.size, {}, compact(node.array))
         if isinstance(node, Block):
-            at = self.placements[node]
-            operator = Selection(at.mirror, at.width) if at.triangular else Diagonal(at.width)
+            at = self.slices[node]
+            operator = SelectionMatrix(at.mirror, at.width) if at.triangular else Diagonal(at.width)
             return Affine(node.size, {range(at.start, at.start + at.width): operator})
         if _is_family(node):
-            return self._read_family([self.placements[block] for block in node.arguments])  # type: ignore[index]
+            return self._read_family([self.slices[block] for block in node.arguments])  # type: ignore[index]
         if isinstance(node, Linear):
             return self._known[node.argument].mapped(node.operator)
         if isinstance(node, Add | Concatenation):
             return (summed if isinstance(node, Add) else stacked)([self._known[part] for part in node.arguments])
         return Affine(node.size, {node: Diagonal(node.size)})
 
-    def _read_family(self, members: list[Placement]) -> Affine:
+    def _read_family(self, members: list[VariableSlice]) -> Affine:
         entries = np.concatenate([at.start + (at.mirror if at.triangular else np.arange(at.width)) for at in members])
         span = range(int(entries.min()), int(entries.max()) + 1)
         return Affine(entries.size, {span: selection(entries - span.start, len(span))})

@@ -10,7 +10,7 @@ from splitc.atoms.composite import AtomStep, Composite, EntryProduct, MatrixProd
 from splitc.atoms.quadratic import QuadForm
 from splitc.compiler.lowering.affine import Affine, AffineReader, stacked
 from splitc.linalg.algebra import columns_of, place, selection
-from splitc.linalg.composite import Cell, explicit
+from splitc.linalg.composite import BlockEntry, explicit
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.types import Array, Scalars, Shape
@@ -61,7 +61,7 @@ def _on_columns(affine: Affine, columns: Array) -> Operator:
         if isinstance(span, range):
             start, stop = np.searchsorted(columns, (span.start, span.stop)).tolist()
             if stop > start:
-                cells.append(Cell(0, start, columns_of(operator, columns[start:stop] - span.start)))
+                cells.append(BlockEntry(0, start, columns_of(operator, columns[start:stop] - span.start)))
     return place(affine.size, columns.size, cells)
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from splitc import atoms
 from splitc.atoms.base import Function
-from splitc.atoms.piecewise import Kink
+from splitc.atoms.piecewise import PiecewiseLinear
 from splitc.atoms.powers import Monomial
 from splitc.compiler.lowering.affine import Affine, AffineReader, stacked, summed
 from splitc.compiler.lowering.sublevel import Found
 from splitc.linalg.operator import Operator, compact
 from splitc.linalg.types import Array, Scalars
 from splitc.model.expression import Apply
-from splitc.plan.program import Owners
+from splitc.plan.program import DualMap
 
 
 class _Form(NamedTuple):
@@ -46,7 +46,7 @@ def as_epigraph(side: Affine, read: AffineReader, duals: Array) -> Found | None:
         return None
     if form is None:
         return None
-    return form.within, form.rows, Owners.both(duals[form.pieces], -form.slopes / scale[form.pieces])
+    return form.within, form.rows, DualMap.both(duals[form.pieces], -form.slopes / scale[form.pieces])
 
 
 def positive_sums(operator: Operator) -> tuple[Array, Array] | None:
@@ -65,8 +65,8 @@ def _form(function: Function, v: Affine, bound: Affine) -> _Form | None:
     count = bound.size
     one, minus, triples = Affine(count, {}, 1.0), bound.times(-1.0), (count, 3)
     match function:
-        case Kink():
-            return _below(function, v, function.slopes, bound)
+        case PiecewiseLinear():
+            return _below(function, v, function.kink_slopes, bound)
         case atoms.Max():
             return _below(function, v, [1.0], bound)
         case atoms.NegMin():
@@ -94,7 +94,7 @@ def _form(function: Function, v: Affine, bound: Affine) -> _Form | None:
 
 def _below(function: Function, v: Affine, slopes: Sequence[Scalars], bound: Affine) -> _Form:
     """Each entry, times each slope, is at most the bound of its piece."""
-    pieces = np.broadcast_to(function.spread(np.arange(bound.size)), v.size)
+    pieces = np.broadcast_to(function.broadcast_groups(np.arange(bound.size)), v.size)
     minus = bound.picked(pieces).times(-1.0)
     rows = stacked([summed([v.times(slope), minus]) if np.any(slope) else minus for slope in slopes])
     box = atoms.Box((rows.size,), -np.inf, 0.0 - rows.offset)

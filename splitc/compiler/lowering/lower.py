@@ -10,11 +10,11 @@ from splitc.atoms import (
     ExponentialCones,
     Integers,
     OddPower,
-    Origin,
     Orthonormal,
     RankBall,
     SecondOrderCones,
     SemidefiniteCones,
+    ZeroCone,
 )
 from splitc.atoms.base import Function
 from splitc.compiler.lowering.affine import Affine, AffineReader, stacked
@@ -31,8 +31,8 @@ from splitc.model.constraint import Batch, Constraint, Relation
 from splitc.model.expression import Apply, Block, Expression, Product, walk
 from splitc.model.model import Model
 from splitc.model.stacking import stack
-from splitc.plan.program import Owners, Program, Term
-from splitc.plan.readout import ConstraintEntry, Placement, Readout
+from splitc.plan.program import DualMap, Program, Term
+from splitc.plan.solution_map import ConstraintEntry, SolutionMap, VariableSlice
 
 
 class Nested(Exception):
@@ -48,11 +48,11 @@ class Draft:
     label: str
     location: Location | None
     weight: Scalars = 1.0
-    owners: Owners | None = None
+    dual_map: DualMap | None = None
     attribute: bool = False
 
 
-def lower(model: Model, apart: bool = False, order: Array | None = None) -> tuple[Program, Readout]:
+def lower(model: Model, apart: bool = False, order: Array | None = None) -> tuple[Program, SolutionMap]:
     """`order` lists the blocks' numbers as they are to lie in the flat vector."""
     lowering = _Lowering(model, order)
     lowering.objective(apart)
@@ -64,11 +64,11 @@ def lower(model: Model, apart: bool = False, order: Array | None = None) -> tupl
 class _Lowering:
     def __init__(self, model: Model, order: Array | None) -> None:
         self.model, self.width = model, 0
-        self.placements: list[Placement] = []
+        self.slices: list[VariableSlice] = []
         for block in model.blocks if order is None else (model.blocks[number] for number in order):
-            self.placements.append(Placement(block, self.width))
-            self.width += self.placements[-1].width
-        self.read = AffineReader(self.placements)
+            self.slices.append(VariableSlice(block, self.width))
+            self.width += self.slices[-1].width
+        self.read = AffineReader(self.slices)
         self.drafts: list[Draft] = []
         self.linear, self.constant = np.zeros(self.width), 0.0
         self.entries: dict[Constraint, ConstraintEntry] = {}
@@ -78,7 +78,7 @@ class _Lowering:
         found = summands((self.model.unnested or self.model).objective, -1.0 if self.model.maximize else 1.0)
         self.constant = found.constant
         for block, weights in found.blocks.items():
-            at = self.read.placements[block]
+            at = self.read.slices[block]
             self.linear[at.span] += np.bincount(at.mirror, weights) if at.triangular else weights
         for node, weights in batched(found.nodes, apart):
             if not np.isfinite(weights).all():
@@ -119,9 +119,9 @@ class _Lowering:
         except SplitcError as error:
             raise error.at(first.location) from None
         label = constraint_label(first, batch.expression, len(batch.members))
-        return Draft(function, argument, label, first.location, owners=owners)
+        return Draft(function, argument, label, first.location, dual_map=owners)
 
-    def _set_of(self, batch: Batch, duals: Array) -> tuple[Function, Affine, Owners]:
+    def _set_of(self, batch: Batch, duals: Array) -> tuple[Function, Affine, DualMap]:
         rule = batch.members[0]
         side = self.read(batch.expression)
         if side.nonlinear:
@@ -131,18 +131,18 @@ class _Lowering:
         if rule.relation in (Relation.NONPOSITIVE, Relation.ZERO):
             side = without_rounding_rows(side, batch, self.read)
         if rule.relation is Relation.NONPOSITIVE:
-            return Box((side.size,), -np.inf, 0.0 - side.offset), Affine(side.size, side.parts), Owners.both(duals)
+            return Box((side.size,), -np.inf, 0.0 - side.offset), Affine(side.size, side.parts), DualMap.both(duals)
         if rule.relation is Relation.ZERO:
-            return Origin((side.size,)), side, Owners.both(duals)
+            return ZeroCone((side.size,)), side, DualMap.both(duals)
         count = side.size // rule.expression.size
         if rule.within is not None:
             within = rule.within if count == 1 else replace(rule.within, shape=(side.size,))
-            return within, side, Owners.both(duals, 1.0 if within.discrete else -1.0)
-        return SemidefiniteCones((count,) * (count > 1) + rule.expression.shape), side, Owners.both(duals, -1.0)
+            return within, side, DualMap.both(duals, 1.0 if within.discrete else -1.0)
+        return SemidefiniteCones((count,) * (count > 1) + rule.expression.shape), side, DualMap.both(duals, -1.0)
 
     def attributes(self) -> None:
         least = np.full(self.width, -np.inf)
-        for at in self.placements:
+        for at in self.slices:
             block = at.block
             if block.nonneg:
                 least[at.span] = 0
@@ -154,7 +154,7 @@ class _Lowering:
         if np.isfinite(least).any():
             whole = self.read.columns(range(self.width))
             box = Box((self.width,), compact(least), np.inf)
-            self.drafts.append(Draft(box, whole, "nonneg", None, owners=Owners.nobody(self.width), attribute=True))
+            self.drafts.append(Draft(box, whole, "nonneg", None, dual_map=DualMap.nobody(self.width), attribute=True))
 
     def _semidefinite_blocks(self) -> None:
         """One term for many small blocks of one order, unless a limit on the rank may want to join one of them."""
@@ -172,7 +172,7 @@ class _Lowering:
 
     def _whole_numbers(self) -> None:
         """One term for all integer and boolean blocks."""
-        places = [at for at in self.placements if at.block.integer or at.block.boolean]
+        places = [at for at in self.slices if at.block.integer or at.block.boolean]
         if not places:
             return
         entries = np.concatenate([at.start + np.arange(at.width) for at in places])
@@ -186,15 +186,15 @@ class _Lowering:
         integers = Integers(entries.shape, lower=lower, upper=upper)
         self.drafts.append(Draft(integers, argument, label, places[0].block.location, attribute=True))
 
-    def finish(self) -> tuple[Program, Readout]:
+    def finish(self) -> tuple[Program, SolutionMap]:
         terms = tuple(self._term(draft) for draft in self.drafts)
         entries = tuple(self.entries[constraint] for constraint in self.model.constraints)
-        placements = tuple(self.read.placements[block] for block in self.model.blocks)
-        readout = Readout(placements, self.model.outputs, entries, self.dual_size, self.model.maximize)
-        readout = replace(readout, labels=_labels(self.model))
+        slices = tuple(self.read.slices[block] for block in self.model.blocks)
+        solution_map = SolutionMap(slices, self.model.outputs, entries, self.dual_size, self.model.maximize)
+        solution_map = replace(solution_map, labels=_labels(self.model))
         if self.model.unnested and self.model.unnested.only_a_bound:
-            readout = replace(readout, objective=self.model.objective)
-        return Program(self.width, terms, self.linear, self.constant), readout
+            solution_map = replace(solution_map, objective=self.model.objective)
+        return Program(self.width, terms, self.linear, self.constant), solution_map
 
     def _term(self, draft: Draft) -> Term:
         offset = compact(draft.argument.offset)
@@ -202,7 +202,7 @@ class _Lowering:
             raise ModelError("this holds a constant that is not finite", draft.location)
         operator = draft.argument.operator(self.width, {})
         return Term(
-            draft.function, operator, offset, draft.weight, draft.label, draft.location, draft.owners, draft.attribute
+            draft.function, operator, offset, draft.weight, draft.label, draft.location, draft.dual_map, draft.attribute
         )
 
 

@@ -10,7 +10,7 @@ from splitc.errors import ModelError
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Shape
 from splitc.model.expression import Apply
-from splitc.plan.program import Owners
+from splitc.plan.program import DualMap
 
 KNOWN_SETS = (
     "the known nonconvex sets are card(x) <= k, rank(X) <= r, norm2(x) == r and x in {...}, with constants on the "
@@ -58,7 +58,7 @@ def as_nonconvex_set(side: Affine, equality: bool, read: AffineReader, duals: Ar
         within = RankBall(function.shape, most.item())
     else:
         within, argument = CardBall(pieces.shape, 1, k=most), argument.picked(pieces)
-    return within, argument, Owners.nobody(argument.size)  # a count has no slope, so its multiplier is zero
+    return within, argument, DualMap.nobody(argument.size)  # a count has no slope, so its multiplier is zero
 
 
 def is_nonconvex(side: Affine) -> bool:
@@ -79,4 +79,4 @@ def _spheres(lines: Affine, shape: Shape, radius: Array, stretch: Array, duals: 
     """`stretch` is the product of a line with the gradient of its constraint, on the sphere."""
     sphere = Sphere(shape, 1, radius=radius)
     scale = np.divide(1, stretch, out=np.zeros_like(stretch), where=stretch != 0)
-    return sphere, lines, Owners.both(np.repeat(duals, shape[1]), np.repeat(scale, shape[1]), radial=True)
+    return sphere, lines, DualMap.both(np.repeat(duals, shape[1]), np.repeat(scale, shape[1]), radial=True)

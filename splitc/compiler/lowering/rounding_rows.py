@@ -79,7 +79,7 @@ def _cancelled(side: Affine, root: Expression, read: AffineReader, suspect: Arra
 
 
 def _ones_on(span: range, read: AffineReader) -> Callable[[Expression], Array]:
-    return lambda leaf: np.full(leaf.size, float(isinstance(leaf, Block) and read.placements[leaf].start in span))
+    return lambda leaf: np.full(leaf.size, float(isinstance(leaf, Block) and read.slices[leaf].start in span))
 
 
 def _summands(root: Expression, value_of: Callable[[Expression], Array]) -> Array:

@@ -9,9 +9,9 @@ from splitc.linalg.matrices import Diagonal
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array
 from splitc.model.expression import Apply
-from splitc.plan.program import Owners
+from splitc.plan.program import DualMap
 
-Found = tuple[Function, Affine, Owners]
+Found = tuple[Function, Affine, DualMap]
 
 
 def as_sublevel_set(side: Affine, read: AffineReader, duals: Array) -> Found | None:
@@ -36,11 +36,11 @@ def _piece_by_piece(function: Function, argument: Affine, level: Array, scale: A
         return None
 
     def by_row(values: Array) -> Array:
-        return np.broadcast_to(function.spread(values), (function.size,))
+        return np.broadcast_to(function.broadcast_groups(values), (function.size,))
 
     if not isinstance(within, Box):
         per_radius = np.divide(1, level * scale, out=np.zeros_like(level), where=level > 0)
-        return within, argument, Owners.both(by_row(duals), by_row(per_radius), radial=True)
+        return within, argument, DualMap.both(by_row(duals), by_row(per_radius), radial=True)
     # A side's multiplier counts as much as that side moves with the level.
     nudge = 1e-7 * np.where(level != 0, np.abs(level), 1.0)
     wider = function.sublevel_set(level + nudge)
@@ -51,15 +51,15 @@ def _piece_by_piece(function: Function, argument: Affine, level: Array, scale: A
             for moved, side in ((wider.upper, within.upper), (wider.lower, within.lower))
         )
     box = Box((function.size,), compact(within.lower - argument.offset), compact(within.upper - argument.offset))
-    return box, Affine(argument.size, argument.parts), Owners(by_row(duals), upper, by_row(duals), lower)
+    return box, Affine(argument.size, argument.parts), DualMap(by_row(duals), upper, by_row(duals), lower)
 
 
 def _weighted_ball(function: Function, argument: Affine, weights: Array, level: float, dual: int) -> Found | None:
     unit, owner = float(weights.mean()), np.full(argument.size, dual)
     relative = compact(weights) / unit
     if isinstance(function, Abs):
-        return Ball1((argument.size,), level / unit), argument.times(relative), Owners.both(owner, 1 / level, True)
+        return Ball1((argument.size,), level / unit), argument.times(relative), DualMap.both(owner, 1 / level, True)
     if isinstance(function, Square):
         ball = Ball2((argument.size,), float(np.sqrt(level / unit)))
-        return ball, argument.times(relative**0.5), Owners.both(owner, 0.5 / level, True)
+        return ball, argument.times(relative**0.5), DualMap.both(owner, 0.5 / level, True)
     return None

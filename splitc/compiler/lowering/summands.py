@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.atoms import QuadForm
-from splitc.linalg.matrices import AlongAxis, Matrix
+from splitc.linalg.matrices import KroneckerIdentity, Matrix
 from splitc.linalg.operator import Operator
 from splitc.linalg.spectra.block_diagonal import LARGEST_BLOCK
 from splitc.linalg.types import Array
@@ -105,7 +105,7 @@ def _home(node: Expression, by_data: bool) -> frozenset[int]:
 
 
 def _is_data(operator: Operator) -> bool:
-    return isinstance(operator, Matrix | AlongAxis) and operator.shape[0] > 1
+    return isinstance(operator, Matrix | KroneckerIdentity) and operator.shape[0] > 1
 
 
 def _parents_first(root: Expression) -> list[Expression]:

@@ -3,22 +3,22 @@
 import numpy as np
 
 from splitc.compiler.certifying.bold import plain_penalty, typical_curvature
-from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.facts import ProblemConstants
 from splitc.compiler.certifying.forms import SEPARATED, WRITTEN
 from splitc.compiler.methods.base import Method, Proposal, Settings
 from splitc.linalg.operator import compact
-from splitc.plan.certificate import Assumption, Verdict
-from splitc.plan.form import Form
+from splitc.plan.block_splitting import BlockSplitting
+from splitc.plan.certificate import Assumption, TheoremCheck
 from splitc.plan.staged import LINEAR_SOLVE, Penalties, StagedSplit, Step
 
-_VERDICT = Verdict(
+_VERDICT = TheoremCheck(
     (Assumption("theorem", False, "this method has no convergence theorem; its final point is checked"),)
 )
 _ALTERNATED = 4  # up to this many blocks take turns, each with a step size of its own
 _STIFF = 100.0
 
 
-def propose(facts: Facts, _: Settings) -> Proposal:
+def propose(facts: ProblemConstants, _: Settings) -> Proposal:
     form = facts.form
     own = tuple(i for i, part in enumerate(form.parts) if not part.copy)
     copies = tuple(i for i, part in enumerate(form.parts) if part.copy)
@@ -31,7 +31,7 @@ def propose(facts: Facts, _: Settings) -> Proposal:
     return Proposal(_VERDICT, StagedSplit(form, stages, _penalties(form, steps[0].kind == LINEAR_SOLVE)))
 
 
-def _penalties(form: Form, stiff_equalities: bool) -> Penalties:
+def _penalties(form: BlockSplitting, stiff_equalities: bool) -> Penalties:
     if not form.rows:
         return Penalties(1.0)
     concave = any(term.smooth and not term.convex for term in form.program.terms)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from splitc.compiler.certifying.assumptions import bounded_below, takings
-from splitc.compiler.certifying.facts import Facts
-from splitc.plan.certificate import Assumption, Verdict
+from splitc.compiler.certifying.assumptions import bounded_below, unverified_assumptions
+from splitc.compiler.certifying.facts import ProblemConstants
+from splitc.plan.certificate import Assumption, TheoremCheck
 from splitc.plan.options import count, one_of, probability
-from splitc.plan.staged import Schedule, StagedSplit
+from splitc.plan.staged import SelectionRule, StagedSplit
 
 Settings = Mapping[str, Any]
 Checks = Mapping[str, Callable[[str, Any], Any]]
@@ -25,7 +25,7 @@ DERIVED = "with a bound of our own, which is tested but not refereed"
 
 
 class Proposal(NamedTuple):
-    verdict: Verdict
+    verdict: TheoremCheck
     split: StagedSplit | None = None  # None where the form is not the method's at all
 
 
@@ -33,12 +33,12 @@ class Proposal(NamedTuple):
 class Method:
     name: str
     forms: tuple[str, ...]  # in the order of preference
-    propose: Callable[[Facts, Settings], Proposal]  # the settings also hold the user's `rho` and `start`
+    propose: Callable[[ProblemConstants, Settings], Proposal]  # the settings also hold the user's `rho` and `start`
     settings: Checks = field(default_factory=dict)
 
 
 def refusal(source: str, *assumptions: Assumption) -> Proposal:
-    return Proposal(Verdict(assumptions, source=source))
+    return Proposal(TheoremCheck(assumptions, source=source))
 
 
 def all_hold(assumptions: list[Assumption]) -> bool:
@@ -46,16 +46,20 @@ def all_hold(assumptions: list[Assumption]) -> bool:
 
 
 def concluded(
-    facts: Facts, assumptions: list[Assumption], bounds: dict[str, Any], conclusions: tuple[str, ...], source: str
-) -> Verdict:
+    facts: ProblemConstants,
+    assumptions: list[Assumption],
+    bounds: dict[str, Any],
+    conclusions: tuple[str, ...],
+    source: str,
+) -> TheoremCheck:
     """The verdict, with the assumptions that every nonconvex theorem makes."""
-    every = [*assumptions, bounded_below(facts), *takings(facts)]
-    return Verdict(tuple(every), bounds if all_hold(every) else {}, conclusions, source)
+    every = [*assumptions, bounded_below(facts), *unverified_assumptions(facts)]
+    return TheoremCheck(tuple(every), bounds if all_hold(every) else {}, conclusions, source)
 
 
-def schedule_of(settings: Settings) -> Schedule:
+def selection_rule_of(settings: Settings) -> SelectionRule:
     rule = settings.get("rule", "cyclic" if "period" in settings else "random" if "probability" in settings else "all")
-    return Schedule(rule, settings.get("period", 2) if rule == "cyclic" else 1, settings.get("probability", 0.5))
+    return SelectionRule(rule, settings.get("period", 2) if rule == "cyclic" else 1, settings.get("probability", 0.5))
 
 
 def least_penalty(holds: Callable[[float], bool]) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients, separability
 from splitc.compiler.certifying.bold import penalties_for
-from splitc.compiler.certifying.facts import Curvature, Facts, root
+from splitc.compiler.certifying.facts import Curvature, ProblemConstants, root
 from splitc.compiler.certifying.forms import SHARDS, WRITTEN
 from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import (
@@ -25,22 +25,22 @@ from splitc.compiler.methods.base import (
     concluded,
     least_penalty,
     refusal,
-    schedule_of,
+    selection_rule_of,
 )
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array
+from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
-from splitc.plan.form import Local
-from splitc.plan.staged import Scaling, Schedule, StagedSplit, Step
+from splitc.plan.staged import RhoPolynomial, SelectionRule, StagedSplit, Step
 
 _SOURCE = "Hong, Luo and Razaviyayn 2016"
 
 
-def propose(facts: Facts, settings: Settings, linearised: bool) -> Proposal:
+def propose(facts: ProblemConstants, settings: Settings, linearised: bool) -> Proposal:
     last = LastBlock(facts)
     if not (shape := _shape(last)).holds:
         return refusal(_SOURCE, shape)
-    centre, nodes, schedule = last.x, _nodes(last), schedule_of(settings)
+    centre, nodes, schedule = last.x, _nodes(last), selection_rule_of(settings)
     assumptions = [shape, separability(centre), lipschitz_gradients(last.z)]
     if not all_hold(assumptions):
         return refusal(_SOURCE, *assumptions)
@@ -58,7 +58,7 @@ def propose(facts: Facts, settings: Settings, linearised: bool) -> Proposal:
     penalties = penalties_for(last, least, by_row=not linearised)
     if linearised:  # a gradient step from the centre has no use for less
         half = _by_row(last, nodes, np.array([c.lipschitz / 2 for c in curvatures]))
-        penalties = replace(penalties, bold=compact(np.maximum(penalties.bold, half)))
+        penalties = replace(penalties, heuristic=compact(np.maximum(penalties.heuristic, half)))
     steps = tuple(_node_step(node, c, linearised) for node, c in zip(nodes, curvatures, strict=True))
     source = f"{_SOURCE}, {DERIVED}" if weak or (linearised and schedule.period > 1) else _SOURCE
     conclusions = last.conclusions(" (almost surely)" * (schedule.rule == "random"))
@@ -77,7 +77,7 @@ def _shape(last: LastBlock) -> Assumption:
     return Assumption("consensus", False, detail, last.form.coupling.location)
 
 
-def _nodes(last: LastBlock) -> list[Local]:
+def _nodes(last: LastBlock) -> list[BlockSubproblem]:
     """Parts that share a smooth term are one node."""
     groups = {part: frozenset([part]) for part in last.parts}
     for part in last.parts:
@@ -87,7 +87,7 @@ def _nodes(last: LastBlock) -> list[Local]:
     return [last.form.local(tuple(group)) for group in dict.fromkeys(groups.values())]
 
 
-def _by_row(last: LastBlock, nodes: list[Local], values: Array) -> Array:
+def _by_row(last: LastBlock, nodes: list[BlockSubproblem], values: Array) -> Array:
     rows = np.empty(last.form.rows)
     for node, value in zip(nodes, values, strict=True):
         rows[node.own_rows] = value
@@ -99,20 +99,20 @@ def _gradient_factor(period: int) -> float:
     return least_penalty(lambda u: u**3 > 7 * u**2 + 4 * u + 16 and u**3 > 16 * period**2 * (u + 4))
 
 
-def _staleness(curvature: Curvature) -> Scaling:
-    return Scaling(over_rho=8 * curvature.lipschitz**2, over_rho_squared=32 * curvature.lipschitz**3)
+def _staleness(curvature: Curvature) -> RhoPolynomial:
+    return RhoPolynomial(over_rho=8 * curvature.lipschitz**2, over_rho_squared=32 * curvature.lipschitz**3)
 
 
-def _node_step(node: Local, curvature: Curvature, linearised: bool) -> Step:
+def _node_step(node: BlockSubproblem, curvature: Curvature, linearised: bool) -> Step:
     if not linearised:
         return Step(node, optional=True)
-    weight = Scaling(curvature.lipschitz)
+    weight = RhoPolynomial(curvature.lipschitz)
     return Step(
-        node, weight, weight, linearise_terms=True, from_feasible=True, optional=True, staleness=_staleness(curvature)
+        node, weight, weight, linearize_terms=True, from_feasible=True, optional=True, staleness=_staleness(curvature)
     )
 
 
-def _centre_term(centre: Local, weak: float, any_function: bool) -> Assumption:
+def _centre_term(centre: BlockSubproblem, weak: float, any_function: bool) -> Assumption:
     name = name_of(centre)
     if any_function or weak < math.inf:
         kind = "convex" if not weak else "lower semicontinuous" if any_function else f"{weak:.6g}-weakly convex"
@@ -123,7 +123,12 @@ def _centre_term(centre: Local, weak: float, any_function: bool) -> Assumption:
 
 
 def _outweighing(
-    weak: float, last: LastBlock, nodes: list[Local], bounds: Array, curvatures: list[Curvature], stale: Schedule | None
+    weak: float,
+    last: LastBlock,
+    nodes: list[BlockSubproblem],
+    bounds: Array,
+    curvatures: list[Curvature],
+    stale: SelectionRule | None,
 ) -> Array:
     """The bounds, raised alike until the centre's step is convex enough in each entry."""
     bounds = np.maximum(bounds, 1e-3 * (bounds.max() or weak))

@@ -2,9 +2,9 @@
 
 from splitc.compiler.certifying.assumptions import claims, convexity
 from splitc.compiler.naming import listed
-from splitc.plan.certificate import Assumption, StepView, Verdict
+from splitc.plan.certificate import Assumption, StepView, TheoremCheck
 from splitc.plan.program import Program, Term
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 from splitc.plan.staged import ON_SHARDS
 from splitc.plan.supports import sparse_term
 from splitc.plan.two_block import TwoBlockSplit
@@ -15,26 +15,26 @@ _CONCLUSIONS = (
 )
 
 
-def examine(program: Program) -> Verdict:
+def examine(program: Program) -> TheoremCheck:
     if not (convex := convexity(program)).holds:
-        return Verdict((convex,))
+        return TheoremCheck((convex,))
     assumptions = (
         convex,
         Assumption("step_has_minimiser", True, "each variable has a square, a copy or a proximal term of its own"),
         *claims(program),
     )
-    return Verdict(assumptions, {"rho": 0.0}, _CONCLUSIONS, "Eckstein and Bertsekas 1992")
+    return TheoremCheck(assumptions, {"rho": 0.0}, _CONCLUSIONS, "Eckstein and Bertsekas 1992")
 
 
-def describe(split: TwoBlockSplit, readout: Readout, untouched: bool) -> tuple[StepView, ...]:
+def describe(split: TwoBlockSplit, solution_map: SolutionMap, untouched: bool) -> tuple[StepView, ...]:
     terms = split.program.terms
     inside = [terms[i].label for i in sorted((*split.squares, *split.forms))]
     inside += ["the linear terms"] * bool(split.program.linear.any())
-    blocks = listed(placement.block.name for placement in readout.placements)
+    blocks = listed(placement.block.name for placement in solution_map.slices)
     by_sets = untouched and sparse_term(split.program) is not None
     solver = "working sets first" if by_sets else split.choice[0].name
     first = StepView(blocks, "exact least squares", tuple(inside), solver)
-    return first, *(_copy_view(number, terms[i]) for number, i in enumerate(split.copied, 1))
+    return first, *(_copy_view(number, terms[i]) for number, i in enumerate(split.split_terms, 1))
 
 
 def _copy_view(number: int, term: Term) -> StepView:

@@ -10,7 +10,7 @@ import numpy as np
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients
 from splitc.compiler.certifying.bold import penalties_for, typical_curvature
-from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.facts import ProblemConstants
 from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
 from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import (
@@ -25,11 +25,11 @@ from splitc.compiler.methods.base import (
     refusal,
 )
 from splitc.linalg.types import Array
+from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
-from splitc.plan.form import Local
 from splitc.plan.options import number
 from splitc.plan.program import Term
-from splitc.plan.staged import STRICTLY, Penalties, Scaling, StagedSplit, Step
+from splitc.plan.staged import STRICTLY, Penalties, RhoPolynomial, StagedSplit, Step
 
 _SOURCE = "Guo, Han and Wu 2018"
 _SLIGHT = 1e-3  # of the coupling's stiffness: a proximal term that the theorem needs only to be positive
@@ -39,7 +39,7 @@ _WHOLE_SEQUENCE = "the whole sequence converges, if L has the Kurdyka-Lojasiewic
 Condition = Callable[[float], bool]
 
 
-def propose(facts: Facts, settings: Settings) -> Proposal:
+def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
     last = LastBlock(facts)
     if not facts.form.rows and (whole := facts.form.local(last.other_parts)).plain:
         return _one_prox(facts, whole)
@@ -68,8 +68,13 @@ def propose(facts: Facts, settings: Settings) -> Proposal:
     by_paper = printed is not None and (paper or printed < least)
     least = printed if printed is not None and by_paper else least
     assumptions.append(_exactness(pairs, least))
-    z_step = Step(last.z, Scaling(tau), Scaling(tau if least_z else 0.0), memory=Scaling(over_rho=total * abs(tau) / s))
-    exact = not any(step.linearise_coupling for step, _ in pairs)
+    z_step = Step(
+        last.z,
+        RhoPolynomial(tau),
+        RhoPolynomial(tau if least_z else 0.0),
+        memory=RhoPolynomial(over_rho=total * abs(tau) / s),
+    )
+    exact = not any(step.linearize_coupling for step, _ in pairs)
     penalties = penalties_for(last, least if all_hold(assumptions) else math.inf, by_row=exact)
     conclusions = last.conclusions() + (_WHOLE_SEQUENCE,) * (by_paper and last.keeps_iterates_bounded)
     verdict = concluded(facts, assumptions, {"rho": least}, conclusions, _SOURCE + f", {DERIVED}" * (not by_paper))
@@ -77,25 +82,27 @@ def propose(facts: Facts, settings: Settings) -> Proposal:
     return Proposal(verdict, StagedSplit(facts.form, stages, penalties, last=last.z))
 
 
-def _x_step(facts: Facts, block: Local, need: float, blocks: int, settings: Settings) -> tuple[Step, Condition]:
+def _x_step(
+    facts: ProblemConstants, block: BlockSubproblem, need: float, blocks: int, settings: Settings
+) -> tuple[Step, Condition]:
     """The step, and when it lowers L by more than (need / rho) |dx|^2 / 2 and can be solved globally."""
     given, weak = settings.get("proximal"), facts.weak_convexity(block)
     printed = settings.get("recipe") == "paper" and math.isfinite(weak)
     if block.plain and block.proxed and not block.diagonal_gram and not (printed and facts.gram(block).least):
         square = facts.coupling_square(block)
-        extra = Scaling(0.0, (STRICTLY - 1) * square, STRICTLY * need) if given is None else Scaling(given)
-        weight = Scaling(extra.constant, square + extra.times_rho, extra.over_rho)
+        extra = RhoPolynomial(0.0, (STRICTLY - 1) * square, STRICTLY * need) if given is None else RhoPolynomial(given)
+        weight = RhoPolynomial(extra.constant, square + extra.times_rho, extra.over_rho)
         return Step(
-            block, weight, Scaling(0.0, square), linearise_coupling=True
+            block, weight, RhoPolynomial(0.0, square), linearize_coupling=True
         ), lambda rho: extra.at(rho) > need / rho
     least, slight = facts.gram(block).least, _SLIGHT * (block.column_squares.max() or 1.0)
     closed = block.plain and block.diagonal_gram
     if given is not None:
-        weight = Scaling(given)
+        weight = RhoPolynomial(given)
     elif least and (printed or not closed or (blocks == 1 and not need)):
-        weight = Scaling()
+        weight = RhoPolynomial()
     else:
-        weight = Scaling(0.0 if closed or weak == math.inf else weak, slight, STRICTLY * need)
+        weight = RhoPolynomial(0.0 if closed or weak == math.inf else weak, slight, STRICTLY * need)
 
     def condition(rho: float) -> bool:
         sigma = weight.at(rho)
@@ -103,7 +110,7 @@ def _x_step(facts: Facts, block: Local, need: float, blocks: int, settings: Sett
         solvable = rho * least + sigma > (0.0 if closed else weak)
         return solvable and (gain > need / rho or (blocks == 1 and not need and gain >= 0))
 
-    return Step(block, weight, Scaling(given or 0.0)), condition
+    return Step(block, weight, RhoPolynomial(given or 0.0)), condition
 
 
 def _exactness(pairs: list[tuple[Step, Condition]], least: float) -> Assumption:
@@ -119,7 +126,13 @@ def _exactness(pairs: list[tuple[Step, Condition]], least: float) -> Assumption:
 def _printed_bound(last: LastBlock, steps: list[Step], tau: float) -> float | None:
     """(3.16) at its best xi, where the model is in the paper's own setting."""
     facts, z = last.facts, last.z
-    if len(steps) != 1 or steps[0].weight != Scaling() or tau or not last.covering or (z.column_squares != 1).any():
+    if (
+        len(steps) != 1
+        or steps[0].weight != RhoPolynomial()
+        or tau
+        or not last.covering
+        or (z.column_squares != 1).any()
+    ):
         return None
     x = steps[0].local
     mu = facts.gram(x).least
@@ -141,10 +154,12 @@ def _printed_bound(last: LastBlock, steps: list[Step], tau: float) -> float | No
     return max(bounds(min(1e60, least_penalty(lambda xi: xi >= best and bounds(xi)[0] >= bounds(xi)[1]))))
 
 
-def _one_prox(facts: Facts, whole: Local) -> Proposal:
+def _one_prox(facts: ProblemConstants, whole: BlockSubproblem) -> Proposal:
     """With nothing to couple, the step is one prox. It absorbs the squares on its block if they weigh alike."""
     curvature = typical_curvature(facts.form)
-    weight = Scaling(0.0 if curvature.all() else 1e-6 * (curvature.max() or abs(facts.form.program.linear).max() or 1))
+    weight = RhoPolynomial(
+        0.0 if curvature.all() else 1e-6 * (curvature.max() or abs(facts.form.program.linear).max() or 1)
+    )
     detail = "nothing couples the entries, so the step is one global prox"
     if uneven := [term for term in whole.proxed if not _weighs_evenly(term, curvature[whole.indices])]:
         detail = (
@@ -160,9 +175,11 @@ def _one_prox(facts: Facts, whole: Local) -> Proposal:
 
 def _weighs_evenly(term: Term, curvature: Array) -> bool:
     """A prox has one step for each piece, so it absorbs only squares that are equal across a piece."""
-    assert term.direct is not None
-    own = curvature[term.direct.entries] / term.direct.scale**2
-    return bool(np.allclose(own, term.function.spread(term.function.pool(own)), rtol=_SAME_WEIGHT, atol=0))
+    assert term.selection is not None
+    own = curvature[term.selection.entries] / term.selection.scale**2
+    return bool(
+        np.allclose(own, term.function.broadcast_groups(term.function.group_mean(own)), rtol=_SAME_WEIGHT, atol=0)
+    )
 
 
 METHOD = Method(

@@ -11,24 +11,24 @@ import numpy as np
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients, separability
 from splitc.compiler.certifying.bold import penalties_for
-from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.facts import ProblemConstants
 from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
 from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import DERIVED, RECIPE, Method, Proposal, Settings, all_hold, concluded, refusal
 from splitc.errors import OptionError
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array
+from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
-from splitc.plan.form import Local
 from splitc.plan.options import one_of, positive
-from splitc.plan.staged import CLOSED_FORM, STRICTLY, Scaling, StagedSplit, Step
+from splitc.plan.staged import CLOSED_FORM, STRICTLY, RhoPolynomial, StagedSplit, Step
 
 _SOURCE = f"Melo and Monteiro 2017, {DERIVED}"
 _CONCLUSIONS = ("the best KKT residual of the first k iterations is O(1 / sqrt(k))",)
 _WIDEST_METRIC = 1e3
 
 
-def propose(facts: Facts, settings: Settings) -> Proposal:
+def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
     last = LastBlock(facts)
     if not last.exists.holds:
         return refusal(_SOURCE, last.exists)
@@ -45,7 +45,7 @@ def propose(facts: Facts, settings: Settings) -> Proposal:
     m, mz = STRICTLY * needed, 1 / (16 * g)
     caution = p / (2 - theta) - 1  # what parallel moves need in the convex case (Deng, Lai, Peng and Yin, 2017)
     steps = [_x_step(facts, block, m, caution, settings.get("metric")) for block in last.others]
-    z_step = Step(last.z, Scaling(0.0, mz), Scaling(0.0, caution * in_z), memory=Scaling(0.0, mz / 4))
+    z_step = Step(last.z, RhoPolynomial(0.0, mz), RhoPolynomial(0.0, caution * in_z), memory=RhoPolynomial(0.0, mz / 4))
     solved = [step.local for step in steps if step.kind != CLOSED_FORM]
     hardest = max(solved, key=facts.weak_convexity, default=None)
     weak = facts.weak_convexity(hardest) if hardest else 0.0
@@ -58,24 +58,26 @@ def propose(facts: Facts, settings: Settings) -> Proposal:
         gain = min((m - needed) * rho / 4, rho / (256 * g) - g * last.curvature.lipschitz**2 / rho)
         bounds["steps_squared"] = _room_to_fall(last, settings["start"], rho, mz * rho) / gain
     conclusions = _CONCLUSIONS + ("one of the first k steps has |dx|^2 <= steps_squared / k",) * (len(bounds) > 3)
-    memory = Scaling(over_rho=abs(theta - 1) / (theta * margin * s))
+    memory = RhoPolynomial(over_rho=abs(theta - 1) / (theta * margin * s))
     split = StagedSplit(facts.form, ((*steps, z_step),), penalties, relaxation=theta, last=last.z, dual_memory=memory)
     return Proposal(concluded(facts, assumptions, bounds, conclusions, _SOURCE), split)
 
 
-def _x_step(facts: Facts, block: Local, m: float, caution: float, metric: str | None) -> Step:
-    square, memory = facts.coupling_square(block), Scaling(0.0, m / 4)
+def _x_step(facts: ProblemConstants, block: BlockSubproblem, m: float, caution: float, metric: str | None) -> Step:
+    square, memory = facts.coupling_square(block), RhoPolynomial(0.0, m / 4)
     if metric == "linearized" or (metric is None and not block.diagonal_gram):
-        weights = Scaling(0.0, m + square), Scaling(0.0, (1 + caution) * square)
-        return Step(block, *weights, linearise_coupling=True, memory=memory)
+        weights = RhoPolynomial(0.0, m + square), RhoPolynomial(0.0, (1 + caution) * square)
+        return Step(block, *weights, linearize_coupling=True, memory=memory)
     if metric != "diagonal" or not block.separable or not square:
-        return Step(block, Scaling(0.0, m), Scaling(0.0, caution * square), memory=memory)
+        return Step(block, RhoPolynomial(0.0, m), RhoPolynomial(0.0, caution * square), memory=memory)
     columns = np.maximum(block.column_squares, block.column_squares.max() / _WIDEST_METRIC)
     shape = columns / columns.min()
-    return Step(block, Scaling(0.0, m), Scaling(0.0, caution * square / shape.mean()), compact(shape), memory=memory)
+    return Step(
+        block, RhoPolynomial(0.0, m), RhoPolynomial(0.0, caution * square / shape.mean()), compact(shape), memory=memory
+    )
 
 
-def _exactness(culprit: Local | None) -> Assumption:
+def _exactness(culprit: BlockSubproblem | None) -> Assumption:
     if culprit is None:
         return Assumption("exact_steps", True, "each step has a closed form, or is strongly convex")
     detail = f"the step in {name_of(culprit)} has no closed form, and its terms are not weakly convex"

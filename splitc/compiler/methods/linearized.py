@@ -7,7 +7,7 @@ import math
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients
 from splitc.compiler.certifying.bold import penalties_for
-from splitc.compiler.certifying.facts import Curvature, Facts
+from splitc.compiler.certifying.facts import Curvature, ProblemConstants
 from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
 from splitc.compiler.certifying.last_block import LastBlock, full_column_rank
 from splitc.compiler.methods.base import (
@@ -23,12 +23,12 @@ from splitc.compiler.methods.base import (
 )
 from splitc.plan.certificate import Assumption
 from splitc.plan.options import nonnegative, positive
-from splitc.plan.staged import STRICTLY, Scaling, StagedSplit, Step
+from splitc.plan.staged import STRICTLY, RhoPolynomial, StagedSplit, Step
 
 _SOURCE = "Liu, Shen and Gu 2019"
 
 
-def propose(facts: Facts, settings: Settings) -> Proposal:
+def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
     last = LastBlock(facts)
     if not last.exists.holds:
         return refusal(_SOURCE, last.exists)
@@ -44,14 +44,14 @@ def propose(facts: Facts, settings: Settings) -> Proposal:
     most = math.inf
     if "tx" in settings:
         least, most = _penalties_allowed_by(settings["tx"], tx, least)
-        tx = Scaling(settings["tx"])
+        tx = RhoPolynomial(settings["tx"])
         detail = f"tx = {tx.constant:g} is {'' if least < most else 'not '}large enough at a penalty above the bound"
         assumptions.append(Assumption("tx", least < most, detail, remedy=None if least < most else "raise tx"))
     penalties = penalties_for(last, least if all_hold(assumptions) else math.inf, most if least < most else math.inf)
-    bold_tx = tx if "tx" in settings else Scaling(max(in_x.high, 0.0), square)
-    bold_tz = Scaling(settings.get("tz", max(last.curvature.high, 0.0)))
-    x_step = Step(last.x, tx, bold_tx, linearise_terms=True, linearise_coupling=True)
-    z_step = Step(last.z, Scaling(tz), bold_tz, linearise_terms=True, memory=memory)
+    bold_tx = tx if "tx" in settings else RhoPolynomial(max(in_x.high, 0.0), square)
+    bold_tz = RhoPolynomial(settings.get("tz", max(last.curvature.high, 0.0)))
+    x_step = Step(last.x, tx, bold_tx, linearize_terms=True, linearize_coupling=True)
+    z_step = Step(last.z, RhoPolynomial(tz), bold_tz, linearize_terms=True, memory=memory)
     stages = ((x_step,), (z_step,)) if last.other_parts else ((z_step,),)
     bounds = {"rho": least, "tx": tx.at(least or 1.0), "tz": tz}
     verdict = concluded(facts, assumptions, bounds, last.conclusions(), _SOURCE if paper else f"{_SOURCE}, {DERIVED}")
@@ -60,7 +60,7 @@ def propose(facts: Facts, settings: Settings) -> Proposal:
 
 def _derived(
     last: LastBlock, in_x: Curvature, square: float, s: float, given: float | None
-) -> tuple[float, Scaling, float, Scaling]:
+) -> tuple[float, RhoPolynomial, float, RhoPolynomial]:
     own, weak, cross = last.curvature.lipschitz, last.curvature.weak, last.cross
     tz = (own - weak) / 2 if given is None else given
     a = max(tz + weak, own - tz)
@@ -70,11 +70,11 @@ def _derived(
         p = rho * s
         return tz + (p - own) / 2 > total * (a + tz) / p and p * (2 * total - a) >= 2 * total * own
 
-    tx = Scaling(STRICTLY * in_x.lipschitz, STRICTLY * (square or s), STRICTLY * 2 * total * cross / s)
-    return least_penalty(enough), tx, tz, Scaling(over_rho=total * a / s)
+    tx = RhoPolynomial(STRICTLY * in_x.lipschitz, STRICTLY * (square or s), STRICTLY * 2 * total * cross / s)
+    return least_penalty(enough), tx, tz, RhoPolynomial(over_rho=total * a / s)
 
 
-def _printed(last: LastBlock, square: float, s: float) -> tuple[float, Scaling, float, Scaling]:
+def _printed(last: LastBlock, square: float, s: float) -> tuple[float, RhoPolynomial, float, RhoPolynomial]:
     """Recipe (9), where g is every smooth term that depends on x, and h the rest."""
     facts, terms = last.facts, last.form.program.terms
     lg = facts.curvature([terms[i] for i in last.x.smooth], last.form.program.size).lipschitz
@@ -82,10 +82,10 @@ def _printed(last: LastBlock, square: float, s: float) -> tuple[float, Scaling, 
     tz = lw + lw**2 + 3
     memory = (tz + lw**2) / 2
     least = max(lw + tz + 2, 3 * (lw**2 + tz**2) / memory, 3 * tz**2) / s
-    return least, Scaling(lg + 6 * lw**2 + 1, square), tz, Scaling(memory)
+    return least, RhoPolynomial(lg + 6 * lw**2 + 1, square), tz, RhoPolynomial(memory)
 
 
-def _penalties_allowed_by(given: float, needed: Scaling, least: float) -> tuple[float, float]:
+def _penalties_allowed_by(given: float, needed: RhoPolynomial, least: float) -> tuple[float, float]:
     """Where a fixed tx exceeds what the theorem needs."""
     a, b, c = needed.times_rho / STRICTLY, needed.constant / STRICTLY - given, needed.over_rho / STRICTLY
     if b >= 0 or b * b <= 4 * a * c:

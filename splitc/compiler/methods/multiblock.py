@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from splitc.compiler.certifying.assumptions import convexity, lipschitz_gradients, separability, takings
+from splitc.compiler.certifying.assumptions import convexity, lipschitz_gradients, separability, unverified_assumptions
 from splitc.compiler.certifying.bold import plain_penalty
-from splitc.compiler.certifying.facts import Facts
+from splitc.compiler.certifying.facts import ProblemConstants
 from splitc.compiler.certifying.forms import IMAGES, WRITTEN
 from splitc.compiler.methods.base import DERIVED, RECIPE, Method, Proposal, Settings, all_hold, refusal
-from splitc.plan.certificate import Assumption, Verdict
-from splitc.plan.form import Local
+from splitc.plan.block_splitting import BlockSubproblem
+from splitc.plan.certificate import Assumption, TheoremCheck
 from splitc.plan.options import positive
-from splitc.plan.staged import Penalties, Scaling, SmallDualStep, StagedSplit, Step
+from splitc.plan.staged import Penalties, RhoPolynomial, SmallDualStep, StagedSplit, Step
 
 _SOURCE = f"Luo 2012, {DERIVED}"
 _CONCLUSIONS = ("the residual vanishes and every limit point is optimal, if a KKT point exists (taken as given)",)
@@ -26,7 +26,7 @@ _DENSE_ORDER = 1200
 _SINGULAR = 1e-10  # the least eigenvalue of Q, against the largest
 
 
-def propose(facts: Facts, settings: Settings, variant: str) -> Proposal:
+def propose(facts: ProblemConstants, settings: Settings, variant: str) -> Proposal:
     form = facts.form
     blocks = [form.local((part,)) for part in range(len(form.parts))]
     assumptions = [convexity(form.program), separability(*blocks)]
@@ -51,15 +51,17 @@ def propose(facts: Facts, settings: Settings, variant: str) -> Proposal:
         small_dual_step=SmallDualStep(settings.get("alpha"), alpha / rho),
     )
     bounds = {"rho": 0.0, "alpha": alpha, "at_rho": rho} if alpha else {}
-    return Proposal(Verdict((*assumptions, *takings(facts)), bounds, _CONCLUSIONS, _SOURCE), split)
+    return Proposal(TheoremCheck((*assumptions, *unverified_assumptions(facts)), bounds, _CONCLUSIONS, _SOURCE), split)
 
 
-def _linearised_step(facts: Facts, block: Local, factor: float) -> Step:
-    weight = Scaling(factor * facts.smooth(block).lipschitz, factor * facts.coupling_square(block))
-    return Step(block, weight, weight, linearise_terms=True, linearise_coupling=True)
+def _linearised_step(facts: ProblemConstants, block: BlockSubproblem, factor: float) -> Step:
+    weight = RhoPolynomial(factor * facts.smooth(block).lipschitz, factor * facts.coupling_square(block))
+    return Step(block, weight, weight, linearize_terms=True, linearize_coupling=True)
 
 
-def _computable_step(facts: Facts, blocks: list[Local], rho: float, parallel: bool) -> tuple[float, str]:
+def _computable_step(
+    facts: ProblemConstants, blocks: list[BlockSubproblem], rho: float, parallel: bool
+) -> tuple[float, str]:
     """The bound on alpha, or zero, and why."""
     form, moduli = facts.form, [facts.strong_convexity(block) for block in blocks]
     if max(form.program.size, form.rows) <= _DENSE_ORDER and math.isfinite(form.coupling.operator.nonzeros):
@@ -76,7 +78,7 @@ def _computable_step(facts: Facts, blocks: list[Local], rho: float, parallel: bo
     return alpha, f"diag(mu) + rho E'E is positive definite, so any alpha below {alpha:.6g} will do at rho = {rho:.6g}"
 
 
-def _exact_constant(blocks: list[Local], moduli: list[float], rho: float, parallel: bool) -> float:
+def _exact_constant(blocks: list[BlockSubproblem], moduli: list[float], rho: float, parallel: bool) -> float:
     matrix = blocks[0].form.coupling.operator.to_dense()
     owner = np.repeat(np.arange(len(blocks)), [block.size for block in blocks])
     gram = matrix.T @ matrix

@@ -7,7 +7,7 @@ import math
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients, separability
 from splitc.compiler.certifying.bold import penalties_for
-from splitc.compiler.certifying.facts import Facts, root
+from splitc.compiler.certifying.facts import ProblemConstants, root
 from splitc.compiler.certifying.forms import IMAGES, WRITTEN
 from splitc.compiler.certifying.last_block import LastBlock, full_column_rank, name_of
 from splitc.compiler.methods.base import (
@@ -20,21 +20,21 @@ from splitc.compiler.methods.base import (
     all_hold,
     concluded,
     refusal,
-    schedule_of,
+    selection_rule_of,
 )
+from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
-from splitc.plan.form import Local
 from splitc.plan.staged import StagedSplit, Step
 
 _SOURCE = "Hong, Luo and Razaviyayn 2016"
 
 
-def propose(facts: Facts, settings: Settings) -> Proposal:
+def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
     last = LastBlock(facts)
     if not (last.covering and last.other_parts):
         detail = "the coupling is not sum(A[k] @ x[k]) == z for a block z that has only smooth terms"
         return refusal(_SOURCE, Assumption("sharing", False, detail, facts.form.coupling.location))
-    blocks, schedule = last.others, schedule_of(settings)
+    blocks, schedule = last.others, selection_rule_of(settings)
     shape = Assumption("sharing", True, f"{name_of(last.z)} is the shared sum")
     assumptions = [shape, separability(*blocks), lipschitz_gradients(last.z)]
     if not all_hold(assumptions):
@@ -54,7 +54,7 @@ def propose(facts: Facts, settings: Settings) -> Proposal:
     return Proposal(verdict, StagedSplit(facts.form, stages, penalties_for(last, least), schedule, last=last.z))
 
 
-def _block_terms(facts: Facts, blocks: list[Local], full_sweeps: bool) -> Assumption:
+def _block_terms(facts: ProblemConstants, blocks: list[BlockSubproblem], full_sweeps: bool) -> Assumption:
     for block in blocks:
         rough = [term for term in block.proxed if not term.convex]
         if facts.weak_convexity(block) == math.inf or (rough and not full_sweeps):

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.algebra import columns_of, has_columns, has_rows, rows_of, scaled, vstack
-from splitc.linalg.composite import Cell, Chain, Grid
+from splitc.linalg.composite import BlockEntry, BlockOperator, Composition
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.operator import Operator
 from splitc.linalg.pattern import column_counts, reached_columns
@@ -55,9 +55,9 @@ def conditioned(program: Program) -> Program | None:
 def _free_columns(program: Program) -> tuple[Array, list[Term]]:
     """The free variables, and the terms of data: those with more rows than free variables."""
     free = np.ones(program.size, dtype=bool)
-    coupled = [term for term in program.terms if term.operator.picks is None]
+    coupled = [term for term in program.terms if term.operator.selection is None]
     for term in program.terms:
-        if term.operator.picks is not None:
+        if term.operator.selection is not None:
             free[reached_columns(term.operator)] = False
     counts = np.zeros(program.size)
     touched = {}
@@ -82,7 +82,7 @@ def _free_columns(program: Program) -> tuple[Array, list[Term]]:
 def _readable_columns(operator: Operator) -> Array:
     """Those that can be read without products, and without fetching a shard."""
     readable = np.ones(operator.shape[1], dtype=bool)
-    for cell in operator.cells if isinstance(operator, Grid) else (Cell(0, 0, operator),):
+    for cell in operator.cells if isinstance(operator, BlockOperator) else (BlockEntry(0, 0, operator),):
         readable[cell.columns] &= has_columns(cell.operator)
     return readable
 
@@ -184,21 +184,21 @@ def _within_span(operator: Operator, columns: Array, q: Array) -> tuple[Array, A
 
 def _column_scale(program: Program, basis: Sparse) -> Array | None:
     """Factors that even out the columns of the objective's data. Variables that one prox joins are left alone."""
-    coupled = [term for term in program.terms if term.operator.picks is None]
+    coupled = [term for term in program.terms if term.operator.selection is None]
     if not all(has_columns(term.operator) for term in coupled):  # a stencil would lose its fast solve
         return None
     data = [term for term in coupled if not term.function.indicator]
     if not data:
         return None
     squares: Array = np.zeros(program.size)
-    if basis.picks is None:
-        operators = (Chain(term.operator, basis) for term in data)
+    if basis.selection is None:
+        operators = (Composition(term.operator, basis) for term in data)
         squares += sum(operator.squared_adjoint(np.ones(operator.shape[0])) for operator in operators)
     else:
         squares += sum(term.column_squares for term in data)
     scalable = squares > 0
     for term in program.terms:
-        if not term.function.separable and term.operator.picks is not None:
+        if not term.function.separable and term.operator.selection is not None:
             scalable[reached_columns(term.operator)] = False
     if not scalable.any() or squares[scalable].max() < _UNEVEN**2 * squares[scalable].min():
         return None

@@ -7,7 +7,6 @@ import numpy as np
 from splitc.atoms import (
     Box,
     CardBall,
-    Origin,
     RankBall,
     SemidefiniteCones,
     Simplex,
@@ -15,19 +14,20 @@ from splitc.atoms import (
     SparseSimplex,
     Sphere,
     Square,
+    ZeroCone,
 )
 from splitc.atoms.base import Elementwise, Function
 from splitc.atoms.boxed import Boxed
 from splitc.compiler.lowering.summands import WORTH_STACKING
 from splitc.compiler.naming import listed
 from splitc.compiler.simplifying.presolve import is_plain
-from splitc.compiler.simplifying.sides import Sides
+from splitc.compiler.simplifying.sides import RowBounds
 from splitc.linalg.algebra import place, selection, vstack
-from splitc.linalg.composite import Cell
+from splitc.linalg.composite import BlockEntry
 from splitc.linalg.matrices import Diagonal, Sparse
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.types import Array, Scalars
-from splitc.plan.program import Owners, Program, Term
+from splitc.plan.program import DualMap, Program, Term
 
 _SMALL_TERM = 5_000  # entries; below this a term costs more in calls than in arithmetic
 _FEW_TERMS = 2
@@ -38,25 +38,25 @@ def fold(program: Program, keep_couplings: bool = False) -> Program:
     terms = _fold_bounds(list(program.terms), program.size, keep_couplings, program.convex)
     if not program.convex:
         terms = _join_sets(terms)
-    for kind in (Origin, Box):
+    for kind in (ZeroCone, Box):
         terms = _join_small(terms, kind, program.size)
     return replace(program, terms=tuple(terms))
 
 
 @dataclass(frozen=True, eq=False)
-class _Bounds(Sides):
+class _Bounds(RowBounds):
     """The tightest bounds on each variable, and whose they are."""
 
     label: str
 
-    def take(self, entries: Array) -> Sides:
+    def take(self, entries: Array) -> RowBounds:
         taken = self[entries]
         self.lower[entries], self.upper[entries] = -np.inf, np.inf
         return taken
 
 
 def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: bool) -> list[Term]:
-    boxes = [term for term in terms if isinstance(term.function, Box) and term.direct is not None]
+    boxes = [term for term in terms if isinstance(term.function, Box) and term.selection is not None]
     if not boxes:
         return terms
     bounds = _tightest(boxes, size)
@@ -71,12 +71,12 @@ def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: boo
         rest = [_as_simplices(term, bounds) or term for term in rest]
 
     def add(entries: Array, function: Function, offset: Scalars) -> None:
-        owners, location = bounds.take(entries).owners, boxes[0].location
+        owners, location = bounds.take(entries).dual_map, boxes[0].location
         rest.append(Term(function, _picking(entries, size), offset, 1.0, bounds.label, location, owners, True))
 
     fixed = np.flatnonzero(bounds.lower == bounds.upper)
     if fixed.size and not keep_couplings and all(is_plain(term.operator) for term in rest):
-        add(fixed, Origin(fixed.shape), compact(0.0 - bounds.upper[fixed]))
+        add(fixed, ZeroCone(fixed.shape), compact(0.0 - bounds.upper[fixed]))
     if (entries := np.flatnonzero(bounds.bounded)).size:
         add(entries, bounds[entries].box, 0.0)
     return rest
@@ -84,19 +84,19 @@ def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: boo
 
 def _turn(term: Term, sparse: bool) -> tuple[bool, ...]:
     """Bounds go to the first term that can take them, and help a nonconvex one most."""
-    simplex_first = sparse and isinstance(term.function, Origin)  # it then joins the limit on the nonzeros
+    simplex_first = sparse and isinstance(term.function, ZeroCone)  # it then joins the limit on the nonzeros
     return not term.function.discrete, not simplex_first, term.convex, term.convex or not term.function.indicator
 
 
 def _tightest(boxes: list[Term], size: int) -> _Bounds:
-    picks = [(term, term.direct) for term in boxes if term.direct is not None]
-    sides = Sides.joined([Sides.of(term).divided(filled(direct.scale, term.rows)) for term, direct in picks])
-    best = sides.tightest(np.concatenate([direct.indices() for _, direct in picks]), size)
-    return _Bounds(best.lower, best.upper, best.owners, listed(dict.fromkeys(term.label for term in boxes)))
+    selected = [(term, term.selection) for term in boxes if term.selection is not None]
+    sides = RowBounds.joined([RowBounds.of(term).divided(filled(direct.scale, term.rows)) for term, direct in selected])
+    best = sides.tightest(np.concatenate([direct.indices() for _, direct in selected]), size)
+    return _Bounds(best.lower, best.upper, best.dual_map, listed(dict.fromkeys(term.label for term in boxes)))
 
 
 def _with_bounds(term: Term, bounds: _Bounds) -> Term:
-    if isinstance(term.function, Origin) and term.rows == 1:
+    if isinstance(term.function, ZeroCone) and term.rows == 1:
         return _as_simplex(term, bounds) or term
     function = term.function
     nonconvex_set = function.indicator and not function.convex
@@ -104,7 +104,7 @@ def _with_bounds(term: Term, bounds: _Bounds) -> Term:
         return term
     if np.bincount(entries).max() > 1 or not bounds.bounded[entries].any():
         return term
-    box, owners = bounds[entries].box, bounds.owners[entries]
+    box, owners = bounds[entries].box, bounds.dual_map[entries]
     if isinstance(function, Sphere) and owners.lower.max() >= 0:
         return term  # one term cannot report both the sphere's multiplier and those of a constraint's bounds
     if nonconvex_set:
@@ -116,8 +116,8 @@ def _with_bounds(term: Term, bounds: _Bounds) -> Term:
         return term
     bounds.take(entries)
     # An isolated point needs no multiplier from its bounds.
-    whose = term.owners if function.discrete or isinstance(function, Sphere) else owners
-    return replace(term, function=joint, label=f"{term.label} with {bounds.label}", owners=whose, attribute=True)
+    whose = term.dual_map if function.discrete or isinstance(function, Sphere) else owners
+    return replace(term, function=joint, label=f"{term.label} with {bounds.label}", dual_map=whose, attribute=True)
 
 
 def _takes_bounds(term: Term) -> bool:
@@ -129,7 +129,7 @@ def _takes_bounds(term: Term) -> bool:
 
 def _plain_entries(term: Term) -> Array | None:
     """The variables that are the term's argument, if it is no more than that."""
-    return term.direct.indices() if term.direct is not None and term.plain else None
+    return term.selection.indices() if term.selection is not None and term.plain else None
 
 
 def _join_sets(terms: list[Term]) -> list[Term]:
@@ -157,18 +157,18 @@ def _joint_set(limit: CardBall | RankBall, convex: Function) -> Function | None:
     if isinstance(limit, RankBall):
         return replace(limit, psd=True) if limit.shape == convex.shape else None
     assert isinstance(convex, Simplex)
-    return SparseSimplex(convex.shape, limit.k, convex.total) if limit.piece_count == 1 and limit.k >= 1 else None
+    return SparseSimplex(convex.shape, limit.k, convex.total) if limit.group_count == 1 and limit.k >= 1 else None
 
 
 def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
     row = term.operator.adjoint(np.ones(1))
     entries = np.flatnonzero(row)
-    if entries.size < 2 or np.ndim(coefficient := compact(row[entries])) or term.owners is None:
+    if entries.size < 2 or np.ndim(coefficient := compact(row[entries])) or term.dual_map is None:
         return None
     total = -float(np.sum(term.offset)) / coefficient
     if total <= 0 or bounds.lower[entries].any() or np.isfinite(bounds.upper[entries]).any():
         return None
-    owners = replace(bounds.take(entries).owners, total=(int(term.owners.upper[0]), 1 / coefficient))
+    owners = replace(bounds.take(entries).dual_map, total=(int(term.dual_map.upper[0]), 1 / coefficient))
     label = f"{term.label} with {bounds.label}"
     return Term(
         Simplex(entries.shape, total), _picking(entries, row.size), 0.0, 1.0, label, term.location, owners, True
@@ -177,7 +177,7 @@ def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
 
 def _as_simplices(term: Term, bounds: _Bounds) -> Term | None:
     """Many sums, each of its own nonnegative entries, and all equally long."""
-    if not isinstance(term.function, Origin) or term.rows < WORTH_STACKING or term.owners is None:
+    if not isinstance(term.function, ZeroCone) or term.rows < WORTH_STACKING or term.dual_map is None:
         return None
     if term.operator.nonzeros > term.operator.shape[1] and not is_plain(term.operator):
         return None
@@ -193,15 +193,15 @@ def _as_simplices(term: Term, bounds: _Bounds) -> Term | None:
         return None
     if bounds.lower[entries].any() or np.isfinite(bounds.upper[entries]).any():
         return None
-    sums = term.owners.upper, term.owners.upper_scale / coefficients[:, 0]
-    owners, label = replace(bounds.take(entries).owners, total=sums), f"{term.label} with {bounds.label}"
+    sums = term.dual_map.upper, term.dual_map.upper_scale / coefficients[:, 0]
+    owners, label = replace(bounds.take(entries).dual_map, total=sums), f"{term.label} with {bounds.label}"
     sets = Simplices(coefficients.shape, 1, total=compact(totals))
     return Term(sets, selection(entries, matrix.shape[1]), 0.0, 1.0, label, term.location, owners, True)
 
 
 def _picking(entries: Array, size: int) -> Operator:
     if entries[-1] - entries[0] + 1 == entries.size:
-        return place(entries.size, size, [Cell(0, int(entries[0]), Diagonal(entries.size))])
+        return place(entries.size, size, [BlockEntry(0, int(entries[0]), Diagonal(entries.size))])
     return selection(entries, size)
 
 
@@ -216,7 +216,7 @@ def _join_small(terms: list[Term], kind: type[Elementwise], size: int) -> list[T
     names = small[0].function.parameters()
     parameters = {name: joined([getattr(term.function, name) for term in small]) for name in names}
     operator = Sparse(vstack([term.operator for term in small], size).to_sparse())
-    owners = Owners.joined([term.owners or Owners.nobody(term.rows) for term in small])
+    owners = DualMap.joined([term.dual_map or DualMap.nobody(term.rows) for term in small])
     label, offset = listed(term.label for term in small), joined([term.offset for term in small])
     whole = Term(kind(operator.shape[:1], **parameters), operator, offset, 1.0, label, small[0].location, owners)
     taken = set(small)

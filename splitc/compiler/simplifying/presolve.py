@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import Box, Origin
+from splitc.atoms import Box, ZeroCone
 from splitc.compiler.naming import listed
-from splitc.compiler.simplifying.sides import Sides
+from splitc.compiler.simplifying.sides import RowBounds
 from splitc.linalg.algebra import selection
-from splitc.linalg.composite import Grid, Scaled
-from splitc.linalg.matrices import Dense, Diagonal, Selection, Sparse
+from splitc.linalg.composite import BlockOperator, Scaled
+from splitc.linalg.matrices import Dense, Diagonal, SelectionMatrix, Sparse
 from splitc.linalg.operator import Operator, compact
 from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
@@ -27,7 +27,7 @@ _SAME_HASH = 1e-12
 def presolve(program: Program, keep_couplings: bool = False) -> Program:
     """With `keep_couplings`, equalities stay as written, since the staged methods' theorems read their form."""
     terms = _without_giants(program)
-    kinds = (Box,) if keep_couplings else (Origin, Box)  # equalities first, so that they lead their repeats
+    kinds = (Box,) if keep_couplings else (ZeroCone, Box)  # equalities first, so that they lead their repeats
     taken = [term for kind in kinds for term in terms if type(term.function) is kind and _worth_reading(term)]
     if taken:
         changed = _Rows(taken, program.size).rewritten()
@@ -37,14 +37,14 @@ def presolve(program: Program, keep_couplings: bool = False) -> Program:
 
 def is_plain(operator: Operator) -> bool:
     """Whether it has no structure or density that taking rows out of it would waste."""
-    if operator.nonzeros <= _SMALL or isinstance(operator, Diagonal | Selection):
+    if operator.nonzeros <= _SMALL or isinstance(operator, Diagonal | SelectionMatrix):
         return True
     kinds = _kinds_in(operator)
-    return Sparse in kinds and kinds <= {Sparse, Diagonal, Selection}
+    return Sparse in kinds and kinds <= {Sparse, Diagonal, SelectionMatrix}
 
 
 def _kinds_in(operator: Operator) -> set[type]:
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         return set().union(*(_kinds_in(cell.operator) for cell in operator.cells))
     if isinstance(operator, Scaled):
         return _kinds_in(operator.inner)
@@ -52,8 +52,8 @@ def _kinds_in(operator: Operator) -> set[type]:
 
 
 def _worth_reading(term: Term) -> bool:
-    if term.direct is not None:  # bounds are the fold's business already
-        return isinstance(term.function, Origin) and term.rows <= _SMALL
+    if term.selection is not None:  # bounds are the fold's business already
+        return isinstance(term.function, ZeroCone) and term.rows <= _SMALL
     return is_plain(term.operator)
 
 
@@ -87,7 +87,7 @@ class _Rows:
         self.counts = np.concatenate([np.diff(matrix.indptr) for matrix in self.matrices])
         self.starts = np.cumsum(self.counts) - self.counts
         self.edges = np.cumsum([0, *(term.rows for term in terms)])
-        self.sides = Sides.joined([Sides.of(term) for term in terms])
+        self.sides = RowBounds.joined([RowBounds.of(term) for term in terms])
 
     def rewritten(self) -> dict[Term, list[Term]]:
         """What takes the place of each term that changes."""
@@ -114,26 +114,28 @@ class _Rows:
             changed[term] = [self._part(i, part, sides[part], label) for part in (equal, ranged) if part.size]
             if bounds.size:
                 at, own = self.starts[bounds], sides[bounds]
-                picks = selection(self.columns[at], self.size, compact(self.values[at]))
-                changed[term].append(replace(term, function=own.box, operator=picks, offset=0.0, owners=own.owners))
+                selected = selection(self.columns[at], self.size, compact(self.values[at]))
+                changed[term].append(
+                    replace(term, function=own.box, operator=selected, offset=0.0, dual_map=own.dual_map)
+                )
         return changed
 
-    def _part(self, i: int, rows: Array, sides: Sides, label: str) -> Term:
+    def _part(self, i: int, rows: Array, sides: RowBounds, label: str) -> Term:
         term, own = self.terms[i], rows - self.edges[i]
         if rows.size < term.rows:
             matrix = self.matrices[i][own]
             dense = 2 * matrix.nnz > rows.size * self.size and not isinstance(term.operator, Sparse)
             term = replace(term, operator=Dense(matrix.toarray()) if dense else Sparse(matrix))
-        term = replace(term, label=label, owners=sides.owners)
+        term = replace(term, label=label, dual_map=sides.dual_map)
         if sides.lower[0] == sides.upper[0]:
-            return replace(term, function=Origin(rows.shape), offset=compact(0.0 - sides.upper))
+            return replace(term, function=ZeroCone(rows.shape), offset=compact(0.0 - sides.upper))
         return replace(term, function=sides.box, offset=0.0)
 
     def _bounds(self, live: Array) -> Array:
         """The rows that become bounds. Those that would keep the fold from finding a simplex do not."""
         rows, in_simplex = np.flatnonzero(live & (self.counts == 1)), np.zeros(self.size, dtype=bool)
         for term, matrix in zip(self.terms, self.matrices, strict=True):
-            summed = isinstance(term.function, Origin) and term.rows == 1 and matrix.nnz > 1
+            summed = isinstance(term.function, ZeroCone) and term.rows == 1 and matrix.nnz > 1
             if summed and np.ndim(coefficient := compact(matrix.data)) == 0 and np.sum(term.offset) * coefficient < 0:
                 in_simplex[matrix.indices] = True
         own, single = self.sides[rows].divided(self.values[self.starts[rows]]), np.zeros(live.size, dtype=bool)
@@ -166,7 +168,7 @@ class _Rows:
         return leaders, factors
 
 
-def _merged(sides: Sides, leaders: Array, factors: Array) -> tuple[Sides, Array]:
+def _merged(sides: RowBounds, leaders: Array, factors: Array) -> tuple[RowBounds, Array]:
     """Each leader with the tightest sides of its repeats. Where those conflict, every row stays its own leader."""
     every = np.arange(leaders.size)
     best = sides.divided(factors).tightest(leaders, leaders.size)
@@ -174,7 +176,7 @@ def _merged(sides: Sides, leaders: Array, factors: Array) -> tuple[Sides, Array]
     meeting = np.isfinite(width) & (np.abs(width) <= _ROUNDING * np.abs(best.upper))
     conflict = ~(meeting | (width > 0))[leaders]
     best.lower[meeting] = best.upper[meeting]
-    return Sides.joined([best, sides])[every + conflict * every.size], np.where(conflict, every, leaders)
+    return RowBounds.joined([best, sides])[every + conflict * every.size], np.where(conflict, every, leaders)
 
 
 def _canonical(matrix: sp.csr_array) -> sp.csr_array:

@@ -12,10 +12,10 @@ from splitc.compiler.naming import listed
 from splitc.display import counted
 from splitc.errors import SplitcError
 from splitc.linalg.algebra import columns_of, place, rows_of, selection
-from splitc.linalg.composite import Cell, Grid
+from splitc.linalg.composite import BlockEntry, BlockOperator
 from splitc.linalg.operator import compact, picked
 from splitc.linalg.pattern import reached_columns
-from splitc.linalg.shards import any_shards, at_hand, every_shard_in, settle, shards_in
+from splitc.linalg.shards import any_shards, at_hand, every_shard_in, scatter, shards_in
 from splitc.model.expression import Expression, Linear, walk
 from splitc.model.model import Model
 from splitc.parallel import current_pool
@@ -39,7 +39,7 @@ def place_shards(model: Model) -> bool:
             raise error.at(node.location) from None
     for each in nodes if products else []:
         each.known_signature = None
-    settle(shards)
+    scatter(shards)
     return kept and bool(shards)
 
 
@@ -81,7 +81,7 @@ def _by_shard(term: Term) -> list[Term]:
     operator, function = term.operator, term.function
     if (count := len(shards_in(operator))) <= 1:
         return [term] * count
-    if not (isinstance(operator, Grid) and isinstance(function, Elementwise)):
+    if not (isinstance(operator, BlockOperator) and isinstance(function, Elementwise)):
         return []
     far = sorted((cell for cell in operator.cells if shards_in(cell.operator)), key=lambda cell: cell.row)
     edges = [0, *(cell.rows.stop for cell in far)]
@@ -93,7 +93,7 @@ def _by_shard(term: Term) -> list[Term]:
         cells, rows = [own._replace(row=0)], np.arange(top, bottom)
         for cell in others:
             if (shared := np.arange(max(top, cell.row), min(bottom, cell.rows.stop))).size:
-                cells.append(Cell(int(shared[0]) - top, cell.column, rows_of(cell.operator, shared - cell.row)))
+                cells.append(BlockEntry(int(shared[0]) - top, cell.column, rows_of(cell.operator, shared - cell.row)))
         part = place(rows.size, operator.width, cells)
         offset, weight = picked(term.offset, rows), picked(term.weight, rows)
         pieces.append(Term(function.restricted(rows), part, offset, weight, term.label, term.location))

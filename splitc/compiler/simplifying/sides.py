@@ -7,31 +7,31 @@ import numpy as np
 from splitc.atoms import Box
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array
-from splitc.plan.program import Owners, Term
+from splitc.plan.program import DualMap, Term
 
 
 @dataclass(frozen=True, eq=False)
-class Sides:
+class RowBounds:
     """lower <= row @ x <= upper."""
 
     lower: Array
     upper: Array
-    owners: Owners
+    dual_map: DualMap
 
     @classmethod
-    def of(cls, term: Term) -> "Sides":
+    def of(cls, term: Term) -> "RowBounds":
         """Of a Box or an Origin."""
         limits = (term.function.lower, term.function.upper) if isinstance(term.function, Box) else (0.0, 0.0)
         lower, upper = (filled(limit - term.offset, term.rows) for limit in limits)
-        return cls(lower, upper, term.owners or Owners.nobody(term.rows))
+        return cls(lower, upper, term.dual_map or DualMap.nobody(term.rows))
 
     @classmethod
-    def joined(cls, parts: list["Sides"]) -> "Sides":
+    def joined(cls, parts: list["RowBounds"]) -> "RowBounds":
         lower, upper = np.concatenate([p.lower for p in parts]), np.concatenate([p.upper for p in parts])
-        return cls(lower, upper, Owners.joined([part.owners for part in parts]))
+        return cls(lower, upper, DualMap.joined([part.dual_map for part in parts]))
 
-    def __getitem__(self, rows: Array) -> "Sides":
-        return Sides(self.lower[rows], self.upper[rows], self.owners[rows])
+    def __getitem__(self, rows: Array) -> "RowBounds":
+        return RowBounds(self.lower[rows], self.upper[rows], self.dual_map[rows])
 
     @property
     def bounded(self) -> Array:
@@ -41,27 +41,27 @@ class Sides:
     def box(self) -> Box:
         return Box(self.lower.shape, compact(self.lower), compact(self.upper))
 
-    def divided(self, factors: Array) -> "Sides":
+    def divided(self, factors: Array) -> "RowBounds":
         """The sides of each row over its factor."""
-        low, high, flipped, owners = self.lower / factors + 0.0, self.upper / factors + 0.0, factors < 0, self.owners
-        turned = Owners(
+        low, high, flipped, owners = self.lower / factors + 0.0, self.upper / factors + 0.0, factors < 0, self.dual_map
+        turned = DualMap(
             np.where(flipped, owners.lower, owners.upper),
             np.where(flipped, owners.lower_scale, owners.upper_scale) / factors,
             np.where(flipped, owners.upper, owners.lower),
             np.where(flipped, owners.upper_scale, owners.lower_scale) / factors,
         )
-        return Sides(np.where(flipped, high, low), np.where(flipped, low, high), turned)
+        return RowBounds(np.where(flipped, high, low), np.where(flipped, low, high), turned)
 
-    def tightest(self, groups: Array, count: int) -> "Sides":
+    def tightest(self, groups: Array, count: int) -> "RowBounds":
         """One row for each group, free if it has no member."""
         found = []
         for values, owner, scale, tighter, loosest in (
-            (self.upper, self.owners.upper, self.owners.upper_scale, np.minimum, np.inf),
-            (self.lower, self.owners.lower, self.owners.lower_scale, np.maximum, -np.inf),
+            (self.upper, self.dual_map.upper, self.dual_map.upper_scale, np.minimum, np.inf),
+            (self.lower, self.dual_map.lower, self.dual_map.lower_scale, np.maximum, -np.inf),
         ):
             best, whose, scales = np.full(count, loosest), np.full(count, -1), np.zeros(count)
             tighter.at(best, groups, values)
             binding = np.flatnonzero(values == best[groups])[::-1]  # reversed, so that the first one written wins
             whose[groups[binding]], scales[groups[binding]] = owner[binding], scale[binding]
             found.append((best, whose, scales))
-        return Sides(found[1][0], found[0][0], Owners(*found[0][1:], *found[1][1:]))
+        return RowBounds(found[1][0], found[0][0], DualMap(*found[0][1:], *found[1][1:]))

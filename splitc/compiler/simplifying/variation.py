@@ -4,32 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitc.atoms import Abs, GradientLengths, Norm2, Square, Variation
+from splitc.atoms import Abs, IsotropicTV, Norm2, Square, Variation
 from splitc.linalg.algebra import place, vstack
-from splitc.linalg.composite import Cell, Grid, Scaled
+from splitc.linalg.composite import BlockEntry, BlockOperator, Scaled
 from splitc.linalg.matrices import Diagonal
 from splitc.linalg.stencils import Difference, PeriodicConvolution
 from splitc.plan.program import Program, Term
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 
 _LARGE = 20_000  # variables, from which the prox saves more than numba's start costs
 _LONG = 2_000  # variables, from which a dense factor around the differences is dear
 
 
-def with_variations(program: Program, readout: Readout) -> Program:
-    terms = tuple(_as_gradient_lengths(term, readout) or term for term in program.terms)
+def with_variations(program: Program, solution_map: SolutionMap) -> Program:
+    terms = tuple(_as_gradient_lengths(term, solution_map) or term for term in program.terms)
     terms = _around_edges(terms, program.size)
     return _along_lines(program if terms == program.terms else replace(program, terms=terms))
 
 
-def _as_gradient_lengths(term: Term, readout: Readout) -> Term | None:
+def _as_gradient_lengths(term: Term, solution_map: SolutionMap) -> Term | None:
     """An image's variation written out in slices, as cvxpy does. Equal lengths at a random point identify it."""
     function, size = term.function, term.operator.shape[1]
-    if not isinstance(function, Norm2) or term.rows != 2 * function.piece_count:
+    if not isinstance(function, Norm2) or term.rows != 2 * function.group_count:
         return None
-    for at in readout.placements:
+    for at in solution_map.slices:
         grid = at.block.shape
-        if len(grid) != 2 or at.width != grid[0] * grid[1] or function.piece_count != (grid[0] - 1) * (grid[1] - 1):
+        if len(grid) != 2 or at.width != grid[0] * grid[1] or function.group_count != (grid[0] - 1) * (grid[1] - 1):
             continue
         probe = np.random.default_rng(0).standard_normal(size)
         image = probe[at.start : at.start + at.width].reshape(grid)
@@ -37,17 +37,17 @@ def _as_gradient_lengths(term: Term, readout: Readout) -> Term | None:
         found = np.sort(function.values(term.argument(probe)))
         if np.ndim(term.weight) == 0 and np.allclose(found, wanted, rtol=1e-13, atol=0):
             differences = vstack([Difference(grid, axis, 1) for axis in (1, 0)], at.width)
-            operator = place(differences.shape[0], size, [Cell(0, at.start, differences)])
-            return replace(term, function=GradientLengths(operator.shape[:1], *grid), operator=operator, offset=0.0)
+            operator = place(differences.shape[0], size, [BlockEntry(0, at.start, differences)])
+            return replace(term, function=IsotropicTV(operator.shape[:1], *grid), operator=operator, offset=0.0)
     return None
 
 
 def _around_edges(terms: tuple[Term, ...], size: int) -> tuple[Term, ...]:
     """Beside a periodic blur, an image's differences wrap around too, so that one Fourier transform solves the step."""
-    found = [term for term in terms if isinstance(term.function, GradientLengths)]
-    spectra = [term.operator.spectrum for term in terms if term not in found and term.operator.picks is None]
+    found = [term for term in terms if isinstance(term.function, IsotropicTV)]
+    spectra = [term.operator.spectrum for term in terms if term not in found and term.operator.selection is None]
     bases = {spectrum[:2] if spectrum else None for spectrum in spectra}
-    if len(found) != 1 or not isinstance(lengths := (term := found[0]).function, GradientLengths):
+    if len(found) != 1 or not isinstance(lengths := (term := found[0]).function, IsotropicTV):
         return terms
     grid = lengths.height, lengths.width
     if bases != {("Fourier", grid)} or size != grid[0] * grid[1]:
@@ -58,7 +58,7 @@ def _around_edges(terms: tuple[Term, ...], size: int) -> tuple[Term, ...]:
         return terms
     step = np.array([[1.0, -1.0]])
     operator = vstack([PeriodicConvolution(step, grid), PeriodicConvolution(step.T, grid)], size)
-    wrapped = replace(term, function=GradientLengths((2 * size,), *grid), operator=operator, offset=0.0)
+    wrapped = replace(term, function=IsotropicTV((2 * size,), *grid), operator=operator, offset=0.0)
     return tuple(wrapped if each is term else each for each in terms)
 
 
@@ -66,9 +66,9 @@ def _along_lines(program: Program) -> Program:
     """Each `norm1(diff(x))` as a term of x. Beside coupled nonsmooth terms it keeps its rows, for the finishes."""
     found = {term: whole for term in program.terms if (whole := _as_variation(term, program.size))}
     others = [term for term in program.terms if term not in found]
-    if not found or not all(term.smooth or term.direct is not None for term in others):
+    if not found or not all(term.smooth or term.selection is not None for term in others):
         return program
-    one_prox = len(found) == 1 and all(isinstance(term.function, Square) and term.direct for term in others)
+    one_prox = len(found) == 1 and all(isinstance(term.function, Square) and term.selection for term in others)
     coupled = any(term.operator.work > 10 * program.size for term in others)
     if one_prox or program.size >= (_LONG if coupled else _LARGE):
         return replace(program, terms=tuple(found.get(term, term) for term in program.terms))
@@ -79,12 +79,16 @@ def _as_variation(term: Term, size: int) -> Term | None:
     operator, column, weight = term.operator, 0, term.weight
     if not isinstance(term.function, Abs) or np.any(term.offset) or np.ndim(weight) or not term.rows:
         return None
-    if isinstance(operator, Grid) and len(operator.cells) == 1 and operator.cells[0].operator.shape[0] == term.rows:
+    if (
+        isinstance(operator, BlockOperator)
+        and len(operator.cells) == 1
+        and operator.cells[0].operator.shape[0] == term.rows
+    ):
         _, column, operator = operator.cells[0]
     if isinstance(operator, Scaled) and np.ndim(factor := operator.left * operator.right) == 0:
         operator, weight = operator.inner, weight * abs(factor)
     if not isinstance(operator, Difference) or operator.order != 1 or len(operator.grid) > 2:
         return None
     width = operator.shape[1]
-    entries = place(width, size, [Cell(0, column, Diagonal(width))])
+    entries = place(width, size, [BlockEntry(0, column, Diagonal(width))])
     return replace(term, function=Variation(operator.grid, operator.axis), operator=entries, offset=0.0, weight=weight)

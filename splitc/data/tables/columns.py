@@ -28,8 +28,8 @@ def select_columns(layout: Layout, cells_of: Callable[[int], Iterable[str]], nam
     available = list(range(first + index_dropped, layout.width))
     if options.column and options.inherited and len(available) == 1:
         return Selection(available, index_dropped)
-    if options.picks:
-        return Selection([_locate(pick, available, names, name) for pick in options.picks], index_dropped)
+    if options.selection:
+        return Selection([_locate(pick, available, names, name) for pick in options.selection], index_dropped)
     dropped = {_locate(pick, available, names, name) for pick in options.drop or ()}
     positions = [position for position in available if position not in dropped]
     if not positions:

@@ -18,7 +18,7 @@ from splitc.model.constraint import Constraint, Relation
 from splitc.model.curvature import Analysis
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear
 from splitc.model.nodes import concatenated, negated, positions, reshaped, selected
-from splitc.plan.readout import Placement
+from splitc.plan.solution_map import VariableSlice
 
 
 def has_conic_form(node: Expression) -> bool:
@@ -134,7 +134,7 @@ class Bounds:
 
     def _place(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
-            at = self.read.placements[block] = Placement(block, self._width)
+            at = self.read.slices[block] = VariableSlice(block, self._width)
             self._width += at.width
 
     def _require(self, nonpositive: Expression, node: Expression) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.algebra import vstack
-from splitc.linalg.composite import Grid
+from splitc.linalg.composite import BlockOperator
 from splitc.linalg.matrices import Diagonal, along
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.solvers.dense import Cholesky, Gram, gram_seconds
@@ -138,7 +138,7 @@ class SparseLdl(AugmentedSolver):
 
     name = "sparse LDL"
     proximal_weight = 1e-6
-    stiffness = 1e3
+    rho_eq_scale = 1e3
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
@@ -203,8 +203,8 @@ class SparseLdl(AugmentedSolver):
         picking, passing, constant = sp.lil_array((height, n + m)), np.zeros(height), self._target.copy()
         inward, outward = np.ones(height), np.ones(height)
         for i, operator, rows in self._separate:
-            assert operator.picks is not None
-            picking[np.arange(rows.start, rows.stop), operator.picks.indices()] = operator.picks.scale
+            assert operator.selection is not None
+            picking[np.arange(rows.start, rows.stop), operator.selection.indices()] = operator.selection.scale
             inward[rows] = self.weights[i]
         for rows, place in self._coupled:
             picking[np.arange(rows.start, rows.stop), n + np.arange(place.start, place.stop)] = 1.0
@@ -239,7 +239,9 @@ def coupling_operator(system: System) -> Operator:
 
 def _rows_are_independent(operator: Operator) -> bool:
     """Whether no two rows share a column, as in L + S + Z, so that their Gram matrix is diagonal."""
-    if not isinstance(operator, Grid) or not all(isinstance(cell.operator, Diagonal) for cell in operator.cells):
+    if not isinstance(operator, BlockOperator) or not all(
+        isinstance(cell.operator, Diagonal) for cell in operator.cells
+    ):
         return False
     spans = sorted((cell.columns.start, cell.columns.stop) for cell in operator.cells)
     return all(first[1] <= second[0] for first, second in pairwise(spans))

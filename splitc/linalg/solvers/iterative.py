@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splitc.linalg.composite import Grid, Scaled
+from splitc.linalg.composite import BlockOperator, Scaled
 from splitc.linalg.operator import Operator, compact
 from splitc.linalg.solvers.normal import NormalSolver
 from splitc.linalg.solvers.system import CALL, READ, Cost, System
@@ -17,7 +17,7 @@ class ConjugateGradients(NormalSolver):
     name = "preconditioned CG"
     direct = False
     proximal_weight = 1e-6
-    stiffness = 30.0
+    rho_eq_scale = 30.0
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
@@ -81,6 +81,6 @@ class ConjugateGradients(NormalSolver):
 
 
 def _cores(operator: Operator) -> list[Operator]:
-    if isinstance(operator, Grid):
+    if isinstance(operator, BlockOperator):
         return [core for cell in operator.cells for core in _cores(cell.operator)]
     return _cores(operator.inner) if isinstance(operator, Scaled) else [operator]

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.composite import Scaled
-from splitc.linalg.matrices import AlongAxis, Diagonal
+from splitc.linalg.matrices import Diagonal, KroneckerIdentity
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.types import Array, Scalars
 
@@ -38,11 +38,11 @@ class System:
     @cached_property
     def coupling(self) -> list[int]:
         """The groups whose Gram matrix is not diagonal."""
-        return [i for i, operator in enumerate(self.operators) if operator.picks is None]
+        return [i for i, operator in enumerate(self.operators) if operator.selection is None]
 
     @cached_property
     def separate(self) -> list[int]:
-        return [i for i, operator in enumerate(self.operators) if operator.picks is not None]
+        return [i for i, operator in enumerate(self.operators) if operator.selection is not None]
 
     @cached_property
     def coupling_rows(self) -> list[slice]:
@@ -69,7 +69,7 @@ class System:
     def columnwise(self) -> "Columnwise | None":
         """The one small system that all columns (or rows) of a matrix block share, if there is one."""
         cores = [op.inner if isinstance(op, Scaled) else op for op in self.operators]
-        layouts = {(core.count, core.axis) for core in cores if isinstance(core, AlongAxis)}
+        layouts = {(core.count, core.axis) for core in cores if isinstance(core, KroneckerIdentity)}
         if len(layouts) != 1 or not self.size or self.hessian is not None or self.uneven:
             return None
         ((count, axis),) = layouts
@@ -77,13 +77,15 @@ class System:
         for operator, core in zip(self.operators, cores, strict=True):
             left, right = (operator.left, operator.right) if isinstance(operator, Scaled) else (1.0, 1.0)
             left = left * core.scale if isinstance(core, Diagonal) else left
-            if not isinstance(core, AlongAxis | Diagonal) or not all(_repeats(s, count, axis) for s in (left, right)):
+            if not isinstance(core, KroneckerIdentity | Diagonal) or not all(
+                _repeats(s, count, axis) for s in (left, right)
+            ):
                 return None
             left, right = _first(left, count, axis), _first(right, count, axis)
             if isinstance(operator, Diagonal):
                 small.append(Diagonal(self.size // count, left))
             else:  # Scaled has no picks, so a group that couples in the whole system also couples in the small one
-                inner = core.inner if isinstance(core, AlongAxis) else Diagonal(self.size // count)
+                inner = core.inner if isinstance(core, KroneckerIdentity) else Diagonal(self.size // count)
                 small.append(Scaled(inner, left, right))
         if not all(_repeats(weights, count, axis) for weights in self.fixed_weights):
             return None
@@ -112,7 +114,7 @@ class Solver:
     name: ClassVar[str]
     direct: ClassVar[bool] = True  # its solve is an affine map, up to rounding
     proximal_weight: ClassVar[float] = 1e-9  # the relative diagonal that this solver needs on every variable
-    stiffness: ClassVar[float] = 1e5  # how much heavier than other rows it can take equalities
+    rho_eq_scale: ClassVar[float] = 1e5  # how much heavier than other rows it can take equalities
 
     def __init__(self, system: System) -> None:
         self.system = system

@@ -21,8 +21,8 @@ class TransformSolver(NormalSolver):
     @classmethod
     def cost(cls, system: System) -> Cost | None:
         uniform = all(np.ndim(weights) == 0 for weights in system.fixed_weights) and all(
-            picks is not None and np.ndim(picks.scale) == 0 and _is_whole(picks.entries, system.size)
-            for picks in (system.operators[i].picks for i in system.separate)
+            selected is not None and np.ndim(selected.scale) == 0 and _is_whole(selected.entries, system.size)
+            for selected in (system.operators[i].selection for i in system.separate)
         )
         if system.uneven or not uniform or system.hessian is not None or _common_basis(system) is None:
             return None

@@ -166,16 +166,16 @@ def gain_range(kernel: Array) -> tuple[float, float]:
 
 def picked_norms(operator: Operator) -> Array:
     """The norm of each column, for an operator with one entry in each row; exact to SLACK."""
-    picks, width = operator.picks, operator.shape[1]
-    assert picks is not None
+    selected, width = operator.selection, operator.shape[1]
+    assert selected is not None
     norms = np.zeros(width)
-    if np.bincount(entries := picks.indices()).max(initial=0) <= 1:
-        norms[entries] = np.abs(picks.scale)
+    if np.bincount(entries := selected.indices()).max(initial=0) <= 1:
+        norms[entries] = np.abs(selected.scale)
         return norms
     # A running sum loses too much, and long double is no wider than double on Windows or Apple's processors.
     # So each column is summed pairwise, in units of its largest entry, where no square overflows.
     order = np.argsort(entries, kind="stable")
-    sizes = np.abs(np.broadcast_to(picks.scale, entries.shape))[order]
+    sizes = np.abs(np.broadcast_to(selected.scale, entries.shape))[order]
     columns, starts, counts = np.unique(entries[order], return_index=True, return_counts=True)
     units = np.maximum(np.maximum.reduceat(sizes, starts), np.finfo(float).tiny)
     norms[columns] = units * np.sqrt(np.add.reduceat((sizes / np.repeat(units, counts)) ** 2, starts))

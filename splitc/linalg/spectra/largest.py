@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.linalg.composite import Chain, Grid, Scaled
-from splitc.linalg.matrices import AlongAxis, Dense, Sparse
+from splitc.linalg.composite import BlockOperator, Composition, Scaled
+from splitc.linalg.matrices import Dense, KroneckerIdentity, Sparse
 from splitc.linalg.operator import Operator
 from splitc.linalg.shards import Shard
 from splitc.linalg.spectra import block_diagonal, enclosures
@@ -41,16 +41,16 @@ def norm_bound(operator: Operator) -> Bound:
 def _exact(operator: Operator) -> Bound | None:
     if 0 in operator.shape:
         return Bound(0.0, True)
-    if operator.picks is not None:
+    if operator.selection is not None:
         return Bound(enclosures.picked_norms(operator).max(), True)
     match operator:
         case Shard():
             return operator.ask(norm_bound)
-        case AlongAxis():
+        case KroneckerIdentity():
             return norm_bound(operator.inner)
         case Scaled() if np.ptp(np.abs(operator.left)) == np.ptp(np.abs(operator.right)) == 0:
             return _of_scaled(operator)
-        case Grid() if len(operator.cells) <= 1:
+        case BlockOperator() if len(operator.cells) <= 1:
             return norm_bound(operator.cells[0].operator) if operator.cells else Bound(0.0, True)
         case RunningSum():
             return Bound(0.5 / math.sin(math.pi / (4 * operator.grid[operator.axis] + 2)), True)
@@ -63,7 +63,7 @@ def _exact(operator: Operator) -> Bound | None:
 
 def _from_gram(operator: Operator) -> Bound | None:
     order = min(operator.shape)
-    structured = isinstance(operator, Grid | Difference | Convolution)
+    structured = isinstance(operator, BlockOperator | Difference | Convolution)
     if order > (_PARTS_ORDER if structured else _CHOLESKY_ORDER) or not formable(operator):
         return None
     matrix, scale = enclosures.entries_of(operator)
@@ -85,10 +85,10 @@ def _from_parts(operator: Operator) -> Bound:
             return Bound(enclosures.gain_range(operator.kernel)[1], True)
         case Scaled():
             bound = _of_scaled(operator)
-        case Chain():
+        case Composition():
             outer, inner = norm_bound(operator.outer), norm_bound(operator.inner)
             bound = Bound(outer.value * inner.value, outer.proved and inner.proved)
-        case Grid():
+        case BlockOperator():
             bound = _of_grid(operator)
         case _:
             return _estimate(operator)
@@ -113,7 +113,7 @@ def _of_scaled(operator: Scaled) -> Bound:
     return Bound(np.abs(operator.left).max() * inner.value * np.abs(operator.right).max(), inner.proved)
 
 
-def _of_grid(grid: Grid) -> Bound:
+def _of_grid(grid: BlockOperator) -> Bound:
     bounds = [norm_bound(cell.operator) for cell in grid.cells]
     norms = np.array([bound.value for bound in bounds])
     rows, columns = [cell.rows for cell in grid.cells], [cell.columns for cell in grid.cells]

@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.linalg.composite import Chain, Grid, Scaled
-from splitc.linalg.matrices import AlongAxis
+from splitc.linalg.composite import BlockOperator, Composition, Scaled
+from splitc.linalg.matrices import KroneckerIdentity
 from splitc.linalg.operator import Operator, Spectrum
 from splitc.linalg.shards import Shard
 from splitc.linalg.spectra import enclosures
@@ -67,9 +67,9 @@ def _counted(least: float, count: int, shape: tuple[int, int], detail: str) -> R
 
 
 def _exact(operator: Operator) -> Rank | None:
-    if 0 in operator.shape or (isinstance(operator, Grid) and not operator.cells):
+    if 0 in operator.shape or (isinstance(operator, BlockOperator) and not operator.cells):
         return _counted(0.0, 0, operator.shape, "the matrix is zero")
-    if operator.picks is not None:
+    if operator.selection is not None:
         norms = enclosures.picked_norms(operator)
         positive = norms[norms > 0]
         detail = "the columns are orthogonal" if positive.size == norms.size else "a column is zero"
@@ -77,11 +77,11 @@ def _exact(operator: Operator) -> Rank | None:
     match operator:
         case Shard():
             return operator.ask(rank_of)
-        case AlongAxis():
+        case KroneckerIdentity():
             return rank_of(operator.inner)
         case Scaled() if np.ptp(np.abs(operator.left)) == np.ptp(np.abs(operator.right)) == 0:
             return _of_scaled(operator)
-        case Grid() if all(_alone(operator, "rows")) and all(_alone(operator, "columns")):
+        case BlockOperator() if all(_alone(operator, "rows")) and all(_alone(operator, "columns")):
             return _of_separate_cells(operator)
         case RunningSum():
             length = operator.grid[operator.axis]
@@ -101,13 +101,13 @@ def _from_parts(operator: Operator) -> Rank | None:
             return Rank(enclosures.gain_range(operator.kernel)[0], True, None, "a full convolution is one to one")
         case Scaled():
             return _of_scaled(operator)
-        case Chain():
+        case Composition():
             outer, inner = rank_of(operator.outer), rank_of(operator.inner)
             if outer.full_columns or inner.full_rows:
                 columns = inner.full_columns if outer.full_columns else None
                 rows = outer.full_rows if inner.full_rows else None
                 return Rank(outer.least * inner.least, columns, rows, _joined([outer, inner]))
-        case Grid():
+        case BlockOperator():
             return _of_stack(operator, thorough=False) or _of_stack(operator, thorough=True)
     return None
 
@@ -142,14 +142,14 @@ def _of_spectrum(spectrum: Spectrum) -> Rank:
     return Rank(least, False, None, f"a frequency is lost, at a relative tolerance of {SLACK:g}")
 
 
-def _alone(grid: Grid, side: str) -> list[bool]:
+def _alone(grid: BlockOperator, side: str) -> list[bool]:
     """For each cell, whether no other one shares its rows, or its columns."""
     starts, stops = np.array([(getattr(cell, side).start, getattr(cell, side).stop) for cell in grid.cells]).T
     meeting = np.searchsorted(np.sort(starts), stops) - np.searchsorted(np.sort(stops), starts, "right")
     return list(np.ravel(meeting) <= 1)
 
 
-def _of_separate_cells(grid: Grid) -> Rank:
+def _of_separate_cells(grid: BlockOperator) -> Rank:
     ranks = [rank_of(cell.operator) for cell in grid.cells]
     height, width = np.sum([cell.operator.shape for cell in grid.cells], axis=0).tolist()
     columns = width == grid.width and _all([rank.full_columns for rank in ranks])
@@ -162,16 +162,16 @@ def _all(answers: list[bool | None]) -> bool | None:
     return False if False in answers else None if None in answers else True
 
 
-def _of_stack(grid: Grid, thorough: bool) -> Rank | None:
+def _of_stack(grid: BlockOperator, thorough: bool) -> Rank | None:
     """Cells that are alone in their rows add their Gram matrices to A'A, and the rest only adds more. So for AA'."""
     tall = grid.height >= grid.width
     for by_columns in (True, False) if grid.height == grid.width else (tall,):
         floor = np.zeros(min(grid.shape))
         for cell, alone in zip(grid.cells, _alone(grid, "rows" if by_columns else "columns"), strict=True):
-            span, picks = cell.columns if by_columns else cell.rows, cell.operator.picks is not None
-            if alone and picks and by_columns:
+            span, selected = cell.columns if by_columns else cell.rows, cell.operator.selection is not None
+            if alone and selected and by_columns:
                 floor[span] += enclosures.picked_norms(cell.operator) ** 2
-            elif alone and (picks or thorough):
+            elif alone and (selected or thorough):
                 rank = rank_of(cell.operator)
                 floor[span] += rank.least**2 if (rank.full_columns if by_columns else rank.full_rows) else 0.0
         if floor.min() > 0:

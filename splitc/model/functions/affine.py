@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.errors import ModelError
-from splitc.linalg.matrices import AlongAxis, Dense, Sparse
+from splitc.linalg.matrices import Dense, KroneckerIdentity, Sparse
 from splitc.linalg.stencils import Convolution, CosineTransform, Difference, PeriodicConvolution, RunningSum
 from splitc.model.arithmetic import divide, index, matmul, subtract
 from splitc.model.constants import Value, as_axis, as_integer, require_finite, require_square
@@ -50,7 +50,11 @@ def trace(X: Value) -> Value:
     X = as_operand(X)
     require_square(X.shape, "trace")
     product = X.operator if isinstance(X, Linear) else None
-    if isinstance(product, AlongAxis) and isinstance(product.inner, Dense | Sparse) and product.count == X.shape[0]:
+    if (
+        isinstance(product, KroneckerIdentity)
+        and isinstance(product.inner, Dense | Sparse)
+        and product.count == X.shape[0]
+    ):
         # trace(S @ X) is the inner product of S' and X, so the matrix product is never formed.
         weights = product.inner.matrix if product.axis else product.inner.matrix.T
         row = weights.reshape((1, -1)) if sp.issparse(weights) else weights.ravel()

@@ -133,7 +133,7 @@ def tv(x: Value, *channels: Value) -> Value:
     if not channels:
         differences = [diff(first, axis=axis) for axis in (1, 0)]
         shape = (differences[0].size + differences[1].size,)
-        return applied(atoms.GradientLengths(shape, *first.shape), concatenated(differences, shape))
+        return applied(atoms.IsotropicTV(shape, *first.shape), concatenated(differences, shape))
     across = [index(diff(image, axis=1), slice(-1)) for image in images]
     down = [index(diff(image, axis=0), (slice(None), slice(-1))) for image in images]
     return sum(norm2(concatenated(across + down, (2 * len(images), across[0].size)), axis=0))

@@ -5,7 +5,6 @@ A row refers only to earlier rows, so depth costs no recursion, and an object th
 
 import math
 from collections.abc import Callable, Iterator
-from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ import scipy.sparse as sp
 
 from splitc.linalg.types import Array
 from splitc.plan.files.arrays import is_numeric, numeric_type
-from splitc.plan.files.classes import class_tagged, current_fields, saved_fields, tag_of
+from splitc.plan.files.classes import arguments_of, record_tagged
 from splitc.plan.files.container import Contents
+from splitc.records import BY_CLASS
 
 _PLAIN = (type(None), bool, int, str)
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "list": list, "frozenset": frozenset}
@@ -52,8 +52,6 @@ def decode(contents: Contents, check: Callable[[Any], None] = lambda _: None) ->
                 return float(text)
             case {"scalar": str(name), "value": value}:
                 return numeric_type(name).type(value_of(value))
-            case {"enum": str(tag), "member": str(name)} if issubclass(kind := class_tagged(tag), Enum):
-                return kind[name]
         raise ValueError("a value refers to nothing")
 
     for row in contents.content["rows"]:
@@ -94,9 +92,8 @@ class _Encoder:
         return Contents({"rows": self._rows, "root": top[0]}, self._arrays)
 
     def _add_row(self, owner: Any, kind: str, items: list[Any]) -> Any:
-        owner_class: type = type(owner)
-        if tag_of(owner_class):
-            self._rows.append({"class": kind, "fields": dict(zip(saved_fields(owner_class), items, strict=True))})
+        if record := BY_CLASS.get(type(owner)):
+            self._rows.append({"class": kind, "fields": dict(zip(record.attributes, items, strict=True))})
         else:
             self._rows.append({"type": kind, "items": items})
         return self._remember(owner, {"row": len(self._rows) - 1})
@@ -119,16 +116,14 @@ class _Encoder:
         if isinstance(value, np.generic) and type(value.item()) in (*_PLAIN, float):
             item = self._without_new_row(value.item())
             return {"scalar": value.dtype.str, "value": item} if is_numeric(value.dtype) else item
-        if isinstance(value, Enum) and (tag := tag_of(kind)):
-            return {"enum": tag, "member": value.name}
         return NotImplemented
 
 
 def _parts(value: Any) -> tuple[str, Any] | None:
     """The kind of row, and the values in it."""
     kind: type = type(value)
-    if tag := tag_of(kind):
-        return tag, [getattr(value, name) for name in saved_fields(kind)]
+    if record := BY_CLASS.get(kind):
+        return record.tag, [getattr(value, name) for name in record.attributes.values()]
     if kind in _COLLECTIONS.values():
         return kind.__name__, sorted(value, key=repr) if kind is frozenset else value
     if kind in _SPANS.values():
@@ -161,9 +156,9 @@ def _sparse(kind: str, data: Array, indices: Array, starts: Array, shape: tuple[
 
 
 def _instance(tag: str, stored: dict[str, Any]) -> Any:
-    kind = class_tagged(tag)
-    fields = current_fields(kind, stored)
-    instance = kind(**fields)
+    record = record_tagged(tag)
+    fields = arguments_of(record, stored)
+    instance = record.kind(**fields)
     for name, value in fields.items():  # a constructor may copy an array, which would lose its order and its sharing
         made = getattr(instance, name)
         copied = made is not value and type(made) is type(value) and hasattr(value, "dtype")

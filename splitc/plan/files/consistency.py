@@ -17,19 +17,19 @@ from splitc.atoms.declared import Declared
 from splitc.atoms.declared_cells import Cells
 from splitc.data import require_memory
 from splitc.data.shards import NpyShard
-from splitc.linalg.composite import Chain, Grid, Scaled
-from splitc.linalg.matrices import AlongAxis, Dense, Diagonal, Selection, Sparse
+from splitc.linalg.composite import BlockOperator, Composition, Scaled
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, SelectionMatrix, Sparse
 from splitc.linalg.operator import Operator
 from splitc.linalg.shards import Shard
 from splitc.model.expression import Add, Apply, Block, Concatenation, Expression, Linear, Product, walk
+from splitc.plan.block_splitting import BlockSplitting, BlockSubproblem
 from splitc.plan.certificate import Certificate
-from splitc.plan.files.classes import saved_fields
-from splitc.plan.form import Form, Local
 from splitc.plan.plan import PlanData
-from splitc.plan.program import ChangeOfVariables, Owners, Program, Term
-from splitc.plan.readout import Readout
-from splitc.plan.staged import Schedule, StagedSplit, Step
+from splitc.plan.program import ChangeOfVariables, DualMap, Program, Term
+from splitc.plan.solution_map import SolutionMap
+from splitc.plan.staged import SelectionRule, StagedSplit, Step
 from splitc.plan.two_block import TwoBlockSplit
+from splitc.records import BY_CLASS
 
 _NUMBERS: dict[type, Any] = {int: numbers.Integral, float: (numbers.Real, np.ndarray)}
 
@@ -55,7 +55,7 @@ def _field_types(kind: type) -> dict[str, Any]:
         hints = typing.get_type_hints(kind)
     except NameError:  # a type that is imported only for the type checker
         return {}
-    return {name: hints[name] for name in saved_fields(kind)}
+    return {name: hints[name] for name in BY_CLASS[kind].attributes.values()}
 
 
 def _is_a(value: Any, hint: Any) -> bool:
@@ -88,7 +88,7 @@ def _operator_fits(operator: Operator) -> bool:
     match operator:
         case Diagonal():
             return _one_or_each(rows, operator.scale)
-        case Selection():
+        case SelectionMatrix():
             return _within(operator.entries, columns) and _one_or_each(rows, operator.scale)
         case Dense():
             return isinstance(operator.matrix, np.ndarray) and operator.matrix.dtype.kind in "biuf"
@@ -96,13 +96,13 @@ def _operator_fits(operator: Operator) -> bool:
             return sp.issparse(operator.matrix) and operator.matrix.dtype.kind in "biuf"
         case Shard():
             return isinstance(operator.matrix, NpyShard) and operator.matrix.first >= 0
-        case AlongAxis():
+        case KroneckerIdentity():
             return operator.axis in (0, 1)
         case Scaled():
             return _one_or_each(rows, operator.left) and _one_or_each(columns, operator.right)
-        case Chain():
+        case Composition():
             return operator.outer.shape[1] == operator.inner.shape[0]
-        case Grid():
+        case BlockOperator():
             return all(
                 min(cell.row, cell.column) >= 0 and cell.rows.stop <= rows and cell.columns.stop <= columns
                 for cell in operator.cells
@@ -119,7 +119,7 @@ def _node_fits(node: Expression) -> bool:
         case Concatenation():
             return sum(part.size for part in node.parts) == node.size
         case Apply():
-            return (node.function.piece_count, node.function.size) == (node.size, node.argument.size)
+            return (node.function.group_count, node.function.size) == (node.size, node.argument.size)
         case Product(matrix=True):
             left, right = node.left.shape, node.right.shape
             return left[-1] == right[0] and math.prod(left[:-1] + right[1:]) == node.size
@@ -142,16 +142,16 @@ def _fits(value: Any) -> bool:
                 and _within(np.ravel(value.row).astype(int), len(value.cells.edges))
                 and _within(value.cells.pieces.ravel(), len(value.pieces))
             )
-        case Schedule():
+        case SelectionRule():
             return value.period >= 1 and 0 <= value.probability <= 1
-        case Owners():
+        case DualMap():
             return all(column.shape == (value.upper.size,) for column in value.columns)
         case Term():
             return (
                 value.function.size == value.rows
                 and _one_or_each(value.rows, value.offset)
-                and _one_or_each(value.function.piece_count, value.weight)
-                and (value.owners is None or value.owners.upper.size == value.rows)
+                and _one_or_each(value.function.group_count, value.weight)
+                and (value.dual_map is None or value.dual_map.upper.size == value.rows)
             )
         case Program():
             widths = (term.operator.shape[1] for term in value.terms)
@@ -161,26 +161,26 @@ def _fits(value: Any) -> bool:
             size = value.original.size
             maps = {None if each is None else each.shape for each in (value.basis, value.inverse)}
             return value.origin.shape == (size,) and maps in ({None}, {(size, size)})
-        case Readout():
+        case SolutionMap():
             spans = ((entry.start, entry.start + math.prod(entry.shape)) for entry in value.constraints)
             return _spans_fit(spans, value.dual_size) and _reads_own_blocks(value)
         case TwoBlockSplit():
-            return sorted((*value.squares, *value.forms, *value.copied)) == list(range(len(value.program.terms)))
-        case Form():
+            return sorted((*value.squares, *value.forms, *value.split_terms)) == list(range(len(value.program.terms)))
+        case BlockSplitting():
             return (
                 value.coupling.operator.shape[1] == value.program.size
                 and len(value.origins) == len(value.program.terms)
                 and _spans_fit(((part.start, part.stop) for part in value.parts), value.program.size)
                 and _spans_fit((equality[1:] for equality in value.equalities), value.rows)
             )
-        case Local():
+        case BlockSubproblem():
             return _within(value.parts, len(value.form.parts))
         case Step():
             return _one_or_each(value.local.size, value.metric)
         case StagedSplit():
             limits = value.penalties
             own = all(step.local.form is value.form for step in value.steps)
-            return own and _one_or_each(value.form.rows, limits.bold, limits.least, limits.floor)
+            return own and _one_or_each(value.form.rows, limits.heuristic, limits.least, limits.floor)
         case Certificate():
             return value.method in value.methods
         case PlanData():
@@ -196,27 +196,29 @@ def _spans_fit(spans: Iterable[tuple[int, int]], size: int) -> bool:
     return all(0 <= start <= stop <= size for start, stop in spans)
 
 
-def _reads_own_blocks(readout: Readout) -> bool:
-    placed = {id(placement.block) for placement in readout.placements}
-    roots = [each for output in readout.outputs.values() for each in (output if isinstance(output, list) else [output])]
+def _reads_own_blocks(solution_map: SolutionMap) -> bool:
+    placed = {id(placement.block) for placement in solution_map.slices}
+    roots = [
+        each for output in solution_map.outputs.values() for each in (output if isinstance(output, list) else [output])
+    ]
     return all(id(node) in placed for node in walk(roots) if isinstance(node, Block))
 
 
 def _plan_fits(plan: PlanData) -> bool:
-    program, readout, split = plan.program, plan.readout, plan.split
-    require_memory(readout.dual_size, "the duals")
+    program, solution_map, split = plan.program, plan.solution_map, plan.split
+    require_memory(solution_map.dual_size, "the duals")
     if isinstance(split, StagedSplit):
         places = [*split.form.origins, *(equality[0] for equality in split.form.equalities)]
         same_program = split.form.own_size == program.size and _within(places, len(program.terms))
     else:
         same_program = (split.program.size, len(split.program.terms)) == (program.size, len(program.terms))
-    owners = [term.owners for term in program.terms if term.owners]
+    owners = [term.dual_map for term in program.terms if term.dual_map]
     entries = [column for each in owners for column in (each.upper, each.lower)]
     entries += [np.ravel(each.total[0]) for each in owners if each.total]
     return (
         same_program
         and (plan.conditioned is None or getattr(plan.conditioned.change, "original", None) is program)
         and (plan.start is None or plan.start.shape == (program.size,))
-        and _spans_fit(((each.span.start, each.span.stop) for each in readout.placements), program.size)
-        and all(_within(column, readout.dual_size, start=-1) for column in entries)
+        and _spans_fit(((each.span.start, each.span.stop) for each in solution_map.slices), program.size)
+        and all(_within(column, solution_map.dual_size, start=-1) for column in entries)
     )

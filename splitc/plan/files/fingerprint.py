@@ -1,6 +1,5 @@
 """What tells one program from another: its numbers and structure, but no label, path or line number."""
 
-import dataclasses
 import hashlib
 from collections.abc import Callable, Mapping
 from enum import Enum
@@ -13,8 +12,9 @@ from splitc.atoms.user_terms import UserTerm
 from splitc.errors import Location, SplitcError
 from splitc.linalg.matrices import MatrixFree
 from splitc.linalg.types import Array
+from splitc.records import BY_CLASS
 
-_WORDING = ("label", "location", "owners", "title")
+_LEFT_OUT = ("label", "location", "owners", "title", "change", "wording")  # words, and how a program was made
 _CHUNK = 1 << 20  # entries
 _PROJECTIONS, _PROBE_TOL = 4, 1e-8
 
@@ -61,11 +61,11 @@ class _Walk:
         if isinstance(value, UserTerm):
             self._probe(value.values, value.size)
             self._probe(value.gradient if value.differentiable else lambda v: value.prox(v, 0.7), value.size)
-        elif callable(value) or isinstance(value, Location) or not dataclasses.is_dataclass(value):
+        elif isinstance(value, Location) or type(value) not in BY_CLASS:
             return _hashed("opaque")
-        names = [field.name for field in dataclasses.fields(value) if field.init and field.name not in _WORDING]
-        names = [name for name in names if name != "change"]  # how a program was made is no part of it
-        return _hashed(type(value).__name__, *(self.digest(getattr(value, name)) for name in names))
+        record = BY_CLASS[type(value)]
+        fields = (getattr(value, name) for key, name in record.attributes.items() if key not in _LEFT_OUT)
+        return _hashed(record.tag.partition(".")[2], *map(self.digest, fields))
 
     def _probe(self, function: Callable[[Array], Array], size: int) -> None:
         rng = np.random.default_rng(0)

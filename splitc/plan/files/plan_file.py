@@ -51,6 +51,6 @@ def _refusal(path: str | Path, plan: PlanData, route: list[Any]) -> OutputError:
         what = f"a Python object of the class {type(culprit).__name__}"
     on_route = set(map(id, route))
     term = next((each for each in route if isinstance(each, Term)), None)
-    holders = [f"the output '{name}'" for name, output in plan.readout.outputs.items() if id(output) in on_route]
+    holders = [f"the output '{name}'" for name, output in plan.solution_map.outputs.items() if id(output) in on_route]
     holder = f"the term {term.label}" if term and term.label else holders[0] if holders else "the plan"
     return OutputError(f"cannot save {path}: {holder} holds {what}", term.location if term else None, hint)

@@ -15,7 +15,7 @@ from splitc.model.expression import ATTRIBUTES, Block, Constant, Expression
 from splitc.model.model import Model
 from splitc.model.printing import Printer, Text
 from splitc.plan.program import Program, Term
-from splitc.plan.readout import Readout
+from splitc.plan.solution_map import SolutionMap
 from splitc.report.html.markup import extent
 from splitc.report.html.mathml import Symbol
 from splitc.report.html.statement import MOST_LINES, Statement, space_of
@@ -41,20 +41,20 @@ def stated_model(model: Model) -> Statement:
     return statement
 
 
-def stated_program(program: Program, readout: Readout) -> Statement:
-    writer = _Writer([placement.block for placement in readout.placements])
+def stated_program(program: Program, solution_map: SolutionMap) -> Statement:
+    writer = _Writer([placement.block for placement in solution_map.slices])
     statement = writer.statement
-    plain = (at for at in readout.placements if not at.triangular)
+    plain = (at for at in solution_map.slices if not at.triangular)
     spans = {(at.start, at.width): writer.name(at.block.name, at.block) for at in plain}
-    whole = spans.get((0, program.size)) if readout.placements[0].block.ndim < 2 else None
+    whole = spans.get((0, program.size)) if solution_map.slices[0].block.ndim < 2 else None
     stack = whole or writer.symbol(writer.fresh("v"), unknown=True)
     merged: list[str] = []
 
     def argument(term: Term) -> Text:
         text = None
-        if term.direct is not None and term.rows and (np.diff(entries := term.direct.indices()) == 1).all():
+        if term.selection is not None and term.rows and (np.diff(entries := term.selection.indices()) == 1).all():
             span = spans.get((int(entries[0]), term.rows))
-            text = writer.scaled(term.direct.scale, Text(span)) if span else None
+            text = writer.scaled(term.selection.scale, Text(span)) if span else None
         image = text or writer.product(term.operator, "@", Text(stack))
         return writer.total((image, writer.summand(np.asarray(term.offset)))) if np.any(term.offset) else image
 
@@ -68,7 +68,7 @@ def stated_program(program: Program, readout: Readout) -> Statement:
             pieces, total = writer.atom(function, inside), writer.summed(function, inside)
         if weight.ndim:
             return writer.product(Text(f"{writer.named('w', weight)}.T"), "@", pieces)
-        return (total if function.piece_count > 1 else pieces).times(float(weight))
+        return (total if function.group_count > 1 else pieces).times(float(weight))
 
     costs = [term for term in program.terms if not term.function.indicator]
     summands = [*map(cost, costs[:_MOST_TERMS]), *[Text("...")][: len(costs) > _MOST_TERMS]]
@@ -79,7 +79,7 @@ def stated_program(program: Program, readout: Readout) -> Statement:
         rule = writer.within(term.function, argument(term).within()) if k < MOST_LINES else ""
         statement.constraints.append((rule, term.label))
     notes = ["A plan holds the compiled form of its model."]
-    notes += ["The model maximizes the negative of this objective."] * readout.maximize
+    notes += ["The model maximizes the negative of this objective."] * solution_map.maximize
     notes += [f"{statement.symbols[stack].name} stacks all unknowns."] * (whole is None)
     statement.note = " ".join([*notes, *merged, writer.legend()])
     return statement
@@ -146,7 +146,7 @@ class _Writer(Printer):
         return f"The letters for constants and linear maps are this page's own: {names}." if names else ""
 
     def within(self, function: atoms.Function, argument: str) -> str:
-        if isinstance(function, atoms.Origin):
+        if isinstance(function, atoms.ZeroCone):
             return f"{argument} == 0"
         if isinstance(function, atoms.FiniteSet):
             return f"{argument} in {{{', '.join(f'{choice:.6g}' for choice in function.choices)}}}"

@@ -19,8 +19,8 @@ class ProxSolver(DiagonalSolver):
 
     def __init__(self, system: System, term: Term) -> None:
         super().__init__(system)
-        assert term.direct is not None
-        self.term, self._picks = term, term.direct
+        assert term.selection is not None
+        self.term, self._picks = term, term.selection
         self._shares = compact(_repeats(term)) * self._picks.scale**2
         self._last: list[tuple[Array, Array]] = []
 
@@ -50,34 +50,34 @@ class ProxSolver(DiagonalSolver):
 
 def absorb(split: TwoBlockSplit) -> tuple[TwoBlockSplit, int | None]:
     """The split without the copy of one term, and that term's place. With more copies left, little would be won."""
-    if len(split.copied) > 2 or split.system.coupling or split.forms:
+    if len(split.split_terms) > 2 or split.system.coupling or split.forms:
         return split, None
     terms = split.program.terms
-    for i in sorted(split.copied, key=lambda i: not isinstance(terms[i].function, Elementwise)):
-        rest = replace(split, copied=tuple(k for k in split.copied if k != i))
-        if rest.anchor is None and terms[i].direct is not None and _has_joint_prox(terms[i], rest):
+    for i in sorted(split.split_terms, key=lambda i: not isinstance(terms[i].function, Elementwise)):
+        rest = replace(split, split_terms=tuple(k for k in split.split_terms if k != i))
+        if rest.anchor is None and terms[i].selection is not None and _has_joint_prox(terms[i], rest):
             return rest, i
     return split, None
 
 
 def _has_joint_prox(term: Term, rest: TwoBlockSplit) -> bool:
-    assert term.direct is not None
+    assert term.selection is not None
     if term.function.approximate_prox:
         return False
     distinct = _repeats(term).max(initial=0) <= 1
     if isinstance(term.function, Elementwise):  # the copies of one variable must all get the same value
-        parameters = (*term.function.parameters().values(), term.weight, term.offset, term.direct.scale)
+        parameters = (*term.function.parameters().values(), term.weight, term.offset, term.selection.scale)
         return bool(distinct or all(isinstance(value, float | int) for value in parameters))
     # The entries of a piece share a step, so the diagonal must be even.
     squares = [rest.program.terms[i] for i in rest.squares]
     even = all(np.ndim(compact(other.column_squares)) == 0 for other in (*rest.moving, *squares))
     return bool(
-        distinct and even and all(np.ndim(each) == 0 for each in (term.direct.scale, *(s.weight for s in squares)))
+        distinct and even and all(np.ndim(each) == 0 for each in (term.selection.scale, *(s.weight for s in squares)))
     )
 
 
 def _repeats(term: Term) -> Array:
     """For each row, how many rows pick the same variable."""
-    assert term.direct is not None
-    entries = term.direct.entries
+    assert term.selection is not None
+    entries = term.selection.entries
     return np.ones(1) if isinstance(entries, slice) else np.bincount(entries)[entries]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import Box, Free, SecondOrderCones
+from splitc.atoms import Box, SecondOrderCones, ZeroFunction
 from splitc.linalg.kernels import compiled
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.augmented import SparseLdl
@@ -45,7 +45,7 @@ class Burst:
 
     @staticmethod
     def suits(solver: Solver, terms: Sequence[Term]) -> bool:
-        known = all(isinstance(t.function, Box | Free | SecondOrderCones) or _conjugate(t) for t in terms)
+        known = all(isinstance(t.function, Box | ZeroFunction | SecondOrderCones) or _conjugate(t) for t in terms)
         most = _SPARSE_ROWS if isinstance(solver, SparseLdl) else _DENSE_ROWS * solver.direct
         return known and 0 < sum(term.rows for term in terms) <= most
 
@@ -56,7 +56,7 @@ class Burst:
 
 
 def _conjugate(term: Term) -> tuple[Scalars, Scalars, Scalars] | None:
-    return getattr(term.function, "conjugate", None)
+    return getattr(term.function, "plq_dual", None)
 
 
 def _prox_rows(term: Term, step: Scalars) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splitc.atoms import Origin
+from splitc.atoms import ZeroCone
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.system import Solver
 from splitc.linalg.types import Array
@@ -15,12 +15,12 @@ _WIDEST_SPREAD = 1e14
 
 def starting_weights(split: TwoBlockSplit, solver: Solver) -> list[Array]:
     """For each copied term, a weight for each row that makes it about as stiff as the objective's own curvature."""
-    program, terms = split.program, [split.program.terms[i] for i in split.copied]
+    program, terms = split.program, [split.program.terms[i] for i in split.split_terms]
     reach = _reach(split)
     stiffness = _own_curvature(split)
     weights: dict[int, Array] = {}
     losses = [i for i, term in enumerate(terms) if _is_loss(term)]
-    rules = [i for i, term in enumerate(terms) if term.direct is None and term.function.indicator]
+    rules = [i for i, term in enumerate(terms) if term.selection is None and term.function.indicator]
     for i in losses:
         weights[i] = _secant(terms[i], reach)
     columns = stiffness + sum((_load(terms[i], weights[i]) for i in losses), np.zeros(program.size))
@@ -37,26 +37,26 @@ def starting_weights(split: TwoBlockSplit, solver: Solver) -> list[Array]:
         if all(np.isfinite(terms[i].operator.nonzeros) and _is_even(weights[i]) for i in rules) and _is_even(columns):
             break
     for i, term in enumerate(terms):
-        if (picks := term.direct) is not None and i not in losses:
-            weights[i] = filled(columns[picks.entries] / picks.scale**2, term.rows)
+        if (selected := term.selection) is not None and i not in losses:
+            weights[i] = filled(columns[selected.entries] / selected.scale**2, term.rows)
     return [
-        _tamed(_pooled(term, weights[i])) * (solver.stiffness if isinstance(term.function, Origin) else 1.0)
+        _tamed(_pooled(term, weights[i])) * (solver.rho_eq_scale if isinstance(term.function, ZeroCone) else 1.0)
         for i, term in enumerate(terms)
     ]
 
 
 def anchor_weights(split: TwoBlockSplit, solver: Solver, weights: list[Array]) -> Array:
     """A proximal term just heavy enough for the solver to factor."""
-    assert split.anchor is not None and split.anchor.direct is not None
+    assert split.anchor is not None and split.anchor.selection is not None
     columns = _own_curvature(split)
-    for i, weight in zip(split.copied, weights, strict=True):
+    for i, weight in zip(split.split_terms, weights, strict=True):
         term = split.program.terms[i]
-        columns += _load(term, weight) / (solver.stiffness if isinstance(term.function, Origin) else 1.0)
-    return solver.proximal_weight * _filled_in(columns)[split.anchor.direct.entries]
+        columns += _load(term, weight) / (solver.rho_eq_scale if isinstance(term.function, ZeroCone) else 1.0)
+    return solver.proximal_weight * _filled_in(columns)[split.anchor.selection.entries]
 
 
 def _is_loss(term: Term) -> bool:
-    return term.function.approximate_prox or (term.direct is None and not term.function.indicator)
+    return term.function.approximate_prox or (term.selection is None and not term.function.indicator)
 
 
 def _own_curvature(split: TwoBlockSplit) -> Array:
@@ -91,7 +91,7 @@ def _secant(term: Term, reach: float) -> Array:
         return _filled_in(term.function.typical_curvature) / 2
     offsets = np.abs(term.offset)
     size = float(np.mean(offsets)) or reach * float(np.sqrt(np.mean(term.row_squares))) or 1.0
-    weights = filled(np.abs(term.function.spread(term.weight)), term.rows)
+    weights = filled(np.abs(term.function.broadcast_groups(term.weight)), term.rows)
     high = term.function.curvature[1]
     return _filled_in(weights) * (high / 2 if 0 < high < np.inf else 1 / size)
 
@@ -100,8 +100,8 @@ def _from_slopes(split: TwoBlockSplit, reach: float) -> Array:
     """With no curvature anywhere, the scale comes from the slopes of the objective."""
     slopes = np.abs(split.program.linear)
     for term in split.program.terms:
-        if term.direct is not None and not term.function.indicator:
-            slopes = slopes + np.sqrt(_load(term, filled(term.function.spread(term.weight), term.rows) ** 2))
+        if term.selection is not None and not term.function.indicator:
+            slopes = slopes + np.sqrt(_load(term, filled(term.function.broadcast_groups(term.weight), term.rows) ** 2))
     return np.full(slopes.size, (float(np.sqrt(np.mean(slopes**2))) or 1.0) / reach)
 
 
@@ -109,7 +109,9 @@ def _pooled(term: Term, weights: Array) -> Array:
     """The entries of one piece must share a weight."""
     if term.function.result_shape == term.function.shape:
         return weights
-    return filled(term.function.spread(np.exp(term.function.pool(np.log(_filled_in(weights))))), term.rows)
+    return filled(
+        term.function.broadcast_groups(np.exp(term.function.group_mean(np.log(_filled_in(weights))))), term.rows
+    )
 
 
 def _tamed(weights: Array) -> Array:

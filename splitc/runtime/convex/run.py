@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitc.atoms import Free
+from splitc.atoms import ZeroFunction
 from splitc.check.iterate import KKTResiduals
 from splitc.check.optimality import OptimalityCheck
 from splitc.linalg.solvers.system import FLOP, READ
@@ -66,7 +66,7 @@ class ConvexRun:
         if self._best.error <= self.check.tol:
             return Ending(PASSED, self._best)
         past_sets = self._start.solver is not None or self._phases.awaits("admm")
-        if self.monitor.options.untouched and not past_sets and (place := sparse_term(self.program)) is not None:
+        if self.monitor.options.is_default and not past_sets and (place := sparse_term(self.program)) is not None:
             sets = self._sets = WorkingSets(self.program, place, self._start, self.check.tol, self._factoring)
             if self._saved_round:
                 with self.monitor.restoring():
@@ -161,7 +161,7 @@ class ConvexRun:
     def _feasibility(self) -> Ending:
         """A ray proves nothing without a feasible point, and far along it every row looks small beside its summands."""
         terms = tuple(
-            replace(term, function=Free(term.function.shape), weight=1.0)
+            replace(term, function=ZeroFunction(term.function.shape), weight=1.0)
             if term.function.full_domain
             else replace(term, weight=0.0)
             for term in self.program.terms

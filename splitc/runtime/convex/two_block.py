@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitc.atoms import AlongLines, Elementwise, Origin
+from splitc.atoms import AlongLines, Elementwise, ZeroCone
 from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.operator import compact, filled, identical
 from splitc.linalg.solvers.system import READ, Solver, consecutive
@@ -63,7 +63,7 @@ class TwoBlock(Iteration):
         self._prepare_solver(options, start)
         self._image = np.empty(self.rows[-1].stop if self.rows else 0)
         self._place(start)
-        equalities = [isinstance(term.function, Origin) for term in self.terms[: len(split.copied)]]
+        equalities = [isinstance(term.function, ZeroCone) for term in self.terms[: len(split.split_terms)]]
         self._sharded = any(term.function.approximate_prox for term in self.terms)
         first = _FIRST_SHARDED_CHANGE if self._sharded else 3
         copies = self.rows[: len(equalities)]
@@ -71,7 +71,7 @@ class TwoBlock(Iteration):
         self._memory = min(MEMORY, int(_ANDERSON_ENTRIES / (2 * self.s.size + 1)))
         self._stride = self._acceleration_stride() if bold else 0
         self._anderson: Anderson | None = None
-        self.first_check = 1 if start.multipliers or not split.copied else 10
+        self.first_check = 1 if start.multipliers or not split.split_terms else 10
         self._count, self._may_burst = 0, bold and not options.history and Burst.suits(self.solver, self.terms)
 
     def _prepare_solver(self, options: Options, start: WarmStart) -> None:
@@ -83,8 +83,8 @@ class TwoBlock(Iteration):
         else:
             self.solver = known if known and reusable else split.choice[0](split.system)
         if options.tuning == "manual" and options.rho:
-            weights: list[Scalars] = [options.rho] * len(split.copied)
-        elif start.weights is not None and tuple(start.weights) == split.copied and not options.rho:
+            weights: list[Scalars] = [options.rho] * len(split.split_terms)
+        elif start.weights is not None and tuple(start.weights) == split.split_terms and not options.rho:
             self._anchors = start.anchors or start.weights
             pairs = zip(start.weights.values(), self._anchors.values(), strict=True)
             weights = [np.clip(own, anchor / _WARM_DRIFT, anchor * _WARM_DRIFT) for own, anchor in pairs]
@@ -98,7 +98,7 @@ class TwoBlock(Iteration):
 
     def _typical(self, weights: list[Scalars]) -> float:
         """The geometric mean over the terms, leaving out equalities, which are made stiff on purpose."""
-        soft = [w for w, term in zip(weights, self.terms, strict=False) if not isinstance(term.function, Origin)]
+        soft = [w for w, term in zip(weights, self.terms, strict=False) if not isinstance(term.function, ZeroCone)]
         return math.exp(np.mean([np.mean(np.log(w)) for w in soft or weights])) if weights else 0.0
 
     def _set_weights(self, weights: list[Scalars]) -> None:
@@ -113,20 +113,20 @@ class TwoBlock(Iteration):
         self.rho = self._typical(self.weights)
         self._burst: Burst | None = None
         pairs = list(zip(self.terms, every, strict=True))
-        self._piece_weights = [term.function.pool(w) if np.ndim(w) else w for term, w in pairs]
+        self._piece_weights = [term.function.group_mean(w) if np.ndim(w) else w for term, w in pairs]
         self._steps = [term.weight / w for term, w in zip(self.terms, self._piece_weights, strict=True)]
         self.row_weights = compact(np.concatenate([np.zeros(0), *(filled(w, term.rows) for term, w in pairs)]))
 
     def _place(self, start: WarmStart) -> None:
         self.s = np.concatenate([np.zeros(0), *(term.argument(start.x) for term in self.terms)])
-        for rows, i, weights in zip(self.rows, self.split.copied, self.weights, strict=False):
+        for rows, i, weights in zip(self.rows, self.split.split_terms, self.weights, strict=False):
             self.s[rows] += start.multipliers[i] / weights if start.multipliers else 0.0
         self.z = self._prox(self.s)
 
     def _acceleration_stride(self) -> int:
         """Where an iteration is only a few passes over memory, the acceleration acts on several at a time."""
         size = self.s.size
-        if not self.split.copied or self._memory < 3:
+        if not self.split.split_terms or self._memory < 3:
             return 0
         functions = (term.function for term in self.terms if not isinstance(term.function, Elementwise | AlongLines))
         if any(len(function.shape) > 1 for function in functions):  # a decomposition outweighs the acceleration
@@ -202,7 +202,7 @@ class TwoBlock(Iteration):
             self._restart_acceleration()
 
     def candidate(self) -> Iterate:
-        places = zip(self.split.copied, self.rows, self._piece_weights, strict=False)
+        places = zip(self.split.split_terms, self.rows, self._piece_weights, strict=False)
         probes = {i: ProxInput(self._plain[rows], weights) for i, rows, weights in places}
         if self._absorbed is not None and isinstance(self.solver, ProxSolver):
             probes[self._absorbed] = self.solver.probe()
@@ -220,7 +220,7 @@ class TwoBlock(Iteration):
         program = self.split.program
         squares = [program.terms[i] for i in self.split.squares]
         lagging = first.gap <= self._tol and first.dual > 10 * first.primal
-        if not (self._adapter and lagging and squares and all(term.direct for term in squares)) or self.split.forms:
+        if not (self._adapter and lagging and squares and all(term.selection for term in squares)) or self.split.forms:
             return None
         curvature = sum(map(diagonal_curvature, squares))
         if first.candidate is None or not np.all(curvature):
@@ -231,7 +231,7 @@ class TwoBlock(Iteration):
     def drift(self) -> Drift:
         x, s, z = self._before
         dy = self.row_weights * (self._plain - s + z - (self.z if self.s is self._plain else self._prox(self._plain)))
-        moves = {i: dy[rows] for i, rows in zip(self.split.copied, self.rows, strict=False)}
+        moves = {i: dy[rows] for i, rows in zip(self.split.split_terms, self.rows, strict=False)}
         if self._absorbed is not None and isinstance(self.solver, ProxSolver):
             moves[self._absorbed] = self.solver.multiplier_move()
         return Drift(self.x - x, moves)
@@ -248,7 +248,7 @@ class TwoBlock(Iteration):
             set_attributes(self._adapter, PenaltyAdapter.KEPT, state["adapter"])
 
     def warm_start(self, x: Array, multipliers: list[Array]) -> WarmStart:
-        weights = dict(zip(self.split.copied, self.weights, strict=True))
+        weights = dict(zip(self.split.split_terms, self.weights, strict=True))
         return WarmStart(
             x, multipliers, weights, self.solver if self._absorbed is None else None, anchors=self._anchors
         )

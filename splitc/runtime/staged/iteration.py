@@ -31,7 +31,7 @@ class Staged(Iteration):
         for stage in self.stages:
             stage.tune(self.penalties, bold)
         self._sweeps = 0  # the theorems start with a full sweep
-        self._drifts: deque[float] = deque(maxlen=self.split.schedule.period - 1)
+        self._drifts: deque[float] = deque(maxlen=self.split.selection_rule.period - 1)
 
     def place(self, u: Array, y: Array) -> None:
         self.u, self.y, self.x = u, y, u[: self.form.own_size]
@@ -74,7 +74,7 @@ class Staged(Iteration):
             self.potential = self._lagrangian() + self._memory(move, change)
 
     def _skipped(self) -> set[Mover]:
-        schedule = self.split.schedule
+        schedule = self.split.selection_rule
         if schedule.rule == "all" or not self._sweeps:
             return set()
         optional = [solver for solver in self.solvers if solver.step.optional]
@@ -104,7 +104,7 @@ class Staged(Iteration):
 
     def _memory(self, move: Array, dual_move: Array) -> float:
         """What the method's potential adds to the augmented Lagrangian."""
-        split, period = self.split, self.split.schedule.period
+        split, period = self.split, self.split.selection_rule.period
         squares = [float(np.sum(move[solver.local.entries] ** 2)) for solver in self.solvers]
         total = sum(s.step.memory.at(s.rho) * square for s, square in zip(self.solvers, squares, strict=True))
         if split.last is not None and (coefficient := split.dual_memory.at(self.rho)):

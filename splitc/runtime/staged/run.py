@@ -80,7 +80,7 @@ class StagedRun:
     def _by_working_sets(self, start: Array | None) -> tuple[Ending, str] | None:
         """A bold opening of finite length, for those who left the method and its settings to splitc."""
         options = self.options
-        if not options.untouched or self._phases.awaits("relaxed") or (place := sparse_term(self.program)) is None:
+        if not options.is_default or self._phases.awaits("relaxed") or (place := sparse_term(self.program)) is None:
             return None
         start = np.zeros(self.program.size) if start is None else start
         sets = WorkingSets(self.program, place, WarmStart(start), options.tol, None)
@@ -137,7 +137,7 @@ class StagedRun:
             elif small is not None:
                 iteration.dual_step = min((small.alpha or math.inf) / iteration.rho, small.proved / STRICTLY)
             return iteration
-        bold = limits.bold if rho is None else rho
+        bold = limits.heuristic if rho is None else rho
         return (Safeguarded if small is None else Halving)(split, start, self._rng, bold)
 
     def _guarantee(self, iteration: Staged) -> str:

@@ -48,7 +48,7 @@ class Safeguarded(Staged):
             # No penalty bounds such a subproblem below, so one step may leave the valley altogether.
             self._farthest = _BLOW_UP * max(1.0, np.abs(self.u).max(), np.abs(self.residual).max(initial=0))
         size = self.u.size + self.y.size
-        accelerated = split.schedule.rule == "all" and self.form.rows and size <= _ANDERSON_ENTRIES
+        accelerated = split.selection_rule.rule == "all" and self.form.rows and size <= _ANDERSON_ENTRIES
         self._anderson = Anderson(size, forward_only=not self.form.program.convex) if accelerated else None
         self._retune(penalties)
         self._unit = self.rho

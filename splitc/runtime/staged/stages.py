@@ -12,7 +12,7 @@ from splitc.linalg.shards import at_hand
 from splitc.linalg.threads import sharing_blas
 from splitc.linalg.types import Array, Scalars
 from splitc.parallel import Pool, current_pool
-from splitc.plan.form import Local
+from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.program import Term
 from splitc.plan.staged import Step
 from splitc.runtime.staged.steps import Curvatures, StepSolver, solver_of
@@ -20,7 +20,7 @@ from splitc.runtime.staged.steps import Curvatures, StepSolver, solver_of
 
 @dataclass(frozen=True)
 class Detached:
-    """What a step's solver reads of its `Local`, without the form, which holds every block's data."""
+    """What a step's solver reads of its `BlockSubproblem`, without the form, which holds every block's data."""
 
     size: int
     operator: Operator
@@ -33,14 +33,14 @@ class Detached:
     @classmethod
     def step(cls, step: Step) -> Step:
         own = cls(*(getattr(step.local, name) for name in cls.__dataclass_fields__))
-        return replace(step, local=cast(Local, own))
+        return replace(step, local=cast(BlockSubproblem, own))
 
 
 def _solver_with_its_shard(step: Step, linear: Array, damping: float) -> StepSolver:
     own = cast(Detached, step.local)
     smooth = {i: replace(term, operator=at_hand(term.operator)) for i, term in own.smooth.items()}
     own = replace(own, operator=at_hand(own.operator), smooth=smooth)
-    return solver_of(replace(step, local=cast(Local, own)), linear, damping)
+    return solver_of(replace(step, local=cast(BlockSubproblem, own)), linear, damping)
 
 
 def _builder(step: Step, damping: float, travels: bool) -> Callable[[], StepSolver]:

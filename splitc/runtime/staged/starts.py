@@ -34,10 +34,10 @@ def _noise(program: Program, rng: np.random.Generator) -> Array:
     """Mirrored into any bounds, since clipping would put half of it back at zero."""
     noise = rng.standard_normal(program.size)
     for term in program.terms:
-        if term.convex and term.direct is not None and not term.function.full_domain and not np.any(term.offset):
+        if term.convex and term.selection is not None and not term.function.full_domain and not np.any(term.offset):
             argument = term.argument(noise)
             clipped = term.function.prox(argument, 0.0) == 0
-            noise[term.direct.indices()[clipped]] *= -1
+            noise[term.selection.indices()[clipped]] *= -1
     return noise
 
 

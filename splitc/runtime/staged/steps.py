@@ -1,6 +1,5 @@
 """One block's step, in closed form, by a linear solve, or by the inner solver."""
 
-
 import numpy as np
 
 from splitc.atoms.sharded import ShardedLoss
@@ -21,17 +20,17 @@ class StepSolver:
 
     def __init__(self, step: Step, linear: Array, damping: float) -> None:
         self.step, self.local, self._linear, self._damping = step, step.local, linear, damping
-        self._picks = self.local.operator.picks is not None
-        self._kept = {} if step.linearise_terms else self.local.smooth
+        self._picks = self.local.operator.selection is not None
+        self._kept = {} if step.linearize_terms else self.local.smooth
         self._bend = sum(map(diagonal_curvature, self._kept.values()), np.zeros(self.local.size))
 
     def tune(self, rho: float, penalties: Scalars, bold: bool) -> tuple[Scalars, Curvatures]:
         """Take the penalties on the block's rows, and give the metric of its steps."""
         step, local = self.step, self.local
         self._penalties, self._bold = penalties, bold
-        self._weight = (step.bold_weight if bold else step.weight).at(rho) * step.metric
+        self._weight = (step.heuristic_weight if bold else step.weight).at(rho) * step.metric
         self._diagonal = self._bend + self._weight
-        if not step.linearise_coupling:
+        if not step.linearize_coupling:
             self._diagonal += local.operator.squared_adjoint(filled(self._penalties, local.operator.shape[0]))
         self._diagonal = np.where(self._diagonal > 0, self._diagonal, self._diagonal.max() or 1.0)
         for term in local.proxed:
@@ -54,7 +53,7 @@ class StepSolver:
         v = start if excess is None else start - local.operator.adjoint(excess)
         slope = local.operator.adjoint(pull) + self._linear
         arguments = {i: shared[i] if i in shared else term.argument(v) for i, term in local.smooth.items()}
-        if self.step.linearise_terms:
+        if self.step.linearize_terms:
             for i, term in local.smooth.items():
                 slope += term.operator.adjoint(term.gradient(arguments[i]))
         v = self._minimise(v, slope, arguments)
@@ -70,7 +69,7 @@ class StepSolver:
     def _model(self, move: Array, slope: Array, arguments: dict[int, Array]) -> tuple[float, Array]:
         """The smooth part of the subproblem and its gradient."""
         bent = self._weight * move
-        if not self.step.linearise_coupling:
+        if not self.step.linearize_coupling:
             bent = bent + self.local.operator.adjoint(self._penalties * self.local.operator.apply(move))
         value, gradient = float((slope + bent / 2) @ move), slope + bent
         for i, term in self._kept.items():

@@ -47,7 +47,7 @@ class InteriorPath(Iteration):
 
     @staticmethod
     def suits(rows: Rows) -> bool:
-        return all(isinstance(t.function, Box) or getattr(t.function, "conjugate", None) for t in rows.terms)
+        return all(isinstance(t.function, Box) or getattr(t.function, "plq_dual", None) for t in rows.terms)
 
     def _start(self, lower: Array, upper: Array) -> None:
         """A least-squares point, with slacks and multipliers then moved well inside."""
@@ -189,7 +189,7 @@ def _bounds(term: Term) -> tuple[Array, ...]:
         fixed = filled(function.lower == function.upper, term.rows).astype(bool)
         lower, upper = np.where(fixed, -np.inf, function.lower), np.where(fixed, np.inf, function.upper)
         return lower, upper, zeros, np.where(fixed, function.lower, 0.0), fixed
-    assert function.conjugate is not None
-    lower, upper, softness = function.conjugate
+    assert function.plq_dual is not None
+    lower, upper, softness = function.plq_dual
     weight = np.maximum(filled(term.weight, term.rows), 1e-100)
     return weight * lower, weight * upper, softness / weight, zeros, zeros == 0

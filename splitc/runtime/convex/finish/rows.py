@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from splitc.atoms import Box, Elementwise, Free, Origin, SemidefiniteCones, Simplex
+from splitc.atoms import Box, Elementwise, SemidefiniteCones, Simplex, ZeroCone, ZeroFunction
 from splitc.atoms.boxed import Boxed
 from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.algebra import compose
@@ -32,23 +32,25 @@ class Rows:
     """Arrays over "the rows" stack the arguments of all the terms that are neither quadratic nor semidefinite."""
 
     def __init__(self, split: TwoBlockSplit) -> None:
-        self.program, self._copied, self._first_choice = split.program, split.copied, split.choice
+        self.program, self._copied, self._first_choice = split.program, split.split_terms, split.choice
         terms, self._system_is_shared = split.program.terms, split.system.columnwise is not None
-        self.cones = {i: terms[i] for i in split.copied if isinstance(terms[i].function, SemidefiniteCones)}
-        pieces = [(i, piece) for i in split.copied if i not in self.cones for piece in _unfolded(terms[i])]
+        self.cones = {i: terms[i] for i in split.split_terms if isinstance(terms[i].function, SemidefiniteCones)}
+        pieces = [(i, piece) for i in split.split_terms if i not in self.cones for piece in _unfolded(terms[i])]
         self._origins, self.terms = [i for i, _ in pieces], [piece for _, piece in pieces]
         self.quadratics = [split.program.terms[i] for i in (*split.squares, *split.forms)]
         self.spans = consecutive(term.rows for term in self.terms)
         self.height, size = sum(term.rows for term in self.terms), split.program.size
-        anchored = (*self.terms, Term(Free((size,)), Diagonal(size)), *self.quadratics)
+        anchored = (*self.terms, Term(ZeroFunction((size,)), Diagonal(size)), *self.quadratics)
         whole = TwoBlockSplit.of(Program(size, anchored, split.program.linear), uneven=True)
         self._system, self.error = whole.system, 0.0
 
     @staticmethod
     def suit(split: TwoBlockSplit) -> bool:
         terms = split.program.terms
-        by_row = all(isinstance(terms[i].function, Elementwise | Simplex | SemidefiniteCones) for i in split.copied)
-        return by_row and bool(split.copied) and all(math.isfinite(term.operator.nonzeros) for term in terms)
+        by_row = all(
+            isinstance(terms[i].function, Elementwise | Simplex | SemidefiniteCones) for i in split.split_terms
+        )
+        return by_row and bool(split.split_terms) and all(math.isfinite(term.operator.nonzeros) for term in terms)
 
     @cached_property
     def choice(self) -> tuple[type[Solver], Cost] | None:
@@ -207,5 +209,5 @@ def _unfolded(term: Term) -> list[Term]:
     if isinstance(function, Simplex):
         total = compose(Dense(np.ones((1, term.rows))), term.operator)
         offset = float(filled(term.offset, term.rows).sum()) - function.total
-        return [replace(term, function=Box(function.shape, 0.0)), Term(Origin((1,)), total, offset)]
+        return [replace(term, function=Box(function.shape, 0.0)), Term(ZeroCone((1,)), total, offset)]
     return [term]

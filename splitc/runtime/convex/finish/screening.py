@@ -1,9 +1,8 @@
 """The interior path on the rows of a tall piecewise linear loss that lie near their kink. The others act as linear."""
 
-
 import numpy as np
 
-from splitc.atoms.piecewise import Kink
+from splitc.atoms.piecewise import PiecewiseLinear
 from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.algebra import rows_of
 from splitc.linalg.operator import filled, picked
@@ -23,8 +22,8 @@ class Screened(Iteration):
     def __init__(self, program: Program, place: int, near: KKTResiduals) -> None:
         self._place, self._term = place, program.terms[place]
         term, count = self._term, int(_KEPT * program.size)
-        assert isinstance(term.function, Kink)
-        v, (left, right) = term.argument(near.x), term.function.slopes
+        assert isinstance(term.function, PiecewiseLinear)
+        v, (left, right) = term.argument(near.x), term.function.kink_slopes
         self._kept = kept = np.sort(np.argpartition(v * v / np.maximum(term.row_squares, 1e-300), count)[:count])
         self._slopes = term.weight * np.where(v > 0, right, left)
         self._slopes[kept] = 0
@@ -42,7 +41,7 @@ class Screened(Iteration):
     def tall_loss(program: Program) -> int | None:
         for i, term in enumerate(program.terms):
             if (
-                isinstance(term.function, Kink)
+                isinstance(term.function, PiecewiseLinear)
                 and term.rows >= _TALL * program.size
                 and term.operator.work > _LEAST_WORK
             ):

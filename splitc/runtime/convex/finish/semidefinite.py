@@ -16,9 +16,9 @@ class SemidefiniteSides:
     def __init__(self, term: Term, x: Array, units: Array, slack: float, dual: float) -> None:
         """`slack` and `dual` are starting sizes in the rows' units."""
         order = term.function.shape[-1]
-        self.term, self._shape = term, (term.function.piece_count, order, order)
+        self.term, self._shape = term, (term.function.group_count, order, order)
         self._matrix = term.operator.to_sparse().tocsc()
-        self._roots = np.sqrt(term.function.pool(units)).reshape(-1, 1, 1)
+        self._roots = np.sqrt(term.function.group_mean(units)).reshape(-1, 1, 1)
         largest = float(np.max(np.abs(np.linalg.eigvalsh(self._argument(x) * self._roots))))
         self.degree = self._shape[0] * order
         self.S = self.Y = self.dS = self.dY = np.zeros(self._shape)

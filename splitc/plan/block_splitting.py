@@ -16,25 +16,28 @@ from splitc.linalg.pattern import has_diagonal_gram, reached_columns, trimmed
 from splitc.linalg.shards import Shard, any_shards, shards_in
 from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
+from splitc.records import record
 
 
+@record("plan.Part", "name", "start", "stop", "copy")
 @dataclass(frozen=True, eq=False)
-class Part:
+class VariableGroup:
     name: str
     start: int
     stop: int
     copy: bool = False
 
 
+@record("plan.Form", "name", "program", "origins", "coupling", "equalities", "parts")
 @dataclass(frozen=True, eq=False)
-class Form:
+class BlockSplitting:
     name: str
     program: Program  # without the equalities
     origins: tuple[int, ...]  # each term's place in the user's program
     coupling: Term  # its argument must be zero
     equalities: tuple[tuple[int, int, int], ...]  # an equality's place in the user's program, and its rows here
-    parts: tuple[Part, ...]
-    _locals: dict[tuple[int, ...], "Local"] = field(default_factory=dict, init=False, repr=False)
+    parts: tuple[VariableGroup, ...]
+    _locals: dict[tuple[int, ...], "BlockSubproblem"] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def rows(self) -> int:
@@ -51,10 +54,10 @@ class Form:
         columns = (reached_columns(term.operator) for term in self.program.terms)
         return [frozenset(np.flatnonzero(np.bincount(np.searchsorted(stops, c, "right"))).tolist()) for c in columns]
 
-    def local(self, parts: tuple[int, ...]) -> "Local":
+    def local(self, parts: tuple[int, ...]) -> "BlockSubproblem":
         key = tuple(sorted(parts))
         if key not in self._locals:
-            self._locals[key] = Local(self, key)
+            self._locals[key] = BlockSubproblem(self, key)
         return self._locals[key]
 
     def lifted(self, x: Array) -> Array:
@@ -63,17 +66,18 @@ class Form:
         if u.size > x.size:
             u[x.size :] = self.coupling.argument(u)[x.size - u.size :]
         for term in self.program.terms:
-            if not term.function.full_domain and term.direct is not None:
+            if not term.function.full_domain and term.selection is not None:
                 inside = term.function.prox(term.argument(u), 0.0)
-                u[term.direct.entries] = (inside - term.offset) / term.direct.scale
+                u[term.selection.entries] = (inside - term.offset) / term.selection.scale
         return u
 
 
+@record("plan.Local", "form", "parts")
 @dataclass(frozen=True, eq=False)
-class Local:
+class BlockSubproblem:
     """Some parts as one block, with the terms and the coupling in that block's own coordinates."""
 
-    form: Form
+    form: BlockSplitting
     parts: tuple[int, ...]
 
     @cached_property
@@ -113,7 +117,7 @@ class Local:
     def plain(self) -> bool:
         """Whether the smooth terms are only squares of single entries, which a prox can absorb."""
         return all(
-            isinstance(term.function, Square) and term.direct is not None and np.min(term.weight) >= 0
+            isinstance(term.function, Square) and term.selection is not None and np.min(term.weight) >= 0
             for term in self.smooth.values()
         )
 
@@ -153,28 +157,28 @@ class Local:
         return all(isinstance(term.function, Elementwise) for term in self.proxed)
 
     def _on_own_columns(self, term: Term) -> Term:
-        if _splits(term) or (term.direct is not None and self._places(term)[1].all()):
+        if _splits(term) or (term.selection is not None and self._places(term)[1].all()):
             return self._own_rows_of(term)
         return replace(term, operator=columns_of(term.operator, self.indices))
 
     def _places(self, term: Term) -> tuple[Array, Array]:
-        assert term.direct is not None
-        wanted = term.direct.indices()
+        assert term.selection is not None
+        wanted = term.selection.indices()
         places = np.minimum(np.searchsorted(self.indices, wanted), self.size - 1)
         return places, self.indices[places] == wanted
 
     def _own_rows_of(self, term: Term) -> Term:
-        assert term.direct is not None
+        assert term.selection is not None
         places, inside = self._places(term)
         if inside.all():
-            return replace(term, operator=selection(places, self.size, term.direct.scale))
+            return replace(term, operator=selection(places, self.size, term.selection.scale))
         assert isinstance(term.function, Elementwise)
         rows = np.flatnonzero(inside)
-        operator = selection(places[rows], self.size, filled(term.direct.scale, term.rows)[rows])
+        operator = selection(places[rows], self.size, filled(term.selection.scale, term.rows)[rows])
         offset, weight = picked(term.offset, rows), picked(term.weight, rows)
         return Term(term.function.restricted(rows), operator, offset, weight, term.label, term.location)
 
 
 def _splits(term: Term) -> bool:
     """Whether the term is a sum over single entries, so that each block can take its own share."""
-    return term.direct is not None and isinstance(term.function, Elementwise)
+    return term.selection is not None and isinstance(term.function, Elementwise)

@@ -9,10 +9,12 @@ import numpy as np
 from splitc.errors import Location
 from splitc.linalg.types import Array, Shape
 from splitc.model.expression import Block, Expression
+from splitc.records import record
 
 
+@record("plan.Placement", "block", "start")
 @dataclass(frozen=True, eq=False)
-class Placement:
+class VariableSlice:
     """Where a block lies in the flat vector. A symmetric block keeps only its upper triangle."""
 
     block: Block
@@ -45,6 +47,7 @@ class Placement:
         x[self.span] = ((value + value.T) / 2)[np.triu_indices(len(value))] if self.triangular else np.ravel(value)
 
 
+@record("plan.ConstraintEntry", "start", "shape", "name", "member", "lower_side", "location")
 class ConstraintEntry(NamedTuple):
     start: int  # in the flat vector of all the constraints' duals
     shape: Shape
@@ -54,9 +57,10 @@ class ConstraintEntry(NamedTuple):
     location: Location | None
 
 
+@record("plan.Readout", "placements", "outputs", "constraints", "dual_size", "maximize", "objective", "labels")
 @dataclass(frozen=True, eq=False)
-class Readout:
-    placements: tuple[Placement, ...]
+class SolutionMap:
+    slices: tuple[VariableSlice, ...]
     outputs: dict[str, Expression | list[Expression]]
     constraints: tuple[ConstraintEntry, ...]
     dual_size: int
