@@ -1,31 +1,34 @@
-"""A plan as users hold it. Running it needs no compiler."""
+"""A plan as users hold it. Running it needs neither the model nor a front end."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from splitc.display import first_few, html_table, html_text, html_view
-from splitc.errors import OptionError, did_you_mean, printable
+from splitc.errors import OptionError, printable
 from splitc.linalg.shards import scatter
 from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
-from splitc.plan.options import COMMON, Options
+from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 from splitc.report.origin import Origin
 from splitc.report.progress import log_to_stderr
 from splitc.report.result import Result
-from splitc.runtime.convex.two_block import WarmStart
-from splitc.runtime.monitor import Listener
-from splitc.runtime.run import Outcome, run
+from splitc.solvers.monitor import Listener
+from splitc.solvers.run import Outcome, run
+from splitc.solvers.warm_start import WarmStart
 
 
 class Plan:
     """A compiled problem."""
 
     def __init__(self, data: PlanData, defaults: Mapping[str, Any], compile_seconds: float = 0.0) -> None:
-        self._data, self._defaults, self._compile_seconds = data, dict(defaults), compile_seconds
+        self._data = data
+        self._defaults = dict(defaults)
+        self._compile_seconds = compile_seconds
         self._client: Any = None  # no option, so that no file can name a cluster to connect to
         self._file: str | None = None  # that it was loaded from
 
@@ -58,16 +61,15 @@ class Plan:
 
     def _refuse_changes_of_method(self, given: Mapping[str, Any]) -> None:
         """The method and its own settings shaped the steps and the certificate."""
-        compiled, asked, method = (
-            Options.merged(self._defaults),
-            Options.merged(self._defaults, given),
-            self.certificate.method,
-        )
+        compiled = Options.merged(self._defaults)
+        asked = Options.merged(self._defaults, given)
+        method = self.certificate.method
         if asked.method not in (compiled.method, method):
             message = f"the plan was compiled for the method {method}, not {asked.method}"
             raise OptionError(message, hint="compile again to change the method")
-        for name, value in asked.settings.items():
-            if name not in compiled.settings or not np.array_equal(np.asarray(value, object), compiled.settings[name]):
+        for name, value in asked.method_options.items():
+            known = compiled.method_options
+            if name not in known or not np.array_equal(np.asarray(value, object), known[name]):
                 raise _not_a_run_option(name)
 
     def _run(
@@ -75,14 +77,11 @@ class Plan:
     ) -> tuple[Result, Outcome]:
         options = Options.merged(self._defaults, given)
         scatter(self._data.program.shards)
-        try:
-            outcome = run(self._data, options, warm, listener or (log_to_stderr() if options.verbose else None))
-        except Exception as error:
-            from splitc.plan.files.blame import blamed_on
-
-            if (files := list(filter(None, [self._file, options.resume]))) and (refusal := blamed_on(files, error)):
-                raise refusal from error
-            raise
+        data = self._data
+        with _blaming([file for file in (self._file, options.resume) if file]):
+            if given and options.scheduling != Options.merged(self._defaults).scheduling:
+                data = _scheduled(data, options)
+            outcome = run(data, options, warm, listener or (log_to_stderr() if options.verbose else None))
         result = Result(
             outcome.status,
             outcome.message,
@@ -95,9 +94,10 @@ class Plan:
             {"compile": self._compile_seconds, "solve": outcome.seconds},
             outcome.values,
             outcome.duals,
-            self.certificate,
+            data.certificate,
             outcome.blocks,
             outcome.history,
+            phases=outcome.phases,
             gap_proved=outcome.gap_proved,
             labels=self._data.solution_map.labels,
             _origin=Origin(options.tol, self._file, compiled=(self._data.program, self._data.solution_map)),
@@ -109,15 +109,38 @@ def load_plan(path: str | Path) -> Plan:
     """The plan in a file that `Plan.save` or `splitc compile` wrote. Reading it runs no code from the file."""
     from splitc.plan.files.plan_file import read_plan
 
-    plan = Plan(*read_plan(path))
+    data, defaults = read_plan(path)
+    if data.schedule is None:  # format 1 left it to the run
+        with _blaming([str(path)]):
+            data = _scheduled(data, Options.merged(defaults))
+    plan = Plan(data, defaults)
     plan._file = str(path)
     return plan
 
 
-def _not_a_run_option(name: str) -> OptionError:
-    from splitc.compiler.methods.catalogue import STAGED
+def _scheduled(data: PlanData, options: Options) -> PlanData:
+    from splitc.compiler.schedule import scheduled
 
-    settings = {setting for method in STAGED.values() for setting in method.settings}
-    if name in settings or name == "params":
+    with np.errstate(all="ignore"):
+        return scheduled(data, options)
+
+
+@contextmanager
+def _blaming(files: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        from splitc.plan.files.blame import blamed_on
+
+        if files and (refusal := blamed_on(files, error)):
+            raise refusal from error
+        raise
+
+
+def _not_a_run_option(name: str) -> OptionError:
+    from splitc.compiler.methods.catalogue import METHODS
+    from splitc.compiler.pipeline import unknown_option
+
+    if name == "params" or any(name in method.options for method in METHODS.values()):
         return OptionError(f"'{name}' was fixed when the plan was compiled", hint="compile again to change it")
-    return OptionError(f"unknown option '{name}'", hint=did_you_mean(name, [*COMMON, *sorted(settings)]))
+    return unknown_option(name)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from splitc.compiled import Plan
 from splitc.compiler.lowering.lower import Nested
-from splitc.compiler.pipeline import compile_model
+from splitc.compiler.pipeline import Purpose, compile_model
 from splitc.errors import OptionError
 from splitc.model.constraint import Constraint
 from splitc.model.model import Model
@@ -24,10 +24,10 @@ from splitc.plan.options import PATHS, Options
 from splitc.plan.plan import PlanData
 from splitc.report.result import Result
 from splitc.report.sweep import Sweep
-from splitc.runtime.convex.two_block import WarmStart
-from splitc.runtime.duals import dual_of
-from splitc.runtime.messages import require_certificate
-from splitc.runtime.monitor import Listener
+from splitc.solvers.duals import dual_of
+from splitc.solvers.messages import require_certificate
+from splitc.solvers.monitor import Listener
+from splitc.solvers.warm_start import WarmStart
 
 if TYPE_CHECKING:
     from splitc.report.outline import Outline
@@ -45,13 +45,13 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _compiled(model: Model, options: Options, **purpose: bool) -> PlanData:
+def _compiled(model: Model, options: Options, purpose: Purpose) -> PlanData:
     """The compiler itself notices nesting, so a model without any pays nothing for the search."""
     with suppress(Nested):
-        return compile_model(model, options, **purpose)
+        return compile_model(model, options, purpose)
     from splitc.interop.nesting.unnest import unnested
 
-    return compile_model(unnested(model), options, **purpose)
+    return compile_model(unnested(model), options, purpose)
 
 
 class _Read:
@@ -137,12 +137,12 @@ class Problem:
     def check(self, *, params: Mapping[str, Any] | None = None, client: Any = None, **options: Any) -> Certificate:
         """The split, and each method's assumptions and bounds. Nothing is solved."""
         with self._pool(options, client):
-            return self._compile(params, options, every_method=True)[1].certificate
+            return self._compile(params, options, Purpose.CHECK)[1].certificate
 
     def compile(self, *, params: Mapping[str, Any] | None = None, client: Any = None, **options: Any) -> Plan:
         """A plan, which keeps the given options as its defaults."""
         with self._pool(options, client):
-            plan = self._compile(params, options)[1]
+            plan = self._compile(params, options, Purpose.KEEP)[1]
         plan._client = client
         if Options.merged(plan._defaults).require_certificate:
             require_certificate(plan.certificate)
@@ -160,7 +160,7 @@ class Problem:
         """Solve, from the last solve's point and factors unless `warm_start` is false."""
         self._doubt_the_data()
         with self._pool(options, client):
-            return self._run(*self._compile(params, options, hurried=True), warm_start, listener)
+            return self._run(*self._compile(params, options, Purpose.RUN), warm_start, listener)
 
     def sweep(
         self,
@@ -196,10 +196,10 @@ class Problem:
                 for value in values:
                     if isinstance(source, Written):
                         own.value = value
-                        model, plan = self._compile(others, options, hurried=True)
+                        model, plan = self._compile(others, options, Purpose.RUN)
                         taken = own.value
                     else:
-                        model, plan = self._compile(others | {name: value}, options, hurried=True)
+                        model, plan = self._compile(others | {name: value}, options, Purpose.RUN)
                         taken = model.params[name]
                         source.hold_data(True)
                     others, before, shapes = {}, shapes, [block.shape for block in model.blocks]
@@ -253,7 +253,7 @@ class Problem:
 
     @_without_collection()
     def _compile(
-        self, params: Mapping[str, Any] | None, options: Mapping[str, Any], **purpose: bool
+        self, params: Mapping[str, Any] | None, options: Mapping[str, Any], purpose: Purpose
     ) -> tuple[Model, Plan]:
         started = time.perf_counter()
         model = self._source.build(params or {})
@@ -261,7 +261,7 @@ class Problem:
             if name in model.options:
                 raise OptionError(f"a model's options may not set '{name}'", hint=f"give --{name} FILE, or {name}=")
         given = model.options | {name: value for name, value in options.items() if value is not None}
-        data = _compiled(model, Options.merged(given), **purpose)
+        data = _compiled(model, Options.merged(given), purpose)
         seconds, self._reading_seconds = self._reading_seconds + time.perf_counter() - started, 0.0
         return model, Plan(data, given, seconds)
 

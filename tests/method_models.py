@@ -4,8 +4,10 @@ import numpy as np
 
 import splitc as sc
 from splitc.plan.options import Options
-from splitc.runtime.monitor import Monitor
-from splitc.runtime.staged.run import StagedRun
+from splitc.solvers.admm.phase import ADMM
+from splitc.solvers.driver import Driver
+from splitc.solvers.monitor import Monitor
+from splitc.solvers.warm_start import WarmStart
 
 PENALTIES = ("0.2 * norm1({})", "sum(mcp({}, 0.3, 3))", "sum(scad({}, 0.2, 3.7))", "0.05 * card({})")
 LOSSES = ("sum_squares({})", "sum(cauchy({}, 1))", "sum(cos({}))", "sum(huber({}, 1))", "sum(welsch({}, 2))")
@@ -48,8 +50,9 @@ def iterate(problem, iterations, **options):
     """The iteration of a certified or manual run, after so many steps."""
     options = {"tuning": "certified"} | options
     plan = problem.compile(**options)._data
-    run = StagedRun(plan.program, plan.split, plan.certificate, Monitor(Options.merged(options)))
-    iteration = run.tuned(np.zeros(plan.program.size) if plan.start is None else plan.start)
+    start = WarmStart(np.zeros(plan.program.size) if plan.start is None else plan.start)
+    driver = Driver(plan.schedule, start, Monitor(Options.merged(options)), 1e-5)
+    iteration = ADMM.iteration(plan.schedule.main, driver)
     for _ in range(iterations):
         iteration.step()
     return iteration

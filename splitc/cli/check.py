@@ -11,7 +11,7 @@ def check(source: Source, settings: Settings, detail: Detail, display: Display) 
     from splitc.plan.options import Options
     from splitc.report.certificate import certificate_text
     from splitc.report.strict import strict
-    from splitc.runtime.messages import require_certificate
+    from splitc.solvers.messages import require_certificate
 
     options = settings.keywords()
     problem = load_problem(source, display)

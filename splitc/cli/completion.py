@@ -49,10 +49,10 @@ def completion(asked: Shell) -> Exit:
 def _commands() -> Iterator[_Command]:
     from splitc.cli.app import app
     from splitc.cli.example import examples_by_name
-    from splitc.compiler.methods.catalogue import STAGED
+    from splitc.compiler.methods.catalogue import METHODS
     from splitc.plan.options import TUNINGS
 
-    values = {"method": ["auto", "convex", *STAGED], "tuning": TUNINGS, "shell": _WRITERS, "name": examples_by_name()}
+    values = {"method": ["auto", *METHODS], "tuning": TUNINGS, "shell": _WRITERS, "name": examples_by_name()}
     group: Any = typer.main.get_command(app)
     for name, command in group.commands.items():
         slots = [

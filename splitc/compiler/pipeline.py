@@ -1,68 +1,104 @@
-"""The passes, in order."""
+"""The passes, in order: canonicalise, lower and presolve; split and certify; schedule."""
 
+from enum import Enum
 
 import numpy as np
 
-from splitc.compiler.certifying.choose import Chooser, describe
-from splitc.compiler.methods import convex
-from splitc.compiler.methods.base import RECIPE
-from splitc.compiler.methods.catalogue import STAGED
+from splitc.compiler.certifying.choose import Chooser
+from splitc.compiler.methods.base import Method, Proposal
+from splitc.compiler.methods.catalogue import METHODS, TWO_BLOCK
 from splitc.compiler.naming import listed
 from splitc.compiler.programs import Flattened, Programs
+from splitc.compiler.schedule import scheduled
 from splitc.compiler.simplifying.sharding import has_column_shards
 from splitc.compiler.simplifying.variation import with_variations
+from splitc.compiler.splitting.two_block import two_block_split
 from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
 from splitc.model.model import Model
+from splitc.option_values import one_of
 from splitc.plan.certificate import Certificate, TheoremCheck
 from splitc.plan.float_range import refusing_overflow
-from splitc.plan.options import COMMON, Options, one_of
+from splitc.plan.options import COMMON, Options
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
 from splitc.plan.solution_map import SolutionMap
-from splitc.plan.two_block import TwoBlockSplit
+from splitc.settings import SETTINGS
 
-_SETTINGS = {"convex": RECIPE} | {name: method.settings for name, method in STAGED.items()}
+
+class Purpose(Enum):
+    CHECK = "check"  # every method's theorem is held against the model
+    KEEP = "keep"
+    RUN = "run"  # at once, so what only a phase that may never start needs is left rough or open
 
 
 @np.errstate(all="ignore")
 @refusing_overflow()
-def compile_model(model: Model, options: Options, every_method: bool = False, hurried: bool = False) -> PlanData:
-    names = _candidates(options)
+def compile_model(model: Model, options: Options, purpose: Purpose = Purpose.KEEP) -> PlanData:
+    methods = _candidates(options)
     programs = Programs(model, options.method)
-    program, solution_map, _ = programs.joint
-    verdicts = {"convex": convex.examine(program)}
-    two_block = "convex" in names and (program.convex or names == ["convex"])
-    if two_block and not program.convex:
-        raise _misfit("convex", verdicts["convex"])
-    may_share = two_block and programs.sharded and has_column_shards(program) and options.method == "auto"
-    if every_method or may_share or not two_block:
-        staged = programs.by_block[:2]
-        start = _start(model, *staged)
-        better = programs.by_block.conditioned() if not two_block and options.method == "auto" else None
-        first = np.zeros(program.size) if start is None else start
-        if start is not None and better is not None and better.change is not None:
-            first = better.change.coordinates(start)
-        chooser = Chooser(better or staged[0], staged[1], options, first, hurried)
-        verdicts |= {name: chooser.best_of(name).verdict for name in STAGED if every_method and name != "backtracking"}
-    shared = chooser.sharing(names) if may_share else None
-    if two_block and not shared:
-        program = with_variations(program, solution_map) if options.tuning == "safeguarded" else program
-        unsharded = programs.joint.unsharded if programs.sharded else program
-        better = Flattened(program, solution_map, unsharded).conditioned()
-        split = TwoBlockSplit.of(better or program)
-        views = convex.describe(split, solution_map, options.is_default)
-        certificate = Certificate(True, "convex", verdicts, views, _notes(better, solution_map))
-        return PlanData(program, solution_map, split, certificate, _start(model, program, solution_map), better)
-    names = [name for name in names if name != "convex"]
-    name, proposal = shared or (chooser.fastest(names) if len(names) > 1 else (names[0], chooser.best_of(names[0])))
-    if proposal.split is None:
-        raise _misfit(name, proposal.verdict)
-    verdicts[name] = proposal.verdict
-    if name == "backtracking":  # the most general theorem says what is missing
-        verdicts["linearized"] = chooser.best_of("linearized").verdict
-    certificate = Certificate(program.convex, name, verdicts, describe(proposal.split), _notes(better, staged[1]))
-    return PlanData(*staged, proposal.split, certificate, start, better)
+    plan = _Certifier(programs, options, purpose).plan(methods)
+    return scheduled(plan, options, name_solvers=purpose is not Purpose.RUN)
+
+
+class _Certifier:
+    """Chooses the method, and with it the split."""
+
+    def __init__(self, programs: Programs, options: Options, purpose: Purpose) -> None:
+        self._programs = programs
+        self._options = options
+        self._purpose = purpose
+        self._checks: dict[str, TheoremCheck] = {}
+
+    def plan(self, methods: list[Method]) -> PlanData:
+        program = self._programs.joint.program
+        assert TWO_BLOCK.examine is not None
+        self._checks[TWO_BLOCK.name] = TWO_BLOCK.examine(program)
+        staged = [method for method in methods if method is not TWO_BLOCK]
+        if TWO_BLOCK not in methods or (staged and not program.convex):
+            better = self._programs.by_block.conditioned() if self._options.method == "auto" else None
+            chooser = self._chooser(better)
+            return self._staged_plan(*chooser.fastest(staged), chooser, better)
+        if not program.convex:
+            raise _misfit(TWO_BLOCK, self._checks[TWO_BLOCK.name])
+        may_share = bool(staged) and self._programs.sharded and has_column_shards(program)
+        if may_share or self._purpose is Purpose.CHECK:
+            chooser = self._chooser(None)
+            if may_share and (found := chooser.for_column_shards(staged)):
+                return self._staged_plan(*found, chooser, None)
+        return self._two_block_plan()
+
+    def _chooser(self, better: Program | None) -> Chooser:
+        program, solution_map, _ = self._programs.by_block
+        start = _start(self._programs.model, program, solution_map)
+        if start is None:
+            start = np.zeros(program.size)
+        elif better is not None and better.change is not None:
+            start = better.change.coordinates(start)
+        chooser = Chooser(better or program, solution_map, self._options, start, self._purpose is Purpose.RUN)
+        if self._purpose is Purpose.CHECK:
+            theorems = (method for method in METHODS.values() if method.forms and method.has_theorem)
+            self._checks |= {method.name: chooser.best_of(method).verdict for method in theorems}
+        return chooser
+
+    def _two_block_plan(self) -> PlanData:
+        joint = self._programs.joint
+        solution_map = joint.solution_map
+        program = with_variations(joint.program, solution_map) if self._options.adaptive else joint.program
+        better = Flattened(program, solution_map, joint.unsharded if self._programs.sharded else program).conditioned()
+        certificate = Certificate(True, TWO_BLOCK.name, self._checks, (), _notes(better, solution_map))
+        start = _start(self._programs.model, program, solution_map)
+        return PlanData(program, solution_map, two_block_split(better or program), certificate, start, better)
+
+    def _staged_plan(self, method: Method, proposal: Proposal, chooser: Chooser, better: Program | None) -> PlanData:
+        if proposal.split is None:
+            raise _misfit(method, proposal.verdict)
+        program, solution_map, _ = self._programs.by_block
+        self._checks[method.name] = proposal.verdict
+        self._checks |= {name: chooser.best_of(METHODS[name]).verdict for name in method.explained_by}
+        certificate = Certificate(program.convex, method.name, self._checks, (), _notes(better, solution_map))
+        start = _start(self._programs.model, program, solution_map)
+        return PlanData(program, solution_map, proposal.split, certificate, start, better)
 
 
 def _notes(better: Program | None, solution_map: SolutionMap) -> tuple[str, ...]:
@@ -75,35 +111,40 @@ def _notes(better: Program | None, solution_map: SolutionMap) -> tuple[str, ...]
     return (f"the data is centred and scaled by a change of the variables {names}; the split and bounds are after it",)
 
 
-def _candidates(options: Options) -> list[str]:
-    """The methods that were asked for, and that know all the given settings."""
-    method = one_of("method", options.method, ("auto", *_SETTINGS))
-    names = list(_SETTINGS) if method == "auto" else [method]
-    for setting, value in options.settings.items():
-        owners = [name for name, checks in _SETTINGS.items() if setting in checks]
+def _candidates(options: Options) -> list[Method]:
+    """The methods that were asked for, and that know all the given options."""
+    asked = one_of("method", options.method, ("auto", *METHODS))
+    methods = list(METHODS.values()) if asked == "auto" else [METHODS[asked]]
+    for name, value in options.method_options.items():
+        owners = [method for method in METHODS.values() if name in method.options]
         if not owners:
-            known = [*COMMON, *(key for checks in _SETTINGS.values() for key in checks)]
-            raise OptionError(f"unknown option '{setting}'", hint=did_you_mean(setting, known))
-        _SETTINGS[owners[0]][setting](setting, value)
-        if setting == "recipe":  # every method has its default one
+            raise unknown_option(name)
+        owners[0].options[name](name, value)
+        if name in TWO_BLOCK.options:  # every method has a default for those
             continue
-        if not (names := [name for name in names if name in owners]):
-            reason = "the other options" if method == "auto" else f"the method {method}"
-            raise OptionError(f"'{setting}' does not go with {reason}", hint=f"it belongs to {', '.join(owners)}")
-    return names
+        if not (methods := [method for method in methods if method in owners]):
+            reason = "the other options" if asked == "auto" else f"the method {asked}"
+            hint = f"it belongs to {', '.join(method.name for method in owners)}"
+            raise OptionError(f"'{name}' does not go with {reason}", hint=hint)
+    return methods
 
 
-def _misfit(name: str, verdict: TheoremCheck) -> ModelError:
-    failed = next(assumption for assumption in verdict.assumptions if assumption.holds is False)
+def unknown_option(name: str) -> OptionError:
+    known = [*COMMON, *(key for method in METHODS.values() for key in method.options), *SETTINGS]
+    return OptionError(f"unknown option '{name}'", hint=did_you_mean(name, known))
+
+
+def _misfit(method: Method, check: TheoremCheck) -> ModelError:
+    failed = next(assumption for assumption in check.assumptions if assumption.holds is False)
     hint = failed.remedy or "leave the method to splitc"
-    return ModelError(f"the method {name} cannot take this model: {failed.detail}", failed.location, hint)
+    return ModelError(f"the method {method.name} cannot take this model: {failed.detail}", failed.location, hint)
 
 
 def _start(model: Model, program: Program, solution_map: SolutionMap) -> Array | None:
     if not model.start:
         return None
     x = np.zeros(program.size)
-    for placement in solution_map.slices:
-        if placement.block in model.start:
-            placement.write(x, model.start[placement.block])
+    for at in solution_map.slices:
+        if at.block in model.start:
+            at.write(x, model.start[at.block])
     return x

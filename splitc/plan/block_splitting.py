@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from splitc.atoms import Elementwise, Square
 from splitc.linalg.algebra import columns_of, selection
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.pattern import has_diagonal_gram, reached_columns, trimmed
@@ -17,6 +16,8 @@ from splitc.linalg.shards import Shard, any_shards, shards_in
 from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
 from splitc.records import record
+
+COPY_OF = "copy of "  # opens the name of a group that copies blocks, and not a term's argument
 
 
 @record("plan.Part", "name", "start", "stop", "copy")
@@ -117,7 +118,7 @@ class BlockSubproblem:
     def plain(self) -> bool:
         """Whether the smooth terms are only squares of single entries, which a prox can absorb."""
         return all(
-            isinstance(term.function, Square) and term.selection is not None and np.min(term.weight) >= 0
+            term.function.sum_of_squares and term.selection is not None and np.min(term.weight) >= 0
             for term in self.smooth.values()
         )
 
@@ -154,7 +155,7 @@ class BlockSubproblem:
     @cached_property
     def separable(self) -> bool:
         """Whether each entry may have a step size of its own."""
-        return all(isinstance(term.function, Elementwise) for term in self.proxed)
+        return all(term.function.separable for term in self.proxed)
 
     def _on_own_columns(self, term: Term) -> Term:
         if _splits(term) or (term.selection is not None and self._places(term)[1].all()):
@@ -172,7 +173,6 @@ class BlockSubproblem:
         places, inside = self._places(term)
         if inside.all():
             return replace(term, operator=selection(places, self.size, term.selection.scale))
-        assert isinstance(term.function, Elementwise)
         rows = np.flatnonzero(inside)
         operator = selection(places[rows], self.size, filled(term.selection.scale, term.rows)[rows])
         offset, weight = picked(term.offset, rows), picked(term.weight, rows)
@@ -181,4 +181,4 @@ class BlockSubproblem:
 
 def _splits(term: Term) -> bool:
     """Whether the term is a sum over single entries, so that each block can take its own share."""
-    return term.selection is not None and isinstance(term.function, Elementwise)
+    return term.selection is not None and term.function.separable

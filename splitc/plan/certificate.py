@@ -1,16 +1,13 @@
 """What the compiler established about a model: its split, and each method's assumptions and bounds."""
 
 from dataclasses import dataclass, field
-from itertools import groupby
 from typing import Any
 
-from splitc.display import counted, first_few, html_text, html_view, wrapped
+from splitc.display import html_text, html_view
 from splitc.errors import Location, printable
 from splitc.records import record
 
-MARKS = {True: "holds", False: "FAILS", None: "undecided"}
-_GUARANTEES = ("certified", "conditional", "none")
-_MOST_STEPS, _MOST_TERMS = 12, 6
+LEAST_SQUARES = "exact least squares"  # the kind of the first step of two-block ADMM
 
 
 @record("plan.Assumption", "name", "holds", "detail", "location", "remedy")
@@ -69,7 +66,25 @@ class StepView:
     solver: str | None = None
 
 
-@record("plan.Certificate", "convex", "method", "methods", "split", "notes")
+@record("plan.PhaseView", "algorithm", "summary", "starts", "linear_solver", "budget", "theorem", "updates")
+@dataclass(frozen=True)
+class PhaseView:
+    """One phase of the schedule, in words."""
+
+    algorithm: str
+    summary: str
+    starts: str
+    linear_solver: str | None
+    budget: int | None  # its most iterations, each time that it runs
+    theorem: str | None  # the source of the one that covers it
+    updates: tuple[str, ...]  # of ADMM, one line each
+
+    def to_json(self) -> dict[str, Any]:
+        facts = {name: value for name, value in vars(self).items() if name != "updates"}
+        return facts | {"updates": list(self.updates)} if self.updates else facts
+
+
+@record("plan.Certificate", "convex", "method", "methods", "split", "notes", "schedule", "explained_by")
 @dataclass(frozen=True, repr=False)
 class Certificate:
     """What `check` found. Print it for the verdict; `text(verbose=True)` holds every method in full."""
@@ -79,6 +94,8 @@ class Certificate:
     methods: dict[str, TheoremCheck]
     split: tuple[StepView, ...]
     notes: tuple[str, ...] = ()
+    schedule: tuple[PhaseView, ...] = ()
+    explained_by: tuple[str, ...] = ()  # methods whose failed assumptions say why this one was taken
 
     @property
     def guarantee(self) -> str:
@@ -87,7 +104,7 @@ class Certificate:
     @property
     def obstacles(self) -> list[Assumption]:
         """The assumptions that stand between the model and a certificate, the failed before the undecided."""
-        names = [self.method] if self.method != "backtracking" else ["linearized", self.method]
+        names = [*self.explained_by, self.method]
         assumptions = [each for name in names if name in self.methods for each in self.methods[name].assumptions]
         return sorted(dict.fromkeys(each for each in assumptions if not each.holds), key=lambda a: a.holds is None)
 
@@ -102,6 +119,7 @@ class Certificate:
             "guarantee": self.guarantee,
             "methods": {name: verdict.to_json() for name, verdict in self.methods.items()},
             "split": [vars(step) | {"terms": list(step.terms)} for step in self.split],
+            "schedule": [phase.to_json() for phase in self.schedule],
             "notes": list(self.notes),
         }
 
@@ -111,28 +129,9 @@ class Certificate:
 
     def text(self, verbose: bool = False) -> str:
         """The verdict, the split and the chosen method. The other methods are only named, unless `verbose`."""
-        chosen = self.methods[self.method]
-        verdict = [self.headline, *(line for each in self.obstacles for line in _obstacle_lines(each))]
-        verdict += [f"  promise  {conclusion}" for conclusion in chosen.conclusions if chosen.applies]
-        verdict += [f"  bounds   {_bounds_text(chosen)}"] if chosen.bounds else []
-        met = [f"  {_assumption_text(each)}" for each in chosen.assumptions if each.holds]
-        sections = {
-            "split": _split_lines(self.split, verbose),
-            "assumptions met": met,
-            "other methods": self._others_in_full() if verbose else self._others_by_guarantee(),
-            "notes": [f"  {note}" for note in self.notes],
-        }
-        rest = [line for title, lines in sections.items() if lines for line in ("", title, *lines)]
-        return "\n".join(map(wrapped, verdict + rest))
+        from splitc.plan.certificate_text import certificate_text
 
-    def _others_by_guarantee(self) -> list[str]:
-        others = {name: each.guarantee for name, each in self.methods.items() if name != self.method}
-        groups = {kind: [name for name in others if others[name] == kind] for kind in _GUARANTEES}
-        width = max(map(len, others.values()), default=0)
-        return [f"  {kind:{width}}  {', '.join(names)}" for kind, names in groups.items() if names]
-
-    def _others_in_full(self) -> list[str]:
-        return [line for name, each in self.methods.items() if name != self.method for line in _lines(name, each)]
+        return certificate_text(self, verbose)
 
     def __str__(self) -> str:
         return self.text()
@@ -143,48 +142,3 @@ class Certificate:
     def _repr_html_(self) -> str:
         brief, full = (self.text(verbose).partition("\n")[2] for verbose in (False, True))
         return html_view(self.headline, html_text(brief), html_text(full, folded_under="every method in full"))
-
-
-def _obstacle_lines(obstacle: Assumption) -> list[str]:
-    rows = {"why": _assumption_text(obstacle), "where": obstacle.location, "remedy": obstacle.remedy}
-    return [f"  {label:7}  {text}" for label, text in rows.items() if text]
-
-
-def _assumption_text(assumption: Assumption) -> str:
-    return f"{assumption.name} {MARKS[assumption.holds]}: {assumption.detail}"
-
-
-def _split_lines(split: tuple[StepView, ...], in_full: bool) -> list[str]:
-    """Unless `in_full`, a run of like steps stands once, and long lists are cut."""
-    alike = groupby(split, key=lambda step: (step.kind, step.solver, step.terms))
-    runs = [[step] for step in split] if in_full else [list(run) for _, run in alike]
-    most_runs, most_terms = (None, None) if in_full else (_MOST_STEPS, _MOST_TERMS)
-    lines = []
-    for run in runs[:most_runs]:
-        step, names = run[0], [each.block for each in run]
-        blocks = ", ".join(names) if len(run) <= 3 else f"{names[0]}, ..., {names[-1]} ({len(run):,} steps)"
-        lines.append(f"  {blocks}: {step.kind}" + (f" ({step.solver})" if step.solver else ""))
-        lines += [f"    {term}" for term in step.terms[:most_terms]]
-        if most_terms and len(step.terms) > most_terms:
-            lines.append(f"    and {counted(len(step.terms) - most_terms, 'more term')}")
-    if most_runs and len(runs) > most_runs:
-        lines.append(f"  and {counted(sum(map(len, runs[most_runs:])), 'more step')}")
-    return lines
-
-
-def _lines(name: str, verdict: TheoremCheck) -> list[str]:
-    lines = [f"  {name}: {verdict.guarantee}" + (f"; bounds: {_bounds_text(verdict)}" if verdict.bounds else "")]
-    for assumption in verdict.assumptions:
-        lines.append(f"    {_assumption_text(assumption)}" + f" ({assumption.location})" * bool(assumption.location))
-        lines += [f"      remedy: {assumption.remedy}"] if assumption.remedy else []
-    return lines + [f"    then {conclusion}" for conclusion in verdict.conclusions if verdict.applies]
-
-
-def _bounds_text(verdict: TheoremCheck) -> str:
-    return ", ".join(f"{key} {bound_text(value)}" for key, value in verdict.bounds.items())
-
-
-def bound_text(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{first_few([bound_text(each) for each in value[:7]], 6)}]"
-    return f"{value + 0.0:.6g}"  # no negative zero

@@ -1,13 +1,13 @@
 """The options of a solve, checked in one place."""
 
 import math
-import numbers
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from splitc.errors import OptionError, did_you_mean
+from splitc.linalg.solvers.choice import SOLVERS
+from splitc.option_values import count, file_path, names, one_of, positive, switch, tolerance
+from splitc.settings import DEFAULT_SETTINGS, SETTINGS, Settings
 
 TUNINGS = ("safeguarded", "certified", "manual")
 PATHS = ("checkpoint", "resume")  # only the caller may name files, never a model or a plan
@@ -24,6 +24,8 @@ class Options:
     time_limit: float | None = None
     seed: int = 0
     starts: int = 1
+    phases: tuple[str, ...] | None = None  # the only algorithms that may run
+    linear_solver: str | None = None
     workers: int | None = None  # one here, or all of a cluster's
     require_certificate: bool = False
     verbose: bool = False
@@ -31,93 +33,56 @@ class Options:
     checkpoint: str | None = None
     checkpoint_interval: float = 30.0  # seconds
     resume: str | None = None
-    settings: dict[str, Any] = field(default_factory=dict)  # the method's own, which the method checks
+    settings: Settings = DEFAULT_SETTINGS
+    method_options: dict[str, Any] = field(default_factory=dict)  # which the method checks
+
+    @property
+    def adaptive(self) -> bool:
+        return self.tuning == "safeguarded"
 
     @property
     def is_default(self) -> bool:
         """Whether the method and its parameters are left to splitc."""
-        chosen = self.method != "auto" or self.tuning != "safeguarded" or self.rho or self.settings
-        return not chosen
+        return self.method == "auto" and self.adaptive and not self.rho and not self.method_options
+
+    @property
+    def scheduling(self) -> tuple[Any, ...]:
+        """All that the schedule of a given split depends on."""
+        return self.is_default, self.tuning, self.rho, self.starts, self.phases, self.linear_solver, self.settings
 
     @classmethod
     def merged(cls, *layers: Mapping[str, Any]) -> "Options":
         """Later layers win. None stands for "not given"."""
         given = {name: value for layer in layers for name, value in layer.items() if value is not None}
-        common = {name: _CHECKS[name](name, given.pop(name)) for name in COMMON if name in given}
-        return cls(**common, settings=given)
+        common = {name: check(name, given.pop(name)) for name, check in _CHECKS.items() if name in given}
+        settings = {name: given.pop(name) for name in list(given) if name in SETTINGS}
+        return cls(**common, settings=DEFAULT_SETTINGS.with_values(settings), method_options=given)
 
 
-def positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise OptionError(f"{name} must be a positive number, not {value!r}")
-    return float(value)
+def _linear_solver(name: str, value: Any) -> str:
+    """`sparse LDL` may also be written `sparse_ldl`."""
+    spellings = {solver.lower().replace(" ", "_"): solver for solver in SOLVERS}
+    plain = value.lower().replace(" ", "_").replace("-", "_") if isinstance(value, str) else value
+    return spellings[one_of(name, plain, tuple(spellings))]
 
 
-def number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise OptionError(f"{name} must be a number, not {value!r}")
-    return float(value)
-
-
-def nonnegative(name: str, value: Any) -> float:
-    if number(name, value) < 0:
-        raise OptionError(f"{name} must not be negative, but is {value!r}")
-    return float(value)
-
-
-def probability(name: str, value: Any) -> float:
-    if positive(name, value) > 1:
-        raise OptionError(f"{name} must be at most 1, not {value!r}")
-    return float(value)
-
-
-def count(name: str, value: Any, least: int = 1) -> int:
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer()
-    if not whole or value < least:
-        raise OptionError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
-
-
-def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        hint = did_you_mean(str(value), choices)
-        raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}", hint=hint)
-    return value
-
-
-def _switch(name: str, value: Any) -> bool:
-    if not isinstance(value, numbers.Real) or value not in (0, 1):
-        raise OptionError(f"{name} must be true or false, not {value!r}")
-    return bool(value)
-
-
-def _path(name: str, value: Any) -> str:
-    if not isinstance(value, str | os.PathLike) or not (path := os.fsdecode(value)) or "\0" in path:
-        raise OptionError(f"{name} must be the path of a file, not {value!r}")
-    return path
-
-
-def _tolerance(name: str, value: Any) -> float:
-    if positive(name, value) >= 1:
-        raise OptionError(f"{name} is a relative accuracy and must be below 1, not {value!r}")
-    return float(value)
-
-
-_CHECKS: dict[str, Any] = {
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "method": lambda _, value: str(value),
     "tuning": lambda name, value: one_of(name, value, TUNINGS),
     "rho": positive,
-    "tol": _tolerance,
+    "tol": tolerance,
     "max_iter": count,
     "time_limit": lambda name, value: None if value == math.inf else positive(name, value),
     "seed": lambda name, value: count(name, value, 0),
     "starts": count,
+    "phases": names,
+    "linear_solver": _linear_solver,
     "workers": count,
-    "require_certificate": _switch,
-    "verbose": _switch,
-    "history": _switch,
-    "checkpoint": _path,
+    "require_certificate": switch,
+    "verbose": switch,
+    "history": switch,
+    "checkpoint": file_path,
     "checkpoint_interval": positive,
-    "resume": _path,
+    "resume": file_path,
 }
-COMMON = tuple(option.name for option in fields(Options) if option.name != "settings")
+COMMON = tuple(_CHECKS)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from splitc.linalg.types import Array
 from splitc.plan.certificate import Certificate
 from splitc.plan.program import Program
+from splitc.plan.schedule import Schedule
 from splitc.plan.solution_map import SolutionMap
 from splitc.plan.staged import StagedSplit
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.records import record
 
 
-@record("plan.PlanData", "program", "readout", "split", "certificate", "start", "conditioned")
+@record("plan.PlanData", "program", "readout", "split", "certificate", "start", "conditioned", "schedule")
 @dataclass(frozen=True, eq=False)
 class PlanData:
     program: Program
@@ -20,3 +21,4 @@ class PlanData:
     certificate: Certificate
     start: Array | None = None
     conditioned: Program | None = None  # the program in the variables of the split, if they are not the user's
+    schedule: Schedule | None = None  # format 1 had none

@@ -7,7 +7,7 @@ import numpy as np
 
 from splitc.atoms.base import Function
 from splitc.errors import Location
-from splitc.linalg.operator import Operator, Selection, identical
+from splitc.linalg.operator import Operator, Selection, compact, identical
 from splitc.linalg.shards import Shard, any_shards, every_shard_in
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
@@ -51,7 +51,20 @@ class DualMap:
         return DualMap(upper, upper_scale, lower, lower_scale)
 
 
-@record("plan.Term", "function", "operator", "offset", "weight", "label", "location", "owners", "attribute")
+HOLE = "\N{MIDDLE DOT}"
+
+
+@record("plan.Wording", "function", "argument", "of")
+@dataclass(frozen=True, eq=False)
+class Wording:
+    """A term as the user wrote it. It holds only for the function `of`, so a pass that changes the term voids it."""
+
+    function: str  # with HOLE for the argument
+    argument: str
+    of: Function
+
+
+@record("plan.Term", "function", "operator", "offset", "weight", "label", "location", "owners", "attribute", "wording")
 @dataclass(frozen=True, eq=False)
 class Term:
     """sum(weight * function(operator @ x + offset)). A constraint is the indicator of its set."""
@@ -64,6 +77,7 @@ class Term:
     location: Location | None = None
     dual_map: DualMap | None = None
     attribute: bool = False  # comes from a block's attribute, which the answer must meet exactly
+    wording: Wording | None = None
 
     @property
     def rows(self) -> int:
@@ -117,6 +131,22 @@ class Term:
         known = {name: value for name, value in vars(other).items() if name in ("row_squares", "column_squares")}
         if known and identical(self.operator, other.operator):
             vars(self).update(known)
+
+    @property
+    def repeats(self) -> Array:
+        """For each row of a selection, how many rows pick the same variable."""
+        assert self.selection is not None
+        entries = self.selection.entries
+        return np.ones(1) if isinstance(entries, slice) else np.bincount(entries)[entries]
+
+    def gram_diagonal(self, weights: Scalars) -> Array:
+        """The diagonal of K'WK."""
+        even = compact(weights)
+        return self.operator.squared_adjoint(weights) if np.ndim(even) else even * self.column_squares
+
+    def diagonal_curvature(self) -> Array:
+        """The diagonal of its Hessian in the variables: exact for a square, and for any other term only a scale."""
+        return self.gram_diagonal(np.abs(self.function.broadcast_groups(self.weight)) * self.function.typical_curvature)
 
     @cached_property
     def row_squares(self) -> Array:

@@ -3,16 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from splitc.atoms import QuadForm, Square, ZeroFunction
 from splitc.linalg.matrices import Diagonal
+from splitc.linalg.operator import Operator
+from splitc.linalg.solvers.system import System
 from splitc.linalg.types import Scalars
 from splitc.plan.block_splitting import BlockSplitting, BlockSubproblem
-from splitc.plan.program import Program, Term
-from splitc.plan.two_block import TwoBlockSplit
+from splitc.plan.program import Term
+from splitc.plan.two_block import is_explicit_form, least_squares_system
 from splitc.records import record
 
 CLOSED_FORM, LINEAR_SOLVE, INNER_SOLVER = "closed form", "linear solve", "inner solver"
@@ -77,14 +77,14 @@ class Step:
         return LINEAR_SOLVE if quadratic and not local.proxed and self.weight.constant >= 0 else INNER_SOLVER
 
     @cached_property
-    def least_squares(self) -> TwoBlockSplit:
-        """The system of a linear solve. Its moving groups are the proximal term, then the coupling."""
+    def system(self) -> System:
+        """Of a linear solve. Its moving groups are the proximal term, then the coupling."""
         local = self.local
-        operators: list[Any] = [Diagonal(local.size)]
-        operators += [local.operator] if local.operator.shape[0] and not self.linearize_coupling else []
-        terms = [Term(ZeroFunction(operator.shape[:1]), operator) for operator in operators]
-        terms += [] if self.linearize_terms else local.smooth.values()
-        return TwoBlockSplit.of(Program(local.size, tuple(terms), np.zeros(local.size)), uneven=True)
+        moving: list[Operator] = [Diagonal(local.size)]
+        if local.operator.shape[0] and not self.linearize_coupling:
+            moving.append(local.operator)
+        quadratics = [] if self.linearize_terms else list(local.smooth.values())
+        return least_squares_system(local.size, moving, quadratics, uneven=True)
 
 
 @record("plan.Penalties", "bold", "least", "most", "floor")
@@ -154,7 +154,10 @@ class StagedSplit:
     def steps(self) -> list[Step]:
         return [step for stage in self.stages for step in stage]
 
+    @property
+    def systems(self) -> list[System]:
+        return [step.system for step in self.steps if step.kind == LINEAR_SOLVE]
+
 
 def _is_convex_quadratic(term: Term) -> bool:
-    explicit = isinstance(term.function, QuadForm) and math.isfinite(term.operator.nonzeros)
-    return term.convex and (explicit or isinstance(term.function, Square))
+    return term.convex and (is_explicit_form(term) or term.function.sum_of_squares)

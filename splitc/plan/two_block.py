@@ -1,24 +1,25 @@
 """The two-block split of a convex program: one least-squares step in x, then a prox for each other term."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import QuadForm, Square, ZeroFunction
+from splitc.atoms import ZeroFunction
 from splitc.linalg.algebra import selection
 from splitc.linalg.composite import explicit
 from splitc.linalg.matrices import Diagonal
-from splitc.linalg.operator import filled
-from splitc.linalg.solvers.choice import choose_solver
-from splitc.linalg.solvers.system import Cost, System
+from splitc.linalg.operator import Operator, filled
+from splitc.linalg.solvers.system import System
+from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
 from splitc.records import record
 
 
-@record("plan.TwoBlockSplit", "program", "squares", "forms", "copied", "uneven")
+@record("plan.TwoBlockSplit", "program", "squares", "forms", "copied", "uneven", "absorbed")
 @dataclass(frozen=True, eq=False)
 class TwoBlockSplit:
     """Terms are given by their place in the program."""
@@ -26,24 +27,18 @@ class TwoBlockSplit:
     program: Program
     squares: tuple[int, ...]
     forms: tuple[int, ...]  # quadratic forms, which make the step's Hessian
-    split_terms: tuple[int, ...]  # each of these gets its own copy of its argument
+    split_terms: tuple[int, ...]  # each of these gets a splitting variable z = K x + c
     uneven: bool = False  # the rows' penalties are given, so the solver must take them as they are
+    absorbed: int | None = None  # a term whose prox the x step takes itself, since its system is diagonal
 
-    @classmethod
-    def of(cls, program: Program, uneven: bool = False) -> "TwoBlockSplit":
-        squares = [i for i, term in enumerate(program.terms) if isinstance(term.function, Square)]
-        forms = [
-            i
-            for i, term in enumerate(program.terms)
-            if isinstance(term.function, QuadForm) and np.isfinite(term.operator.nonzeros)
-        ]
-        copied = sorted(set(range(len(program.terms))) - {*squares, *forms})
-        return cls(program, tuple(squares), tuple(forms), tuple(copied), uneven)
+    def on(self, program: Program) -> "TwoBlockSplit":
+        return replace(self, program=program)
 
     @cached_property
-    def anchor(self) -> Term | None:
-        """A zero term whose copy is the proximal term of the variables that no other term holds on their own."""
-        size, held = self.program.size, np.zeros(self.program.size, dtype=bool)
+    def proximal_term(self) -> Term | None:
+        """A zero term on the variables that no other term holds on their own. Its z makes the step a proximal one."""
+        size = self.program.size
+        held = np.zeros(size, dtype=bool)
         for i in (*self.squares, *self.split_terms):
             term = self.program.terms[i]
             if (selected := term.operator.selection) is not None:
@@ -56,38 +51,55 @@ class TwoBlockSplit:
 
     @cached_property
     def moving(self) -> list[Term]:
-        return [self.program.terms[i] for i in self.split_terms] + ([self.anchor] if self.anchor else [])
+        """The terms whose targets move with the iteration."""
+        terms = [self.program.terms[i] for i in self.split_terms]
+        return terms if self.proximal_term is None else [*terms, self.proximal_term]
+
+    @property
+    def quadratics(self) -> list[Term]:
+        return [self.program.terms[i] for i in (*self.squares, *self.forms)]
 
     @cached_property
     def system(self) -> System:
-        squares = [self.program.terms[i] for i in self.squares]
-        operators = tuple(term.operator for term in (*self.moving, *squares))
-        fixed = tuple(2 * term.weight for term in squares)
-        return System(self.program.size, operators, fixed, self._hessian(), self.uneven)
+        operators = [term.operator for term in self.moving]
+        return least_squares_system(self.program.size, operators, self.quadratics, self.uneven)
 
-    @cached_property
-    def choice(self) -> tuple[Any, Cost]:
-        return choose_solver(self.system)
+    @property
+    def systems(self) -> list[System]:
+        return [self.system]
 
-    def _hessian(self) -> Any:
-        total = None
-        for term in (self.program.terms[i] for i in self.forms):
-            assert isinstance(term.function, QuadForm)
-            part, weight = term.function.Q, 2 * float(np.sum(term.weight))
-            if isinstance(term.operator, Diagonal) and np.ndim(term.operator.scale) == 0:
-                weight *= term.operator.scale**2
-            else:
-                matrix = term.operator.to_sparse() if term.operator.selection else explicit(term.operator)
-                if not sp.issparse(part) and self.program.size > 2 * term.rows:
-                    part = sp.csr_array(part)  # or a small form would fill a square as wide as the program
-                part = matrix.T @ (part @ matrix)
-            total = weight * part if total is None else total + weight * part
-        return sp.csr_array(total) if sp.issparse(total) else total
-
-    def linear(self) -> Any:
+    def linear(self) -> Array:
         """The linear part of the x step, with what the forms' offsets add to it."""
         total = self.program.linear
         for term in (self.program.terms[i] for i in self.forms):
             if np.any(term.offset):
                 total = total + term.operator.adjoint(term.gradient(filled(term.offset, term.rows)))
         return total
+
+
+def is_explicit_form(term: Term) -> bool:
+    """Whether it is a quadratic form whose Hessian in the variables can be written out."""
+    return term.function.form_matrix is not None and bool(np.isfinite(term.operator.nonzeros))
+
+
+def least_squares_system(size: int, moving: Sequence[Operator], quadratics: Sequence[Term], uneven: bool) -> System:
+    squares = [term for term in quadratics if term.function.sum_of_squares]
+    forms = [term for term in quadratics if not term.function.sum_of_squares]
+    operators = (*moving, *(term.operator for term in squares))
+    return System(size, operators, tuple(2 * term.weight for term in squares), _hessian(forms, size), uneven)
+
+
+def _hessian(forms: Sequence[Term], size: int) -> Any:
+    total = None
+    for term in forms:
+        part = term.function.form_matrix
+        weight = 2 * float(np.sum(term.weight))
+        if (multiple := term.operator.identity_multiple) is not None:
+            weight *= multiple**2
+        else:
+            matrix = term.operator.to_sparse() if term.operator.selection else explicit(term.operator)
+            if not sp.issparse(part) and size > 2 * term.rows:
+                part = sp.csr_array(part)  # or a small form would fill a square as wide as the program
+            part = matrix.T @ (part @ matrix)
+        total = weight * part if total is None else total + weight * part
+    return sp.csr_array(total) if sp.issparse(total) else total

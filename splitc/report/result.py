@@ -17,7 +17,7 @@ from splitc.report import files
 from splitc.report.origin import Origin
 from splitc.report.strict import strict
 from splitc.report.summary import summary, summary_html
-from splitc.runtime.monitor import Row
+from splitc.solvers.monitor import PhaseRecord, Row
 
 SOLVED = ("optimal", "stationary")
 FORMAT_VERSION = 1  # rises when a saved field is renamed, removed or given another meaning
@@ -45,6 +45,7 @@ class Result:
     params: dict[str, Any] = field(default_factory=dict)  # the values that a sweep gave this solve
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the columns that a block's entries multiply
     gap_proved: bool = False  # whether the gap is a bound from a feasible dual point, and no estimate
+    phases: list[PhaseRecord] = field(default_factory=list)  # what ran, in order
     _origin: Origin = field(default_factory=Origin)
 
     @property
@@ -68,6 +69,9 @@ class Result:
         """What every saved form holds beside the values and the duals."""
         figures = {"format_version": FORMAT_VERSION} | {name: getattr(self, name) for name in _FIGURES}
         figures["gap_proved"] = self.gap_proved
+        figures["phases"] = [
+            {key: value for key, value in vars(own).items() if value is not None} for own in self.phases
+        ]
         return figures | ({"params": self.params} if self.params else {})
 
     def to_json(self) -> dict[str, Any]:

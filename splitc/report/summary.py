@@ -1,5 +1,6 @@
 """A result in a few lines, verdict first."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -37,9 +38,21 @@ def _headline(result: "Result") -> str:
 
 def _facts(result: "Result") -> list[tuple[str, str]]:
     facts = [("method", f"{result.method} (guarantee: {result.guarantee})")]
+    if result.phases:
+        facts.append(("phases", phases_text(result)))
     if result.status not in WITHOUT_A_POINT:
         facts.append(("residuals", ", ".join(f"{name} {size:.1e}" for name, size in result.residuals.items())))
     return [*facts, ("seconds", ", ".join(f"{name} {time:.3f}" for name, time in result.seconds.items()))]
+
+
+def phases_text(result: "Result") -> str:
+    """Each algorithm's iterations in all."""
+    totals: Counter[str] = Counter()
+    for phase in result.phases:
+        totals[phase.algorithm] += phase.iterations
+    text = ", ".join(f"{algorithm} {iterations:,}" for algorithm, iterations in totals.items())
+    last = next((phase.algorithm for phase in result.phases if phase.gave_answer), None)
+    return f"{text}; the point is from {last}" if len(totals) > 1 else text
 
 
 def _sections(result: "Result") -> list[str]:

@@ -9,10 +9,7 @@ import pytest
 from method_models import consensus, parsed, two_blocks
 
 import splitc as sc
-from splitc.plan.files.checkpoint_file import CHECKPOINTS
-from splitc.plan.files.codec import decode
-from splitc.runtime.convex.bursts import LENGTH, Burst
-from splitc.runtime.convex.run import ConvexRun
+from splitc.solvers.admm.fused import FusedKernel
 
 LAD = "block x(4)\nminimize norm1(A @ x - b) + 0.1 * norm1(x)\n"
 MCP = two_blocks("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
@@ -41,11 +38,6 @@ def interrupter(after=0):
     return listen
 
 
-def state_in(file):
-    with CHECKPOINTS.read(file) as contents:
-        return decode(contents)["state"]
-
-
 @pytest.mark.parametrize(
     ("model", "options"), [(LAD, {}), (MCP, {}), (NODES, {"method": "consensus", "rule": "random", "seed": 3})]
 )
@@ -62,26 +54,26 @@ def test_a_certified_run_has_the_same_iterates(model, options, file):
 @pytest.mark.parametrize(
     ("model", "sizes", "options", "phase"),
     [
-        (LASSO, {"rows": 60, "columns": 600}, {}, "sets"),
-        (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}, "InteriorPath"),
-        (SDP, {"rows": 12, "columns": 12}, {"tol": 1e-8}, "InteriorPath"),
-        (LOGISTIC, {"rows": 60, "columns": 40}, {"tol": 1e-10}, "SemismoothNewton"),
-        (CARD, {}, {"method": "coupled"}, "relaxed"),
-        (MCP, {}, {"starts": 3}, "main"),
+        (LASSO, {"rows": 60, "columns": 600}, {}, "working_sets"),
+        (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}, "interior_point"),
+        (SDP, {"rows": 12, "columns": 12}, {"tol": 1e-8}, "interior_point"),
+        (LOGISTIC, {"rows": 60, "columns": 40}, {"tol": 1e-10}, "semismooth_newton"),
+        (CARD, {}, {"method": "coupled"}, "relaxation"),
+        (MCP, {}, {"starts": 3}, "admm"),
     ],
     ids=["lasso", "lp", "sdp", "logistic", "card", "starts"],
 )
-def test_a_run_gets_there_in_short_legs(model, sizes, options, phase, file, monkeypatch):
-    monkeypatch.setattr(ConvexRun, "_worth_of_a_finish", lambda *_: 0.0)  # so that small models get one
+def test_a_run_gets_there_in_short_legs(model, sizes, options, phase, file):
+    options = options | {"turn_slow_share": 1e-9, "turn_fast_share": 1e-9}  # so that small models get a turn
     whole, seen = parsed(model, **sizes).solve(**options), set()
     plan, leg = parsed(model, **sizes).compile(**options), max(2, whole.iterations // 25)
     result = plan.run(checkpoint=file, listener=interrupter())
     assert result.status == "interrupted"
     for limit in range(result.iterations + leg, 2 * whole.iterations + 20, leg):
-        seen |= state_in(file)["phases"].keys()
+        seen.add(result.phases[-1].algorithm)
         result = plan.run(resume=file, checkpoint=file, max_iter=limit)
-        assert result.iterations <= limit
-        assert np.isfinite(result.objective) or phase == "relaxed"
+        assert result.iterations == sum(each.iterations for each in result.phases) <= limit
+        assert np.isfinite(result.objective)
     assert phase in seen
     assert (result.status, result.guarantee) == (whole.status, whole.guarantee)
     assert result.objective == pytest.approx(whole.objective, rel=1e-4)
@@ -100,10 +92,9 @@ def test_the_tolerance_and_limits_may_differ(model, options, file):
 
 
 @pytest.mark.parametrize("model", [LAD, MCP, CARD])
-def test_saving_changes_no_iterate(model, file, monkeypatch):
-    monkeypatch.setattr("splitc.runtime.checkpoints._SHARE", 1e9)
+def test_saving_changes_no_iterate(model, file):
     plain = parsed(model).solve(max_iter=40)
-    saving = parsed(model).solve(max_iter=40, checkpoint=file, checkpoint_interval=1e-9)
+    saving = parsed(model).solve(max_iter=40, checkpoint=file, checkpoint_interval=1e-9, check_saving_share=1e9)
     np.testing.assert_array_equal(saving["x"], plain["x"])
 
 
@@ -153,19 +144,18 @@ def test_ctrl_c_ends_any_phase_within_an_iteration(model, sizes, options, share,
 
 
 def test_a_signal_in_a_burst_ends_the_run_with_that_burst(file, monkeypatch):
-    burst, calls = Burst.__call__, []
+    burst, calls = FusedKernel.__call__, []
 
-    def signalling(self, s):
+    def signalling(self, s, count):
         calls.append(1)
         if len(calls) == 2:
             signal.raise_signal(signal.SIGTERM)
-        return burst(self, s)
+        return burst(self, s, count)
 
-    monkeypatch.setattr("splitc.runtime.convex.two_block.FIRST_BURST", 5)
-    monkeypatch.setattr("splitc.runtime.convex.bursts.compiled", lambda function: function)
-    monkeypatch.setattr(Burst, "__call__", signalling)
-    first = parsed(LP, rows=60, columns=40).solve(checkpoint=file)
-    assert (first.status, first.iterations) == ("interrupted", 2 * LENGTH)
+    monkeypatch.setattr("splitc.solvers.admm.fused.compiled", lambda function: function)
+    monkeypatch.setattr(FusedKernel, "__call__", signalling)
+    first = parsed(LP, rows=60, columns=40).solve(checkpoint=file, admm_fused_after=5)
+    assert (first.status, first.iterations) == ("interrupted", 20)
     rest, whole = (parsed(LP, rows=60, columns=40).solve(resume=path) for path in (file, None))
     assert rest.solved and rest.objective == pytest.approx(whole.objective, rel=1e-4)
 

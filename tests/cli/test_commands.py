@@ -8,7 +8,7 @@ from splitc import __version__, problem
 from splitc.cli.live import LiveLine
 from splitc.errors import Location, ModelError, OutputError
 from splitc.report.result import Result
-from splitc.runtime.monitor import Monitor, Row
+from splitc.solvers.monitor import Monitor, Row
 
 MODEL = "model.admm"
 

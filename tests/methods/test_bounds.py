@@ -56,16 +56,16 @@ def test_consensus(period, factor):
 def test_the_factor_two_is_sharp(rho, cycle):
     problem = sc.parse("block z\nblock x\nminimize cos(x)\nsubject to\n x == z\n 0 <= z <= 0\n")
     iteration = iterate(problem, 0, method="consensus", tuning="manual", rho=rho)
-    iteration.place(np.array([0.0, 0.3]), np.array([np.sin(0.3)]))
+    iteration.move_to(np.array([0.0, 0.3]), np.array([np.sin(0.3)]))
     for _ in range(1000):
         iteration.step()
-    assert abs(iteration.u[1]) == approx(cycle, abs=1e-5)
+    assert abs(iteration.state.u[1]) == approx(cycle, abs=1e-5)
 
 
 def test_the_first_step_may_raise_the_potential():
     problem = sc.parse("block x\nblock z\nminimize 0.5 * z^2\nsubject to\n x + z == 0\n 0 <= x <= 0\n")
     iteration = iterate(problem, 0, method="coupled", tuning="manual", rho=3)
-    iteration.place(np.zeros(2), np.ones(1))
+    iteration.move_to(np.zeros(2), np.ones(1))
     for wanted in (1 / 16, 1 / 256):
         iteration.step()
         assert iteration.potential == approx(wanted)
@@ -80,7 +80,7 @@ def test_three_blocks_that_break_plain_admm():
     assert bounds(sc.parse(THREE), "multiblock", rho=1)["alpha"] == approx(0.011079, rel=1e-3)
     assert bounds(sc.parse(THREE), "multiblock-jacobi", rho=1)["alpha"] == approx(0.003638, rel=1e-3)
     assert sc.parse(THREE).solve(method="multiblock", tuning="manual", rho=1, alpha=1).status == "diverged"
-    assert iterate(sc.parse(THREE), 3000, method="multiblock", tuning="safeguarded", rho=1).dual_step == 0.25
+    assert iterate(sc.parse(THREE), 3000, method="multiblock", tuning="safeguarded", rho=1).state.admm.dual_step == 0.25
     for method, guarantee in [("", "safeguarded"), ("-jacobi", "safeguarded"), ("-linearized", "none")]:
         result = sc.parse(THREE).solve(method="multiblock" + method)
         assert (result.status, result.guarantee) == ("optimal", guarantee)

@@ -115,10 +115,10 @@ def test_more_starts_find_the_lower_valley_and_runs_repeat():
 def test_a_run_without_progress_becomes_the_certified_iteration():
     iteration = iterate(parsed(two_blocks(PENALTIES[1], LOSSES[1])), 0, method="linearized", tuning="safeguarded")
     stalled = KKTResiduals(iteration.x, [], [], 1.0, 1.0, 1.0, 0.0, 1.0, 1.0)
-    while iteration.bold:
+    while iteration.state.admm.adaptive:
         iteration.step()
         iteration.observe(stalled)
-    assert iteration.split.penalties.cover(iteration.penalties)
+    assert iteration.coverage == "theorem"
 
 
 def test_a_penalty_below_the_bound_is_not_certified():

@@ -11,7 +11,7 @@ L1, SQUARES, STEPS = PENALTIES[0], LOSSES[0], 7
 
 
 def assert_reaches(iteration, *blocks):
-    assert_allclose(iteration.u, np.concatenate(blocks), rtol=1e-7, atol=1e-9)
+    assert_allclose(iteration.state.u, np.concatenate(blocks), rtol=1e-7, atol=1e-9)
 
 
 def test_linearized():
@@ -79,7 +79,7 @@ def test_jacobi():
         y = y + theta * rho * (A @ x - z)
     iteration = iterate(parsed(two_blocks(L1, SQUARES)), STEPS, method="jacobi", theta=theta)
     assert_reaches(iteration, x, z)
-    assert_allclose(iteration.u[:4] - s, x - s, rtol=1e-4)
+    assert_allclose(iteration.state.u[:4] - s, x - s, rtol=1e-4)
 
 
 @pytest.mark.parametrize("method", ["multiblock", "multiblock-linearized", "multiblock-jacobi"])

@@ -72,9 +72,9 @@ def test_the_primal_and_dual_gaps_never_rise_at_the_computable_step(method, seed
 
     iteration, gaps = iterate(problem, 0, method=method, rho=1.0), []
     for _ in range(12):
-        y = iteration.y
+        y = iteration.state.y
         iteration.step()
-        gaps.append(lagrangian(iteration.u, y) - 2 * minimize(lagrangian, centre, (y,), tol=1e-10).fun)
+        gaps.append(lagrangian(iteration.state.u, y) - 2 * minimize(lagrangian, centre, (y,), tol=1e-10).fun)
     assert (np.diff(gaps) <= 1e-7).all() and gaps[-1] < gaps[0]
 
 
@@ -83,7 +83,7 @@ def test_the_jacobi_bound_on_the_steps_holds():
     bound = problem.check(method="jacobi").methods["jacobi"].bounds["steps_squared"]
     iteration, total = iterate(problem, 0, method="jacobi"), 0.0
     for _ in range(300):
-        before = iteration.u
+        before = iteration.state.u
         iteration.step()
-        total += np.sum((iteration.u - before) ** 2)
+        total += np.sum((iteration.state.u - before) ** 2)
     assert 0 < total <= bound

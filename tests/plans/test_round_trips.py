@@ -26,7 +26,8 @@ def assert_survives(plan, path):
     first, loaded = path.read_bytes(), sc.load_plan(path)
     wanted, got = (each.run(max_iter=30, history=True) for each in (plan, loaded))
     assert got.history.tobytes() == wanted.history.tobytes()
-    assert got.to_json() | {"seconds": 0} == wanted.to_json() | {"seconds": 0}
+    timeless = {"seconds": 0, "phases": 0}
+    assert got.to_json() | timeless == wanted.to_json() | timeless
     assert loaded.certificate.text(verbose=True) == plan.certificate.text(verbose=True)
     for each in (plan, loaded):
         each.save(path)

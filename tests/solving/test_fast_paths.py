@@ -14,11 +14,10 @@ from splitc.atoms import Variation, variation
 from splitc.atoms.decompositions import eigenpairs_above
 from splitc.linalg import kernels
 from splitc.linalg.solvers.choice import SOLVERS
-from splitc.plan.options import Options
-from splitc.plan.supports import sparse_term
-from splitc.runtime.convex.absorbed import absorb
-from splitc.runtime.convex.bursts import LENGTH, Burst
-from splitc.runtime.convex.two_block import TwoBlock, WarmStart
+from splitc.settings import DEFAULT_SETTINGS
+from splitc.solvers.admm.douglas_rachford import DouglasRachfordADMM
+from splitc.solvers.admm.fused import FusedKernel
+from splitc.solvers.warm_start import WarmStart
 
 RNG = np.random.default_rng(3)
 A, b = RNG.standard_normal((80, 400)), RNG.standard_normal(80)
@@ -80,9 +79,8 @@ def ball(lib):
 )
 def test_working_sets(model, tol):
     problem = built(model)
-    assert sparse_term(problem.compile()._data.program) is not None
     result = problem.solve(tol=tol)
-    assert result.status == "optimal"
+    assert result.status == "optimal" and result.phases[0].algorithm == "working_sets"
     assert result.objective == approx(optimum(model), rel=max(tol, 1e-6))
 
 
@@ -149,7 +147,7 @@ def test_the_variation_of_an_image_is_recognised_in_cvxpy(mask, solver):
     X = cp.Variable((40, 50))
     twin = cp.Problem(cp.Minimize(cp.sum_squares(X - A[:40, :50]) + 0.5 * cp.tv(cp.multiply(mask, X))))
     problem = sc.from_cvxpy(twin)
-    assert (problem.compile()._data.split.choice[0].name == "fast transform") == (solver == "fast transform")
+    assert (problem.compile()._data.schedule.main.linear_solver == "fast transform") == (solver == "fast transform")
     assert problem.solve().objective == approx(twin.solve(solver="CLARABEL"), rel=1e-5)
 
 
@@ -167,20 +165,18 @@ def test_the_variation_beside_a_blur_wraps_around_and_keeps_its_value(mask, wrap
 def test_an_absorbed_term_takes_part_in_a_proof_of_infeasibility():
     X = sc.Block((3, 3), psd=True)
     problem = sc.Problem(sc.Minimize(sc.sum_squares(X)), [X <= -1])
-    assert absorb(problem.compile()._data.split)[1] is not None
+    assert problem.compile()._data.schedule.main.split.absorbed is not None
     assert problem.solve().status == "infeasible"
 
 
 @pytest.mark.parametrize("kept", [2.5, 0.5])
-def test_screened_rows_give_the_optimum_even_if_too_few_are_kept(kept, monkeypatch):
-    monkeypatch.setattr("splitc.runtime.convex.finish.screening._KEPT", kept)
-    monkeypatch.setattr("splitc.runtime.convex.finish.screening._LEAST_WORK", 0)
-
+def test_screened_rows_give_the_optimum_even_if_too_few_are_kept(kept):
     def model(lib):
         x = lib.variable(30)
         return lib.sum(lib.pos(A[:30].T @ x - A[31] + 1)) + lib.sum_squares(x), []
 
-    result = built(model).solve(tol=1e-9)
+    result = built(model).solve(tol=1e-9, reduced_kept=kept, reduced_least_work=0, turn_fast_share=0.01)
+    assert "reduced_interior_point" in [phase.algorithm for phase in result.phases]
     assert result.status == "optimal" and result.objective == approx(optimum(model), rel=1e-7)
 
 
@@ -193,7 +189,7 @@ def test_dynamics_use_the_banded_factor():
         return lib.sum_squares(X) + lib.sum_squares(U), rules
 
     problem = built(model)
-    assert problem.compile()._data.split.choice[0].name == "banded Woodbury"
+    assert problem.compile()._data.schedule.main.linear_solver == "banded Woodbury"
     assert problem.solve().objective == approx(optimum(model), rel=1e-5)
 
 
@@ -210,24 +206,21 @@ def test_a_burst_is_the_plain_iteration(n, solver):
     x, rows = sc.Block(n), A[:n, :n] if n == 8 else sp.eye_array(n) + sp.eye_array(n, k=250)
     cost = sc.sum(sc.huber(rows @ x - 1, 0.5)) + sc.sum(sc.pos(x + 0.1)) + sc.sum_squares(rows.T @ x - 1) - sc.sum(x)
     rules = [sc.norm2(x[:4] - 1) <= x[5], x[6] + x[7] == 2, rows @ x <= 0.9]
-    split = sc.Problem(sc.Minimize(cost), rules).compile()._data.split
-    start = WarmStart(np.zeros(split.program.size), solver=SOLVERS[solver](split.system), program=split.program)
-    plain = TwoBlock(split, Options(tuning="certified"), start)
-    assert Burst.suits(plain.solver, plain.terms)
-    burst = Burst(plain.solver, plain.terms, plain._steps, 1.0)(plain.s)
-    for _ in range(LENGTH - 1):
+    phase = sc.Problem(sc.Minimize(cost), rules).compile(tuning="certified", linear_solver=solver)._data.schedule.main
+    plain = DouglasRachfordADMM(phase, WarmStart.cold(n), DEFAULT_SETTINGS)
+    assert plain.linear_solver == solver and FusedKernel.suits(plain.solver, plain.terms, DEFAULT_SETTINGS.admm)
+    fused = FusedKernel(plain.solver, plain.terms, plain.steps, 1.0)(plain.state.s, 9)
+    for _ in range(9):
         plain.step()
-    assert_allclose(burst, plain.s, atol=1e-8)
+    assert_allclose(fused, plain.state.s, atol=1e-8)
 
 
-def test_a_run_in_bursts_reaches_the_optimum(monkeypatch):
-    monkeypatch.setattr("splitc.runtime.convex.two_block.FIRST_BURST", 5)
-
+def test_a_run_in_bursts_reaches_the_optimum():
     def model(lib):
         x = lib.variable(10)
         return b[:10] @ x, [lib.norm2(A[:12, :10] @ x - b[:12]) <= x[0] + 5, x >= -1]
 
-    assert built(model).solve(tol=1e-8).objective == approx(optimum(model), rel=1e-6)
+    assert built(model).solve(tol=1e-8, admm_fused_after=5).objective == approx(optimum(model), rel=1e-6)
 
 
 @pytest.mark.parametrize("penalty", ["norm1", "card"])

@@ -6,14 +6,6 @@ from pytest import approx
 from twins import Library, cvxpy_twin
 
 import splitc as sc
-from splitc.check.optimality import OptimalityCheck
-from splitc.plan.options import Options
-from splitc.runtime.convex.finish.interior import InteriorPath
-from splitc.runtime.convex.finish.newton import Polish, SemismoothNewton
-from splitc.runtime.convex.finish.rows import Rows
-from splitc.runtime.convex.two_block import TwoBlock, WarmStart
-from splitc.runtime.loop import PASSED, Loop
-from splitc.runtime.monitor import Monitor
 
 RNG = np.random.default_rng(1)
 A, b = RNG.standard_normal((30, 12)), RNG.standard_normal(30)
@@ -55,24 +47,25 @@ def problem_of(model):
 
 
 @pytest.mark.parametrize(
-    ("finish", "model"),
+    ("algorithm", "model"),
     [
-        (finish, model)
-        for finish in (Polish, SemismoothNewton, InteriorPath)
+        (algorithm, model)
+        for algorithm in ("polish", "semismooth_newton", "interior_point")
         for model in (linear_program, quadratic_program, kinks)
     ]
-    + [(Polish, logistic), (SemismoothNewton, logistic), (InteriorPath, semidefinite)],
+    + [("polish", logistic), ("semismooth_newton", logistic), ("interior_point", semidefinite)],
 )
-def test_alone(finish, model):
-    plan, monitor = problem_of(model).compile()._data, Monitor(Options())
-    admm = TwoBlock(plan.split, Options(), WarmStart(np.zeros(plan.program.size)))
-    rough = Loop(admm, OptimalityCheck(plan.program, 1e-3), monitor).run(500 if finish is Polish else 3).best
-    with np.errstate(all="ignore"):
-        iteration = finish(Rows(plan.split)) if finish is InteriorPath else finish(Rows(plan.split), rough)
-        ending = Loop(iteration, OptimalityCheck(plan.program, 1e-8), monitor, patience=1).run(
-            4 if finish is Polish else 120
-        )
-    assert ending.status == PASSED and ending.best.objective == approx(optimum(model), rel=1e-7)
+def test_alone(algorithm, model):
+    problem = problem_of(model)
+    if algorithm == "polish":  # it needs a guess at the active set
+        options = {"phases": "admm,polish", "turn_first": 500, "turn_slow_share": 1e-9, "turn_fast_share": 1e-9}
+        result = problem.solve(tol=1e-12, polish_budget=4, max_iter=504, **options)
+        assert max(result.residuals.values()) <= 1e-8
+    else:
+        result = problem.solve(tol=1e-8, phases=algorithm, semismooth_budget=120)
+        assert result.status == "optimal" and [phase.algorithm for phase in result.phases] == [algorithm]
+        assert result.guarantee == "none" and "admm is not a phase" in result.message
+    assert result.objective == approx(optimum(model), rel=1e-7)
 
 
 @pytest.mark.parametrize("model", [linear_program, quadratic_program, kinks, logistic, semidefinite])

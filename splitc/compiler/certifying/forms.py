@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from splitc.atoms import Elementwise, Square, ZeroCone
+from splitc.atoms import ZeroCone
 from splitc.compiler.naming import listed
 from splitc.linalg.algebra import columns_of, place, selection
 from splitc.linalg.composite import BlockEntry
@@ -13,7 +13,7 @@ from splitc.linalg.matrices import Diagonal
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.types import Array, Scalars
-from splitc.plan.block_splitting import BlockSplitting, VariableGroup
+from splitc.plan.block_splitting import COPY_OF, BlockSplitting, VariableGroup
 from splitc.plan.program import Program, Term
 from splitc.plan.solution_map import SolutionMap
 
@@ -47,7 +47,7 @@ class _Builder:
         self.placed: dict[int, tuple[int, Operator, Scalars]] = {}  # a term's first column, operator and offset
         self.copies: list[tuple[VariableGroup, Operator, Scalars]] = []
         terms = dict(enumerate(program.terms))
-        self.equalities = [i for i, term in terms.items() if isinstance(term.function, ZeroCone)]
+        self.equalities = [i for i, term in terms.items() if term.function.is_equality]
         self._place_nonsmooth({i: t for i, t in terms.items() if not t.smooth and i not in self.equalities})
         copied = len(self.copies)
         self._place_smooth({i: term for i, term in terms.items() if term.smooth})
@@ -63,7 +63,7 @@ class _Builder:
                 self._copy_argument(i)
 
     def _place_smooth(self, terms: dict[int, Term]) -> None:
-        moved = {i: term for i, term in terms.items() if not (isinstance(term.function, Square) and term.selection)}
+        moved = {i: term for i, term in terms.items() if not (term.function.sum_of_squares and term.selection)}
         moved = moved if moved or self.kind != DUPLICATE else terms
         if self.kind in (IMAGES, SHARDS):
             for i in [i for i, term in moved.items() if term.function.approximate_prox]:
@@ -99,7 +99,7 @@ class _Builder:
         places = self.solution_map.slices
         inside = np.searchsorted(columns, [(at.start, at.start + at.width) for at in places])
         names = listed(at.block.name for at, (first, last) in zip(places, inside, strict=True) if last > first)
-        start = self._new_copy(f"copy of {names}", selection(columns, self.program.size), 0.0)
+        start = self._new_copy(COPY_OF + names, selection(columns, self.program.size), 0.0)
         for i, term in terms.items():
             self.placed[i] = start, columns_of(term.operator, columns), term.offset
 
@@ -132,17 +132,17 @@ class _Builder:
         return replace(self.program.terms[i], operator=wide, offset=offset, dual_map=None)
 
     def _own_parts(self, terms: tuple[Term, ...]) -> list[VariableGroup]:
-        """The user's blocks, and helper variables. Those that one piece of a prox spans are one part."""
+        """The user's blocks, and auxiliary variables. Those that one piece of a prox spans are one part."""
         places = sorted(self.solution_map.slices, key=lambda at: at.start)
         named = [(at.block.name, at.start, at.start + at.width) for at in places if at.width]
-        named += [("helper variables", named[-1][2], self.program.size)] * (named[-1][2] < self.program.size)
+        named += [("auxiliary variables", named[-1][2], self.program.size)] * (named[-1][2] < self.program.size)
         stops = np.array([stop for _, _, stop in named])
         joins = np.zeros(len(named), dtype=bool)  # with the part before
         alike = np.ones(len(named), dtype=bool)
         for term in terms:
             columns = reached_columns(term.operator)
             touched = np.unique(np.searchsorted(stops, columns[columns < self.program.size], "right"))
-            if touched.size and not term.smooth and not isinstance(term.function, Elementwise):
+            if touched.size and not term.smooth and not term.function.separable:
                 joins[touched[0] + 1 : touched[-1] + 1] = True
             mask = np.isin(np.arange(len(named)), touched)
             alike[1:] &= mask[1:] == mask[:-1]
@@ -161,5 +161,5 @@ def _has_own_prox(term: Term) -> bool:
     if term.selection is None:
         return False
     entries: Array = term.selection.indices()
-    even = isinstance(term.function, Elementwise) or np.ndim(compact(np.abs(term.selection.scale))) == 0
+    even = term.function.separable or np.ndim(compact(np.abs(term.selection.scale))) == 0
     return even and (isinstance(term.selection.entries, slice) or np.unique(entries).size == entries.size)

@@ -5,7 +5,7 @@ import numpy as np
 from splitc.compiler.certifying.bold import plain_penalty, typical_curvature
 from splitc.compiler.certifying.facts import ProblemConstants
 from splitc.compiler.certifying.forms import SEPARATED, WRITTEN
-from splitc.compiler.methods.base import Method, Proposal, Settings
+from splitc.compiler.methods.base import Method, MethodOptions, Proposal
 from splitc.linalg.operator import compact
 from splitc.plan.block_splitting import BlockSplitting
 from splitc.plan.certificate import Assumption, TheoremCheck
@@ -18,7 +18,7 @@ _ALTERNATED = 4  # up to this many blocks take turns, each with a step size of i
 _STIFF = 100.0
 
 
-def propose(facts: ProblemConstants, _: Settings) -> Proposal:
+def propose(facts: ProblemConstants, _: MethodOptions) -> Proposal:
     form = facts.form
     own = tuple(i for i, part in enumerate(form.parts) if not part.copy)
     copies = tuple(i for i, part in enumerate(form.parts) if part.copy)
@@ -46,4 +46,4 @@ def _penalties(form: BlockSplitting, stiff_equalities: bool) -> Penalties:
     return Penalties(compact(penalties))
 
 
-METHOD = Method("backtracking", (SEPARATED, WRITTEN), propose)
+METHOD = Method("backtracking", (SEPARATED, WRITTEN), propose, has_theorem=False, explained_by=("linearized",))

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import partial
 from typing import Any, NamedTuple
 
 from splitc.compiler.certifying.assumptions import bounded_below, unverified_assumptions
 from splitc.compiler.certifying.facts import ProblemConstants
+from splitc.option_values import count, one_of, probability
 from splitc.plan.certificate import Assumption, TheoremCheck
-from splitc.plan.options import count, one_of, probability
+from splitc.plan.program import Program
 from splitc.plan.staged import SelectionRule, StagedSplit
 
-Settings = Mapping[str, Any]
+MethodOptions = Mapping[str, Any]
 Checks = Mapping[str, Callable[[str, Any], Any]]
 
 RECIPE: Checks = {"recipe": partial(one_of, choices=("derived", "paper"))}
@@ -29,12 +31,27 @@ class Proposal(NamedTuple):
     split: StagedSplit | None = None  # None where the form is not the method's at all
 
 
-@dataclass(frozen=True)
+class Advantage(Enum):
+    """What makes a split fast, in the order in which `auto` looks for it."""
+
+    PARALLEL_NODES = auto()
+    ROW_SHARDS = auto()  # each shard's step is left to its worker
+    COLUMN_SHARDS = auto()
+    CHEAP_EXACT_STEPS = auto()  # they take far fewer iterations than gradient steps, and cost no more than a solve
+
+
+@dataclass(frozen=True, eq=False)
 class Method:
     name: str
     forms: tuple[str, ...]  # in the order of preference
-    propose: Callable[[ProblemConstants, Settings], Proposal]  # the settings also hold the user's `rho` and `start`
-    settings: Checks = field(default_factory=dict)
+    propose: Callable[[ProblemConstants, MethodOptions], Proposal] | None  # the options also hold `rho` and `start`
+    options: Checks = field(default_factory=dict)
+    advantages: Mapping[Advantage, tuple[str, ...]] = field(default_factory=dict)  # the forms that may have each
+    linearizes: bool = False  # its steps are gradient steps
+    norm_free_forms: tuple[str, ...] = ()  # in which only the bound on rho uses a matrix's norm, and no step does
+    has_theorem: bool = True
+    explained_by: tuple[str, ...] = ()  # if it has none: the methods whose failed assumptions say what is missing
+    examine: Callable[[Program], TheoremCheck] | None = None  # instead of forms, for a theorem on the whole program
 
 
 def refusal(source: str, *assumptions: Assumption) -> Proposal:
@@ -57,7 +74,7 @@ def concluded(
     return TheoremCheck(tuple(every), bounds if all_hold(every) else {}, conclusions, source)
 
 
-def selection_rule_of(settings: Settings) -> SelectionRule:
+def selection_rule_of(settings: MethodOptions) -> SelectionRule:
     rule = settings.get("rule", "cyclic" if "period" in settings else "random" if "probability" in settings else "all")
     return SelectionRule(rule, settings.get("period", 2) if rule == "cyclic" else 1, settings.get("probability", 0.5))
 

@@ -1,8 +1,10 @@
-"""The staged methods, in the order in which `auto` prefers them."""
+"""The methods. Where none has an advantage, `auto` prefers them in this order."""
 
-from splitc.compiler.methods import backtracking, consensus, coupled, jacobi, linearized, multiblock, sharing
+from splitc.compiler.methods import backtracking, consensus, convex, coupled, jacobi, linearized, multiblock, sharing
 
+TWO_BLOCK = convex.METHOD
 _IN_ORDER = (
+    TWO_BLOCK,
     linearized.METHOD,
     coupled.METHOD,
     consensus.METHODS[0],
@@ -12,4 +14,4 @@ _IN_ORDER = (
     *multiblock.METHODS,
     backtracking.METHOD,
 )
-STAGED = {method.name: method for method in _IN_ORDER}
+METHODS = {method.name: method for method in _IN_ORDER}

@@ -18,9 +18,10 @@ from splitc.compiler.methods.base import (
     DERIVED,
     RECIPE,
     RULES,
+    Advantage,
     Method,
+    MethodOptions,
     Proposal,
-    Settings,
     all_hold,
     concluded,
     least_penalty,
@@ -36,7 +37,7 @@ from splitc.plan.staged import RhoPolynomial, SelectionRule, StagedSplit, Step
 _SOURCE = "Hong, Luo and Razaviyayn 2016"
 
 
-def propose(facts: ProblemConstants, settings: Settings, linearised: bool) -> Proposal:
+def propose(facts: ProblemConstants, settings: MethodOptions, linearized: bool) -> Proposal:
     last = LastBlock(facts)
     if not (shape := _shape(last)).holds:
         return refusal(_SOURCE, shape)
@@ -46,21 +47,21 @@ def propose(facts: ProblemConstants, settings: Settings, linearised: bool) -> Pr
         return refusal(_SOURCE, *assumptions)
     curvatures = [facts.smooth(node) for node in nodes]
     factor = _gradient_factor(schedule.period)
-    bounds = np.array([factor * c.lipschitz if linearised else root(c.weak, c.lipschitz) for c in curvatures])
+    bounds = np.array([factor * c.lipschitz if linearized else root(c.weak, c.lipschitz) for c in curvatures])
     weak = facts.weak_convexity(centre)
-    any_function = centre.plain and schedule.rule == "all" and not linearised
+    any_function = centre.plain and schedule.rule == "all" and not linearized
     assumptions.append(_centre_term(centre, weak, any_function))
-    if linearised and schedule.rule == "random":
+    if linearized and schedule.rule == "random":
         assumptions.append(Assumption("rule", False, "the theorem needs a period", remedy="use rule=cyclic"))
     if 0 < weak < math.inf and not any_function:
-        bounds = _outweighing(weak, last, nodes, bounds, curvatures, schedule if linearised else None)
+        bounds = _outweighing(weak, last, nodes, bounds, curvatures, schedule if linearized else None)
     least = compact(_by_row(last, nodes, bounds)) if all_hold(assumptions) else math.inf
-    penalties = penalties_for(last, least, by_row=not linearised)
-    if linearised:  # a gradient step from the centre has no use for less
+    penalties = penalties_for(last, least, by_row=not linearized)
+    if linearized:  # a gradient step from the centre has no use for less
         half = _by_row(last, nodes, np.array([c.lipschitz / 2 for c in curvatures]))
         penalties = replace(penalties, heuristic=compact(np.maximum(penalties.heuristic, half)))
-    steps = tuple(_node_step(node, c, linearised) for node, c in zip(nodes, curvatures, strict=True))
-    source = f"{_SOURCE}, {DERIVED}" if weak or (linearised and schedule.period > 1) else _SOURCE
+    steps = tuple(_node_step(node, c, linearized) for node, c in zip(nodes, curvatures, strict=True))
+    source = f"{_SOURCE}, {DERIVED}" if weak or (linearized and schedule.period > 1) else _SOURCE
     conclusions = last.conclusions(" (almost surely)" * (schedule.rule == "random"))
     verdict = concluded(facts, assumptions, {"rho": bounds.tolist()}, conclusions, source)
     return Proposal(verdict, StagedSplit(facts.form, ((Step(centre),), steps), penalties, schedule, last=last.z))
@@ -103,8 +104,8 @@ def _staleness(curvature: Curvature) -> RhoPolynomial:
     return RhoPolynomial(over_rho=8 * curvature.lipschitz**2, over_rho_squared=32 * curvature.lipschitz**3)
 
 
-def _node_step(node: BlockSubproblem, curvature: Curvature, linearised: bool) -> Step:
-    if not linearised:
+def _node_step(node: BlockSubproblem, curvature: Curvature, linearized: bool) -> Step:
+    if not linearized:
         return Step(node, optional=True)
     weight = RhoPolynomial(curvature.lipschitz)
     return Step(
@@ -143,6 +144,12 @@ def _outweighing(
 
 
 METHODS = (
-    Method("consensus", (WRITTEN, SHARDS), partial(propose, linearised=False), {**RECIPE, **RULES}),
-    Method("consensus-linearized", (WRITTEN, SHARDS), partial(propose, linearised=True), {**RECIPE, **RULES}),
+    Method(
+        "consensus",
+        (WRITTEN, SHARDS),
+        partial(propose, linearized=False),
+        {**RECIPE, **RULES},
+        {Advantage.PARALLEL_NODES: (WRITTEN,), Advantage.ROW_SHARDS: (SHARDS,)},
+    ),
+    Method("consensus-linearized", (WRITTEN, SHARDS), partial(propose, linearized=True), {**RECIPE, **RULES}),
 )

@@ -16,18 +16,19 @@ from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import (
     DERIVED,
     RECIPE,
+    Advantage,
     Method,
+    MethodOptions,
     Proposal,
-    Settings,
     all_hold,
     concluded,
     least_penalty,
     refusal,
 )
 from splitc.linalg.types import Array
+from splitc.option_values import number
 from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
-from splitc.plan.options import number
 from splitc.plan.program import Term
 from splitc.plan.staged import STRICTLY, Penalties, RhoPolynomial, StagedSplit, Step
 
@@ -39,7 +40,7 @@ _WHOLE_SEQUENCE = "the whole sequence converges, if L has the Kurdyka-Lojasiewic
 Condition = Callable[[float], bool]
 
 
-def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
+def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
     last = LastBlock(facts)
     if not facts.form.rows and (whole := facts.form.local(last.other_parts)).plain:
         return _one_prox(facts, whole)
@@ -83,7 +84,7 @@ def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
 
 
 def _x_step(
-    facts: ProblemConstants, block: BlockSubproblem, need: float, blocks: int, settings: Settings
+    facts: ProblemConstants, block: BlockSubproblem, need: float, blocks: int, settings: MethodOptions
 ) -> tuple[Step, Condition]:
     """The step, and when it lowers L by more than (need / rho) |dx|^2 / 2 and can be solved globally."""
     given, weak = settings.get("proximal"), facts.weak_convexity(block)
@@ -183,5 +184,10 @@ def _weighs_evenly(term: Term, curvature: Array) -> bool:
 
 
 METHOD = Method(
-    "coupled", (WRITTEN, DUPLICATE, IMAGES), propose, {**RECIPE, "proximal": number, "proximal_last": number}
+    "coupled",
+    (WRITTEN, DUPLICATE, IMAGES),
+    propose,
+    {**RECIPE, "proximal": number, "proximal_last": number},
+    {Advantage.CHEAP_EXACT_STEPS: (WRITTEN, DUPLICATE, IMAGES)},
+    norm_free_forms=(DUPLICATE,),
 )

@@ -14,13 +14,13 @@ from splitc.compiler.certifying.bold import penalties_for
 from splitc.compiler.certifying.facts import ProblemConstants
 from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
 from splitc.compiler.certifying.last_block import LastBlock, name_of
-from splitc.compiler.methods.base import DERIVED, RECIPE, Method, Proposal, Settings, all_hold, concluded, refusal
+from splitc.compiler.methods.base import DERIVED, RECIPE, Method, MethodOptions, Proposal, all_hold, concluded, refusal
 from splitc.errors import OptionError
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array
+from splitc.option_values import one_of, positive
 from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
-from splitc.plan.options import one_of, positive
 from splitc.plan.staged import CLOSED_FORM, STRICTLY, RhoPolynomial, StagedSplit, Step
 
 _SOURCE = f"Melo and Monteiro 2017, {DERIVED}"
@@ -28,7 +28,7 @@ _CONCLUSIONS = ("the best KKT residual of the first k iterations is O(1 / sqrt(k
 _WIDEST_METRIC = 1e3
 
 
-def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
+def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
     last = LastBlock(facts)
     if not last.exists.holds:
         return refusal(_SOURCE, last.exists)

@@ -13,22 +13,23 @@ from splitc.compiler.certifying.last_block import LastBlock, full_column_rank
 from splitc.compiler.methods.base import (
     DERIVED,
     RECIPE,
+    Advantage,
     Method,
+    MethodOptions,
     Proposal,
-    Settings,
     all_hold,
     concluded,
     least_penalty,
     refusal,
 )
+from splitc.option_values import nonnegative, positive
 from splitc.plan.certificate import Assumption
-from splitc.plan.options import nonnegative, positive
 from splitc.plan.staged import STRICTLY, RhoPolynomial, StagedSplit, Step
 
 _SOURCE = "Liu, Shen and Gu 2019"
 
 
-def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
+def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
     last = LastBlock(facts)
     if not last.exists.holds:
         return refusal(_SOURCE, last.exists)
@@ -48,10 +49,10 @@ def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
         detail = f"tx = {tx.constant:g} is {'' if least < most else 'not '}large enough at a penalty above the bound"
         assumptions.append(Assumption("tx", least < most, detail, remedy=None if least < most else "raise tx"))
     penalties = penalties_for(last, least if all_hold(assumptions) else math.inf, most if least < most else math.inf)
-    bold_tx = tx if "tx" in settings else RhoPolynomial(max(in_x.high, 0.0), square)
-    bold_tz = RhoPolynomial(settings.get("tz", max(last.curvature.high, 0.0)))
-    x_step = Step(last.x, tx, bold_tx, linearize_terms=True, linearize_coupling=True)
-    z_step = Step(last.z, RhoPolynomial(tz), bold_tz, linearize_terms=True, memory=memory)
+    heuristic_tx = tx if "tx" in settings else RhoPolynomial(max(in_x.high, 0.0), square)
+    heuristic_tz = RhoPolynomial(settings.get("tz", max(last.curvature.high, 0.0)))
+    x_step = Step(last.x, tx, heuristic_tx, linearize_terms=True, linearize_coupling=True)
+    z_step = Step(last.z, RhoPolynomial(tz), heuristic_tz, linearize_terms=True, memory=memory)
     stages = ((x_step,), (z_step,)) if last.other_parts else ((z_step,),)
     bounds = {"rho": least, "tx": tx.at(least or 1.0), "tz": tz}
     verdict = concluded(facts, assumptions, bounds, last.conclusions(), _SOURCE if paper else f"{_SOURCE}, {DERIVED}")
@@ -94,4 +95,11 @@ def _penalties_allowed_by(given: float, needed: RhoPolynomial, least: float) -> 
     return max(least, c / (a * most)), most * (1 - 1e-12)
 
 
-METHOD = Method("linearized", (WRITTEN, IMAGES, DUPLICATE), propose, {**RECIPE, "tx": positive, "tz": nonnegative})
+METHOD = Method(
+    "linearized",
+    (WRITTEN, IMAGES, DUPLICATE),
+    propose,
+    {**RECIPE, "tx": positive, "tz": nonnegative},
+    {Advantage.COLUMN_SHARDS: (WRITTEN, IMAGES)},
+    linearizes=True,
+)

@@ -13,10 +13,10 @@ from splitc.compiler.certifying.assumptions import convexity, lipschitz_gradient
 from splitc.compiler.certifying.bold import plain_penalty
 from splitc.compiler.certifying.facts import ProblemConstants
 from splitc.compiler.certifying.forms import IMAGES, WRITTEN
-from splitc.compiler.methods.base import DERIVED, RECIPE, Method, Proposal, Settings, all_hold, refusal
+from splitc.compiler.methods.base import DERIVED, RECIPE, Method, MethodOptions, Proposal, all_hold, refusal
+from splitc.option_values import positive
 from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption, TheoremCheck
-from splitc.plan.options import positive
 from splitc.plan.staged import Penalties, RhoPolynomial, SmallDualStep, StagedSplit, Step
 
 _SOURCE = f"Luo 2012, {DERIVED}"
@@ -26,7 +26,7 @@ _DENSE_ORDER = 1200
 _SINGULAR = 1e-10  # the least eigenvalue of Q, against the largest
 
 
-def propose(facts: ProblemConstants, settings: Settings, variant: str) -> Proposal:
+def propose(facts: ProblemConstants, settings: MethodOptions, variant: str) -> Proposal:
     form = facts.form
     blocks = [form.local((part,)) for part in range(len(form.parts))]
     assumptions = [convexity(form.program), separability(*blocks)]
@@ -37,7 +37,7 @@ def propose(facts: ProblemConstants, settings: Settings, variant: str) -> Propos
     rho, parallel = settings["rho"] or plain_penalty(form), variant == "jacobi"
     if variant == "linearized":
         alpha, detail = 0.0, "no dual step is known to be small enough for linearised steps"
-        steps = [_linearised_step(facts, block, 2.02 if settings.get("recipe") == "paper" else 1.0) for block in blocks]
+        steps = [_linearized_step(facts, block, 2.02 if settings.get("recipe") == "paper" else 1.0) for block in blocks]
     else:
         alpha, detail = _computable_step(facts, blocks, rho, parallel)
         steps = [Step(block) for block in blocks]
@@ -54,7 +54,7 @@ def propose(facts: ProblemConstants, settings: Settings, variant: str) -> Propos
     return Proposal(TheoremCheck((*assumptions, *unverified_assumptions(facts)), bounds, _CONCLUSIONS, _SOURCE), split)
 
 
-def _linearised_step(facts: ProblemConstants, block: BlockSubproblem, factor: float) -> Step:
+def _linearized_step(facts: ProblemConstants, block: BlockSubproblem, factor: float) -> Step:
     weight = RhoPolynomial(factor * facts.smooth(block).lipschitz, factor * facts.coupling_square(block))
     return Step(block, weight, weight, linearize_terms=True, linearize_coupling=True)
 

@@ -14,9 +14,10 @@ from splitc.compiler.methods.base import (
     DERIVED,
     RECIPE,
     RULES,
+    Advantage,
     Method,
+    MethodOptions,
     Proposal,
-    Settings,
     all_hold,
     concluded,
     refusal,
@@ -29,7 +30,7 @@ from splitc.plan.staged import StagedSplit, Step
 _SOURCE = "Hong, Luo and Razaviyayn 2016"
 
 
-def propose(facts: ProblemConstants, settings: Settings) -> Proposal:
+def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
     last = LastBlock(facts)
     if not (last.covering and last.other_parts):
         detail = "the coupling is not sum(A[k] @ x[k]) == z for a block z that has only smooth terms"
@@ -64,4 +65,6 @@ def _block_terms(facts: ProblemConstants, blocks: list[BlockSubproblem], full_sw
     return Assumption("block_terms", True, "each block's step is strongly convex, and solved to near rounding")
 
 
-METHOD = Method("sharing", (WRITTEN, IMAGES), propose, {**RECIPE, **RULES})
+METHOD = Method(
+    "sharing", (WRITTEN, IMAGES), propose, {**RECIPE, **RULES}, {Advantage.COLUMN_SHARDS: (WRITTEN, IMAGES)}
+)

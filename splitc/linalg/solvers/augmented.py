@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,7 +18,6 @@ from splitc.linalg.solvers.system import CALL, FLOP, READ, SPARSE_FLOP, Cost, So
 from splitc.linalg.types import Array, Scalars
 
 _LIGHTEST = 1e-100  # stands for a weight of zero, whose inverse is needed
-_TRIALS: WeakKeyDictionary[System, tuple[sp.csc_matrix, Any]] = WeakKeyDictionary()
 
 
 class AugmentedSolver(Solver):
@@ -81,6 +79,7 @@ class Woodbury(AugmentedSolver):
     """Diagonal plus low rank: factors the Gram matrix of the rows, which are fewer than the columns."""
 
     name = "Woodbury"
+    reuses_gram = True
     proximal_weight = 1e-5
 
     def __init__(self, system: System) -> None:
@@ -143,7 +142,7 @@ class SparseLdl(AugmentedSolver):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._ldl: Any
-        self._matrix, self._ldl = _TRIALS.pop(system, None) or (_upper_kkt(system), None)
+        self._matrix, self._ldl = system.analyses.pop(SparseLdl, None) or (_upper_kkt(system), None)
         self._diagonal = self._matrix.indptr[1:] - 1
         self._hessian_diagonal = 0.0 if system.hessian is None else system.hessian.diagonal()
 
@@ -161,7 +160,8 @@ class SparseLdl(AugmentedSolver):
         matrix = _upper_kkt(system)
         dominant = 1 + 2 * np.abs(matrix.data).sum()
         matrix.data[matrix.indptr[1:] - 1] = dominant
-        _TRIALS[system] = _, trial = matrix, qdldl.Solver(matrix, upper=True)
+        trial = qdldl.Solver(matrix, upper=True)
+        system.analyses[SparseLdl] = matrix, trial
         counts = np.diff(trial.factors()[0].indptr).astype(float)
         return cls.cost_of(system, counts.sum(), counts @ counts / 2)
 

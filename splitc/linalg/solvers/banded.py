@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from splitc.linalg.composite import Scaled
 from splitc.linalg.operator import Operator, filled
+from splitc.linalg.solvers.dense import lifted_diagonals
 from splitc.linalg.solvers.normal import NormalSolver, product_seconds
 from splitc.linalg.solvers.system import FLOP, READ, Cost, System
 from splitc.linalg.stencils import Difference
@@ -58,11 +59,11 @@ def band_solver(band: Array) -> Callable[[Array], Array]:
     from scipy.linalg import lapack
 
     tridiagonal = band.shape[1] == 2
-    for lift in 10.0 ** np.arange(-14, 3, 2):
+    for lifted in lifted_diagonals(band[:, 0].copy()):
+        band[:, 0] = lifted
         *factors, failed = lapack.dpttrf(band[:, 0], band[:-1, 1]) if tridiagonal else lapack.dpbtrf(band.T, lower=1)
         if not failed:
             break
-        band[:, 0] = band[:, 0] * (1 + lift) + (band[:, 0] <= 0)
     solve = lapack.dpttrs if tridiagonal else partial(lapack.dpbtrs, lower=1)
     return lambda rhs: solve(*factors, rhs)[0]
 

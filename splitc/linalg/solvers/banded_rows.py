@@ -1,7 +1,6 @@
 """Woodbury's identity where each row meets only its neighbours, as the steps of a dynamical system do."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,9 +20,6 @@ class _Layout(NamedTuple):
     order: Array
     firsts: Array  # each column's first row
     width: int
-
-
-_LAYOUTS: WeakKeyDictionary[System, _Layout] = WeakKeyDictionary()
 
 
 class BandedWoodbury(AugmentedSolver):
@@ -77,7 +73,7 @@ class BandedWoodbury(AugmentedSolver):
 
 
 def _layout(system: System) -> _Layout:
-    if system not in _LAYOUTS:
+    if _Layout not in system.analyses:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         parts = [system.operators[i].to_sparse() for i in system.coupling]
@@ -93,5 +89,5 @@ def _layout(system: System) -> _Layout:
         firsts[used] = np.minimum.reduceat(places, columns.indptr[:-1][used])
         lasts[used] = np.maximum.reduceat(places, columns.indptr[:-1][used])
         ordered = sp.csc_array((columns.data, places, columns.indptr), shape=rows.shape)
-        _LAYOUTS[system] = _Layout(ordered, order, firsts, max(1, int((lasts - firsts).max())))
-    return _LAYOUTS[system]
+        system.analyses[_Layout] = _Layout(ordered, order, firsts, max(1, int((lasts - firsts).max())))
+    return system.analyses[_Layout]

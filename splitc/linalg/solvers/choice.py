@@ -1,5 +1,7 @@
 """Picks a solver for a system by its structure and estimated cost."""
 
+from typing import NamedTuple
+
 from splitc.linalg.solvers.augmented import SparseLdl, Woodbury
 from splitc.linalg.solvers.banded import BandedCholesky
 from splitc.linalg.solvers.banded_rows import BandedWoodbury
@@ -15,22 +17,45 @@ _LARGEST_FACTOR = 4e8  # numbers: 3.2 GB
 _AFFORDABLE_SECONDS = 5.0  # up to here a factor is preferred to CG, whose cost depends on unknown conditioning
 
 
-def choose_solver(system: System) -> tuple[type[Solver], Cost]:
-    best: tuple[type[Solver], Cost] | None = None
+class Choice(NamedTuple):
+    solver: type[Solver]
+    cost: Cost
+
+
+def choose_solver(system: System, name: str | None = None) -> Choice:
+    """The named solver if it applies, and otherwise the cheapest."""
+    if Choice not in system.analyses:
+        system.analyses[Choice] = _cheapest(system)
+    best: Choice = system.analyses[Choice]
+    if name not in SOLVERS or name == best.solver.name:
+        return best
+    if name not in system.analyses:
+        system.analyses[name] = SOLVERS[name].cost(system)
+    cost = system.analyses[name]
+    return best if cost is None or cost.stored > _LARGEST_FACTOR else Choice(SOLVERS[name], cost)
+
+
+def solver_applies(system: System, name: str, direct: bool = False) -> bool:
+    solver = choose_solver(system, name).solver
+    return solver.name == name and (solver.direct or not direct)
+
+
+def _cheapest(system: System) -> Choice:
+    best: Choice | None = None
     for solver in _DIRECT:
-        if best and solver in (BandedCholesky, SparseLdl) and best[1].total <= _least_sparse_cost(system):
+        if best and solver in (BandedCholesky, SparseLdl) and best.cost.total <= _least_sparse_cost(system):
             break  # estimating a sparse factor takes time of its own
-        if best and solver is SparseLdl and best[0] in (BandedCholesky, BandedWoodbury, TransformSolver):
+        if best and solver is SparseLdl and best.solver in (BandedCholesky, BandedWoodbury, TransformSolver):
             break
         cost = solver.cost(system)
-        if solver is SparseLdl and cost and best and cost.factor < best[1].total <= cost.total:
+        if solver is SparseLdl and cost and best and cost.factor < best.cost.total <= cost.total:
             cost = SparseLdl.measured_cost(system)  # the estimate can be a hundred times too high
-        if cost is not None and cost.stored <= _LARGEST_FACTOR and (best is None or cost.total < best[1].total):
-            best = solver, cost
+        if cost is not None and cost.stored <= _LARGEST_FACTOR and (best is None or cost.total < best.cost.total):
+            best = Choice(solver, cost)
     iterative = ConjugateGradients.cost(system)
     assert iterative is not None
-    if best is None or (best[1].total > _AFFORDABLE_SECONDS and iterative.total < best[1].total):
-        return ConjugateGradients, iterative
+    if best is None or (best.cost.total > _AFFORDABLE_SECONDS and iterative.total < best.cost.total):
+        return Choice(ConjugateGradients, iterative)
     return best
 
 

@@ -1,6 +1,6 @@
 """Dense Gram matrices and their Cholesky factors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,13 @@ _LIFTS = 10.0 ** np.arange(-14, 3, 2)
 _RANK_TOLERANCE = 1e-15
 
 
+def lifted_diagonals(diagonal: Array) -> Iterator[Array]:
+    """The diagonal, and then ever larger ones, to retry a factorisation that rounding has made fail."""
+    yield diagonal
+    for lift in _LIFTS:
+        yield diagonal * (1 + lift) + (diagonal <= 0)
+
+
 class Cholesky:
     """Factors a positive semidefinite matrix, lifting its diagonal if rounding has made it singular."""
 
@@ -26,15 +33,15 @@ class Cholesky:
         self._trsv, self._potrs = blas.dtrsv, lapack.dpotrs
         diagonal = matrix.diagonal().copy()
         self.least_pivot = 1.0  # relative to its diagonal entry
-        for lift in _LIFTS:
+        for attempt, lifted in enumerate(lifted_diagonals(diagonal)):
+            np.fill_diagonal(matrix, lifted)
             self._lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)
             if not failed:
                 pivots = np.divide(
                     self._lower.diagonal() ** 2, diagonal, out=np.ones(diagonal.size), where=diagonal > 0
                 )
-                self.least_pivot = float(pivots.min(initial=1.0)) if lift == _LIFTS[0] else 0.0
+                self.least_pivot = float(pivots.min(initial=1.0)) if attempt == 0 else 0.0
                 return
-            np.fill_diagonal(matrix, diagonal * (1 + lift) + (diagonal <= 0))
         self._lower = np.full_like(matrix, np.nan)  # not finite: the run ends as diverged
 
     def solve(self, rhs: Array) -> Array:

@@ -1,4 +1,8 @@
-"""Conjugate gradients, for systems whose factor cannot be formed or would not fit."""
+"""Conjugate gradients, for systems whose factor cannot be formed or would not fit.
+
+SciPy's `cg` stops on the plain residual relative to the right-hand side. A warm start needs the preconditioned residual
+relative to its own first one.
+"""
 
 import numpy as np
 
@@ -16,6 +20,7 @@ class ConjugateGradients(NormalSolver):
 
     name = "preconditioned CG"
     direct = False
+    takes_any_weights = False
     proximal_weight = 1e-6
     rho_eq_scale = 30.0
 
@@ -72,6 +77,7 @@ class ConjugateGradients(NormalSolver):
                 break
             product = self.system.multiply(self.weights, self._diagonal, direction)
             step = energy / (direction @ product)
+            self.steps += 1
             x += step * direction
             residual -= step * product
             preconditioned = self._precondition(residual)

@@ -60,6 +60,7 @@ class DenseCholesky(NormalSolver):
     """For a matrix block under left or right products, one small factor serves all columns."""
 
     name = "dense Cholesky"
+    reuses_gram = True
     proximal_weight = 1e-11
 
     def __init__(self, system: System) -> None:

@@ -36,6 +36,11 @@ class System:
         return len(self.operators) - len(self.fixed_weights)
 
     @cached_property
+    def analyses(self) -> dict[Any, Any]:
+        """What solvers found out while estimating their costs, such as an ordering, so that it is not sought twice."""
+        return {}
+
+    @cached_property
     def coupling(self) -> list[int]:
         """The groups whose Gram matrix is not diagonal."""
         return [i for i, operator in enumerate(self.operators) if operator.selection is None]
@@ -113,6 +118,8 @@ class Solver:
 
     name: ClassVar[str]
     direct: ClassVar[bool] = True  # its solve is an affine map, up to rounding
+    takes_any_weights: ClassVar[bool] = True  # at its estimated cost, also a different weight on each row
+    reuses_gram: ClassVar[bool] = False  # its estimate counts on weights that change only by a common factor
     proximal_weight: ClassVar[float] = 1e-9  # the relative diagonal that this solver needs on every variable
     rho_eq_scale: ClassVar[float] = 1e5  # how much heavier than other rows it can take equalities
 
@@ -121,6 +128,7 @@ class Solver:
         self.rows = consecutive(operator.shape[0] for operator in system.operators[: system.moving])
         self.weights: Weights = ()
         self.factorisations = 0
+        self.steps = 0  # of an iterative solver, so far
         self._fingerprint: list[float] = []
         self.accuracy = 1e-3  # the factor by which an iterative solver cuts the residual of its warm start
 

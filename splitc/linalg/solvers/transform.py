@@ -11,6 +11,7 @@ class TransformSolver(NormalSolver):
     """First differences are diagonal in the cosine basis, and periodic convolutions in the Fourier basis."""
 
     name = "fast transform"
+    takes_any_weights = False
 
     def __init__(self, system: System) -> None:
         super().__init__(system)

@@ -4,7 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from splitc.errors import DataError, OutputError
 from splitc.plan.files.codec import decode, encode
@@ -13,42 +13,55 @@ from splitc.plan.files.fingerprint import Fingerprint, fingerprint_of
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 
-CHECKPOINTS = Container("checkpoint", version=1, remedy="a run with --checkpoint FILE writes one")
-_COMPILER = 2  # rises whenever the same model may compile to other numbers, or the iterations' states change
+CHECKPOINTS = Container("checkpoint", version=2, remedy="a run with --checkpoint FILE writes one")
+_REVISION = 3  # rises whenever the same model may compile to other numbers, or an algorithm's state changes
 _AS_BEFORE = "resume with the model, data, params and method of the run that saved it, or start afresh"
 
 
+class Checkpoint(NamedTuple):
+    version: int
+    iterations: int
+    content: dict[str, Any]
+    same_run: bool  # its program and its schedule are this run's, so its whole state can be taken up
+
+
 def identity_of(plan: PlanData, options: Options) -> dict[str, Any]:
-    """All that a resumed run must share with the run that it goes on from."""
+    """What a resumed run has in common with the run that it goes on from."""
+    assert plan.schedule is not None
     return {
-        "compiler": _COMPILER,
+        "revision": _REVISION,
         "program": tuple(fingerprint_of(plan.program)),
         "method": plan.certificate.method,
         "asked": options.method,
         "tuning": options.tuning,
-        "rho": None if options.tuning == "safeguarded" else options.rho,  # there it is only where the penalty starts
-        "settings": {name: fingerprint_of(value).digest for name, value in options.settings.items()},
+        "rho": None if options.adaptive else options.rho,  # there it is only where the penalty starts
+        "settings": {name: fingerprint_of(value).digest for name, value in options.method_options.items()},
+        "phases": tuple(phase.algorithm for phase in plan.schedule.phases),
     }
 
 
-def write_checkpoint(path: str, identity: dict[str, Any], state: dict[str, Any]) -> None:
-    CHECKPOINTS.write(path, encode({"identity": identity, "state": state}))
+def write_checkpoint(path: str, identity: dict[str, Any], iterations: int, content: dict[str, Any]) -> None:
+    CHECKPOINTS.write(path, encode({"identity": identity, "state": content | {"iterations": iterations}}))
 
 
-def read_checkpoint(path: str, identity: dict[str, Any]) -> tuple[dict[str, Any], bool]:
-    """The state, and whether it is of this very program. An earlier release's hash can show that, but not refute it."""
+def read_checkpoint(path: str, identity: dict[str, Any]) -> Checkpoint:
+    """Another release's fingerprint can show that the program is the same, but not that it is another model's."""
     with CHECKPOINTS.read(path) as contents:
         root = decode(contents)
         saved = root["identity"]
+        version = 2 if "revision" in saved else 1
         same = Fingerprint(*saved["program"]).matches(Fingerprint(*identity["program"]))
-        if saved.get("compiler") != _COMPILER and saved["asked"] == identity["asked"]:
-            same = same and saved["method"] == identity["method"]
+        same = same and saved["method"] == identity["method"]
+        if version > 1:
+            same = same and all(saved[key] == identity[key] for key in ("revision", "phases"))
+        if saved.get("revision") != _REVISION and saved["asked"] == identity["asked"]:
             saved = saved | {"program": identity["program"], "method": identity["method"]}
         if difference := _difference(saved, identity):
             raise DataError(f"it was saved {difference}", hint=_AS_BEFORE)
-        if type(count := root["state"]["iterations"]) is not int or count < 0:
+        count = root["state"]["iterations"]
+        if type(count) is not int or count < 0:
             raise ValueError("its count of iterations is not a whole number")
-        return dict(root["state"]), same
+        return Checkpoint(version, count, dict(root["state"]), same)
 
 
 @contextmanager

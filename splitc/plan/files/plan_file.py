@@ -16,7 +16,7 @@ from splitc.plan.options import CHECKPOINTING, Options
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Term
 
-PLANS = Container("plan", version=1, remedy="make one with: splitc compile MODEL -o FILE.plan")
+PLANS = Container("plan", version=2, remedy="make one with: splitc compile MODEL -o FILE.plan")
 
 
 def write_plan(path: str | Path, plan: PlanData, options: Mapping[str, Any]) -> None:

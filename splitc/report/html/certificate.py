@@ -1,32 +1,62 @@
 """The split as a diagram, and the theorem's assumptions as a list."""
 
 import re
+from collections.abc import Sequence
 from itertools import groupby
 
 from splitc.display import counted
-from splitc.plan.certificate import Assumption, Certificate, StepView, bound_text
+from splitc.plan.certificate import LEAST_SQUARES, Assumption, Certificate, PhaseView, StepView
+from splitc.plan.certificate_text import bound_text
 from splitc.report.html.markup import Html, badge, joined, tag, without_folder
+from splitc.solvers.monitor import PhaseRecord
 
 _MOST_STAGES, _MOST_BOXES, _MOST_TERMS, _MOST_ASSUMPTIONS = 6, 5, 4, 30
+_MOST_PHASES = 20
 _HOLDS = {True: "holds", False: "fails", None: "undecided"}
 
 
 def diagram(certificate: Certificate) -> Html:
     """One iteration. Steps that do not wait for each other share a stage."""
+    two_block = certificate.split[0].kind == LEAST_SQUARES
 
     def stage_of(numbered: tuple[int, StepView]) -> object:
         k, step = numbered
-        if certificate.method == "convex":
+        if two_block:
             return k == 0
         return "together" if "parallel" in step.kind else _likeness(step)
 
     stages = [[step for _, step in run] for _, run in groupby(enumerate(certificate.split), stage_of)]
-    boxes = [_stage(steps, certificate.method == "convex") for steps in stages[:_MOST_STAGES]]
+    boxes = [_stage(steps, two_block) for steps in stages[:_MOST_STAGES]]
     if len(stages) > _MOST_STAGES:
         boxes.append(tag("div.step", counted(sum(map(len, stages[_MOST_STAGES:])), "more step")))
     boxes.append(tag("div.step.dual", tag("strong", "multipliers"), tag("span", "move along the residual")))
     flow = tag("ol.flow", (tag("li", box) for box in boxes))
     return tag("div.split", flow, tag("div.again", tag("span", "repeat until the check passes")))
+
+
+def schedule(certificate: Certificate, ran: Sequence[PhaseRecord]) -> Html:
+    """What was planned, with ADMM's update equations, and what ran."""
+    planned = tag("ol.phases", (_phase(phase) for phase in certificate.schedule))
+    header = tag("tr", (tag("th", title) for title in ("ran", "iterations", "inner steps", "seconds", "")))
+    rows = [tag("tr", (tag("td", cell) for cell in _cells(phase))) for phase in ran[-_MOST_PHASES:]]
+    return joined(planned, tag("table", header, rows) if rows else None)
+
+
+def _phase(phase: PhaseView) -> Html:
+    facts = [f"Starts {phase.starts}."]
+    if phase.budget:
+        facts.append(f"At most {counted(phase.budget, 'step')}.")
+    if phase.linear_solver:
+        facts.append(f"Linear solver: {phase.linear_solver}.")
+    updates = tag("pre.updates", "\n".join(phase.updates)) if phase.updates else None
+    return tag(
+        "li", tag("strong", phase.algorithm), f": {phase.summary}. ", tag("span.remark", " ".join(facts)), updates
+    )
+
+
+def _cells(phase: PhaseRecord) -> list[str]:
+    counts = f"{phase.iterations:,}", f"{phase.inner_steps:,}", f"{phase.seconds:.3f}"
+    return [phase.algorithm, *counts, "gave the point" if phase.gave_answer else ""]
 
 
 def _likeness(step: StepView) -> object:
@@ -55,7 +85,9 @@ def theorem(certificate: Certificate, earned: str, penalty: str) -> Html:
     verdict = certificate.methods[certificate.method]
     kind, method = "convex" if certificate.convex else "nonconvex", tag("strong", certificate.method)
     lead = tag("p", f"The {kind} model against the theorem of the method ", method, ": ", badge(verdict.guarantee))
-    facts = [("This run", f"Its own guarantee is {earned}, since it did not end at the theorem's parameters.")]
+    facts = [
+        ("This run", f"Its own guarantee is {earned}, since the answer did not come from the theorem's iteration.")
+    ]
     facts = facts * (earned != verdict.guarantee) + [("Penalty", penalty)] * bool(penalty)
     if verdict.bounds.keys() - {"rho"} or isinstance(verdict.bounds.get("rho"), list):
         facts.append(("Bounds", ", ".join(f"{name} {bound_text(value)}" for name, value in verdict.bounds.items())))

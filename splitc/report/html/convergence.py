@@ -68,8 +68,9 @@ def convergence(result: Result) -> Html:
         picture = chart("Potential by iteration", potential)
         caption = "The function whose descent the method's theorem uses. A new penalty or a new start changes it."
         cards.append(card("Potential", picture, caption=caption))
-    picture = chart("Penalty by iteration", partial(_penalty, at, history["rho"], bound_of(result)))
-    cards.append(card("Penalty", picture, caption="Where rows have penalties of their own, a typical one."))
+    if np.isfinite(history["rho"]).any():
+        picture = chart("Penalty by iteration", partial(_penalty, at, history["rho"], bound_of(result)))
+        cards.append(card("Penalty", picture, caption="Where rows have penalties of their own, a typical one."))
     notes = ["This run recorded no potential."] * (not np.isfinite(history["potential"]).any())
     notes += ["For a point at every iteration, solve with history=True."] * (2 * checked < at.size)
     return joined(tag("div.cards", cards), tag("p.note", " ".join(notes)) if notes else None)
@@ -84,17 +85,19 @@ def bound_of(result: Result) -> float | None:
 
 
 def penalty_sentence(result: Result) -> str:
-    bound, bounds = bound_of(result), result.certificate.methods[result.certificate.method].bounds
-    ended = f"The run's last penalty was ρ = {number(result.rows[-1].rho, 4)}" if result.rows else ""
+    bound = bound_of(result)
+    bounds = result.certificate.methods[result.certificate.method].bounds
+    last = next((row.rho for row in reversed(result.rows) if np.isfinite(row.rho)), None)
+    ended = "" if last is None else f"The run's last penalty was ρ = {number(last, 4)}"
     if not bound:
         rule = "No theorem gives a bound for it." if bound is None else "The theorem allows any positive penalty."
         return f"{ended}. {rule}" if ended else ""
-    if not ended:
+    if last is None:
         return f"The theorem needs a penalty above {number(bound, 4)}."
-    ratio = result.rows[-1].rho / bound
+    ratio = last / bound
     family = " Both are geometric means over the family." * bool(np.ndim(bounds["rho"]))
     if ratio > 1 and result.guarantee == "safeguarded":
-        family += " The penalty alone does not certify a run: its other parameters were bolder than the theorem's."
+        family += " The penalty alone does not certify a run: the answer came from other parameters or another phase."
     side = "above" if ratio > 1 else "below" if ratio < 1 else "at"
     return f"{ended}, {side} the theorem's bound of {number(bound, 4)} ({number(ratio, 3)} times it).{family}"
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from splitc.display import counted
-from splitc.report.html.certificate import diagram, theorem
+from splitc.report.html.certificate import diagram, schedule, theorem
 from splitc.report.html.convergence import convergence, penalty_sentence
 from splitc.report.html.from_nodes import stated_model, stated_program
 from splitc.report.html.markup import Content, Html, joined, number, section, tag, tone_of, without_folder
@@ -26,9 +26,9 @@ _STATUSES = {
     "diverged": "Not solved. The iterates grew without bound, so there is no point to show.",
 }
 _GUARANTEES = {
-    "certified": "The theorem's assumptions hold, and the run ended at parameters within its bounds.",
-    "safeguarded": "The theorem's assumptions hold, but the run ended at bolder parameters, so its conclusions are "
-    "not claimed.",
+    "certified": "The theorem's assumptions hold, and the answer came from its iteration, within its bounds.",
+    "safeguarded": "The theorem's assumptions hold, but the answer came from other parameters or another phase, so "
+    "its conclusions are not claimed.",
     "conditional": "The theorem covers this run only if the undecided assumptions hold.",
     "none": "No theorem covers this run.",
 }
@@ -66,6 +66,7 @@ def _result(result: Result) -> tuple[str, Html]:
         _model(origin, next(iter(result.params), None)),
         section(answer, drawn(result.values, result.labels)) if has_point else None,
         section("Split", diagram(result.certificate)),
+        section("Schedule", schedule(result.certificate, result.phases)),
         section("Certificate", theorem(result.certificate, result.guarantee, penalty_sentence(result))),
         section("Convergence", convergence(result)),
         section("Duals", drawn(result.duals, {})) if has_point and result.duals else None,
@@ -92,6 +93,7 @@ def _sweep(sweep: Sweep) -> tuple[str, Html]:
         section("Path", paths(sweep)),
         section("Solves", solves(sweep)),
         section("Split", diagram(sweep[0].certificate), first),
+        section("Schedule", schedule(sweep[0].certificate, sweep[0].phases), first),
         section("Certificate", theorem(sweep[0].certificate, sweep[0].guarantee, penalty_sentence(sweep[0])), first),
     )
 

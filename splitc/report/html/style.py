@@ -73,6 +73,8 @@ details { margin-top: 12px }
 details h3 { margin-top: 16px }
 summary { cursor: pointer; color: var(--blue) }
 .scroll { overflow-x: auto }
+.phases li { margin-bottom: 10px }
+.updates { overflow-x: auto; font-size: 13px; line-height: 1.6 }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
 th, td { padding: 5px 10px; border-bottom: 1px solid var(--rule); text-align: right }
 th { font-size: 13px; font-weight: 400 }

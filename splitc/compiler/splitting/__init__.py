@@ -1,0 +1,1 @@
+"""Splitting: which terms get a variable of their own, and which step takes each."""

@@ -1,0 +1,97 @@
+"""A certificate as plain text."""
+
+from itertools import groupby
+from typing import Any
+
+from splitc.display import counted, first_few, wrapped
+from splitc.plan.certificate import Assumption, Certificate, PhaseView, StepView, TheoremCheck
+
+MARKS = {True: "holds", False: "FAILS", None: "undecided"}
+_GUARANTEES = ("certified", "conditional", "none")
+_MOST_STEPS = 12
+_MOST_TERMS = 6
+
+
+def certificate_text(certificate: Certificate, verbose: bool) -> str:
+    chosen = certificate.methods[certificate.method]
+    verdict = [certificate.headline, *(line for each in certificate.obstacles for line in _obstacle_lines(each))]
+    verdict += [f"  promise  {conclusion}" for conclusion in chosen.conclusions if chosen.applies]
+    verdict += [f"  bounds   {_bounds_text(chosen)}"] if chosen.bounds else []
+    met = [f"  {_assumption_text(each)}" for each in chosen.assumptions if each.holds]
+    sections = {
+        "schedule": [
+            line for number, phase in enumerate(certificate.schedule, 1) for line in _phase_lines(number, phase)
+        ],
+        "split": _split_lines(certificate.split, verbose),
+        "assumptions met": met,
+        "other methods": _others_in_full(certificate) if verbose else _others_by_guarantee(certificate),
+        "notes": [f"  {note}" for note in certificate.notes],
+    }
+    rest = [line for title, lines in sections.items() if lines for line in ("", title, *lines)]
+    return "\n".join(map(wrapped, verdict + rest))
+
+
+def _phase_lines(number: int, phase: PhaseView) -> list[str]:
+    budget = f"; at most {counted(phase.budget, 'step')}" if phase.budget else ""
+    lines = [f"  {number}. {phase.algorithm}: {phase.summary}", f"     starts  {phase.starts}{budget}"]
+    if phase.linear_solver and not phase.updates:
+        lines.append(f"     solver  {phase.linear_solver}")
+    return lines + [f"       {update}" for update in phase.updates]
+
+
+def _others_by_guarantee(certificate: Certificate) -> list[str]:
+    others = {name: each.guarantee for name, each in certificate.methods.items() if name != certificate.method}
+    groups = {kind: [name for name in others if others[name] == kind] for kind in _GUARANTEES}
+    width = max(map(len, others.values()), default=0)
+    return [f"  {kind:{width}}  {', '.join(names)}" for kind, names in groups.items() if names]
+
+
+def _others_in_full(certificate: Certificate) -> list[str]:
+    return [
+        line for name, each in certificate.methods.items() if name != certificate.method for line in _lines(name, each)
+    ]
+
+
+def _obstacle_lines(obstacle: Assumption) -> list[str]:
+    rows = {"why": _assumption_text(obstacle), "where": obstacle.location, "remedy": obstacle.remedy}
+    return [f"  {label:7}  {text}" for label, text in rows.items() if text]
+
+
+def _assumption_text(assumption: Assumption) -> str:
+    return f"{assumption.name} {MARKS[assumption.holds]}: {assumption.detail}"
+
+
+def _split_lines(split: tuple[StepView, ...], in_full: bool) -> list[str]:
+    """Unless `in_full`, a run of like steps stands once, and long lists are cut."""
+    alike = groupby(split, key=lambda step: (step.kind, step.solver, step.terms))
+    runs = [[step] for step in split] if in_full else [list(run) for _, run in alike]
+    most_runs, most_terms = (None, None) if in_full else (_MOST_STEPS, _MOST_TERMS)
+    lines = []
+    for run in runs[:most_runs]:
+        step, names = run[0], [each.block for each in run]
+        blocks = ", ".join(names) if len(run) <= 3 else f"{names[0]}, ..., {names[-1]} ({len(run):,} steps)"
+        lines.append(f"  {blocks}: {step.kind}" + (f" ({step.solver})" if step.solver else ""))
+        lines += [f"    {term}" for term in step.terms[:most_terms]]
+        if most_terms and len(step.terms) > most_terms:
+            lines.append(f"    and {counted(len(step.terms) - most_terms, 'more term')}")
+    if most_runs and len(runs) > most_runs:
+        lines.append(f"  and {counted(sum(map(len, runs[most_runs:])), 'more step')}")
+    return lines
+
+
+def _lines(name: str, verdict: TheoremCheck) -> list[str]:
+    lines = [f"  {name}: {verdict.guarantee}" + (f"; bounds: {_bounds_text(verdict)}" if verdict.bounds else "")]
+    for assumption in verdict.assumptions:
+        lines.append(f"    {_assumption_text(assumption)}" + f" ({assumption.location})" * bool(assumption.location))
+        lines += [f"      remedy: {assumption.remedy}"] if assumption.remedy else []
+    return lines + [f"    then {conclusion}" for conclusion in verdict.conclusions if verdict.applies]
+
+
+def _bounds_text(verdict: TheoremCheck) -> str:
+    return ", ".join(f"{key} {bound_text(value)}" for key, value in verdict.bounds.items())
+
+
+def bound_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{first_few([bound_text(each) for each in value[:7]], 6)}]"
+    return f"{value + 0.0:.6g}"  # no negative zero

@@ -1,1 +1,0 @@
-"""Runs a plan and checks the answer."""

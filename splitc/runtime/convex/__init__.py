@@ -1,1 +1,0 @@
-"""The two-block iteration for convex programs, its tuning and its finishes."""

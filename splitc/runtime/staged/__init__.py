@@ -1,1 +1,0 @@
-"""The iteration of every other method: stages of block steps, then a multiplier step."""

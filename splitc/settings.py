@@ -1,0 +1,354 @@
+"""The solvers' tuning numbers. Each is an option, named by its group and its field, as in `admm_relaxation`.
+
+The defaults were chosen on the models of `benchmarks/`. None of them can make the check pass a wrong answer.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields, replace
+from typing import Any, NamedTuple
+
+from splitc.errors import OptionError
+from splitc.option_values import count, positive
+
+
+def setting(default: float, meaning: str, *, least: float | None = None, below: float = math.inf) -> Any:
+    """A whole number is at least 1 and a float is positive, unless `least` says otherwise."""
+    return field(default=default, metadata={"meaning": meaning, "least": least, "below": below})
+
+
+@dataclass(frozen=True)
+class Checking:
+    """When the optimality check runs."""
+
+    least_interval: int = setting(10, "Iterations between planned checks at first; later, half the count so far")
+    most_interval: int = setting(200, "The most iterations between two checks")
+    early_fall: float = setting(0.7, "An early check needs the fixed-point residual to fall by this factor", below=1)
+    early_exponent: float = setting(0.8, "It must also fall by tol / error to this power")
+    early_floor: float = setting(1e-4, "The least value that counts for tol / error")
+    far_error: float = setting(0.1, "Above this error, a later point replaces the best one")
+    obstacles: int = setting(5, "Checks in a row that find rounding or a plateau in the way, before the run ends")
+    blow_up: float = setting(1e12, "Growth of the point at which the run has diverged")
+    early_iterations: int = setting(25, "The iterations that set the size against which growth is measured")
+    saving_share: float = setting(0.03, "The share of the run's time that checkpoints may take")
+
+
+@dataclass(frozen=True)
+class ADMM:
+    """Two-block ADMM under the default tuning."""
+
+    relaxation: float = setting(1.6, "Over-relaxation α", below=2)
+    warm_drift: float = setting(100.0, "How far a warm start's penalties may lie from the first solve's", least=1)
+    second_candidate_lag: float = setting(
+        10.0, "Dual over primal residual from which the Lagrangian's minimiser is tried"
+    )
+    threaded_vector: int = setting(50_000, "Entries from which a prox gets a thread")
+    threaded_matrix: int = setting(2_500, "The same, for a prox that decomposes a matrix")
+    fused_after: int = setting(3000, "Iterations before the compiled loop takes over")
+    fused_length: int = setting(10, "Iterations in one call of the compiled loop", least=2)
+    fused_dense_rows: int = setting(200, "The most rows for the compiled loop, with a dense factor", least=0)
+    fused_sparse_rows: int = setting(5000, "The same, with a sparse factor", least=0)
+
+
+@dataclass(frozen=True)
+class Rho:
+    """The penalties of two-block ADMM: their starting values, and the rule that adapts them."""
+
+    balancing_rounds: int = setting(3, "Rounds of equilibration for the constraints' starting penalties")
+    even: float = setting(3.0, "Penalties of one term within this ratio are made equal", least=1)
+    widest_spread: float = setting(1e14, "The most that a row's penalty differs from its term's mean", least=1)
+    first_update: int = setting(3, "The iteration of the first measurement")
+    first_sharded_update: int = setting(25, "The same, with a sharded loss")
+    least_window: int = setting(4, "Iterations between measurements at first; later, half the count so far")
+    most_window: int = setting(500, "The most iterations between two measurements")
+    most_updates: int = setting(60, "Updates, after which the penalties stay fixed", least=0)
+    largest_factor: float = setting(30.0, "The most that one update changes a penalty", least=1)
+    widest_drift: float = setting(1e8, "The most that all updates change it", least=1)
+    threshold: float = setting(1.5, "A smaller change is not worth a factorisation", least=1)
+    costly_threshold: float = setting(3.0, "The most that a costly factorisation adds to that")
+    shared_move: float = setting(1e-3, "The share of all terms' moves that is added to each term's own")
+    closed_gap: float = setting(30.0, "A gap within this many tol counts as closed")
+    dual_lag: float = setting(300.0, "Then no penalty rises once the dual residual is this many times the primal")
+
+
+@dataclass(frozen=True)
+class Anderson:
+    """Anderson acceleration."""
+
+    memory: int = setting(10, "Past steps that are combined; 0 turns it off", least=0)
+    least_memory: int = setting(3, "With room for fewer, it is off")
+    most_entries: float = setting(1.3e7, "The most numbers that it may hold")
+    regularization: float = setting(1e-8, "Of the Gram matrix, relative to its diagonal")
+    residual_regularization: float = setting(1e-12, "The same, relative to the squared residual")
+    largest_weight: float = setting(1e6, "A combination with a larger weight is dropped")
+    envelope: float = setting(1e6, "D in the safeguard: residual ≤ D × first residual / (accepted + 1)^p")
+    envelope_exponent: float = setting(1.01, "p in the safeguard", least=1.001)
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The cost model that compares algorithms. No clock is read."""
+
+    step_seconds: float = setting(5e-5, "Python's overhead in one step")
+    admm_passes: float = setting(16.0, "Passes over the rows in one ADMM step")
+    checked_admm_passes: float = setting(25.0, "The same, with its share of acceleration and checks")
+    anderson_passes: float = setting(12.0, "Passes in one Anderson step, beside two for each past step")
+    newton_seconds: float = setting(1e-3, "Python's overhead in one Newton step")
+    newton_passes: float = setting(150.0, "Passes over the rows in one Newton step")
+    newton_solves: float = setting(5.0, "Solves with the factor in one Newton step")
+    newton_steps: int = setting(20, "Steps that a second-order phase usually takes")
+    projection_flops: float = setting(20.0, "Operations of a semidefinite projection, for each entry and order")
+    projection_seconds: float = setting(1e-7, "Its further seconds for each entry")
+    schur_flops: float = setting(
+        4.0, "Operations of a semidefinite Schur complement, for each variable, entry and order"
+    )
+    schur_passes: float = setting(12.0, "Its passes over a cone for each variable")
+
+
+@dataclass(frozen=True)
+class Turns:
+    """When the second-order phases get a turn."""
+
+    first: int = setting(20, "ADMM iterations before any turn")
+    slow_share: float = setting(0.25, "The share of a turn's cost that ADMM spends first")
+    fast_share: float = setting(1.5, "The same, if ADMM's rate says that it will finish sooner")
+    review: float = setting(1.5, "Growth of ADMM's count at which its rate is looked at again", least=1.1)
+    growth: float = setting(3.0, "Growth of ADMM's count between turns", least=1.1)
+
+
+@dataclass(frozen=True)
+class Newton:
+    """The Newton system of the second-order phases."""
+
+    refinements: int = setting(5, "The most steps of iterative refinement")
+    accuracy: float = setting(1e-9, "The relative residual at which refinement stops")
+    dense_size: int = setting(5000, "The most variables under a semidefinite cone")
+    chunk_entries: int = setting(1 << 20, "Numbers held at once while a cone's Schur complement is formed")
+    sparse_entries: float = setting(2e5, "Up to this many nonzeros, the more accurate sparse LDL is considered")
+    sparse_seconds: float = setting(2e-3, "What it may cost beyond twice the cheapest factor")
+    rescue_ratio: float = setting(10.0, "After short steps, how many times the cheapest factor it may cost")
+    rescue_seconds: float = setting(0.02, "And how many seconds more")
+    probe_spread: float = setting(1e4, "How far a Newton weight moves the penalty at which the check takes a prox")
+
+
+@dataclass(frozen=True)
+class InteriorPoint:
+    """Mehrotra's predictor-corrector method."""
+
+    budget: int = setting(120, "The most steps")
+    check_interval: int = setting(4, "The most steps between two checks")
+    step_fraction: float = setting(0.995, "The share of the way to the boundary that a step takes", below=1)
+    cone_step_fraction: float = setting(0.95, "The same, with semidefinite cones", below=1)
+    centering_exponent: float = setting(3.0, "σ = (affine gap / gap) to this power")
+    cone_centering_exponent: float = setting(2.0, "The same, with semidefinite cones")
+    accuracy: float = setting(1e-7, "The relative residual asked of the Newton system")
+    primal_regularization: float = setting(1e-10, "On the variables")
+    dual_regularization: float = setting(1e-10, "On equalities")
+    least_regularization: float = setting(1e-16, "On other rows")
+    unstable: float = setting(1e-2, "A solve with a larger relative residual is taken again")
+    unstable_growth: float = setting(100.0, "The regularisation then grows by this factor", least=1)
+    most_scale: float = setting(1e4, "Unless it has grown by this much in all")
+    inexact: float = setting(1e-5, "A solve with a larger residual raises the regularisation")
+    inexact_growth: float = setting(5.0, "By this factor")
+    decay: float = setting(4.0, "A better solve divides it by this")
+    least_scale: float = setting(1e-6, "Down to this share of its first value")
+    short_step: float = setting(0.1, "A shorter step counts as short")
+    short_steps: int = setting(4, "Short steps in a row, after which it restarts from larger multipliers")
+    restart_growth: float = setting(1e4, "How much larger")
+    restarts: int = setting(3, "The most restarts", least=0)
+    start_equality_weight: float = setting(1e3, "Of equalities, in the least-squares starting point")
+    start_regularization: float = setting(1e-6, "Of the variables, in that point")
+    start_remote: float = setting(1e3, "A slack this many times the typical one does not set the start's size")
+    start_balance: float = setting(1e-2, "The least ratio of starting slacks and multipliers")
+    start_cone_margin: float = setting(10.0, "How far inside a semidefinite cone the start lies")
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """The interior-point method on the rows of a tall loss that lie near their kink."""
+
+    budget: int = setting(30, "The most steps")
+    kept: float = setting(2.5, "Rows that are kept for each variable")
+    tall: float = setting(6.0, "The fewest rows for each variable")
+    least_work: float = setting(1e5, "The fewest nonzeros in the loss's matrix", least=0)
+
+
+@dataclass(frozen=True)
+class Polish:
+    """A solve on the active set."""
+
+    budget: int = setting(3, "The most corrections of the set")
+    within: float = setting(2e-3, "The error below which it is tried")
+    rigid: float = setting(1e9, "The relative weight of an active row")
+
+
+@dataclass(frozen=True)
+class Semismooth:
+    """The proximal method of multipliers with semismooth Newton steps."""
+
+    budget: int = setting(60, "The most steps in the first turn; it doubles with each turn")
+    check_interval: int = setting(3, "The most steps between two checks")
+    first_penalty: float = setting(30.0, "In equilibrated units")
+    last_penalty: float = setting(1e8, "The largest penalty")
+    growth: float = setting(6.0, "Of the penalty after an easy subproblem; after another it doubles")
+    easy_steps: int = setting(4, "The most Newton steps of an easy subproblem")
+    most_steps: int = setting(30, "The most Newton steps of any subproblem")
+    proximal: float = setting(100.0, "The proximal weight is 1 / (this × penalty)")
+    accuracy: float = setting(1e-4, "The relative residual asked of the Newton system")
+    full_step: float = setting(0.01, "A full step is taken if its slope is below this share of the first")
+    line_tolerance: float = setting(0.05, "The line search ends at this share of the first slope")
+    line_steps: int = setting(30, "The most steps of the line search")
+
+
+@dataclass(frozen=True)
+class WorkingSets:
+    """Working sets for sparse models."""
+
+    rounds: int = setting(60, "The most rounds")
+    fewest_groups: int = setting(300, "The fewest entries or groups in the sparsity term")
+    least_work: float = setting(3e4, "The fewest nonzeros in the losses' matrices", least=0)
+    first_size: int = setting(100, "Groups that a round may add; later, as many as there are nonzeros")
+    nearly: float = setting(0.9, "A zero is admitted once its gradient is this share of its threshold")
+    few_new: float = setting(0.3, "With fewer new groups than this share, the set is solved to the end")
+    margin: float = setting(0.3, "It is then solved to this share of tol")
+    rough: float = setting(0.1, "Otherwise its residual is cut by this factor", below=1)
+    rough_tol: float = setting(1e-3, "Or, by ADMM, brought to this tolerance")
+    gradient_steps: int = setting(200, "Proximal gradient steps, after which ADMM solves the sets")
+    quiet_rounds: int = setting(6, "Rounds with no new group, after which it gives up")
+    most_tightening: float = setting(1e-3, "The least factor by which a failed check tightens its goal")
+    handover: float = setting(0.1, "The error below which ADMM starts from its point")
+
+
+@dataclass(frozen=True)
+class SpaRSA:
+    """The inner proximal gradient method."""
+
+    memory: int = setting(6, "Past values in the nonmonotone line search")
+    sufficient_decrease: float = setting(1e-4, "σ in its acceptance test", below=1)
+    growth: float = setting(3.0, "Of the inverse step after a refused trial", least=1.1)
+    trials: int = setting(200, "The most trials in one line search")
+    forgetting: float = setting(0.9, "Of the largest curvature seen, from call to call")
+    rough_steps: int = setting(25, "The most steps of an adaptive block step")
+    rough_reduction: float = setting(0.05, "The fall of its residual that ends it")
+    exact_steps: int = setting(5000, "The most steps of a certified block step")
+    exact_reduction: float = setting(1e-12, "The fall of its residual that ends it")
+
+
+@dataclass(frozen=True)
+class Block:
+    """The safeguard of block ADMM under the default tuning."""
+
+    check_interval: int = setting(25, "The most iterations between two checks")
+    refinements: int = setting(8, "The most steps of iterative refinement in a certified linear solve", least=0)
+    window: int = setting(50, "The first window, in iterations, over which progress is judged")
+    progress: float = setting(0.99, "The factor by which the least residual must fall in a window", below=1)
+    descent: float = setting(1e-4, "Or the share by which the objective must fall")
+    descent_windows: int = setting(100, "The most windows that pass on the objective alone", least=0)
+    stalls: int = setting(24, "Stalled windows, after which the certified iteration takes over")
+    accelerated_stalls: int = setting(8, "Stalled windows, after which acceleration stops")
+    early_stalls: int = setting(3, "Stalls and restarts, after which a penalty well above its bound falls back")
+    oscillation: float = setting(0.15, "A window oscillates if its net move is below this share of its path")
+    imbalance: float = setting(10.0, "The ratio of the residuals at which a stall changes the penalty")
+    decreases: int = setting(3, "The most times that a stall lowers the penalty", least=0)
+    blow_up: float = setting(1e5, "Growth of the step at which the window is taken again")
+    early_steps: int = setting(3, "The steps that set the size against which growth is measured")
+    restarts: int = setting(12, "The most such restarts", least=0)
+    restart_growth: float = setting(4.0, "Of the penalty at a restart, and what counts as well above its bound")
+    most_growth: float = setting(1e12, "Of the penalty in all")
+    first_update: int = setting(5, "The iteration of the first spectral update; it doubles each time")
+    updates: int = setting(8, "The most spectral updates", least=0)
+    largest_factor: float = setting(10.0, "The most that one update changes the penalty", least=1)
+    plain_iterations: int = setting(30, "Before acceleration starts, so that it is not drawn to a saddle", least=0)
+    anderson_entries: float = setting(2e6, "The most variables and multipliers under acceleration")
+    halving_window: int = setting(200, "Iterations after which a dual step that gained nothing is halved")
+    least_dual_step: float = setting(1e-9, "The least dual step, over the penalty")
+
+
+@dataclass(frozen=True)
+class Nonconvex:
+    """Starting points and refits of nonconvex models."""
+
+    relaxation_tol: float = setting(1e-3, "The tolerance of the convex relaxation", below=1)
+    relaxation_budget: int = setting(300, "Its most iterations")
+    first_refit: int = setting(1000, "Iterations before the first refit; the count then doubles")
+    refit_budget: int = setting(2000, "The most iterations of a refit")
+    refit_margin: float = setting(0.1, "The share of tol to which it is solved", below=1)
+    refit_probes: int = setting(20, "Halvings, two at a time, of the step at which its point is checked")
+    start_decades: int = setting(4, "A random start's size is searched over this many powers of ten each way")
+    start_size: float = setting(0.1, "Its size if the search finds no best one")
+
+
+@dataclass(frozen=True)
+class Infeasibility:
+    """When a certificate of infeasibility or unboundedness is sought."""
+
+    growth: float = setting(100.0, "Growth of the point between two checks from which it is tried as a ray")
+    newton_wait: int = setting(4, "Steps of a second-order phase between two attempts")
+
+
+@dataclass(frozen=True)
+class Recentring:
+    """Moving the origin to the current point."""
+
+    most: int = setting(4, "The most moves", least=0)
+    after: int = setting(15, "Iterations before a point is worth a move")
+    gain: float = setting(1e4, "How much smaller the constants must become")
+    residual_gain: float = setting(1e9, "The same, where rows have only their residuals left")
+    large_constant: float = setting(1e3, "From this constant on, a least-squares origin is tried first")
+    dense_entries: float = setting(1e5, "The most entries of that least-squares problem")
+    dense_flops: float = setting(1e7, "Its most operations")
+
+
+class Setting(NamedTuple):
+    group: str
+    field: Field[Any]
+
+    def checked(self, name: str, value: Any) -> float:
+        least = self.field.metadata["least"]
+        below = self.field.metadata["below"]
+        if isinstance(self.field.default, int):
+            return count(name, value, 1 if least is None else least)
+        number = 0.0 if least == 0 and value == 0 else positive(name, value)
+        if number < (least or 0):
+            raise OptionError(f"{name} must be at least {least:g}, not {value!r}")
+        if number >= below:
+            raise OptionError(f"{name} must be below {below:g}, not {value!r}")
+        return number
+
+
+@dataclass(frozen=True)
+class Settings:
+    check: Checking = Checking()
+    admm: ADMM = ADMM()
+    rho: Rho = Rho()
+    anderson: Anderson = Anderson()
+    turn: Turns = Turns()
+    cost: Costs = Costs()
+    newton: Newton = Newton()
+    ipm: InteriorPoint = InteriorPoint()
+    reduced: Reduced = Reduced()
+    polish: Polish = Polish()
+    semismooth: Semismooth = Semismooth()
+    working_sets: WorkingSets = WorkingSets()
+    sparsa: SpaRSA = SpaRSA()
+    block: Block = Block()
+    nonconvex: Nonconvex = Nonconvex()
+    infeasibility: Infeasibility = Infeasibility()
+    recentring: Recentring = Recentring()
+
+    def with_values(self, values: Mapping[str, Any]) -> "Settings":
+        """`values` are by the options' names."""
+        changed = self
+        for name, value in values.items():
+            own = SETTINGS[name]
+            group = replace(getattr(changed, own.group), **{own.field.name: own.checked(name, value)})
+            changed = replace(changed, **{own.group: group})
+        return changed
+
+
+DEFAULT_SETTINGS = Settings()
+SETTINGS = {
+    f"{group.name}_{own.name}": Setting(group.name, own)
+    for group in fields(Settings)
+    for own in fields(getattr(DEFAULT_SETTINGS, group.name))
+}

@@ -1,0 +1,1 @@
+"""The driver, and one file for each algorithm that a schedule can name."""

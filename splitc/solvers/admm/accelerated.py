@@ -1,0 +1,159 @@
+"""The default tuning of two-block ADMM: over-relaxation, with the penalty rule and Anderson acceleration around it.
+
+The rule changes the penalties finitely often, and the safeguard of `anderson.py` keeps the convergence of the plain
+iteration. So the theorem for a fixed penalty covers the run.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitc.check.iterate import Iterate, KKTResiduals
+from splitc.linalg.solvers.choice import choose_solver
+from splitc.linalg.solvers.system import READ
+from splitc.linalg.types import Array
+from splitc.plan.schedule import Phase
+from splitc.records import record
+from splitc.settings import Settings
+from splitc.solvers.admm.douglas_rachford import DouglasRachfordADMM, DouglasRachfordState
+from splitc.solvers.admm.fused import FusedKernel
+from splitc.solvers.admm.penalty_rule import PenaltyRule, PenaltyRuleState
+from splitc.solvers.algorithm import THEOREM, IterateDifference, Iteration
+from splitc.solvers.anderson import Anderson
+from splitc.solvers.warm_start import WarmStart
+
+
+@record("state.Accelerated", "admm", "rule", "count")
+@dataclass
+class AcceleratedState:
+    admm: DouglasRachfordState
+    rule: PenaltyRuleState
+    count: int = 0
+
+
+class AcceleratedADMM(Iteration):
+    state: AcceleratedState
+    coverage = THEOREM
+
+    def __init__(self, phase: Phase, start: WarmStart, settings: Settings, tol: float) -> None:
+        admm = self.admm = DouglasRachfordADMM(phase, start, settings, settings.admm.relaxation)
+        self._settings = settings
+        self._tol = tol
+        self._cost = choose_solver(admm.split.system, phase.linear_solver).cost
+        self._sharded = any(term.function.approximate_prox for term in admm.terms)
+        count = len(admm.split.split_terms)
+        equalities = [term.function.is_equality for term in admm.terms[:count]]
+        first_update = settings.rho.first_sharded_update if self._sharded else settings.rho.first_update
+        refactoring = self._cost.factor / (self._cost.solve + settings.cost.step_seconds)
+        self._rule = PenaltyRule(admm.rows[:count], equalities, first_update, refactoring, settings.rho)
+        self._memory = min(settings.anderson.memory, int(settings.anderson.most_entries / (2 * admm.state.s.size + 1)))
+        self._stride = self._anderson_stride()
+        self._anderson: Anderson | None = None
+        self._base = admm.state.s  # where the steps since the last extrapolation began
+        self._since_base = 0
+        self._may_fuse = FusedKernel.suits(admm.solver, admm.terms, settings.admm)
+        self._fused: FusedKernel | None = None
+        self.state = AcceleratedState(admm.state, self._rule.state)
+        self.first_check = admm.first_check
+        self.linear_solver = admm.linear_solver
+        self._show()
+
+    def step(self) -> None:
+        admm = self.admm
+        if self._anderson is None:
+            self._restart_anderson()
+        self.state.count += 1
+        length = self._fused_length()
+        if self.state.count % length:
+            return  # the next call of the compiled loop makes up for it
+        if self._rule.is_due(length):
+            self._update_rho()
+        if length > 1 and math.isfinite(admm.fixed_point_residual):
+            self._fused = self._fused or FusedKernel(admm.solver, admm.terms, admm.steps, admm.alpha)
+            admm.move_to(self._fused(admm.state.s, length - 1))
+        admm.step()
+        self._since_base += 1
+        if self._anderson and self._since_base == self._stride:
+            self._base = self._anderson.next_point(self._base, admm.state.s)
+            self._since_base = 0
+            admm.move_to(self._base)
+        self._show()
+
+    def _show(self) -> None:
+        self.fixed_point_residual = self.admm.fixed_point_residual
+        self.potential = self.admm.potential
+        self.rho = self.admm.rho
+        self.inner_steps = self.admm.inner_steps
+
+    def _fused_length(self) -> int:
+        settings = self._settings.admm
+        return settings.fused_length if self._may_fuse and self.state.count > settings.fused_after else 1
+
+    def _update_rho(self) -> None:
+        admm = self.admm
+        z = admm.z
+        y = admm.y
+        ratios = self._rule.ratios(z, y, admm.row_rho)
+        if ratios is not None:
+            admm.set_rho([rho * ratio for rho, ratio in zip(admm.state.rho, ratios, strict=True)])
+            admm.move_to(z + y / admm.row_rho, z)
+            self._fused = None
+            self._restart_anderson()
+
+    def _anderson_stride(self) -> int:
+        """Where an iteration is only a few passes over memory, the acceleration acts on several at a time."""
+        if not self.admm.split.split_terms or self._memory < self._settings.anderson.least_memory:
+            return 0
+        if any(term.function.decomposes for term in self.admm.terms):  # which outweighs the acceleration
+            return 1
+        costs = self._settings.cost
+        one_pass = self.admm.state.s.size * READ
+        own = (2 * self._memory + costs.anderson_passes) * one_pass + costs.step_seconds
+        return max(1, round(2 * own / (self._cost.solve + costs.admm_passes * one_pass + costs.step_seconds)))
+
+    def _restart_anderson(self) -> None:
+        self._base = self.admm.state.s
+        self._since_base = 0
+        if self._stride:
+            self._anderson = self._anderson or Anderson(self._base.size, self._memory, self._settings.anderson)
+            self._anderson.restart(np.sqrt(self.admm.row_rho))
+
+    def observe(self, residuals: KKTResiduals) -> None:
+        if not self._sharded:  # the check does not see how far the shards' copies are apart
+            self._rule.observe(residuals, self._tol)
+
+    def second_candidate(self, first: KKTResiduals) -> Iterate | None:
+        """Where squares hold every variable on its own, the Lagrangian's minimiser has no dual residual at all."""
+        split = self.admm.split
+        squares = split.quadratics
+        lagging = first.gap <= self._tol and first.dual > self._settings.admm.second_candidate_lag * first.primal
+        if not (lagging and squares and all(term.selection for term in squares)) or split.forms:
+            return None
+        curvature = sum(term.diagonal_curvature() for term in squares)
+        if first.candidate is None or not np.all(curvature):
+            return None
+        parts = (term.operator.adjoint(y) for term, y in zip(split.program.terms, first.multipliers, strict=True))
+        return first.candidate._replace(x=first.x - sum(parts, split.program.linear) / curvature)
+
+    @property
+    def x(self) -> Array:
+        return self.admm.x
+
+    def candidate(self) -> Iterate:
+        return self.admm.candidate()
+
+    def difference(self) -> IterateDifference:
+        return self.admm.difference()
+
+    def pause(self) -> None:
+        self._anderson = None
+
+    def restore(self, saved: AcceleratedState) -> None:
+        super().restore(saved)
+        self.admm.restore(saved.admm)
+        self._rule.state = saved.rule
+        saved.count = min(saved.count, self._settings.admm.fused_after - 1)  # the compiled loop needs a step before it
+
+    def warm_start(self, best: KKTResiduals) -> WarmStart:
+        return self.admm.warm_start(best)

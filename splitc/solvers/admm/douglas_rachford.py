@@ -1,0 +1,205 @@
+"""Two-block ADMM for  min f(x) + sum_i g_i(z_i)  subject to  z = K x + c,  with f quadratic.
+
+It is Douglas-Rachford splitting on s = z + y / rho (Eckstein and Bertsekas, 1992), with a penalty for each row:
+
+    z = prox_{g / rho}(s)
+    x = argmin f(x) + |K x + c - (2 z - s)|^2_rho / 2
+    s = s + alpha (K x + c - z)
+
+The multiplier is y = rho (s - z). For 0 < alpha < 2 it converges, and the length of the step in s never rises.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
+from splitc.linalg.operator import compact, filled, identical
+from splitc.linalg.solvers.choice import choose_solver
+from splitc.linalg.solvers.system import Solver, consecutive
+from splitc.linalg.threads import sharing_blas
+from splitc.linalg.types import Array, Scalars
+from splitc.parallel import current_pool
+from splitc.plan.program import Term
+from splitc.plan.schedule import Phase
+from splitc.records import record
+from splitc.settings import Settings
+from splitc.solvers.admm.prox_solver import ProxSolver
+from splitc.solvers.admm.starting_penalties import proximal_weights, starting_penalties
+from splitc.solvers.algorithm import THEOREM, IterateDifference, Iteration
+from splitc.solvers.warm_start import WarmStart
+
+
+@record("state.DouglasRachford", "x", "s", "rho")
+@dataclass
+class DouglasRachfordState:
+    x: Array
+    s: Array
+    rho: list[Scalars]  # by split term
+
+
+class DouglasRachfordADMM(Iteration):
+    state: DouglasRachfordState
+    coverage = THEOREM
+
+    def __init__(self, phase: Phase, start: WarmStart, settings: Settings, alpha: float = 1.0) -> None:
+        split = self.split = phase.two_block
+        self.terms = split.moving
+        self.rows = consecutive(term.rows for term in self.terms)
+        self.alpha = alpha
+        self.first_check = 1 if start.multipliers or not split.split_terms else settings.check.least_interval
+        self._offset = compact(_stacked([filled(term.offset, term.rows) for term in self.terms]))
+        self._shifted = bool(np.any(self._offset))
+        self._threads = _threads_for(self.terms, settings)
+        self._first_rho: dict[int, Scalars] | None = None
+        self._take_solver(phase, start)
+        s = _stacked([term.argument(start.x) for term in self.terms])
+        self.state = DouglasRachfordState(start.x, s, [])
+        self.set_rho(self._starting_rho(phase, start, settings))
+        self.solver.load(split.linear(), [-filled(t.offset, t.rows) for t in split.quadratics[: len(split.squares)]])
+        if start.multipliers:
+            for rows, i, rho in zip(self.rows, split.split_terms, self.state.rho, strict=False):
+                s[rows] += start.multipliers[i] / rho
+        self._image = np.empty(s.size)
+        self.move_to(s)
+
+    def step(self) -> None:
+        state = self.state
+        s = state.s
+        z = self.z
+        z_less_c = z - self._offset if self._shifted else z
+        self._before = state.x, s, z
+
+        target = z - s
+        target += z_less_c
+        state.x = self.solver.solve(target, self._image)
+
+        change = np.subtract(self._image, z_less_c, out=target)
+        self.fixed_point_residual = self._norm(change)
+        self.potential = self.alpha * self.fixed_point_residual
+        change *= self.alpha
+        change += s
+        self._s_unaccelerated = change
+        self.move_to(change)
+        self.inner_steps = self.solver.steps
+
+    def move_to(self, s: Array, z: Array | None = None) -> None:
+        self.state.s = s
+        self._z = z
+
+    @property
+    def z(self) -> Array:
+        if self._z is None:
+            self._z = self._prox(self.state.s)
+        return self._z
+
+    @property
+    def y(self) -> Array:
+        return self.row_rho * (self.state.s - self.z)
+
+    def _prox(self, s: Array) -> Array:
+        if len(self.terms) == 1:
+            return self.terms[0].function.prox(s, self.steps[0])
+        jobs = list(zip(self.terms, self.rows, self.steps, strict=True))
+        if self._threads > 1:
+            with sharing_blas(self._threads):
+                return np.concatenate(current_pool().map(lambda job: job[0].function.prox(s[job[1]], job[2]), jobs))
+        z = np.empty_like(s)
+        for term, rows, step in jobs:
+            z[rows] = term.function.prox(s[rows], step)
+        return z
+
+    def _norm(self, v: Array) -> float:
+        rho = self.row_rho
+        return math.sqrt((rho * v) @ v if np.ndim(rho) else rho * (v @ v))
+
+    def _take_solver(self, phase: Phase, start: WarmStart) -> None:
+        split = self.split
+        known = start.solver
+        if split.absorbed is not None:
+            self.solver: Solver = ProxSolver(split.system, split.program.terms[split.absorbed])
+        elif known and phase.linear_solver in (None, known.name) and _holds_for(known, start, self):
+            self.solver = known
+        else:
+            self.solver = choose_solver(split.system, phase.linear_solver).solver(split.system)
+        self.linear_solver = self.solver.name
+        self.inner_steps = self.solver.steps
+
+    def _starting_rho(self, phase: Phase, start: WarmStart, settings: Settings) -> list[Scalars]:
+        split = self.split
+        if phase.tuning == "manual" and phase.rho:
+            return [phase.rho] * len(split.split_terms)
+        if start.rho is not None and tuple(start.rho) == split.split_terms and not phase.rho:
+            self._first_rho = start.first_rho or start.rho
+            drift = settings.admm.warm_drift
+            pairs = zip(start.rho.values(), self._first_rho.values(), strict=True)
+            return [np.clip(own, first / drift, first * drift) for own, first in pairs]
+        rho: list[Scalars] = list(starting_penalties(split, self.solver, settings.rho))
+        return [own * (phase.rho / self._typical(rho)) for own in rho] if phase.rho else rho
+
+    def _typical(self, rho: list[Scalars]) -> float:
+        """The geometric mean over the terms, leaving out equalities, whose penalties are large on purpose."""
+        usual = [own for own, term in zip(rho, self.terms, strict=False) if not term.function.is_equality]
+        return math.exp(np.mean([np.mean(np.log(own)) for own in usual or rho])) if rho else math.nan
+
+    def set_rho(self, wanted: list[Scalars]) -> None:
+        """Factors the system, unless the solver holds these penalties already. It leaves s as it is."""
+        solver = self.solver
+        rho = self.state.rho = [solver.admissible(compact(own)) for own in wanted]
+        if len(solver.weights) and identical(rho, list(solver.weights[: len(rho)])):
+            every = list(solver.weights[: len(self.terms)])
+        else:
+            every = list(rho)
+            if self.split.proximal_term is not None:
+                every.append(solver.admissible(compact(proximal_weights(self.split, solver, rho))))
+            solver.factor(every)
+        self.rho = self._typical(rho)
+        pairs = list(zip(self.terms, every, strict=True))
+        self._group_rho = [term.function.group_mean(own) if np.ndim(own) else own for term, own in pairs]
+        self.steps = [term.weight / own for term, own in zip(self.terms, self._group_rho, strict=True)]
+        self.row_rho = compact(_stacked([filled(own, term.rows) for term, own in pairs]))
+
+    def candidate(self) -> Iterate:
+        split = self.split
+        places = zip(split.split_terms, self.rows, self._group_rho, strict=False)
+        probes = {i: ProxInput(self._s_unaccelerated[rows], rho) for i, rows, rho in places}
+        if split.absorbed is not None and isinstance(self.solver, ProxSolver):
+            probes[split.absorbed] = self.solver.probe()
+        return Iterate(self.state.x, probes, self.solver.invert if split.system.coupling or split.forms else None)
+
+    def difference(self) -> IterateDifference:
+        split = self.split
+        x_before, s_before, z_before = self._before
+        s = self._s_unaccelerated
+        z = self.z if self.state.s is s else self._prox(s)
+        dy = self.row_rho * (s - s_before + z_before - z)
+        moves = {i: dy[rows] for i, rows in zip(split.split_terms, self.rows, strict=False)}
+        if split.absorbed is not None and isinstance(self.solver, ProxSolver):
+            moves[split.absorbed] = self.solver.multiplier_move()
+        return IterateDifference(self.state.x - x_before, moves)
+
+    def restore(self, saved: DouglasRachfordState) -> None:
+        super().restore(saved)
+        self.set_rho(saved.rho)
+        self.move_to(saved.s)
+
+    def warm_start(self, best: KKTResiduals) -> WarmStart:
+        rho = dict(zip(self.split.split_terms, self.state.rho, strict=True))
+        solver = self.solver if self.split.absorbed is None else None
+        return WarmStart(best.x, best.multipliers, rho, solver, first_rho=self._first_rho)
+
+
+def _holds_for(known: Solver, start: WarmStart, admm: DouglasRachfordADMM) -> bool:
+    return identical(known.system, admm.split.system) and (start.program is not None or known.fits())
+
+
+def _threads_for(terms: list[Term], settings: Settings) -> int:
+    pool = current_pool()
+    least = {True: settings.admm.threaded_matrix, False: settings.admm.threaded_vector}
+    heavy = sum(term.rows >= least[term.function.decomposes] for term in terms)
+    return 1 if pool.remote else min(pool.workers, heavy)
+
+
+def _stacked(parts: list[Array]) -> Array:
+    return np.concatenate([np.zeros(0), *parts])

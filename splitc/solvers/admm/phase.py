@@ -1,0 +1,93 @@
+"""The main phase of every schedule: ADMM in the form of the method's theorem, under one of the three tunings."""
+
+import math
+
+import numpy as np
+
+from splitc.linalg.solvers.choice import choose_solver, solver_applies
+from splitc.linalg.types import Array, Scalars
+from splitc.plan.schedule import MAIN, OPENING, Phase
+from splitc.plan.staged import STRICTLY, StagedSplit
+from splitc.plan.two_block import TwoBlockSplit
+from splitc.settings import Settings
+from splitc.solvers.admm.accelerated import AcceleratedADMM
+from splitc.solvers.admm.block import BlockADMM
+from splitc.solvers.admm.block_safeguard import SafeguardedBlockADMM
+from splitc.solvers.admm.douglas_rachford import DouglasRachfordADMM
+from splitc.solvers.admm.halving import HalvingBlockADMM
+from splitc.solvers.algorithm import Iteration, MainAlgorithm, Request, Runner
+from splitc.solvers.starts import off_the_saddle
+
+
+class ADMM(MainAlgorithm):
+    name = "admm"
+
+    @classmethod
+    def described(cls, phase: Phase, settings: Settings) -> str:
+        if isinstance(phase.split, StagedSplit):
+            rho = float(np.exp(np.mean(np.log(first_rho(phase, phase.split)))))
+            if not phase.split.form.rows:
+                return "the steps below; nothing couples the blocks, so there is no multiplier"
+            if is_adaptive(phase, phase.split):
+                fallback = "; if that stalls, the theorem's parameters take over" if phase.theorem else ""
+                return f"the steps below, adapted from rho = {rho:.4g}{fallback}"
+            return f"the steps below, at rho = {rho:.4g}"
+        if phase.tuning != "safeguarded":
+            return "the steps below, at fixed penalties"
+        additions = f"over-relaxation {settings.admm.relaxation:g}, adaptive penalties"
+        return f"the steps below, with {additions} and {'' if settings.anderson.memory else 'no '}Anderson acceleration"
+
+    @classmethod
+    def planned(cls, request: Request) -> Phase:
+        options = request.options
+        split = request.main_split
+        solver = options.linear_solver
+        if solver is not None and not any(solver_applies(system, solver) for system in split.systems):
+            solver = None
+        if isinstance(split, TwoBlockSplit):
+            may_not_start = request.is_inner or any(phase.start == OPENING for phase in request.earlier)
+            if solver is None and (request.name_solvers or not may_not_start):
+                solver = choose_solver(split.system).solver.name
+        return Phase(cls.name, MAIN, split, solver, theorem=request.theorem, tuning=options.tuning, rho=options.rho)
+
+    @classmethod
+    def iteration(cls, phase: Phase, runner: Runner) -> Iteration:
+        if isinstance(phase.split, StagedSplit):
+            return _block_iteration(phase, phase.split, runner)
+        if phase.tuning == "safeguarded":
+            return AcceleratedADMM(phase, runner.start, runner.settings, runner.check.tol)
+        return DouglasRachfordADMM(phase, runner.start, runner.settings)
+
+
+def is_adaptive(phase: Phase, split: StagedSplit) -> bool:
+    """Parameters that no theorem covers are adapted even under the certified tuning."""
+    covered = bool(np.isfinite(split.penalties.least).all())
+    return phase.tuning != "manual" and not (covered and (phase.tuning == "certified" or not split.form.rows))
+
+
+def first_rho(phase: Phase, split: StagedSplit) -> Scalars:
+    limits = split.penalties
+    if is_adaptive(phase, split):
+        return limits.heuristic if phase.rho is None else phase.rho
+    return phase.rho if phase.rho and (phase.tuning == "manual" or limits.cover(phase.rho)) else limits.proved
+
+
+def _block_iteration(phase: Phase, split: StagedSplit, runner: Runner) -> Iteration:
+    admm = BlockADMM(split, _first_point(phase, runner), runner, phase.linear_solver)
+    small = split.small_dual_step
+    rho = first_rho(phase, split)
+    if is_adaptive(phase, split):
+        return (SafeguardedBlockADMM if small is None else HalvingBlockADMM)(admm, rho, runner.settings)
+    admm.tune(rho, adaptive=False)
+    if small is not None and phase.tuning == "manual":
+        admm.state.dual_step = (small.alpha or admm.rho) / admm.rho
+    elif small is not None:
+        admm.state.dual_step = min((small.alpha or math.inf) / admm.rho, small.proved / STRICTLY)
+    return admm
+
+
+def _first_point(phase: Phase, runner: Runner) -> Array:
+    as_in_theorem = phase.tuning == "certified" and phase.theorem is not None
+    if runner.start.given or runner.program.convex or as_in_theorem:
+        return runner.start.x
+    return off_the_saddle(runner.program, runner.rng, runner.settings.nonconvex)

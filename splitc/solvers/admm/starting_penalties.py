@@ -1,0 +1,130 @@
+"""The starting penalties of two-block ADMM. A penalty for each row does all the equilibration.
+
+With h the diagonal of the objective's Hessian, where a nonsmooth loss counts by its slope over the size of its
+argument, a row k of a constraint gets  rho_k = 1 / sum_j K_kj^2 / h_j,  and a row that selects x_j gets h_j.
+"""
+
+import numpy as np
+
+from splitc import settings
+from splitc.linalg.operator import filled
+from splitc.linalg.solvers.system import Solver
+from splitc.linalg.types import Array, Scalars
+from splitc.plan.program import Term
+from splitc.plan.two_block import TwoBlockSplit
+from splitc.solvers.numerics import INFINITE_BOUND
+
+
+def starting_penalties(split: TwoBlockSplit, solver: Solver, tuning: settings.Rho) -> list[Array]:
+    """For each split term, a penalty for each row."""
+    terms = [split.program.terms[i] for i in split.split_terms]
+    variable_scale = _variable_scale(split)
+    quadratic = _quadratic_curvature(split)
+    rho = {i: _secant(term, variable_scale) for i, term in enumerate(terms) if _is_loss(term)}
+    columns = quadratic + sum((terms[i].gram_diagonal(own) for i, own in rho.items()), np.zeros(split.program.size))
+    if not columns.any():
+        columns = _from_slopes(split, variable_scale)
+    curved = columns = _filled_in(columns)
+    constraints = [i for i, term in enumerate(terms) if term.selection is None and term.function.indicator]
+    for _ in range(tuning.balancing_rounds if constraints else 0):
+        for i in constraints:
+            rho[i] = 1 / _filled_in(_by_group(terms[i], terms[i].operator.squared_apply(1 / columns)))
+        load = sum(terms[i].operator.squared_adjoint(rho[i]) for i in constraints)
+        balanced = _filled_in(np.sqrt(columns * (load + quadratic)))
+        columns = balanced * _geometric_mean(curved / balanced)
+        explicit = all(np.isfinite(terms[i].operator.nonzeros) for i in constraints)
+        if explicit and all(_is_even(each, tuning) for each in (columns, *(rho[i] for i in constraints))):
+            break
+    for i, term in enumerate(terms):
+        if term.selection is not None and not _is_loss(term):
+            rho[i] = filled(columns[term.selection.entries] / term.selection.scale**2, term.rows)
+    return [_clipped(_by_group(term, rho[i]), tuning) * _lead(term, solver) for i, term in enumerate(terms)]
+
+
+def proximal_weights(split: TwoBlockSplit, solver: Solver, rho: list[Scalars]) -> Array:
+    """Just heavy enough for the solver to factor."""
+    assert split.proximal_term is not None and split.proximal_term.selection is not None
+    columns = _quadratic_curvature(split)
+    for term, own in zip(split.moving, rho, strict=False):
+        columns += term.gram_diagonal(own) / _lead(term, solver)
+    return solver.proximal_weight * _filled_in(columns)[split.proximal_term.selection.entries]
+
+
+def _lead(term: Term, solver: Solver) -> float:
+    """Equalities get far larger penalties, so that the x step nearly projects onto them."""
+    return solver.rho_eq_scale if term.function.is_equality else 1.0
+
+
+def _is_loss(term: Term) -> bool:
+    return term.function.approximate_prox or (term.selection is None and not term.function.indicator)
+
+
+def _quadratic_curvature(split: TwoBlockSplit) -> Array:
+    hessian = split.system.hessian
+    columns = np.zeros(split.program.size) if hessian is None else np.abs(hessian.diagonal())
+    for i in split.squares:
+        columns += split.program.terms[i].diagonal_curvature()
+    return columns
+
+
+def _variable_scale(split: TwoBlockSplit) -> float:
+    """A guess at the size of the variables: how far they must move to offset the constants."""
+    sizes = []
+    for term in split.program.terms:
+        constants = np.abs(filled(term.offset, term.rows))
+        for side in (getattr(term.function, name, 0.0) for name in ("lower", "upper")):
+            constants = np.maximum(constants, np.where(np.abs(side) < INFINITE_BOUND, np.abs(side), 0.0))
+        used = (constants > 0) & (term.row_squares > 0)
+        if used.any():
+            sizes.append(float(np.mean(constants[used] / np.sqrt(term.row_squares[used]))))
+    return _geometric_mean(np.array(sizes)) if sizes else 1.0
+
+
+def _secant(term: Term, variable_scale: float) -> Array:
+    """The term's slope over the size of its argument."""
+    function = term.function
+    if function.approximate_prox:
+        return _filled_in(function.typical_curvature) / 2
+    size = float(np.mean(np.abs(term.offset))) or variable_scale * float(np.sqrt(np.mean(term.row_squares))) or 1.0
+    weights = filled(np.abs(function.broadcast_groups(term.weight)), term.rows)
+    high = function.curvature[1]
+    return _filled_in(weights) * (high / 2 if 0 < high < np.inf else 1 / size)
+
+
+def _from_slopes(split: TwoBlockSplit, variable_scale: float) -> Array:
+    """With no curvature anywhere, the scale comes from the slopes of the objective."""
+    slopes = np.abs(split.program.linear)
+    for term in split.program.terms:
+        if term.selection is not None and not term.function.indicator:
+            weights = filled(term.function.broadcast_groups(term.weight), term.rows)
+            slopes = slopes + np.sqrt(term.gram_diagonal(weights**2))
+    return np.full(slopes.size, (float(np.sqrt(np.mean(slopes**2))) or 1.0) / variable_scale)
+
+
+def _by_group(term: Term, rho: Array) -> Array:
+    """The entries of one group must share a penalty."""
+    function = term.function
+    if function.result_shape == function.shape:
+        return rho
+    return filled(function.broadcast_groups(np.exp(function.group_mean(np.log(_filled_in(rho))))), term.rows)
+
+
+def _clipped(rho: Array, tuning: settings.Rho) -> Array:
+    """Nearly even penalties are made even, which keeps Gram matrices and transforms cheap."""
+    middle = _geometric_mean(rho)
+    if _is_even(rho, tuning):
+        return np.full(rho.size, middle)
+    return np.clip(rho, middle / tuning.widest_spread, middle * tuning.widest_spread)
+
+
+def _is_even(values: Array, tuning: settings.Rho) -> bool:
+    return bool(values.max() <= tuning.even * values.min())
+
+
+def _filled_in(values: Array) -> Array:
+    known = (values > 0) & (values < np.inf)
+    return values if known.all() else np.where(known, values, _geometric_mean(values[known]) if known.any() else 1.0)
+
+
+def _geometric_mean(values: Array) -> float:
+    return float(np.exp(np.mean(np.log(values))))

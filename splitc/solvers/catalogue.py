@@ -1,0 +1,38 @@
+"""The algorithms that a schedule can name, in the order in which their phases run."""
+
+from splitc.errors import DataError
+from splitc.plan.schedule import Phase
+from splitc.solvers.admm.phase import ADMM
+from splitc.solvers.algorithm import Algorithm, MainAlgorithm
+from splitc.solvers.feasibility import Feasibility
+from splitc.solvers.second_order.mehrotra import MehrotraIPM
+from splitc.solvers.second_order.polish import Polish
+from splitc.solvers.second_order.reduced import ReducedIPM
+from splitc.solvers.second_order.semismooth import SemismoothNewton
+from splitc.solvers.surrogates import Refit, Relaxation
+from splitc.solvers.working_sets import WorkingSets
+
+_IN_ORDER: tuple[type[Algorithm], ...] = (
+    WorkingSets,
+    Relaxation,
+    ADMM,
+    ReducedIPM,
+    Polish,
+    MehrotraIPM,
+    SemismoothNewton,
+    Refit,
+    Feasibility,
+)
+ALGORITHMS = {algorithm.name: algorithm for algorithm in _IN_ORDER}
+
+
+def algorithm_of(phase: Phase) -> type[Algorithm]:
+    if phase.algorithm not in ALGORITHMS:
+        raise DataError(f"this release has no algorithm '{phase.algorithm[:60]}'", hint="upgrade splitc")
+    return ALGORITHMS[phase.algorithm]
+
+
+def main_algorithm_of(phase: Phase) -> type[MainAlgorithm]:
+    algorithm = algorithm_of(phase)
+    assert issubclass(algorithm, MainAlgorithm)
+    return algorithm

@@ -1,0 +1,377 @@
+"""The one driver. It walks a schedule, and owns the best point and the state that a checkpoint holds.
+
+for each start:
+    the opening phases, in order; each may give the answer, or a starting point
+    the main phase, which pauses for the turns of the others, and goes on where it was
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from splitc.check.iterate import KKTResiduals
+from splitc.check.optimality import OptimalityCheck
+from splitc.linalg.types import Array
+from splitc.plan.coordinates import changed
+from splitc.plan.schedule import MAIN, ON_RAY, OPENING, TURN, Phase, Schedule
+from splitc.records import record
+from splitc.settings import Settings
+from splitc.solvers.algorithm import (
+    FALLBACK,
+    PASSED,
+    PAUSED,
+    RECENTRE,
+    THEOREM,
+    UNCOVERED,
+    Iteration,
+    SharedObjects,
+    Termination,
+)
+from splitc.solvers.catalogue import algorithm_of, main_algorithm_of
+from splitc.solvers.coordinates import in_original_variables
+from splitc.solvers.infeasibility import InfeasibilityDetector
+from splitc.solvers.loop import Loop, LoopState
+from splitc.solvers.monitor import Monitor
+from splitc.solvers.recentring import is_far_from_origin, least_squares_origin
+from splitc.solvers.starts import scattered
+from splitc.solvers.state import SavedPoint, fitted
+from splitc.solvers.warm_start import WarmStart, iterate_at
+
+_VERDICTS = (PASSED, "infeasible", "unbounded", RECENTRE)
+_SPENT = "the chosen phases have spent their budgets; add admm to phases, or leave the option out"
+
+
+@record(
+    "state.Driver",
+    *("openings", "turn", "until", "turn_position", "start_number", "recentrings", "origin", "loops", "inner"),
+    *("x", "multipliers", "best", "earlier", "earlier_coverage", "random"),
+)
+@dataclass
+class DriverState:
+    openings: int = 0  # that are over
+    turn: int = 0
+    until: float = 0.0  # the main phase's count at its next pause
+    turn_position: int = 0  # the phases of this turn that are over
+    start_number: int = 0
+    recentrings: int = 0
+    origin: Array | None = None
+    loops: dict[int, LoopState] = field(default_factory=dict)  # from a checkpoint, by phase, until it takes them up
+    inner: dict[int, "DriverState"] = field(default_factory=dict)  # the same, for inner schedules
+    x: Array | None = None  # the rest only in a checkpoint; this is the start, if one was given
+    multipliers: list[Array] | None = None
+    best: SavedPoint | None = None  # of the phases that are over
+    earlier: SavedPoint | None = None  # the best of the starts before this one
+    earlier_coverage: str = UNCOVERED
+    random: Any = None
+
+
+class Driver:
+    def __init__(self, schedule: Schedule, start: WarmStart, monitor: Monitor, tol: float, inner: bool = False) -> None:
+        self.monitor = monitor
+        self.settings: Settings = monitor.options.settings
+        self.rng = np.random.default_rng(monitor.options.seed)
+        self.state = DriverState()
+        self._planned = schedule
+        self._tol = tol
+        self._is_inner = inner
+        self._cold = start.multipliers is None and not start.x.any()
+        self._earlier: Termination | None = None
+        self._take_up(schedule)
+        self._begin(start)
+
+    def _take_up(self, schedule: Schedule) -> None:
+        self.schedule = schedule
+        self.program = schedule.program
+        self.check = OptimalityCheck(self.program, self._tol)
+        self.shared = SharedObjects(self.settings)
+
+    def _begin(self, start: WarmStart, openings: int = 0) -> None:
+        self.start = start
+        self.near = self.check.of_nothing()
+        self.state = replace(self.state, openings=openings, turn=0, until=0.0, turn_position=0, loops={}, inner={})
+        self._best: Termination | None = None
+        self._main: Loop | None = None
+        self._loops: dict[int, Loop] = {}
+        self._inner: dict[int, Driver] = {}
+        self._running = 0
+        self._detector: InfeasibilityDetector | None = None
+        self._first_count = self.monitor.count
+
+    def run(self) -> Termination:
+        if self.schedule.recentres and self._cold and self.settings.recentring.most:
+            origin = least_squares_origin(self.program, self.settings.recentring)
+            if origin is not None:
+                self._recentre(origin, None)
+        while (ending := self._from_each_start()).status == RECENTRE:
+            moved = 0.0 if self.state.origin is None else self.state.origin
+            self._recentre(ending.best.x + moved, ending.best.multipliers)
+        return ending if self.state.origin is None else in_original_variables(ending, self.program, self._tol)
+
+    def _recentre(self, origin: Array, multipliers: list[Array] | None) -> None:
+        self.state.origin = origin
+        self.state.recentrings += 1
+        self._take_up(self._planned.on(changed(self._planned.program, origin)))
+        self._begin(WarmStart(np.zeros(origin.size), multipliers))
+
+    def _from_each_start(self) -> Termination:
+        best = self._with_earlier(self._walk())
+        while self.state.start_number + 1 < self.schedule.starts and not self.monitor.limit_reached:
+            self.state.start_number += 1
+            best = self._with_earlier(self._walk_again(scattered(self.program, best.best.x, self.rng), best))
+        cut_short = self.state.start_number + 1 < self.schedule.starts or self._earlier is not None
+        return replace(best, status="interrupted") if cut_short and self.monitor.interruption.requested else best
+
+    def _walk_again(self, x: Array, earlier: Termination) -> Termination:
+        self._earlier = earlier
+        self._begin(WarmStart(x), openings=len(self.schedule.starting(OPENING)))
+        return self._walk()
+
+    def _with_earlier(self, own: Termination) -> Termination:
+        earlier = self._earlier
+        if earlier is None:
+            return own
+        if earlier.status == PAUSED:  # it met at most the tolerance of the run that saved it
+            if limit := self.monitor.limit_reached:
+                earlier = replace(earlier, status=limit)
+            elif own.status != PASSED or earlier.best.objective < own.best.objective:
+                return self._with_earlier(self._walk_again(earlier.best.x, own))
+        return min(earlier, own, key=lambda ending: (ending.status != PASSED, ending.best.objective))
+
+    def _walk(self) -> Termination:
+        if self._best is not None and self._best.best.error <= self._tol:  # a resumed point may pass as it is
+            ending = replace(self._best, status=PASSED)
+        else:
+            ending = self._openings() or self._main_and_turns()
+        if ending.status not in _VERDICTS and self._best is not None and self._best.best.error < ending.best.error:
+            ending = replace(self._best, status=ending.status)
+        if ending.status == PAUSED and not self._is_inner:
+            ending = replace(ending, status="iteration_limit", best=replace(ending.best, obstacle=_SPENT))
+        return replace(ending, coverage=self.coverage(ending.source))
+
+    def coverage(self, source: int) -> str:
+        """Of a point that was found in this entry of the monitor's log."""
+        main = self.schedule.main
+        if main is None:
+            return UNCOVERED
+        own = FALLBACK if self._main is None else self._main.iteration.coverage
+        return FALLBACK if own == THEOREM and self.monitor.log[source].algorithm != main.algorithm else own
+
+    def _openings(self) -> Termination | None:
+        for place in self.schedule.starting(OPENING)[self.state.openings :]:
+            found = self._run_phase(place)
+            if found is not None and found.status not in (PAUSED, "diverged"):
+                return found
+            self._close(place)
+            self.state.openings += 1
+            if found is not None:
+                self._keep(found)
+                self.start = found.handover or self.start
+        return None
+
+    def _main_and_turns(self) -> Termination:
+        if self.schedule.main is None:
+            return self._turns_alone()
+        state = self.state
+        place = self.schedule.starting(MAIN)[0]
+        phase = self._enter(place)
+        loop = self._main = self._open(place, main_algorithm_of(phase).iteration(phase, self))
+        if not self.schedule.starting(TURN):
+            return self._advance(phase.budget or math.inf)
+        ending = self._advance(max(self.schedule.first_turn, state.until))
+        if ending.status == PAUSED and not state.until:
+            ending = self._until_a_turn_pays(loop, ending)
+        while ending.status == PAUSED:
+            state.until = loop.state.count
+            self._keep(ending)
+            loop.iteration.pause()
+            self.near = loop.latest or ending.best
+            if final := self._take_turn(lambda phase: phase.takes_turn(state.turn, self.near.error)):
+                return final
+            state.turn += 1
+            state.until = self.schedule.turn_growth * loop.state.count
+            ending = self._advance(state.until)
+        return self._improved(ending) if ending.status == PASSED else ending
+
+    def _advance(self, until: float) -> Termination:
+        assert self._main is not None
+        self._enter(self.schedule.starting(MAIN)[0])
+        return self._main.run(until)
+
+    def _until_a_turn_pays(self, loop: Loop, ending: Termination) -> Termination:
+        """The main phase first spends a share of a turn's cost, so that neither choice can lose much."""
+        settings = self.settings.turn
+        phases = (self.schedule.phases[place] for place in self.schedule.starting(TURN))
+        cost = min(algorithm_of(phase).cost(phase, self) for phase in phases)
+        while ending.status == PAUSED:
+            # The estimate assumes a steady rate, and ADMM's slows down; so it counts double.
+            share = settings.fast_share if 2 * loop.remaining < cost else settings.slow_share
+            if loop.state.count >= share * cost:
+                break
+            ending = self._advance(max(settings.review * loop.state.count, settings.slow_share * cost))
+        return ending
+
+    def _take_turn(self, is_due: Callable[[Phase], bool]) -> Termination | None:
+        for place in self.schedule.starting(TURN)[self.state.turn_position :]:
+            unfinished = place in self.state.loops or place in self.state.inner
+            found = self._run_phase(place) if unfinished or is_due(self.schedule.phases[place]) else None
+            if found is not None:
+                self._keep(found)
+                if found.status in _VERDICTS:
+                    return found
+            if limit := self.monitor.limit_reached:
+                assert self._best is not None
+                return replace(self._best, status=limit)
+            self._close(place)
+            self.state.turn_position += 1
+        self.state.turn_position = 0
+        return None
+
+    def _turns_alone(self) -> Termination:
+        """With no main phase, each of the others runs once."""
+        self._enter(next(iter(self.schedule.starting(TURN)), 0))
+        if self._best is None:
+            self._best = Termination(PAUSED, self.check(iterate_at(self.program, self.start.x)), self.monitor.source)
+        self.near = replace(self._best.best, multipliers=[np.zeros(term.rows) for term in self.program.terms])
+        return self._take_turn(lambda _: True) or replace(self._best, status=PAUSED)
+
+    def _improved(self, ending: Termination) -> Termination:
+        for place in self.schedule.starting(TURN):
+            if self.schedule.phases[place].after_answer and not self.monitor.limit_reached:
+                self.near = ending.best
+                found = self._run_phase(place)
+                if found is not None and found.best.error <= ending.best.error:
+                    ending = replace(found, status=PASSED)
+        return ending
+
+    def _keep(self, found: Termination) -> None:
+        if self._best is None or found.best.error <= self._best.best.error:
+            self._best = found
+
+    def _run_phase(self, place: int) -> Termination | None:
+        phase = self._enter(place)
+        return algorithm_of(phase).run(phase, self)
+
+    def _enter(self, place: int) -> Phase:
+        self._running = place
+        phase = self.schedule.phases[place]
+        if not self._is_inner:
+            self.monitor.enter(phase.algorithm)
+        return phase
+
+    def _open(self, place: int, iteration: Iteration) -> Loop:
+        start = self.schedule.phases[place].start
+        detector = self._detect if self.schedule.certifies and start != OPENING else None
+        loop = Loop(iteration, self.check, self.monitor, detector, start == MAIN and not self._is_inner)
+        if place in self.state.loops:
+            with self.monitor.restoring():
+                loop.restore(self.state.loops[place])
+            del self.state.loops[place]
+        self._loops[place] = loop
+        return loop
+
+    def _close(self, place: int) -> None:
+        for held in (self._loops, self._inner, self.state.loops, self.state.inner):
+            held.pop(place, None)
+
+    def _detect(self, iteration: Iteration, residuals: KKTResiduals) -> Termination | None:
+        if self._detector is None:
+            self._detector = InfeasibilityDetector(self.program, self._tol, self.monitor)
+        found = self._detector(iteration, residuals)
+        if found is not None and found.status == "unbounded":
+            found = self._with_feasible_point(found)
+        if found is None and self._should_recentre(residuals):
+            return Termination(RECENTRE, residuals, self.monitor.source)
+        return found
+
+    def _with_feasible_point(self, ray: Termination) -> Termination | None:
+        """A ray proves nothing without one."""
+        for place in self.schedule.starting(ON_RAY):
+            feasible = self._run_phase(place)
+            if feasible is None or feasible.status != PASSED:
+                return feasible
+            return replace(ray, best=replace(ray.best, x=feasible.best.x))
+        return None
+
+    def _should_recentre(self, residuals: KKTResiduals) -> bool:
+        settings = self.settings.recentring
+        if not self.schedule.recentres or self.state.recentrings >= settings.most or self.monitor.limit_reached:
+            return False
+        settled = self.monitor.count >= self._first_count + settings.after and math.isfinite(residuals.error)
+        return settled and is_far_from_origin(self.program, residuals, settings)
+
+    # What a running phase may ask
+
+    @property
+    def turn(self) -> int:
+        return self.state.turn
+
+    def iterate(self, iteration: Iteration, budget: float) -> Termination:
+        return self._open(self._running, iteration).run(budget)
+
+    def solve(self, schedule: Schedule, start: WarmStart, tol: float) -> Termination:
+        place = self._running
+        inner = Driver(schedule, start, self.monitor, tol, inner=True)
+        if place in self.state.inner:
+            with self.monitor.restoring():
+                inner.restore(self.state.inner.pop(place))
+        self._inner[place] = inner
+        ending = inner.run()
+        if not self.monitor.limit_reached:  # otherwise a resumed run goes on with it
+            del self._inner[place]
+        return ending
+
+    # Warm starts and checkpoints
+
+    def warm_start(self, best: KKTResiduals) -> WarmStart:
+        if self.state.origin is not None:
+            return WarmStart(best.x, best.multipliers)
+        if self._main is not None:
+            return self._main.iteration.warm_start(best)
+        if not self.program.convex:
+            return WarmStart(best.x)
+        step = best.x - self.start.x if self.start.multipliers else None
+        return replace(self.start, x=best.x, multipliers=best.multipliers, path_step=step, given=True)
+
+    def best_so_far(self) -> KKTResiduals | None:
+        points = [loop.best for loop in self._loops.values()]
+        points += [ending.best for ending in (self._best, self._earlier) if ending is not None]
+        return min((each for each in points if each and math.isfinite(each.error)), key=lambda r: r.error, default=None)
+
+    def saved(self) -> DriverState:
+        best = self._best
+        earlier = self._earlier
+        return replace(
+            self.state,
+            loops=self.state.loops | {place: loop.saved() for place, loop in self._loops.items()},
+            inner=self.state.inner | {place: driver.saved() for place, driver in self._inner.items()},
+            x=self.start.x if self.start.given else None,
+            multipliers=self.start.multipliers,
+            best=SavedPoint.of(best.best, best.source) if best else None,
+            earlier=SavedPoint.of(earlier.best, earlier.source) if earlier else None,
+            earlier_coverage=earlier.coverage if earlier else UNCOVERED,
+            random=self.rng.bit_generator.state,
+        )
+
+    def restore(self, saved: DriverState) -> None:
+        saved = fitted(saved, self.state)
+        if saved.origin is not None:
+            self._recentre(fitted(saved.origin, self.program.linear), None)
+        if saved.x is not None:
+            self.start = WarmStart(fitted(saved.x, self.program.linear), saved.multipliers)
+        if saved.random is not None:
+            self.rng.bit_generator.state = saved.random
+        self._best = self._checked_again(saved.best, UNCOVERED)
+        self._earlier = self._checked_again(saved.earlier, saved.earlier_coverage)
+        self.state = replace(saved, x=None, multipliers=None, best=None, earlier=None, random=None)
+        self._cold = False
+
+    def _checked_again(self, point: SavedPoint | None, coverage: str) -> Termination | None:
+        """The tolerance may differ now."""
+        if point is None:
+            return None
+        best = point.checked(self.check)
+        source = min(int(point.source), self.monitor.source)
+        return Termination(PASSED if best.error <= self._tol else PAUSED, best, source, coverage=coverage)

@@ -1,0 +1,149 @@
+"""The limits of a run and its record, shared by all of its phases."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from splitc.check.iterate import KKTResiduals
+from splitc.plan.options import Options
+
+if TYPE_CHECKING:
+    from splitc.solvers.checkpoints import Checkpoints
+
+
+class Row(NamedTuple):
+    """One iteration. NaN stands where it was not checked, or has no penalty or no potential."""
+
+    iteration: int
+    objective: float
+    primal: float
+    dual: float
+    rho: float
+    potential: float
+
+
+Listener = Callable[[Row], None]
+
+
+@dataclass
+class PhaseRecord:
+    """One stretch of a run in one phase."""
+
+    algorithm: str
+    iterations: int = 0
+    inner_steps: int = 0
+    seconds: float = 0.0
+    gave_answer: bool = False
+    linear_solver: str | None = None
+
+
+@dataclass
+class Interruption:
+    requested: bool = False
+    cut_short: bool = False  # an inner solve gave way, so the step that holds it is not the method's
+
+    def cuts(self) -> bool:
+        """Asked by an inner solve that will stop if so."""
+        if self.requested:
+            self.cut_short = True
+        return self.requested
+
+
+class Monitor:
+    def __init__(self, options: Options, sign: float = 1.0, listener: Listener | None = None) -> None:
+        self.options = options
+        self.count = 0
+        self.rows: list[Row] = []
+        self.log: list[PhaseRecord] = []
+        self.interruption = Interruption()
+        self.checkpoints: Checkpoints | None = None
+        self._sign = sign
+        self._listener = listener
+        self._entered = time.perf_counter()
+        self._deadline = self._entered + (options.time_limit or math.inf)
+
+    @property
+    def limit_reached(self) -> str | None:
+        if self.interruption.requested:
+            return "interrupted"
+        if self.count >= self.options.max_iter:
+            return "iteration_limit"
+        return "time_limit" if time.perf_counter() > self._deadline else None
+
+    @property
+    def source(self) -> int:
+        """The entry of the log that is being written."""
+        return len(self.log) - 1
+
+    def enter(self, algorithm: str) -> None:
+        if self.log:
+            self._charge_time()
+        if not self.log or self.log[-1].algorithm != algorithm:
+            self.log.append(PhaseRecord(algorithm))
+
+    def count_step(self, inner_steps: int, linear_solver: str | None) -> None:
+        self.count += 1
+        entry = self.log[-1]
+        entry.iterations += 1
+        entry.inner_steps += inner_steps
+        entry.linear_solver = linear_solver or entry.linear_solver
+
+    def record(self, rho: float, potential: float | None, residuals: KKTResiduals | None) -> None:
+        potential = math.nan if potential is None else potential
+        if residuals is None:
+            self.rows.append(Row(self.count, math.nan, math.nan, math.nan, rho, potential))
+            return
+        objective = self._sign * residuals.objective
+        self.rows.append(Row(self.count, objective, residuals.primal, residuals.dual, rho, potential))
+        if self._listener:
+            self._listener(self.rows[-1])
+
+    def phases(self, source: int) -> list[PhaseRecord]:
+        """What ran, without the phases that declined. The entry `source` gave the answer."""
+        self._charge_time()
+        shown: list[PhaseRecord] = []
+        for entry in self.log:
+            entry = replace(entry, gave_answer=entry is self.log[source])
+            if shown and shown[-1].algorithm == entry.algorithm:
+                shown[-1].iterations += entry.iterations
+                shown[-1].inner_steps += entry.inner_steps
+                shown[-1].seconds += entry.seconds
+                shown[-1].gave_answer |= entry.gave_answer
+            elif entry.iterations or entry.gave_answer:
+                shown.append(entry)
+        return shown
+
+    def _charge_time(self) -> None:
+        now = time.perf_counter()
+        self.log[-1].seconds += now - self._entered
+        self._entered = now
+
+    def restoring(self) -> AbstractContextManager[None]:
+        """Within it, a fault is blamed on the checkpoint."""
+        return self.checkpoints.restoring() if self.checkpoints else nullcontext()
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Ctrl-C or SIGTERM ends the run after the current iteration; a second one acts as it usually does."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        usual = {number: handler for number, handler in usual.items() if handler not in (None, signal.SIG_IGN)}
+
+        def interrupt(number: int, _: object) -> None:
+            self.interruption.requested = True
+            signal.signal(number, usual[signal.Signals(number)])
+
+        for number in usual:
+            signal.signal(number, interrupt)
+        try:
+            yield
+        finally:
+            for number, handler in usual.items():
+                signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""Second-order phases, which take over where the tail of ADMM is slow."""

@@ -1,0 +1,35 @@
+"""What one phase hands to the next, and one solve to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitc.check.iterate import Iterate, ProxInput
+from splitc.linalg.solvers.system import Solver
+from splitc.linalg.types import Array, Scalars
+from splitc.plan.program import Program
+from splitc.solvers.numerics import LARGE
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """A point with, by the terms' places, their multipliers and their rows' penalties."""
+
+    x: Array
+    multipliers: list[Array] | None = None
+    rho: dict[int, Scalars] | None = None
+    solver: Solver | None = None
+    program: Program | None = None  # that it came from, if its arrays are known to be unchanged
+    first_rho: dict[int, Scalars] | None = None  # with which the first of a chain of solves ended
+    path_step: Array | None = None  # how the point moved in the solve that gave it
+    given: bool = True  # if not, x is zero for want of anything better
+
+    @classmethod
+    def cold(cls, size: int) -> "WarmStart":
+        return cls(np.zeros(size), given=False)
+
+
+def iterate_at(program: Program, x: Array) -> Iterate:
+    """A point that comes without multipliers, for the check."""
+    rough = ((i, term) for i, term in enumerate(program.terms) if not term.smooth)
+    return Iterate(x, {i: ProxInput(term.argument(x), LARGE) for i, term in rough})
