@@ -3,9 +3,9 @@
 from splitc.data.atomic import write_whole
 from splitc.data.files import load_file, load_replacement
 from splitc.data.loaded import Loaded
-from splitc.data.memory import memory_limit, require_memory
 from splitc.data.patterns import expand_pattern
 from splitc.data.text import decode_text
+from splitc.memory import require_memory
 
 __all__ = [
     "Loaded",
@@ -13,7 +13,6 @@ __all__ = [
     "expand_pattern",
     "load_file",
     "load_replacement",
-    "memory_limit",
     "require_memory",
     "write_whole",
 ]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from splitc.data.loaded import MISSING_HINT, Loaded, describe, listing, quoted
-from splitc.data.memory import require_memory
 from splitc.data.options import Options
 from splitc.errors import DataError, did_you_mean
+from splitc.memory import require_memory
 
 
 def choose_key(keys: list[str], name: str, options: Options) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 from splitc.data.arrays import dense_result
 from splitc.data.extras import require_extra
 from splitc.data.loaded import Loaded
-from splitc.data.memory import require_memory
 from splitc.data.options import Options
 from splitc.data.text import read_all
 from splitc.errors import DataError
+from splitc.memory import require_memory
 
 MOST_PIXELS = 150_000_000
 _FORMATS = ("PNG", "JPEG", "TIFF")  # no others, whatever the bytes say: for EPS, Pillow would start Ghostscript

@@ -9,11 +9,11 @@ import numpy as np
 
 from splitc.data.arrays import choose_key, dense_result, sparse_result
 from splitc.data.loaded import MISSING_HINT, Loaded, quoted
-from splitc.data.memory import require_memory
 from splitc.data.options import Options
 from splitc.data.tables.cells import is_missing, is_number, parse_number
 from splitc.data.text import decode_text, read_all
 from splitc.errors import DataError
+from splitc.memory import require_memory
 
 _LINE = re.compile(r"([^\s:]++(?!:))?+(?:\s*+qid:[0-9]++)?+((?:\s*+(?<!\S)[0-9]{1,15}+:[^\s:]++)*+)")
 _PAIR = re.compile(r"[0-9]{1,15}:[^:]+")

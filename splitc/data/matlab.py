@@ -14,10 +14,10 @@ import numpy as np
 
 from splitc.data.arrays import choose_key, dense_result, sparse_result
 from splitc.data.loaded import Loaded, quoted
-from splitc.data.memory import require_memory
 from splitc.data.options import Options
 from splitc.data.text import read_all
 from splitc.errors import DataError
+from splitc.memory import require_memory
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}

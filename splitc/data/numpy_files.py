@@ -7,9 +7,9 @@ import numpy as np
 
 from splitc.data.arrays import choose_key, dense_result, sparse_result
 from splitc.data.loaded import Loaded
-from splitc.data.memory import require_memory
 from splitc.data.options import Options
 from splitc.errors import DataError
+from splitc.memory import require_memory
 
 _SPARSE_KEYS = {"format", "shape", "data"}  # scipy.sparse.save_npz writes these, and the indices
 

@@ -5,8 +5,8 @@ import os
 from contextlib import suppress
 from typing import BinaryIO
 
-from splitc.data.memory import require_memory
 from splitc.errors import DataError
+from splitc.memory import require_memory
 
 # UTF-32-LE comes before UTF-16-LE, whose mark is the start of its own.
 _BYTE_ORDER_MARKS = {

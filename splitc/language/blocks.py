@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from splitc.data.memory import require_memory
 from splitc.errors import ModelError, did_you_mean
 from splitc.language import syntax
 from splitc.language.formulas import FormulaCompiler, applied
@@ -16,6 +15,7 @@ from splitc.language.source import Source
 from splitc.language.symbols import Symbols
 from splitc.language.values import Value, dense, described
 from splitc.linalg.types import Array
+from splitc.memory import require_memory
 from splitc.model.constants import as_integer
 from splitc.model.expression import ATTRIBUTES, Block
 

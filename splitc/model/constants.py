@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.data.memory import require_memory
 from splitc.errors import ModelError
 from splitc.linalg.matrices import is_matrix_free
 from splitc.linalg.types import Array, Shape
+from splitc.memory import require_memory
 from splitc.model.labels import labelled
 
 Value: TypeAlias = Any  # an expression, or a constant in any form that `as_constant` takes

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 import numpy as np
 
 from splitc.atoms.base import Function
-from splitc.data.memory import require_memory
 from splitc.errors import Location, ModelError
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Shape
+from splitc.memory import require_memory
 from splitc.model.constants import Value, as_dense, as_shape, require_square
 from splitc.model.foreign import claim_products
 from splitc.records import record

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.data.memory import require_memory
 from splitc.data.shards import is_unread
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
+from splitc.memory import require_memory
 from splitc.model.constants import Value, as_constant, as_dense, as_integer
 from splitc.model.expression import Expression
 from splitc.model.labels import as_picked_from

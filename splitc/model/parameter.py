@@ -11,9 +11,9 @@ from typing import Any, ParamSpec
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.data.memory import require_memory
 from splitc.errors import ModelError
 from splitc.linalg.types import Shape
+from splitc.memory import require_memory
 from splitc.model.constants import Value, as_constant, as_dense, as_shape, refuse_nan
 from splitc.model.expression import Expression, walk
 from splitc.model.foreign import claim_products

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.data.memory import require_memory
 from splitc.data.shards import is_unread, shards_of
 from splitc.errors import ModelError
 from splitc.linalg.composite import BlockEntry, BlockOperator
 from splitc.linalg.matrices import Dense, Matrix, Sparse, as_operator, is_matrix_free
 from splitc.linalg.types import Shape
+from splitc.memory import require_memory
 from splitc.model.constants import (
     STAR_HINT,
     Value,

@@ -54,7 +54,7 @@ def test_every_format_gives_float64(load, name):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", FILES)
 def test_a_damaged_file_gives_numbers_or_a_data_error(load, refusal, monkeypatch, name):
-    monkeypatch.setattr("splitc.data.memory.memory_limit", lambda: 10**7)  # a damaged size must not fill the machine
+    monkeypatch.setattr("splitc.memory.memory_limit", lambda: 10**7)  # a damaged size must not fill the machine
     content, rng = FILES[name], np.random.default_rng(0)
     refusal(content[: len(content) * 3 // 4], name)
     for _ in range(60):

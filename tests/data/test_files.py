@@ -4,8 +4,10 @@ import sys
 
 import pytest
 
-from splitc.data import decode_text, expand_pattern, load_file, memory, memory_limit, require_memory, write_whole
+from splitc import memory
+from splitc.data import decode_text, expand_pattern, load_file, write_whole
 from splitc.errors import DataError, ModelError, OutputError
+from splitc.memory import memory_limit, require_memory
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import splitc
-from splitc.data import images, memory
+from splitc import memory
+from splitc.data import images
 from splitc.errors import DataError
 
 GREYS = np.array([[0, 51, 255], [102, 204, 153]], np.uint8)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from splitc.data import memory
+from splitc import memory
 from splitc.data.tables import spreadsheet
 
 ROWS = [["a", "b"], [1.234, -2], [3.25, 6000]]

@@ -8,7 +8,8 @@ import zlib
 import pytest
 
 import splitc as sc
-from splitc.data import load_file, memory, text
+from splitc import memory
+from splitc.data import load_file, text
 from splitc.language import limits, script
 
 SLIPS = {

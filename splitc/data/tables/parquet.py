@@ -7,12 +7,12 @@ import numpy as np
 
 from splitc.data.extras import require_extra
 from splitc.data.loaded import MISSING_HINT, Loaded, quoted
-from splitc.data.memory import require_memory
 from splitc.data.options import Options
 from splitc.data.tables.columns import Selection, select_columns
 from splitc.data.tables.grid import Table
 from splitc.data.tables.layout import Layout, Row, canonical
 from splitc.errors import DataError
+from splitc.memory import require_memory
 
 
 def read_parquet(stream: BinaryIO, name: str, options: Options) -> Loaded:

@@ -11,7 +11,6 @@ from typing import Any, BinaryIO
 
 from splitc.data.extras import require_extra
 from splitc.data.loaded import Loaded, listing, quoted
-from splitc.data.memory import require_memory
 from splitc.data.options import Options, Pick
 from splitc.data.tables.cells import FaultyCell, StoredNumber, is_missing, is_number, resembles_number
 from splitc.data.tables.grid import Table
@@ -19,6 +18,7 @@ from splitc.data.tables.layout import HEAD_ROWS, Row, canonical, find_layout
 from splitc.data.tables.splitting import COMMENT, PADDING
 from splitc.data.text import read_all
 from splitc.errors import DataError, did_you_mean
+from splitc.memory import require_memory
 
 MOST_UNPACKED_BYTES = 10**9
 _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"  # the container of .xls files and of encrypted workbooks
