@@ -16,7 +16,7 @@ from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
 from splitc.model.constants import Value, as_dense, as_shape, require_square
-from splitc.model.foreign import claim_products
+from splitc.model.foreign import TakesProducts
 from splitc.records import record
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class _UfuncHook:
         return _late("numpy_functions", "call_ufunc")(ufunc, method, inputs, keywords)
 
 
-class Expression:
+class Expression(TakesProducts):
     """An array of at most two dimensions that depends on blocks. Its entries are ordered row by row."""
 
     shape: Shape
@@ -204,7 +204,6 @@ class Block(Expression):
         self._value: Array | None = None
         self.start: Array | None = None  # the value that the user set, until a solve replaces it
         self.labellings: set[tuple[str, ...]] = set()  # the column names of the tables that multiply it
-        claim_products(Expression)
 
     @property
     def value(self) -> Any:

@@ -16,7 +16,6 @@ from splitc.linalg.types import Shape
 from splitc.memory import require_memory
 from splitc.model.constants import Value, as_constant, as_dense, as_shape, refuse_nan
 from splitc.model.expression import Expression, walk
-from splitc.model.foreign import claim_products
 from splitc.model.nodes import as_expression, holds
 
 Arguments = ParamSpec("Arguments")
@@ -46,7 +45,6 @@ class Parameter(Pending):
             shape = () if value is None else as_constant(value).shape
         self.shape = as_shape(shape, least=1)
         self.value = value
-        claim_products(Expression)
 
     @property
     def value(self) -> Any:
