@@ -1,7 +1,7 @@
 """The state of one build of a model, and what is kept from one build to the next."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -11,8 +11,8 @@ from splitc.data import Loaded, expand_pattern, load_file
 from splitc.data.shards import load_shard
 from splitc.errors import ModelError
 from splitc.language.values import Value, described, plain
+from splitc.model.columns import labeled
 from splitc.model.expression import Constant
-from splitc.model.labels import labelled
 from splitc.model.model import Model
 
 
@@ -50,10 +50,11 @@ class Run:
         if key not in self.memory.files:
             paths = expand_pattern(path) if is_pattern else [path]
             read: Callable[..., Loaded] = load_shard if is_pattern and not options else load
-            self.memory.files[key] = [read(each, **options) for each in paths]
+            loaded = (read(each, **options) for each in paths)
+            self.memory.files[key] = [replace(file, value=labeled(file.value, file.columns)) for file in loaded]
         files = self.memory.files[key]
         self.files += files
-        values = [labelled(file.value, file.columns) for file in files]
+        values = [file.value for file in files]
         return values if is_pattern else values[0]
 
     def load(self, path: Value, /, **options: Value) -> Value:

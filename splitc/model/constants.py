@@ -10,7 +10,7 @@ from splitc.errors import ModelError
 from splitc.linalg.matrices import is_matrix_free
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
-from splitc.model.labels import labelled
+from splitc.model.columns import labeled
 
 Value: TypeAlias = Any  # an expression, or a constant in any form that `as_constant` takes
 
@@ -40,7 +40,7 @@ def as_constant(value: Value) -> Value:
     if isinstance(value, np.ndarray) and hasattr(value, "mask"):  # a masked entry is missing, whatever it holds
         return np.where(value.mask, np.nan, _as_floats(value))
     if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):  # a data frame
-        return labelled(_as_floats(value).view(), tuple(value.columns))
+        return labeled(_as_floats(value), tuple(value.columns))
     return _as_floats(value)
 
 

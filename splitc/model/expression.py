@@ -15,6 +15,7 @@ from splitc.errors import Location, ModelError
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
+from splitc.model.columns import Labels
 from splitc.model.constants import Value, as_dense, as_shape, require_square
 from splitc.model.foreign import TakesProducts
 from splitc.records import record
@@ -65,6 +66,7 @@ class Expression(TakesProducts):
 
     shape: Shape
     location: Location | None = None
+    labels: tuple[tuple["Block", Labels], ...] = ()  # the blocks that this node multiplies by named columns
     known_signature: int | None = None  # remembered by `stacking.signature`
 
     # With these, an array or a table on the left of an operator leaves the operation to the expression.
@@ -203,7 +205,6 @@ class Block(Expression):
             raise ModelError(message, hint="for orthonormal rows, declare the transpose and use .T")
         self._value: Array | None = None
         self.start: Array | None = None  # the value that the user set, until a solve replaces it
-        self.labellings: set[tuple[str, ...]] = set()  # the column names of the tables that multiply it
 
     @property
     def value(self) -> Any:

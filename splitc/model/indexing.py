@@ -9,9 +9,9 @@ from splitc.data.shards import is_unread
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
+from splitc.model.columns import as_picked_from
 from splitc.model.constants import Value, as_constant, as_dense, as_integer
 from splitc.model.expression import Expression
-from splitc.model.labels import as_picked_from
 from splitc.model.nodes import as_operand_or_mask, densified, positions, selected
 from splitc.model.parameter import deferrable
 

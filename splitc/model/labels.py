@@ -1,41 +1,20 @@
-"""A table's column names, which follow its constant through arithmetic and slices to the block that it multiplies."""
+"""The labels of a block's entries: the column names of the tables that multiply it in one model."""
 
-import weakref
-from typing import Any
+from collections import defaultdict
 
-import numpy as np
-
-Labels = tuple[str, ...]
-
-_KNOWN: dict[int, Labels] = {}  # by the id of a living matrix, since arrays can neither be hashed nor take attributes
+from splitc.model.columns import Labels
+from splitc.model.expression import Block, walk
+from splitc.model.model import Model
 
 
-def labelled(matrix: Any, labels: Labels | None) -> Any:
-    if labels and len(getattr(matrix, "shape", ())) == 2 and len(labels) == matrix.shape[1] and any(labels):
-        if id(matrix) not in _KNOWN:
-            weakref.finalize(matrix, _KNOWN.pop, id(matrix))
-        _KNOWN[id(matrix)] = labels
-    return matrix
-
-
-def labels_of(matrix: Any) -> Labels | None:
-    return _KNOWN.get(id(matrix))
-
-
-def as_its_operands(result: Any, *operands: Any) -> Any:
-    """For an operation entry by entry, where the operands that have names agree."""
-    found = {labels for labels in map(labels_of, operands) if labels} if _KNOWN else ()
-    return labelled(result, *found) if len(found) == 1 else result
-
-
-def as_picked_from(result: Any, matrix: Any, columns: Any) -> Any:
-    if (labels := labels_of(matrix)) is None or not (isinstance(columns, slice) or np.ndim(columns) == 1):
-        return result
-    return labelled(result, tuple(np.array(labels, dtype=object)[columns]))
-
-
-def as_side_by_side(result: Any, parts: list[Any]) -> Any:
-    if not any(map(labels_of, parts)):
-        return result
-    blank = (("",) * (part.shape[1] if len(part.shape) == 2 else 1) for part in parts)
-    return labelled(result, sum((labels_of(part) or own for part, own in zip(parts, blank, strict=True)), ()))
+def labels_of(model: Model) -> dict[str, Labels]:
+    """By the name of each output that is a block. Tables that disagree name nothing."""
+    roots = [model.objective, *(constraint.expression for constraint in model.constraints)]
+    for output in model.outputs.values():
+        roots += output if isinstance(output, list) else [output]
+    found: dict[Block, set[Labels]] = defaultdict(set)
+    for node in walk(roots):
+        for block, labels in node.labels:
+            found[block].add(labels)
+    blocks = {name: output for name, output in model.outputs.items() if isinstance(output, Block)}
+    return {name: next(iter(found[block])) for name, block in blocks.items() if len(found[block]) == 1}

@@ -11,6 +11,7 @@ from splitc.linalg.composite import BlockEntry, BlockOperator
 from splitc.linalg.matrices import Dense, Matrix, Sparse, as_operator, is_matrix_free
 from splitc.linalg.types import Shape
 from splitc.memory import require_memory
+from splitc.model.columns import as_its_operands, column_names
 from splitc.model.constants import (
     STAR_HINT,
     Value,
@@ -20,8 +21,7 @@ from splitc.model.constants import (
     is_mask,
     require_finite,
 )
-from splitc.model.expression import Block, Constant, Expression, Linear, Product
-from splitc.model.labels import as_its_operands, labels_of
+from splitc.model.expression import Block, Constant, Expression, Linear, Product, walk
 from splitc.model.nodes import along_axis, as_operand, broadcast, densified, per_entry, reshaped, scaled
 from splitc.model.operator_checks import check_operator
 from splitc.model.parameter import deferrable
@@ -99,13 +99,24 @@ def matmul(left: Value, right: Value) -> Value:
     if 0 in left.shape or 0 in right.shape:
         return np.zeros(shape)
     if not isinstance(left, Expression):
-        if isinstance(right, Block) and (labels := labels_of(left)):
-            right.labellings.add(labels)
-        return Linear(along_axis(_as_rows(left), math.prod(right.shape[1:]), 0), right, shape)
+        node = Linear(along_axis(_as_rows(left), math.prod(right.shape[1:]), 0), right, shape)
+        if isinstance(right, Block) and (names := column_names(left)):
+            node.labels = ((right, names),)
+        return node
     if not isinstance(right, Expression):
         return Linear(along_axis(_as_rows(right.T), math.prod(left.shape[:-1]), 1), left, shape)
     form = inner_product_as_form(left, right) if math.prod(shape) == 1 else None
-    return Product(left, right, True, shape) if form is None else reshaped(form, shape)
+    if form is None:
+        return Product(left, right, True, shape)
+    _inherit_labels(form, [left, right])
+    return reshaped(form, shape)
+
+
+def _inherit_labels(form: Expression, factors: list[Expression]) -> None:
+    """A quadratic form absorbs the matrices of its factors. Its atom takes their labels, as outer maps may merge."""
+    while isinstance(form, Linear):
+        form = form.argument
+    form.labels = tuple({pair for node in walk(factors) for pair in node.labels})
 
 
 def _unread_product(left: Value, right: Expression) -> Linear | None:

@@ -7,9 +7,9 @@ import scipy.sparse as sp
 
 from splitc.data.shards import is_unread
 from splitc.linalg.types import Shape
+from splitc.model.columns import as_its_operands
 from splitc.model.constants import Value, common_shape, require_finite
 from splitc.model.expression import Add, Constant, Expression
-from splitc.model.labels import as_its_operands
 from splitc.model.nodes import as_operand, broadcast, densified, negated
 from splitc.model.parameter import deferrable
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 
 import splitc as sc
 
@@ -48,3 +49,36 @@ def test_a_data_frame_names_the_largest_of_many_entries_through_a_saved_plan(tmp
     sc.Problem(sc.Minimize(sc.sum_squares(frame @ x - np.arange(30)))).compile().save(tmp_path / "p.plan")
     lines = str(sc.load_plan(tmp_path / "p.plan").run()).splitlines()
     assert [line.split() for line in lines[-10:]] == [[f"g{i}", str(i)] for i in range(29, 19, -1)]
+
+
+FRAME = pd.DataFrame(np.eye(3) + 1, columns=["a", "b", "c"])
+
+
+def labels(cost):
+    return sc.Problem(sc.Minimize(cost)).solve().labels
+
+
+def test_each_problem_has_the_names_of_its_own_tables():
+    x = sc.Block(3, name="x")
+    lower, upper = FRAME @ x, FRAME.rename(columns=str.upper) @ x
+    assert labels(sc.sum_squares(lower - 1)) == {"x": ("a", "b", "c")}
+    assert labels(sc.sum_squares(upper - 1)) == {"x": ("A", "B", "C")}
+    assert labels(sc.sum_squares(FRAME.to_numpy() @ x - 1)) == {}
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda x: 2 * (x @ (3 * (FRAME @ x))),
+        lambda x: sc.sum_squares((sc.Parameter(2.0) * FRAME) @ x - 1),
+        lambda x: sc.sum_squares((sc.Parameter(sp.eye_array(3)) * FRAME) @ x - 1),
+    ],
+    ids=["quadratic form", "parameter", "sparse"],
+)
+def test_names_outlast_a_rewritten_product(cost):
+    assert labels(cost(sc.Block(3, name="x"))) == {"x": ("a", "b", "c")}
+
+
+def test_a_table_is_neither_copied_nor_given_another_type():
+    matrix = (FRAME @ sc.Block(3)).operator.matrix
+    assert type(matrix) is np.ndarray and np.shares_memory(matrix, FRAME.to_numpy())
