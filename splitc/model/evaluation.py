@@ -7,23 +7,19 @@ import numpy as np
 
 from splitc.errors import ModelError
 from splitc.linalg.types import Array
-from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, Product, walk
-from splitc.model.parameter import Parameter, Pending, resolve
+from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, Product, fold, walk
+from splitc.model.parameter import Parameter, resolve
 
 
 def evaluate(roots: Iterable[Expression], values: Mapping[Block, Array]) -> list[Array]:
-    """Each root's value, in its shape. A result may share memory with a block's value or with a constant."""
+    """Each root's value, in its shape, once parameters are resolved. It may share memory with a block or a constant."""
+
+    def flat_value(node: Expression, arguments: list[Array]) -> Array:
+        return _block_value(node, values) if isinstance(node, Block) else _node_value(node, arguments)
+
     roots = list(roots)
-    flat: dict[int, Array] = {}
     with np.errstate(all="ignore"):  # an atom is inf outside its domain
-        for node in walk(roots):
-            if isinstance(node, Pending):
-                return evaluate(resolve(roots), values)
-            if isinstance(node, Block):
-                flat[id(node)] = _block_value(node, values)
-            else:
-                flat[id(node)] = _node_value(node, [flat[id(argument)] for argument in node.arguments])
-    return [flat[id(root)].reshape(root.shape) for root in roots]
+        return [flat.reshape(root.shape) for root, flat in zip(roots, fold(roots, flat_value), strict=True)]
 
 
 def current_value(expression: Expression) -> Any:
@@ -31,7 +27,8 @@ def current_value(expression: Expression) -> Any:
     leaves = [node for node in walk([expression]) if isinstance(node, Block | Parameter)]
     if any(leaf.value is None for leaf in leaves):
         return None
-    return evaluate([expression], {leaf: leaf.value for leaf in leaves if isinstance(leaf, Block)})[0].copy()[()]
+    point = {leaf: leaf.value for leaf in leaves if isinstance(leaf, Block)}
+    return evaluate(resolve([expression]), point)[0].copy()[()]
 
 
 def _block_value(block: Block, values: Mapping[Block, Array]) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
@@ -29,6 +29,7 @@ TRUTH_HINT = (
 )
 ATTRIBUTES = ("nonneg", "symmetric", "psd", "boolean", "integer", "orthonormal")
 _block_numbers = itertools.count(1)
+_Result = TypeVar("_Result")
 
 
 @cache
@@ -122,8 +123,7 @@ class Expression(TakesProducts):
     def __eq__(self, other: object) -> Any:
         return NotImplemented if other is None or isinstance(other, str) else _late("arithmetic", "equal")(self, other)
 
-    def __hash__(self) -> int:
-        return id(self)
+    __hash__ = object.__hash__  # no two nodes share a hash, so a set or a dict of nodes never calls __eq__
 
     def __ne__(self, other: object) -> NoReturn:
         raise ModelError("'!=' is not a constraint", hint="the relations are ==, <=, >=, >> and <<")
@@ -301,13 +301,22 @@ class Product(Expression):
 
 def walk(roots: Iterable[Expression]) -> Iterator[Expression]:
     """Each node once, after its arguments. No recursion, so depth costs nothing."""
-    seen: set[int] = set()
+    seen: set[Expression] = set()
     pending = [(root, False) for root in reversed(list(roots))]
     while pending:
         node, expanded = pending.pop()
         if expanded:
             yield node
-        elif id(node) not in seen:
-            seen.add(id(node))
+        elif node not in seen:
+            seen.add(node)
             pending.append((node, True))
             pending.extend((argument, False) for argument in reversed(node.arguments))
+
+
+def fold(roots: Iterable[Expression], rule: Callable[[Expression, list[_Result]], _Result]) -> list[_Result]:
+    """Each root's result, where a node's is `rule(node, its arguments' results)`. A shared node is visited once."""
+    roots = list(roots)
+    results: dict[Expression, _Result] = {}
+    for node in walk(roots):
+        results[node] = rule(node, [results[argument] for argument in node.arguments])
+    return [results[root] for root in roots]

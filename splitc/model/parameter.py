@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
@@ -15,7 +16,7 @@ from splitc.errors import ModelError
 from splitc.linalg.types import Shape
 from splitc.memory import require_memory
 from splitc.model.constants import Value, as_constant, as_dense, as_shape, refuse_nan
-from splitc.model.expression import Expression, walk
+from splitc.model.expression import Expression, fold, walk
 from splitc.model.nodes import as_expression, holds
 
 Arguments = ParamSpec("Arguments")
@@ -126,22 +127,20 @@ def parameters_of(expressions: Iterable[Expression]) -> list[Parameter]:
 
 def resolve(expressions: Iterable[Expression]) -> list[Expression]:
     """The expressions at the parameters' current values. Nodes that depend on no parameter are kept as they are."""
-    roots = list(expressions)
-    results: dict[int, Value] = {}
+    return list(map(as_expression, fold(expressions, _resolved)))
 
-    def result_of(node: Expression) -> Value:
-        return results.get(id(node), node)
 
-    for node in walk(roots):
-        if isinstance(node, Parameter):
-            if node.value is None:
-                raise ModelError(f"parameter '{node.name}' has no value", hint="set its .value before solving")
-            results[id(node)] = node.sample
-        elif isinstance(node, Deferred):
-            results[id(node)] = _replayed(node, result_of)
-        elif results and any(id(argument) in results for argument in node.arguments):
-            results[id(node)] = _rebuilt(node, lambda argument: as_expression(result_of(argument)))
-    return [as_expression(result_of(root)) for root in roots]
+def _resolved(node: Expression, results: list[Value]) -> Value:
+    if isinstance(node, Parameter):
+        if node.value is None:
+            raise ModelError(f"parameter '{node.name}' has no value", hint="set its .value before solving")
+        return node.sample
+    if all(map(operator.is_, node.arguments, results)):
+        return node
+    result_of = dict(zip(node.arguments, results, strict=True))
+    if isinstance(node, Deferred):
+        return _replayed(node, result_of.__getitem__)
+    return _rebuilt(node, lambda argument: as_expression(result_of[argument]))
 
 
 def _replayed(node: Deferred, result_of: Callable[[Expression], Value]) -> Value:

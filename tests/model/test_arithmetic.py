@@ -14,7 +14,7 @@ from splitc.linalg.matrices import Diagonal, KroneckerIdentity, SelectionMatrix,
 from splitc.model import arithmetic as ar
 from splitc.model.constraint import Relation
 from splitc.model.evaluation import evaluate
-from splitc.model.expression import Add, Block, Constant, Product, walk
+from splitc.model.expression import Add, Block, Constant, Product, fold, walk
 
 BROADCASTS = [((), ()), ((3,), ()), ((), (2, 3)), ((3,), (3,)), ((2, 3), (3,)), ((2, 1), (2, 3)), ((2, 1), (3,))]
 PRODUCTS = [((3,), (3,)), ((2, 3), (3,)), ((3,), (3, 2)), ((2, 3), (3, 4)), ((1, 3), (3, 1)), ((3, 1), (1, 2))]
@@ -292,3 +292,17 @@ def test_naming_a_constraint():
     constraint = Block() >= 0
     assert constraint.named("floor") is constraint
     assert (constraint.name, constraint.dual_value) == ("floor", None)
+
+
+def test_a_fold_visits_a_shared_node_once_at_any_depth():
+    x = node = Block(())
+    for _ in range(3000):
+        node = Product(node, node, False, ())
+    visited = []
+
+    def count_paths(node, below):
+        visited.append(node)
+        return sum(below) or 1
+
+    assert fold([node, x], count_paths) == [2**3000, 1]
+    assert len(visited) == 3001
