@@ -7,7 +7,6 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from splitc.data.arrays import dense_result
-from splitc.data.extras import require_extra
 from splitc.data.loaded import Loaded
 from splitc.data.options import Options
 from splitc.data.text import read_all
@@ -23,7 +22,6 @@ _RAW_HINT = "save it with 8 or 16 unsigned bits, or as .npy to keep the values a
 
 
 def read_image(stream: BinaryIO, name: str, options: Options) -> Loaded:
-    require_extra("PIL.Image", "images", name)
     from PIL import ImageOps
 
     raw = read_all(stream)

@@ -1,7 +1,5 @@
-"""A matrix as a grey PNG. The format is simple enough to need no extra."""
+"""A matrix as a grey PNG."""
 
-import struct
-import zlib
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
@@ -41,11 +39,9 @@ def grey_range(matrix: Array) -> tuple[float, float]:
 
 
 def write_png(matrix: Array, stream: BinaryIO) -> None:
+    from PIL import Image
+
     black, white = grey_range(matrix)
     with np.errstate(all="ignore"):
         greys = np.nan_to_num((matrix - black) / (white - black)).clip(0, 1)
-    lines = np.pad(np.rint(255 * greys).astype(np.uint8), ((0, 0), (1, 0)))  # each begins with its filter: none
-    header = struct.pack(">IIBBBBB", matrix.shape[1], matrix.shape[0], 8, 0, 0, 0, 0)
-    stream.write(b"\x89PNG\r\n\x1a\n")
-    for chunk in (b"IHDR" + header, b"IDAT" + zlib.compress(lines.tobytes()), b"IEND"):
-        stream.write(struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)))
+    Image.fromarray(np.rint(255 * greys).astype(np.uint8)).save(stream, format="PNG")

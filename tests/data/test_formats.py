@@ -186,7 +186,7 @@ FILES = {
 
 @pytest.mark.parametrize(
     ("name", "module", "extra"),
-    [("t.xlsx", "openpyxl", "xlsx"), ("t.parquet", "pyarrow.parquet", "parquet"), ("t.png", "PIL.Image", "images")],
+    [("t.xlsx", "openpyxl", "xlsx"), ("t.parquet", "pyarrow.parquet", "parquet")],
 )
 def test_a_missing_extra_is_named(refusal, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
