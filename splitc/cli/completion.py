@@ -1,4 +1,7 @@
-"""`splitc completion`: a script for a shell, written from the table of commands, so that a Tab starts no Python."""
+"""`splitc completion`: a script for a shell, written from the table of commands, so that a Tab starts no Python.
+
+Typer's scripts start Python at each Tab, and its script for fish turns off file names.
+"""
 
 import shlex
 from collections.abc import Iterator

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from linalg import references as ref
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from splitc.linalg.algebra import hstack, vstack
 from splitc.linalg.composite import BlockEntry, BlockOperator, Composition, Scaled
@@ -172,3 +172,17 @@ def test_large_images():
     copies = SelectionMatrix(np.arange(MILLION) // 2, MILLION // 2)
     assert image_contains(copies, Diagonal(MILLION), ones)[0] is False
     assert image_contains(copies, copies, ones)[0] is not False
+
+
+def test_an_operator_is_bounded_only_once():
+    products = []
+
+    def doubled(x):
+        products.append(x)
+        return 2 * x
+
+    operator = as_operator(LinearOperator((5, 5), doubled, doubled, dtype=float))
+    first = norm_bound(operator), gram_facts(operator)
+    products.clear()
+    assert (norm_bound(operator), gram_facts(operator)) == first and not products
+    assert first[0].value == pytest.approx(2) and first[1].least == pytest.approx(4)

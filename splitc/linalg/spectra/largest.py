@@ -2,7 +2,6 @@
 
 import math
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,15 +26,13 @@ class Bound(NamedTuple):
     proved: bool
 
 
-_known: WeakKeyDictionary[Operator, Bound] = WeakKeyDictionary()
-
-
 def norm_bound(operator: Operator) -> Bound:
     """At least the spectral norm. Only a large matrix-free part makes it an estimate, which is not `proved`."""
-    if operator not in _known:
+    known = operator.spectral_facts
+    if "norm" not in known:
         value, proved = _exact(operator) or _from_gram(operator) or _from_parts(operator)
-        _known[operator] = Bound(float(value) * (1 + SLACK), proved)
-    return _known[operator]
+        known["norm"] = Bound(float(value) * (1 + SLACK), proved)
+    return known["norm"]
 
 
 def _exact(operator: Operator) -> Bound | None:

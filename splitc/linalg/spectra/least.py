@@ -2,7 +2,6 @@
 
 import math
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,19 +28,19 @@ class Rank(NamedTuple):
 
 
 _UNDECIDED = Rank(0.0, None, None, "the matrix is too large, or too near to singular, to decide its rank")
-_known: WeakKeyDictionary[Operator, Rank] = WeakKeyDictionary()
 
 
 def rank_of(operator: Operator) -> Rank:
-    if operator not in _known:
+    known = operator.spectral_facts
+    if "rank" not in known:
         rank = _exact(operator)
         if rank is None:
             routes = _from_entries, _from_parts
             for route in routes if min(operator.shape) <= _ENTRIES_FIRST_ORDER else routes[::-1]:
                 if (found := route(operator)) is not None and (rank := found).least > 0:
                     break
-        _known[operator] = _completed(rank or _UNDECIDED, *operator.shape)
-    return _known[operator]
+        known["rank"] = _completed(rank or _UNDECIDED, *operator.shape)
+    return known["rank"]
 
 
 def affords_svd(shape: tuple[int, int]) -> bool:
