@@ -1,5 +1,15 @@
 """The front end for .admm files: text, then a syntax tree, then closures that build a Model."""
 
-from splitc.language.script import Script
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __all__ = ["Script"]
+
+if TYPE_CHECKING:
+    from splitc.language.script import Script
+else:
+    # A plan's report uses the syntax tree, and must not load the parser.
+    def __getattr__(name: str) -> Any:
+        if name != "Script":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module("splitc.language.script").Script

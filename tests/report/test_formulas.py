@@ -4,7 +4,8 @@ import pytest
 
 import splitc as sc
 from splitc.report.html.from_nodes import stated_model, stated_program
-from splitc.report.html.mathml import typeset
+from splitc.report.html.from_text import stated
+from splitc.report.html.statement import shown
 
 
 @pytest.fixture
@@ -17,7 +18,7 @@ def formulas(read, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("written", "shown"),
+    ("written", "expected"),
     [
         ("a - (b - c) + (d)", "a−(b−c)+d"),
         ("(-x)^2 - -x^2", "(−x)2−(−x2)"),
@@ -32,13 +33,24 @@ def formulas(read, tmp_path):
         (" + ".join(map(str, range(100))), "0+1+2+3+4+5+6+7+8+⋯+99"),
     ],
 )
-def test_brackets_keep_the_meaning(formulas, written, shown):
-    assert formulas(typeset(written, {})) == [shown]
+def test_brackets_keep_the_meaning(formulas, written, expected):
+    assert formulas(stated(f"subject to\n{written}", {}, None).markup()) == [expected]
 
 
 def test_what_cannot_be_typeset_stays_text():
-    assert typeset("007 <", {}) == "<code>007 &lt;</code>"
-    assert typeset("(" * 5000 + "x" + ")" * 5000, {}).startswith("<code>(((")
+    assert shown("007 <", {}) == "<code>007 &lt;</code>"
+    assert shown("(" * 5000 + "x" + ")" * 5000, {}).startswith("<code>(((")
+    assert "<code>x * x * x" in stated("minimize " + " * ".join("x" * 2000), {}, None).markup()
+
+
+def test_declarations(formulas):
+    text = "param c = 0\nblock X[k](2, n + 1) for k in range(n)\nsmooth f(t, if) = t / if\nlet m = (c > 0)"
+    assert formulas(stated(text, {"c": np.array([-1 / 3, 1e6, np.inf])}, None).markup()) == [
+        "Xk∈ℝ2×(n+1)k=0,…,n−1",
+        "c=[−0.333333,1000000,∞]",
+        "f(t,if)=tif",
+        "m=(c>0)",
+    ]
 
 
 def test_a_python_model(formulas):

@@ -1,6 +1,6 @@
 """The statement of a model in the language: the user's own formulas."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,46 +8,51 @@ import numpy as np
 from splitc.language import syntax
 from splitc.language.parser import parse_model
 from splitc.language.source import Source
+from splitc.report.html import trees
 from splitc.report.html.mathml import Symbol
-from splitc.report.html.statement import Statement, space_of
+from splitc.report.html.statement import Parsed, Statement
+
+_MOST_ENTRIES = 8
 
 
 def stated(text: str, params: Mapping[str, Any], swept: str | None) -> Statement:
-    source, statement = Source(text, ""), Statement()
+    source = Source(text, "")
+    statement = Statement()
 
-    def written(node: syntax.Node) -> str:
-        return source.locate(node).text
+    def line(tree: syntax.Formula | syntax.Membership, place: syntax.Node, loops: Sequence[syntax.Loop] = ()) -> Parsed:
+        return Parsed(tree, source.locate(place).text, loops)
 
-    def loops(node: syntax.BlockDeclaration | syntax.ConstraintLine) -> str:
-        return "".join(f" {written(loop)}" for loop in node.loops)
+    def define(left: syntax.Formula, right: syntax.Formula, place: syntax.Node) -> None:
+        statement.definitions.append((line(trees.relation(left, "==", right), place), ""))
 
     for node in parse_model(source):
         match node:
             case syntax.Objective():
-                statement.objective, statement.maximize = written(node.value), node.maximize
+                statement.objective = line(node.value, node.value)
+                statement.maximize = node.maximize
             case syntax.ConstraintLine():
                 remark = node.name.text if node.name else ""
-                statement.constraints.append((written(node.relation) + loops(node), remark))
+                statement.constraints.append((line(node.relation, node, node.loops), remark))
             case syntax.BlockDeclaration(name=name):
                 statement.symbols[name.text] = Symbol(name.text, unknown=True)
-                member = f"[{written(node.member)}]" if node.member else ""
-                formula = f"{name.text}{member} in {space_of(list(map(written, node.sizes)))}{loops(node)}"
+                block = trees.index(trees.name(name.text), [node.member]) if node.member else trees.name(name.text)
+                formula = line(trees.relation(block, "in", trees.reals(node.sizes)), node, node.loops)
                 statement.unknowns.append((formula, ", ".join(word.text for word in node.attributes)))
             case syntax.FunctionDeclaration():
-                arguments = ", ".join(word.text for word in node.arguments)
-                statement.definitions.append((f"{node.name.text}({arguments}) == ({written(node.body)})", ""))
+                define(trees.call(node.name.text, [trees.name(word.text) for word in node.arguments]), node.body, node)
             case syntax.Definition(kind="let", value=syntax.Formula() as value):
-                statement.definitions.append((f"{node.name.text} == ({written(value)})", ""))
-            case syntax.Definition(kind="param", name=name):
-                statement.definitions += _param(name.text, params.get(name.text), swept)
+                define(trees.name(node.name.text), value, node)
+            case syntax.Definition(kind="param", name=name) if name.text == swept:
+                statement.definitions.append((line(trees.name(name.text), name), "is swept"))
+            case syntax.Definition(kind="param", name=name) if taken := _value(params.get(name.text)):
+                define(trees.name(name.text), taken, name)
     return statement
 
 
-def _param(name: str, value: Any, swept: str | None) -> list[tuple[str, str]]:
-    """At the value that the solve took, which need not be the file's."""
-    if name == swept:
-        return [(name, "is swept")]
-    if isinstance(value, int | float | np.number | np.ndarray) and np.size(value) <= 8 and np.ndim(value) < 2:
-        entries = ", ".join(f"{entry:.6g}" for entry in np.ravel(value).astype(float))
-        return [(f"{name} == [{entries}]" if np.ndim(value) else f"{name} == {entries}", "")]
-    return []
+def _value(value: Any) -> syntax.Formula | None:
+    """The value that the solve took, which need not be the file's, if it is short."""
+    is_numeric = isinstance(value, int | float | np.number | np.ndarray)
+    if not is_numeric or np.size(value) > _MOST_ENTRIES or np.ndim(value) > 1:
+        return None
+    entries = [trees.number(float(f"{entry:.6g}")) for entry in np.ravel(value).astype(float)]
+    return trees.listing(entries) if np.ndim(value) else entries[0]
