@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from splitc.data.loaded import MISSING_HINT, Loaded, describe, listing, quoted
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.errors import DataError, did_you_mean
 from splitc.memory import require_memory
 
 
-def choose_key(keys: list[str], name: str, options: Options) -> str:
+def choose_key(keys: list[str], name: str, options: ReadOptions) -> str:
     if not keys:
         raise DataError(f"{name} holds no array")
     if options.key is None and len(keys) > 1:
@@ -22,7 +22,7 @@ def choose_key(keys: list[str], name: str, options: Options) -> str:
     return options.key or keys[0]
 
 
-def dense_result(array: np.ndarray, name: str, options: Options, *notes: str) -> Loaded:
+def dense_result(array: np.ndarray, name: str, options: ReadOptions, *notes: str) -> Loaded:
     if array.ndim > 2:
         raise DataError(f"{name} holds an array of shape {array.shape}; only scalars, vectors and matrices are read")
     if array.size == 0:
@@ -31,7 +31,7 @@ def dense_result(array: np.ndarray, name: str, options: Options, *notes: str) ->
     return Loaded(value, name, None, describe(value.shape, *notes))
 
 
-def sparse_result(matrix: Any, name: str, options: Options, *notes: str) -> Loaded:
+def sparse_result(matrix: Any, name: str, options: ReadOptions, *notes: str) -> Loaded:
     """The result for any SciPy sparse array, however little its indices can be trusted."""
     from scipy.sparse import csr_array
 
@@ -49,7 +49,7 @@ def sparse_result(matrix: Any, name: str, options: Options, *notes: str) -> Load
     return Loaded(value, name, None, describe(value.shape, f"sparse, {value.nnz} entries", *notes))
 
 
-def _real_entries(array: np.ndarray, index_of: Callable[[int], tuple], name: str, options: Options) -> np.ndarray:
+def _real_entries(array: np.ndarray, index_of: Callable[[int], tuple], name: str, options: ReadOptions) -> np.ndarray:
     def refuse(faulty: np.ndarray, problem: str, hint: str | None = None) -> None:
         if faulty.any():
             index = index_of(int(np.argmax(faulty)))

@@ -13,7 +13,7 @@ from splitc.data.loaded import Loaded
 from splitc.data.matlab import read_mat
 from splitc.data.matrix_market import read_mtx
 from splitc.data.numpy_files import read_npy, read_npz
-from splitc.data.options import Options, check_options
+from splitc.data.options import ReadOptions, check_options
 from splitc.data.tables.delimited import read_delimited
 from splitc.data.tables.parquet import read_parquet
 from splitc.data.tables.spreadsheet import read_xlsx
@@ -25,7 +25,7 @@ class Reader:
     kind: str  # for messages
     formats: tuple[str, ...]  # its suffixes, which are also the values of format=
     options: tuple[str, ...]
-    read: Callable[[BinaryIO, str, Options], Loaded]
+    read: Callable[[BinaryIO, str, ReadOptions], Loaded]
 
 
 _GRID_OPTIONS = ("column", "columns", "drop", "header", "totals", "decimal", "missing")
@@ -74,7 +74,7 @@ def load_replacement(path: Path, /, **options: object) -> Loaded:
         raise
 
 
-def _read(path: Path, reader: Reader, checked: Options) -> Loaded:
+def _read(path: Path, reader: Reader, checked: ReadOptions) -> Loaded:
     name = str(path)
     try:
         with open_unpacked(path) as stream:

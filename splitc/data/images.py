@@ -8,7 +8,7 @@ import numpy as np
 
 from splitc.data.arrays import dense_result
 from splitc.data.loaded import Loaded
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.data.text import read_all
 from splitc.errors import DataError
 from splitc.memory import require_memory
@@ -16,12 +16,17 @@ from splitc.memory import require_memory
 MOST_PIXELS = 150_000_000
 _FORMATS = ("PNG", "JPEG", "TIFF")  # no others, whatever the bytes say: for EPS, Pillow would start Ghostscript
 _LUMA_THOUSANDTHS = (299, 587, 114)  # ITU-R BT.601; whole numbers keep a grey pixel exact
-_ORIENTATION, _BITS, _PHOTOMETRIC, _SAMPLE_FORMAT = 274, 258, 262, 339  # TIFF and EXIF tags
-_WHITE_IS_ZERO, _SIGNED = 0, 2
+# TIFF and EXIF tags, then values of the last two.
+_ORIENTATION = 274
+_BITS = 258
+_PHOTOMETRIC = 262
+_SAMPLE_FORMAT = 339
+_WHITE_IS_ZERO = 0
+_SIGNED = 2
 _RAW_HINT = "save it with 8 or 16 unsigned bits, or as .npy to keep the values as they are"
 
 
-def read_image(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_image(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     from PIL import ImageOps
 
     raw = read_all(stream)
@@ -34,7 +39,8 @@ def read_image(stream: BinaryIO, name: str, options: Options) -> Loaded:
             raise DataError(
                 f"{name} holds several pages or frames", hint='save one in each file, and load them as "page*.png"'
             )
-        kind, tags = image.format, dict(getattr(image, "tag_v2", {}))
+        kind = image.format
+        tags = dict(getattr(image, "tag_v2", {}))
         turned = image.getexif().get(_ORIENTATION) in range(2, 9)
         ImageOps.exif_transpose(image, in_place=True)
         grey, opacity, note = _greys(image, tags, name)
@@ -68,7 +74,8 @@ def _greys(image: Any, tags: dict[int, Any], name: str) -> tuple[np.ndarray, np.
     if image.mode == "I" or _SIGNED in tags.get(_SAMPLE_FORMAT, ()):
         raise DataError(f"{name} has signed or 32-bit pixels, for which no value is white", hint=_RAW_HINT)
     if image.mode == "F" or image.mode.startswith("I;16"):
-        pixels, bits = np.asarray(image), tags.get(_BITS, (16,))[0]
+        pixels = np.asarray(image)
+        bits = tags.get(_BITS, (16,))[0]
         grey = pixels.astype(float) / (1 if image.mode == "F" else 2**bits - 1)
         if ((grey < 0) | (grey > 1)).any():
             raise DataError(f"{name} has floating-point pixels outside [0, 1]", hint=_RAW_HINT)

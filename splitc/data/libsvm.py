@@ -9,7 +9,7 @@ import numpy as np
 
 from splitc.data.arrays import choose_key, dense_result, sparse_result
 from splitc.data.loaded import MISSING_HINT, Loaded, quoted
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.data.tables.cells import is_missing, is_number, parse_number
 from splitc.data.text import decode_text, read_all
 from splitc.errors import DataError
@@ -27,7 +27,7 @@ class _Sample(NamedTuple):
     pairs: str
 
 
-def read_libsvm(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_libsvm(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     wants_labels = options.key is not None and choose_key(["labels", "features"], name, options) == "labels"
     text = decode_text(read_all(stream), name)[0]
     lines = (line.partition("#")[0].strip() for line in text.split("\n"))
@@ -57,13 +57,14 @@ def _sample(line: str, row: int, name: str) -> _Sample:
     )
 
 
-def _features(samples: list[_Sample], base: int | None, name: str, options: Options) -> Loaded:
+def _features(samples: list[_Sample], base: int | None, name: str, options: ReadOptions) -> Loaded:
     from scipy.sparse import coo_array
 
     pairs = [_pairs(sample, name, options) for sample in samples]
     rows = np.repeat(np.arange(len(samples)), [len(each) // 2 for each in pairs])
     flat = np.concatenate(pairs)
-    indices, values = flat[0::2].astype(np.int64), flat[1::2]
+    indices = flat[0::2].astype(np.int64)
+    values = flat[1::2]
 
     def refuse(faulty: np.ndarray, problem: str, hint: str | None = None) -> None:
         if faulty.any():
@@ -80,13 +81,14 @@ def _features(samples: list[_Sample], base: int | None, name: str, options: Opti
     require_memory(width, f"a row of {width} features")
     if ((np.diff(indices) <= 0) & (np.diff(rows) == 0)).any():
         order = np.lexsort((indices, rows))
-        indices, values = indices[order], values[order]
+        indices = indices[order]
+        values = values[order]
         refuse((np.diff(indices) == 0) & (np.diff(rows) == 0), "appears twice")
     matrix = coo_array((values, (rows, indices - base)), shape=(len(samples), width))
     return sparse_result(matrix, name, options, "LIBSVM", f"indices from {base}")
 
 
-def _pairs(sample: _Sample, name: str, options: Options) -> np.ndarray:
+def _pairs(sample: _Sample, name: str, options: ReadOptions) -> np.ndarray:
     """Indices and values in turn."""
     words = sample.pairs.replace(":", " ").split()
     if not _NOT_PLAIN.search("".join(words)):
@@ -98,7 +100,7 @@ def _pairs(sample: _Sample, name: str, options: Options) -> np.ndarray:
     return np.array([_number(word, f"{place} {words[i - i % 2]}: the value", options) for i, word in enumerate(words)])
 
 
-def _number(word: str, what: str, options: Options) -> float:
+def _number(word: str, what: str, options: ReadOptions) -> float:
     if is_missing(word):
         if options.keeps_missing:
             return math.nan

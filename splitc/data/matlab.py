@@ -14,7 +14,7 @@ import numpy as np
 
 from splitc.data.arrays import choose_key, dense_result, sparse_result
 from splitc.data.loaded import Loaded, quoted
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.data.text import read_all
 from splitc.errors import DataError
 from splitc.memory import require_memory
@@ -22,13 +22,17 @@ from splitc.memory import require_memory
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
 _ELEMENT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MATRIX, _COMPRESSED = 14, 15
-_SPARSE_CLASS, _NUMERIC_CLASSES, _OPAQUE_CLASS = 5, range(6, 16), 17
-_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+_MATRIX = 14
+_COMPRESSED = 15
+_SPARSE_CLASS = 5
+_NUMERIC_CLASSES = range(6, 16)
+_OPAQUE_CLASS = 17
+_COMPLEX_FLAG = 0x800
+_LOGICAL_FLAG = 0x200
 _SAVE_HINT = "in MATLAB or Octave, save plain numeric arrays with save('-v7', ...)"
 
 
-def read_mat(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_mat(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     raw = read_all(stream)
     if raw.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise DataError(f"{name} is in MATLAB's version 7.3 format (HDF5), which is not read", hint=_SAVE_HINT)
@@ -39,7 +43,8 @@ def read_mat(stream: BinaryIO, name: str, options: Options) -> Loaded:
     else:
         raise DataError(f"{name} is not a binary MATLAB file", hint=_SAVE_HINT)
     key = choose_key([key for key in variables if key], name, options)
-    array, note = variables[key], f"MATLAB variable '{key}'"
+    array = variables[key]
+    note = f"MATLAB variable '{key}'"
     if array is None:
         raise DataError(f"{name}: {quoted(key)} is text, a struct, a cell array or an object", hint=_SAVE_HINT)
     if not isinstance(array, np.ndarray):
@@ -73,7 +78,9 @@ def _elements(content: memoryview, order: str) -> Iterator[_Element]:
     while position < len(content):
         kind, size = np.frombuffer(content, f"{order}u4", 2, position).tolist()
         if kind >> 16:  # up to four bytes are packed into the tag itself
-            kind, size, start, following = kind & 0xFFFF, kind >> 16, position + 4, position + 8
+            size, kind = divmod(kind, 1 << 16)
+            start = position + 4
+            following = position + 8
         else:
             start = position + 8
             following = start + size + (0 if kind == _COMPRESSED else -size % 8)

@@ -10,9 +10,9 @@ import numpy as np
 
 from splitc.data.arrays import dense_result, sparse_result
 from splitc.data.loaded import Loaded
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.data.tables.grid import Table
-from splitc.data.tables.layout import Layout
+from splitc.data.tables.layout import TableLayout
 from splitc.data.tables.splitting import SPACES, has_content, split_rows
 from splitc.data.text import decode_text, read_all
 from splitc.errors import DataError
@@ -23,13 +23,14 @@ _INDEX_CELLS = {"array": 0, "coordinate": 2}
 _NOTE = "MatrixMarket"
 
 
-def read_mtx(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_mtx(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     lines = decode_text(read_all(stream), name)[0].split("\n")
     match next(filter(str.strip, lines), "").lower().lstrip("% ").split():
         case ["matrixmarket", "matrix", form, field, symmetry] if (
             form in _INDEX_CELLS and field in _VALUE_CELLS and symmetry in _MIRROR_SIGNS
         ):
-            index_cells, sign = _INDEX_CELLS[form], _MIRROR_SIGNS[symmetry]
+            index_cells = _INDEX_CELLS[form]
+            sign = _MIRROR_SIGNS[symmetry]
         case _:
             raise DataError(f"{name} does not start with a line like '%%MatrixMarket matrix coordinate real general'")
     size_line = next(split_rows(lines, SPACES, name), None)
@@ -61,7 +62,7 @@ def _read_body(lines: list[str], width: int, name: str) -> np.ndarray:
         if body.shape[1] == width and np.isfinite(body).all():
             return body
     # NaN is let through, to be named later by its place in the matrix.
-    table = Table(name, Options(decimal=".", header=False, missing="nan"), Layout(0, 0, width, None))
+    table = Table(name, ReadOptions(decimal=".", header=False, missing="nan"), TableLayout(0, 0, width, None))
     return table.read(list(split_rows(lines, SPACES, name))).value.reshape(-1, width)
 
 

@@ -7,18 +7,18 @@ import numpy as np
 
 from splitc.data.arrays import choose_key, dense_result, sparse_result
 from splitc.data.loaded import Loaded
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.errors import DataError
 from splitc.memory import require_memory
 
 _SPARSE_KEYS = {"format", "shape", "data"}  # scipy.sparse.save_npz writes these, and the indices
 
 
-def read_npy(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_npy(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     return dense_result(_read_array(stream, name), name, options, "NumPy")
 
 
-def read_npz(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_npz(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     from zipfile import ZipFile
 
     with ZipFile(stream) as archive:
@@ -39,7 +39,8 @@ def read_npz(stream: BinaryIO, name: str, options: Options) -> Loaded:
 def _sparse_matrix(parts: dict[str, np.ndarray]) -> Any:
     from scipy import sparse
 
-    kind, data = parts["format"].astype(str).item(), parts["data"]
+    kind = parts["format"].astype(str).item()
+    data = parts["data"]
     if kind == "coo":
         content: tuple = (data, tuple(parts["coords"]) if "coords" in parts else (parts["row"], parts["col"]))
     elif kind == "dia":

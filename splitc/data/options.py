@@ -23,7 +23,7 @@ _SYNONYMS = {
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """None leaves the matter to detection."""
 
     column: tuple[Pick, ...] | None = None
@@ -55,7 +55,7 @@ class Options:
         return [pick for pick in self.selection or self.drop or () if isinstance(pick, str)]
 
 
-def check_options(given: Mapping[str, object], allowed: tuple[str, ...], name: str, kind: str) -> Options:
+def check_options(given: Mapping[str, object], allowed: tuple[str, ...], name: str, kind: str) -> ReadOptions:
     """The options for the file `name`, whose reader (for `kind`, as in "a text table") takes those `allowed`."""
     checked = {}
     for option, value in given.items():
@@ -70,7 +70,7 @@ def check_options(given: Mapping[str, object], allowed: tuple[str, ...], name: s
                 raise DataError(f"{name}: {option}= takes {expected}, not {_plain(value)!r:.60}")
     if len(rivals := [option for option in ("column", "columns", "drop") if option in checked]) > 1:
         raise DataError(f"{name}: give only one of {rivals[0]}= and {rivals[1]}=")
-    return Options(**checked)
+    return ReadOptions(**checked)
 
 
 def _plain(value: object) -> object:
@@ -119,7 +119,7 @@ def _truth(value: object) -> bool | None:
     return bool(value) if value in (0, 1) else None
 
 
-# Each check returns the value in the form that Options holds, or None if it cannot be used.
+# Each check returns the value in the form that ReadOptions holds, or None if it cannot be used.
 _CHECKS: dict[str, tuple[Callable[[object], Any], str]] = {
     "column": (_one_pick, "one name or whole position (columns= takes several)"),
     "columns": (lambda value: _picks(value) or None, "a list of names or whole positions"),

@@ -35,7 +35,8 @@ class NpyShard:
     scale: float = 1.0
     reading: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    ndim, near = 2, None
+    ndim = 2
+    near = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -19,7 +19,8 @@ _BYTE_ORDER_MARKS = {
 _LEGACY_GUESSES = ("Windows-1252", "Latin-1")  # the second one decodes any bytes
 _ENCODING_HINT = 'if it is text, save it as UTF-8, or name the encoding of a table, as in encoding="cp1251"'
 _CHUNK_BYTES = 2**24
-_FREELY_UNPACKED, _MOST_GROWTH = 100_000_000, 200  # past these bytes, a gzipped file may grow by only this factor
+_FREELY_UNPACKED = 100_000_000  # bytes
+_MOST_GROWTH = 200  # past those, a gzipped file may grow by only this factor
 
 
 def decode_text(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:

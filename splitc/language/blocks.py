@@ -23,7 +23,8 @@ _OTHER_SPELLINGS = {"binary": "boolean", "semidefinite": "psd", "positive": "non
 
 
 def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbols, formulas: FormulaCompiler) -> Step:
-    name, location = node.name.text, source.locate(node)
+    name = node.name.text
+    location = source.locate(node)
     attributes = {_attribute(word, node, source): True for word in node.attributes}
     _check_family(node, source)
     if len(node.sizes) > 2:
@@ -64,7 +65,8 @@ def _attribute(word: syntax.Word, node: syntax.BlockDeclaration, source: Source)
 
 
 def _check_family(node: syntax.BlockDeclaration, source: Source) -> None:
-    name, member = node.name.text, node.member
+    name = node.name.text
+    member = node.member
     if node.loops:
         variable = node.loops[0].variable.text
         if not (isinstance(member, syntax.Name) and member.text == variable):

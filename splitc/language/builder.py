@@ -128,7 +128,8 @@ class TreeBuilder:
 
     def group(self, parts: _Parts) -> Formula:
         group = syntax.Group(*_span(parts), parts[1])
-        group.depth, group.names = group.inner.depth, group.inner.names
+        group.depth = group.inner.depth
+        group.names = group.inner.names
         return group
 
     def listing(self, parts: _Parts) -> Formula:
@@ -138,14 +139,16 @@ class TreeBuilder:
     def call(self, parts: _Parts) -> Formula:
         if isinstance(parts[-2], Loop):
             return self._reduction(parts)
-        arguments, keywords = _all(Formula, parts), _all(Keyword, parts)
+        arguments = _all(Formula, parts)
+        keywords = _all(Keyword, parts)
         if arguments and keywords and arguments[-1].start > keywords[0].start:
             raise MisplacedArgument(arguments[-1])
         call = syntax.Call(*_span(parts), _word(parts[0]), arguments, keywords)
         return call.over(arguments + [keyword.value for keyword in keywords])
 
     def _reduction(self, parts: _Parts) -> Formula:
-        body, loops = parts[2], _all(Loop, parts)
+        body = parts[2]
+        loops = _all(Loop, parts)
         reduction = syntax.Reduction(*_span(parts), _word(parts[0]), body, loops)
         return reduction.over([body, *(loop.values for loop in loops)])
 

@@ -60,7 +60,8 @@ def _compile_membership(
 
     def step(run: Run) -> None:
         for number in turns(clauses, run):
-            x, values = element(run), [choice(run) for choice in choices]
+            x = element(run)
+            values = [choice(run) for choice in choices]
             try:
                 flat = [dense(value, "a set").ravel() for value in values]
                 constraint = member(numeric(x), np.concatenate([np.zeros(0), *flat]))
@@ -73,7 +74,8 @@ def _compile_membership(
 
 def _add(run: Run, constraint: Constraint, line: syntax.ConstraintLine, location: Location, number: int) -> None:
     settled(constraint.expression, location)
-    constraint.name, constraint.location = line.name.text if line.name else None, location
+    constraint.name = line.name.text if line.name else None
+    constraint.location = location
     constraint.member = number if line.name and line.loops else None
     run.model.constraints.append(constraint)
 

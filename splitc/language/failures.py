@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Collection
 
+from splitc.display import counted
 from splitc.errors import Location, ModelError, SplitcError, did_you_mean
 from splitc.language import limits
 
@@ -37,8 +38,8 @@ def argument_mistake(
         if keyword in ordered[:count]:
             return ModelError(f"{name} is given its argument '{keyword}' twice", hint=usage)
     if count > len(ordered) and _Parameter.VAR_POSITIONAL not in kinds:
-        most = "at most " * (len(required) < len(ordered)) + f"{len(ordered)} argument" + "s" * (len(ordered) != 1)
-        return ModelError(f"{name} takes {most}, not {count}", hint=usage)
+        bound = "at most " if len(required) < len(ordered) else ""
+        return ModelError(f"{name} takes {bound}{counted(len(ordered), 'argument')}, not {count}", hint=usage)
     for needed in required:
         if needed not in ordered[:count] and needed not in keywords:
             return ModelError(f"{name} is missing its argument '{needed}'", hint=usage)

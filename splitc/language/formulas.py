@@ -35,7 +35,8 @@ def _fixed(value: Value) -> Evaluator:
 
 class FormulaCompiler:
     def __init__(self, source: Source, symbols: Symbols) -> None:
-        self._source, self._symbols = source, symbols
+        self._source = source
+        self._symbols = symbols
         self.warnings: list[ModelError] = []
         self._within_constant = False
         self._called: list[str] = []  # declared functions in the current constant, which changes when they do
@@ -52,10 +53,13 @@ class FormulaCompiler:
         if is_leaf or self._within_constant or not self._symbols.are_constant(node.names):
             return compile_node(self, node)
         # Only the outermost constant is remembered: its parts would keep their memory for nothing.
-        self._within_constant, self._called = True, []
-        around, self._body = self._body, []  # its loops run once, not in each turn
+        self._within_constant = True
+        self._called = []
+        around = self._body
+        self._body = []  # its loops run once, not in each turn
         evaluate = compile_node(self, node)
-        self._within_constant, self._body = False, around
+        self._within_constant = False
+        self._body = around
         names = [name for name in node.names if name in self._symbols.defined]
         return remembered(evaluate, node, names + self._called)
 
@@ -65,7 +69,8 @@ class FormulaCompiler:
         variables = self._symbols.loop_variables
         outer = len(variables)
         clauses: list[Clause] = []
-        around, self._body = self._body, []
+        around = self._body
+        self._body = []
         for loop in loops:
             for earlier in self._clauses:
                 earlier.steers |= earlier.variable in loop.values.names
@@ -156,7 +161,8 @@ class FormulaCompiler:
         return self._applied(compare, node.operands, node.operators[0])
 
     def _call(self, node: syntax.Call) -> Evaluator:
-        name, count = node.function.text, len(node.arguments)
+        name = node.function.text
+        count = len(node.arguments)
         self._symbols.check_function(node.function)
         if declared := self._symbols.is_function(name):
             self._called.append(name)

@@ -41,7 +41,8 @@ def _without_prefix(groups: dict[str, str], arguments: list[str]) -> str:
 
 
 def _as_function(groups: dict[str, str], arguments: list[str]) -> str:
-    name, arguments = groups["name"], [groups["owner"] or "...", *arguments]
+    name = groups["name"]
+    arguments = [groups["owner"] or "...", *arguments]
     if name in FUNCTIONS:
         return f"write {name}({', '.join(arguments)})"
     if name == "T":
@@ -65,7 +66,7 @@ _HABITS = [
     _Habit(
         _LINE + rf"(?P<at>{_NAME}) *= *(?:\w+\.)?(?:Variable|sdpvar)\(+(?P<size>[^()\n]*)",
         "an unknown is not made by assignment",
-        lambda groups, _: f"write block {groups['at']}" + f"({groups['size']})" * bool(groups["size"]),
+        lambda groups, _: f"write block {groups['at']}" + (f"({groups['size']})" if groups["size"] else ""),
     ),
     _Habit(
         _LINE + r"(?P<at>constraints|cons) *\+?= *\[",
@@ -189,7 +190,8 @@ def explained(error: ModelError, source: Source, statement_start: int | None = N
         return source.error("this is a model dump from MindOpt's admm package, not a splitc model", 0, hint)
     if error.location is None or "limit" in error.message:
         return error
-    text, place = source.text, source.offset_of(error.location)
+    text = source.text
+    place = source.offset_of(error.location)
     start = text.rfind("\n", 0, min(place, place if statement_start is None else statement_start)) + 1
     if place - start > _REACH:
         start = text.rfind("\n", 0, place) + 1
@@ -228,7 +230,8 @@ def arguments_at(text: str, position: int) -> list[str]:
     call = text[position : position + _LONGEST_QUOTED].lstrip()
     if not call.startswith("("):
         return []
-    depth, cuts = 0, [0]
+    depth = 0
+    cuts = [0]
     for offset, character in enumerate(call):
         depth += (character in "([") - (character in ")]")
         if depth == 0 or (depth == 1 and character == ","):

@@ -80,6 +80,6 @@ def _unclosed(opener: Any, source: Source) -> ModelError:
 def _identifier(token: Any, source: Source) -> str:
     """One spelling for each name, whether the editor saved an accent apart from its letter or not."""
     for offset, character in enumerate(token):
-        if not ("_" * bool(offset) + character).isidentifier():
+        if not (f"_{character}" if offset else character).isidentifier():
             raise stray_character(source, token.start_pos + offset)
     return unicodedata.normalize("NFC", token)

@@ -89,10 +89,12 @@ def unexpected(source: Source, statement: list[Any], expected: set[str]) -> Mode
 
 
 def _hint(statement: list[Any], expected: set[str], leading: str) -> str | None:
-    first, token = statement[0], statement[-1]
+    first = statement[0]
+    token = statement[-1]
     if len(statement) == 1:
         return CONTINUATION_HINT if token.type in ("FOR", "COMPARE", "TIMES", "POWER") else None
-    previous, is_constraint = statement[-2], first.value not in STATEMENT_WORDS
+    previous = statement[-2]
+    is_constraint = first.value not in STATEMENT_WORDS
     line = [earlier for earlier in statement if earlier.line == token.line]
     if first.value == "subject":
         return "'subject to' stands alone on its line, and the constraints follow it"

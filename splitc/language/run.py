@@ -23,7 +23,7 @@ class Remembered(NamedTuple):
 
 
 @dataclass
-class Memory:
+class BuildCache:
     """Lets a sweep hand the compiler the very same arrays again, so that it can keep its factors."""
 
     files: dict[tuple[Path, str], list[Loaded]] = field(default_factory=dict)  # by pattern and options
@@ -34,7 +34,7 @@ class Memory:
 
 @dataclass
 class Run:
-    memory: Memory = field(default_factory=Memory)
+    cache: BuildCache = field(default_factory=BuildCache)
     folder: Path = Path()
     supplied: dict[str, Value] = field(default_factory=dict)  # the caller's data and params, as given
     model: Model = field(default_factory=lambda: Model([], Constant(np.zeros(()))))
@@ -47,12 +47,12 @@ class Run:
         """The value in a file, or a family for a pattern."""
         is_pattern = "*" in str(path.relative_to(self.folder) if path.is_relative_to(self.folder) else path)
         key = path.absolute(), repr((load.__name__, sorted(options.items())))
-        if key not in self.memory.files:
+        if key not in self.cache.files:
             paths = expand_pattern(path) if is_pattern else [path]
             read: Callable[..., Loaded] = load_shard if is_pattern and not options else load
             loaded = (read(each, **options) for each in paths)
-            self.memory.files[key] = [replace(file, value=labeled(file.value, file.columns)) for file in loaded]
-        files = self.memory.files[key]
+            self.cache.files[key] = [replace(file, value=labeled(file.value, file.columns)) for file in loaded]
+        files = self.cache.files[key]
         self.files += files
         values = [file.value for file in files]
         return values if is_pattern else values[0]
@@ -73,13 +73,13 @@ def remembered(evaluate: Evaluator, key: object, names: list[str]) -> Evaluator:
 
     def recall(run: Run) -> Value:
         inputs = [run.values[name] for name in names]
-        last = run.memory.constants.get(key)
+        last = run.cache.constants.get(key)
         if last is not None and all(map(same, inputs, last.inputs)):
             run.files += last.files
             return last.value
         already_read = len(run.files)
         value = evaluate(run)
-        run.memory.constants[key] = Remembered(inputs, value, run.files[already_read:])
+        run.cache.constants[key] = Remembered(inputs, value, run.files[already_read:])
         return value
 
     return recall

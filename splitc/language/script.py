@@ -13,7 +13,7 @@ from splitc.language.failures import located
 from splitc.language.habits import explained
 from splitc.language.limits import MODEL_BYTES
 from splitc.language.parser import parse_model
-from splitc.language.run import Memory, Run
+from splitc.language.run import BuildCache, Run
 from splitc.language.source import Source
 from splitc.language.statements import StatementCompiler
 from splitc.model.model import Model
@@ -36,7 +36,7 @@ class Script:
             raise explained(error, self._source) from None
         self._warnings = compiler.warnings()
         self._symbols = compiler.symbols
-        self._memory = Memory()
+        self._cache = BuildCache()
 
     @classmethod
     def read(cls, path: str | Path) -> "Script":
@@ -56,10 +56,10 @@ class Script:
 
     def hold_data(self, held: bool) -> None:
         """While held, builds take the supplied data to be as the last one found it, and spare a pass over it."""
-        self._memory.data_held = held
+        self._cache.data_held = held
 
     def build(self, data: Mapping[str, object] | None = None, params: Mapping[str, object] | None = None) -> Model:
-        run = Run(self._memory, self._folder, self._declared(data, "data") | self._declared(params, "param"))
+        run = Run(self._cache, self._folder, self._declared(data, "data") | self._declared(params, "param"))
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             for step, location, owner in self._statements:
                 try:

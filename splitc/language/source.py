@@ -26,7 +26,8 @@ class Source:
         self._lines = self._written.split("\n")
         self._line_starts = [0, *accumulate(len(line) + 1 for line in self._lines)]
         # The pieces of `text` are in turn kept and replaced; each has a start there, and one in the written text.
-        pieces, self._origins = [], [0]
+        pieces = []
+        self._origins = [0]
         for start, end, plain in replacements(self._written):
             pieces += [self._written[self._origins[-1] : start], plain]
             self._origins += [start, end]
@@ -45,7 +46,8 @@ class Source:
         return bisect_right(self._line_starts, self._origin(offset))
 
     def between(self, start: int, end: int) -> Location:
-        origin, text = self._origin(start), self.text[start:end]
+        origin = self._origin(start)
+        text = self.text[start:end]
         if "#" in text:
             text = _STRING_OR_COMMENT.sub(lambda match: match[1] or "", text)
         line = bisect_right(self._line_starts, origin)

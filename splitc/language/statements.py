@@ -87,7 +87,8 @@ class StatementCompiler:
         self._first_lines[what] = self._source.line_of(node.start)
 
     def _constant(self, node: syntax.Definition) -> Step:
-        name, symbols = node.name.text, self.symbols
+        name = node.name.text
+        symbols = self.symbols
         default = self._formulas.compile(node.value) if node.value else None
         options = load_options(node.value, self._formulas)
         symbols.define(node.name, node.kind, node.value.names if node.value else frozenset())
@@ -111,7 +112,9 @@ class StatementCompiler:
 
     def _let(self, node: syntax.Definition) -> Step:
         assert node.value is not None  # only data may come without one
-        name, evaluate, location = node.name.text, self._formulas.compile(node.value), self._source.locate(node.value)
+        name = node.name.text
+        evaluate = self._formulas.compile(node.value)
+        location = self._source.locate(node.value)
         self.symbols.define(node.name, "let", node.value.names)
 
         def step(run: Run) -> None:
@@ -147,7 +150,8 @@ class StatementCompiler:
     def _options(self, node: syntax.Options) -> Step:
         settings = {}
         for setting in node.settings:
-            name, value = setting.name.text, setting.value
+            name = setting.name.text
+            value = setting.value
             self._once(f"the option '{name}'", setting)
             if isinstance(value, syntax.Name) and not self.symbols.knows(value.text):
                 raise self._source.error(f"unknown name '{value.text}'", value, f'a word needs quotes: "{value.text}"')

@@ -13,7 +13,7 @@ from splitc.errors import DataError, SplitcError
 from splitc.language import syntax
 from splitc.language.formulas import FormulaCompiler
 from splitc.language.parser import parse_value
-from splitc.language.run import Evaluator, Memory, Run, same
+from splitc.language.run import BuildCache, Evaluator, Run, same
 from splitc.language.source import Source
 from splitc.language.symbols import Symbols
 from splitc.language.values import BUILT_IN_CONSTANTS, Value, plain, python_scalar
@@ -35,9 +35,9 @@ def supplied_data(name: str, run: Run, symbols: Symbols, options: dict[str, Eval
         settings: dict[str, object] = {"missing": "nan"} if name in symbols.masked else {}
         settings |= {option: plain(evaluate(run)) for option, evaluate in options.items()}
         return run.read(Path(given), settings, load_replacement)
-    if run.memory.data_held and name in run.memory.supplied:
-        return run.memory.supplied[name][0]
-    return _accepted(name, given, run.memory, symbols)
+    if run.cache.data_held and name in run.cache.supplied:
+        return run.cache.supplied[name][0]
+    return _accepted(name, given, run.cache, symbols)
 
 
 def supplied_param(name: str, run: Run, symbols: Symbols) -> Value:
@@ -45,8 +45,8 @@ def supplied_param(name: str, run: Run, symbols: Symbols) -> Value:
     if isinstance(given, str):
         source = Source(given, f"<value of {name}>")
         evaluate = FormulaCompiler(source, symbols.among(run.values, source)).compile(parse_value(source))
-        given = evaluate(Run(Memory(files=run.memory.files), values=run.values, files=run.files))
-    return _accepted(name, given, run.memory, symbols)
+        given = evaluate(Run(BuildCache(files=run.cache.files), values=run.values, files=run.files))
+    return _accepted(name, given, run.cache, symbols)
 
 
 def _literal(node: syntax.Formula) -> Value:
@@ -62,7 +62,7 @@ def _literal(node: syntax.Formula) -> Value:
     raise ValueError("not a literal")
 
 
-def _accepted(name: str, given: Value, memory: Memory, symbols: Symbols) -> Value:
+def _accepted(name: str, given: Value, cache: BuildCache, symbols: Symbols) -> Value:
     """The constant for a supplied value: the last build's own object, if it holds the same numbers."""
     try:
         value = _converted(given)
@@ -70,12 +70,12 @@ def _accepted(name: str, given: Value, memory: Memory, symbols: Symbols) -> Valu
         reason, hint = (error.message, error.hint) if isinstance(error, SplitcError) else (error, None)
         raise DataError(f"the value supplied for '{name}' cannot be used: {reason}", hint=hint) from None
     checksum = _checksum(value, name, name in symbols.masked)
-    last, last_checksum = memory.supplied.get(name, (None, None))
+    last, last_checksum = cache.supplied.get(name, (None, None))
     if last is not None and checksum == last_checksum and (same(value, last) or _equal_copy(value, given, last)):
         return last
     if same(value, last):  # changed in place, so whatever was worked out from it is out of date
-        memory.constants.clear()
-    memory.supplied[name] = value, checksum
+        cache.constants.clear()
+    cache.supplied[name] = value, checksum
     return value
 
 

@@ -17,7 +17,7 @@ _AFTER_COMMENT_SIGN = re.compile(r"\s(%|//) *$")
 
 
 @dataclass(frozen=True)
-class Symbol:
+class DefinedName:
     kind: str  # data, param, block, let or function
     line: int
     constant: bool
@@ -28,7 +28,7 @@ class Symbols:
     def __init__(self, source: Source, declared: dict[str, Word] | None = None) -> None:
         self._source = source
         self._declared = declared or {}  # anywhere in the file, to tell a name used too early from a misspelt one
-        self.defined: dict[str, Symbol] = {}
+        self.defined: dict[str, DefinedName] = {}
         self.loop_variables: list[str] = []  # outermost first; a position is the variable's slot in Run.turn
         self.masked: set[str] = set()  # constants that reach isnan, and so may hold NaN
         self.read: set[str] = set()  # the names that some expression looks up
@@ -38,7 +38,7 @@ class Symbols:
             message = f"'{name.text}' is already defined on line {self.defined[name.text].line}"
             raise self._source.error(message, name, "each name is defined once")
         constant = kind in ("data", "param", "function") or (kind == "let" and self.are_constant(reads))
-        self.defined[name.text] = Symbol(kind, self._source.line_of(name.start), constant, reads)
+        self.defined[name.text] = DefinedName(kind, self._source.line_of(name.start), constant, reads)
 
     def knows(self, name: str) -> bool:
         return name in self.defined or name in BUILT_IN_CONSTANTS

@@ -47,8 +47,8 @@ def replacements(text: str) -> Iterator[tuple[int, int, str]]:
         elif match["raised"] or match["sign"]:
             plain = _SIGNS[match[0]] if match["sign"] else "^" + match[0].translate(_RAISED)
             # A word or an exponent must not grow together with its neighbours.
-            before = " " * _would_join(text[start - 1 : start], plain[:1])
-            after = " " * _would_join(plain[-1:], text[end : end + 1])
+            before = " " if _would_join(text[start - 1 : start], plain[:1]) else ""
+            after = " " if _would_join(plain[-1:], text[end : end + 1]) else ""
             yield start, end, before + plain + after
 
 

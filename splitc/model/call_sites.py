@@ -20,7 +20,8 @@ def with_call_site(function: Callable[..., Value]) -> Callable[..., Value]:
             node = node.argument
         if isinstance(node, Apply) and node.location is None and not any(node is argument for argument in arguments):
             caller = sys._getframe(1)
-            file, line = caller.f_code.co_filename, caller.f_lineno
+            file = caller.f_code.co_filename
+            line = caller.f_lineno
             node.location = _location(file, line, linecache.getline(file, line).rstrip(), function.__name__)
         return result
 
@@ -34,7 +35,8 @@ def python_caller() -> Location | None:
         frame = frame.f_back
     if frame.f_globals.get("__name__", "").startswith("splitc."):
         return None
-    file, line = frame.f_code.co_filename, frame.f_lineno
+    file = frame.f_code.co_filename
+    line = frame.f_lineno
     text = linecache.getline(file, line).rstrip()
     return Location(file, line, len(text) - len(text.lstrip()) + 1, text)
 

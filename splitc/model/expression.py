@@ -219,7 +219,8 @@ class Block(Expression):
         self._value = self.start = None if array is None else np.full(self.shape, array)
 
     def take_solution(self, array: Array) -> None:
-        self._value, self.start = array, None
+        self._value = array
+        self.start = None
 
     def __repr__(self) -> str:
         attributes = "".join(f", {name}=True" for name in ATTRIBUTES if getattr(self, name))

@@ -41,7 +41,8 @@ def add_all(summands: Iterable[Value]) -> Value:
 @deferrable
 def _sum_of_all(summands: list[Value]) -> Value:
     shape: Shape = ()
-    expressions, constant = [], None
+    expressions = []
+    constant = None
     for operand in map(as_operand, summands):
         shape = common_shape(shape, operand.shape, "+")
         if isinstance(operand, Expression):

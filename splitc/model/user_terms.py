@@ -114,7 +114,8 @@ def _noise(results: Array) -> float:
 def _check_smooth(term: SmoothTerm) -> None:
     rng = np.random.default_rng(1)
     for scale, v in zip(_SCALES, _points(term), strict=True):
-        value, gradient = _value(term, v), term.gradient(v)
+        value = _value(term, v)
+        gradient = term.gradient(v)
         if not np.isfinite(value + norm(gradient)):  # an overflow
             continue
         direction = rng.standard_normal(term.size)
@@ -149,7 +150,8 @@ def _check_curvature(term: SmoothTerm, v: Array, gradient: Array, start: Array, 
             direction = direction / norm(direction)
             other = v + radius * direction
             change = (term.gradient(other) - gradient) / radius
-            rate, bend = float(norm(change)), float(change @ direction)
+            rate = float(norm(change))
+            bend = float(change @ direction)
             steepest = max(steepest, rate)
             allowance = _TOLERANCE * steepest + _noise(gradient) * norm(gradient) / radius
             between = f"between {shown(v)} and {shown(other)}"
@@ -169,11 +171,12 @@ def _check_prox(term: ProxTerm) -> None:
             if _value(term, z) == math.inf:
                 evidence = f"the value is inf at prox({shown(v)}, {step:g}) = {shown(z)}"
                 _refute(term, "the prox leaves the domain", evidence, "let the test of a set allow for rounding")
-            _check_minimiser(term, v, step, z, [other for _, other in found if other is not z])
+            _check_minimizer(term, v, step, z, [other for _, other in found if other is not z])
         for first, second in combinations(found, 2) if term.claimed_convex else ():
             _check_chord(term, first[1], second[1])
             _check_chord(term, first[0], second[0])
-            moved, apart = first[1] - second[1], first[0] - second[0]
+            moved = first[1] - second[1]
+            apart = first[0] - second[0]
             if moved @ moved > moved @ apart + _TOLERANCE * (apart @ apart):
                 evidence = f"the prox is not firmly nonexpansive between {shown(first[0])} and {shown(second[0])}"
                 _refute(term, "it is not convex", evidence)
@@ -186,7 +189,7 @@ def _rivals(term: ProxTerm, v: Array, step: float, z: Array, others: list[Array]
             yield z + share * (target - z)
 
 
-def _check_minimiser(term: ProxTerm, v: Array, step: float, z: Array, others: list[Array]) -> None:
+def _check_minimizer(term: ProxTerm, v: Array, step: float, z: Array, others: list[Array]) -> None:
     def cost(point: Array) -> float:
         return step * _value(term, point) + float((point - v) @ (point - v)) / 2
 
@@ -203,7 +206,8 @@ def _check_minimiser(term: ProxTerm, v: Array, step: float, z: Array, others: li
 
 
 def _check_chord(term: ProxTerm, first: Array, second: Array) -> None:
-    ends, middle = (_value(term, first), _value(term, second)), _value(term, (first + second) / 2)
+    ends = (_value(term, first), _value(term, second))
+    middle = _value(term, (first + second) / 2)
     if middle > sum(ends) / 2 + _TOLERANCE * (abs(ends[0]) + abs(ends[1])) + _NOISE:
         evidence = (
             f"it is {ends[0]:.6g} at {shown(first)} and {ends[1]:.6g} at {shown(second)}, but {middle:.6g} halfway"

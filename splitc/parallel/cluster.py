@@ -24,7 +24,9 @@ class ClusterPool(Pool):
 
     def __init__(self, client: Client, most: int | None) -> None:
         super().__init__()
-        self.client, self._wire, self._most = client, Wire(client), most
+        self.client = client
+        self._wire = Wire(client)
+        self._most = most
         self.members: list[str] = []
         self._lost: set[str] = set()
         self._groups = itertools.count()
@@ -81,7 +83,10 @@ class RemoteResidents(Actors):
     """It keeps each builder and the configuring calls, which are all that a rebuild needs."""
 
     def __init__(self, pool: ClusterPool, group: int, builders: list[Callable[..., Any]], near: list[Any]) -> None:
-        self._cluster, self._group, self._builders, self._near = pool, group, builders, near
+        self._cluster = pool
+        self._group = group
+        self._builders = builders
+        self._near = near
         self.homes: list[str | None] = [None] * len(builders)
         self._configuring: list[dict[str, tuple[Any, ...]]] = [{} for _ in builders]
         self._house_all()
@@ -112,7 +117,9 @@ class RemoteResidents(Actors):
     def close(self) -> None:
         with suppress(ClusterError):
             self._cluster.exchange({home: ("drop", self._group) for home in self.homes if home})
-        self.homes, self._builders, self._near = [], [], []
+        self.homes = []
+        self._builders = []
+        self._near = []
 
     def _until_done(self, attempt: Callable[[], bool]) -> None:
         for _ in range(_MOST_LOSSES):
@@ -136,9 +143,9 @@ class RemoteResidents(Actors):
 
     def _build(self) -> None:
         self._cluster.call_the_roll()
-        for neighbours in {near.residents for near in self._near if isinstance(near, Colocated)}:
-            assert isinstance(neighbours, RemoteResidents)
-            neighbours._house_all()
+        for neighbors in {near.residents for near in self._near if isinstance(near, Colocated)}:
+            assert isinstance(neighbors, RemoteResidents)
+            neighbors._house_all()
         places = self._homeless()
         self._settle(places)
         held = {i: self._brought_home(i) for i in places if _is_dask(self._near[i])}
@@ -150,7 +157,8 @@ class RemoteResidents(Actors):
 
     def _settle(self, places: list[int]) -> None:
         """A resident goes where its data already is, or else to the worker with the fewest."""
-        members, client = self._cluster.members, self._cluster.client
+        members = self._cluster.members
+        client = self._cluster.client
         load = Counter(home for home in self.homes if home in members)
         held = {i: futures for i in places if (futures := _futures_in(self._near[i]))}
         holders = client.who_has([future for futures in held.values() for future in futures]) if held else {}
@@ -162,7 +170,8 @@ class RemoteResidents(Actors):
             load[home] += 1
 
     def _brought_home(self, i: int) -> Future:
-        client, source = self._cluster.client, self._near[i]
+        client = self._cluster.client
+        source = self._near[i]
         where = {"workers": [self.homes[i]], "allow_other_workers": True}
         future = source if isinstance(source, Future) else client.compute(source, **where)
         return client.submit(_itself, future, pure=False, **where)

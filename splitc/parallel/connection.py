@@ -81,7 +81,8 @@ class LocalProcesses:
     """
 
     def __init__(self, count: int) -> None:
-        self._count, self._stack = count, ExitStack()
+        self._count = count
+        self._stack = ExitStack()
         self.processes: list[subprocess.Popen[bytes]] = []
 
     def __enter__(self) -> "LocalProcesses":
@@ -94,7 +95,8 @@ class LocalProcesses:
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=CRITICAL,
             )
-            self._cluster, self.address = stack.enter_context(cluster), cluster.scheduler_address
+            self._cluster = stack.enter_context(cluster)
+            self.address = cluster.scheduler_address
             stack.callback(self._stop_workers)
             self.add_workers(self._count)
             self._stack = stack.pop_all()
@@ -107,7 +109,8 @@ class LocalProcesses:
         threads = dict.fromkeys(_BLAS_VARIABLES, str(max(1, Pool().cores // self._count)))
         environment = threads | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         command = [sys.executable, "-P", "-m", "splitc.parallel.local_worker", self.address, self._folder]
-        first, quiet = len(self.processes), subprocess.DEVNULL
+        first = len(self.processes)
+        quiet = subprocess.DEVNULL
         for number in range(first, first + count):
             self.processes.append(
                 subprocess.Popen(
@@ -120,7 +123,8 @@ class LocalProcesses:
                     creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
             )
-        deadline, names = time.monotonic() + _STARTING, set(map(str, range(first, first + count)))
+        deadline = time.monotonic() + _STARTING
+        names = set(map(str, range(first, first + count)))
         while not names <= set(self._cluster.scheduler.aliases.copy()):
             if time.monotonic() > deadline or any(process.poll() is not None for process in self.processes[first:]):
                 raise ClusterError("the workers of the local cluster did not start")

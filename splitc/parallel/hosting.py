@@ -18,7 +18,8 @@ class Host:
     """One pool's residents on one worker. It works on a thread of its own, so the worker's heartbeat goes on."""
 
     def __init__(self, worker: Any) -> None:
-        self.worker, self.thread = worker, ThreadPoolExecutor(1, "splitc-host")
+        self.worker = worker
+        self.thread = ThreadPoolExecutor(1, "splitc-host")
         self._groups: dict[int, dict[int, Any]] = {}
         cores = Pool().cores
         threads = min(worker.state.nthreads, cores)

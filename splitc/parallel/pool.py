@@ -16,7 +16,8 @@ class Actors:
     """Objects that stay where they were built."""
 
     def __init__(self, pool: "Pool", objects: list[Any]) -> None:
-        self._pool, self._objects = pool, objects
+        self._pool = pool
+        self._objects = objects
 
     def call(self, method: str, arguments: Arguments, remember: bool = False) -> list[Any]:
         """Each resident's result, in order, for one round trip to each worker. None skips a resident, and gives None.
@@ -44,7 +45,8 @@ class Pool:
     remote = False
 
     def __init__(self, workers: int = 1, cores: int | None = None) -> None:
-        self.workers, self._cores = workers, cores
+        self.workers = workers
+        self._cores = cores
         self.round_trips = self.bytes_sent = self.bytes_received = 0  # over the network
         self._threads: ThreadPoolExecutor | None = None
 
@@ -72,7 +74,8 @@ class Pool:
         self._threads = self._threads or ThreadPoolExecutor(self.workers - 1, "splitc")
         inner = Pool(cores=max(1, self.cores // count))
 
-        waiting, results = deque(enumerate(items)), [None] * len(items)
+        waiting = deque(enumerate(items))
+        results = [None] * len(items)
 
         def taken() -> Iterator[tuple[int, Item]]:
             with suppress(IndexError):

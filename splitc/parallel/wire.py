@@ -18,8 +18,10 @@ _ROLL_CALL = 1.0  # seconds of silence after which the scheduler is asked about 
 
 class Wire:
     def __init__(self, client: Client) -> None:
-        self.client, self._name = client, uuid.uuid4().hex
-        self.address, self._serve = client.scheduler.address, pickle.dumps(serve)
+        self.client = client
+        self._name = uuid.uuid4().hex
+        self.address = client.scheduler.address
+        self._serve = pickle.dumps(serve)
 
     def workers(self) -> list[str]:
         return self._wait(self._workers())

@@ -12,7 +12,7 @@ from splitc.data.loaded import Loaded
 from splitc.data.tables.cells import evident_mark
 from splitc.data.tables.columns import select_columns
 from splitc.data.tables.grid import Table
-from splitc.data.tables.layout import Row
+from splitc.data.tables.layout import TableRow
 from splitc.data.tables.splitting import COMMENT, PADDING, SPACES, has_content
 from splitc.data.tables.totals import totals_label
 
@@ -22,7 +22,7 @@ _BLOCK_BYTES = 2**22
 _LONGEST_LINE = 2**20
 
 
-def read_in_bulk(table: Table, first_rows: list[Row], body: str, separator: str) -> Loaded | None:
+def read_in_bulk(table: Table, first_rows: list[TableRow], body: str, separator: str) -> Loaded | None:
     """The table whose rows of data are in `body`, and start with `first_rows`."""
     if len(separator) > 1 or not separator.isascii():
         return None
@@ -35,7 +35,7 @@ def read_in_bulk(table: Table, first_rows: list[Row], body: str, separator: str)
     return _with_numpy(table, first_rows, body, separator)
 
 
-def _decimal_mark(table: Table, first_rows: list[Row], positions: range | list[int]) -> str | None:
+def _decimal_mark(table: Table, first_rows: list[TableRow], positions: range | list[int]) -> str | None:
     """The mark, if the first rows leave no doubt about it."""
     picked = (row.cells[i] for row in first_rows for i in positions if i < len(row.cells))
     if mark := table.options.decimal or evident_mark(picked):
@@ -44,14 +44,15 @@ def _decimal_mark(table: Table, first_rows: list[Row], positions: range | list[i
     return "." if elsewhere == "." or (elsewhere is None and table.points_are_decimal) else None
 
 
-def _with_arrow(table: Table, first_rows: list[Row], body: str, separator: str) -> Loaded | None:
+def _with_arrow(table: Table, first_rows: list[TableRow], body: str, separator: str) -> Loaded | None:
     """Several times as fast as NumPy, and the columns that are not picked may hold text."""
     try:
         import pyarrow as pa
         from pyarrow import csv
     except ImportError:
         return None
-    raw, width = body.encode(errors="replace"), table.layout.width
+    raw = body.encode(errors="replace")
+    width = table.layout.width
     if any(marker in raw for marker in b"#%/`") and _COMMENT_LINE.search(raw):
         return None
 
@@ -81,7 +82,8 @@ def _with_arrow(table: Table, first_rows: list[Row], body: str, separator: str) 
         return None
     if b'"' in raw and columns.num_rows != raw.rstrip().count(b"\n") + 1:
         return None  # a quotation mark may have swallowed rows
-    matrix, start = np.empty((columns.num_rows, len(selection.positions))), 0
+    matrix = np.empty((columns.num_rows, len(selection.positions)))
+    start = 0
     for batch in columns.select(list(map(str, selection.positions))).to_batches():
         # Unlike to_numpy, this does not import pandas.
         matrix[start : start + len(batch)] = np.asarray(batch.to_tensor(row_major=False))
@@ -89,8 +91,9 @@ def _with_arrow(table: Table, first_rows: list[Row], body: str, separator: str) 
     return table.result(matrix, selection, mark) if np.isfinite(matrix).all() else None
 
 
-def _with_numpy(table: Table, first_rows: list[Row], body: str, separator: str) -> Loaded | None:
-    width, between = table.layout.width, None if separator == SPACES else separator
+def _with_numpy(table: Table, first_rows: list[TableRow], body: str, separator: str) -> Loaded | None:
+    width = table.layout.width
+    between = None if separator == SPACES else separator
     mark = _decimal_mark(table, first_rows, range(width))
     if mark == "," and separator != "," and "." not in body:
         body = body.replace(",", ".")

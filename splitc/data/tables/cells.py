@@ -27,7 +27,8 @@ class FaultyCell(str):
 
     def __new__(cls, text: str, problem: str, hint: str) -> "FaultyCell":
         cell = super().__new__(cls, text)
-        cell.problem, cell.hint = problem, hint
+        cell.problem = problem
+        cell.hint = hint
         return cell
 
 

@@ -4,22 +4,25 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from splitc.data.loaded import listing, quoted
-from splitc.data.options import Options, Pick
-from splitc.data.tables.layout import Layout, canonical, numbers_the_rows
+from splitc.data.options import Pick, ReadOptions
+from splitc.data.tables.layout import TableLayout, canonical, numbers_the_rows
 from splitc.errors import DataError, did_you_mean
 
 _UNNAMED = ("", "Unnamed: 0")  # the second is what pandas makes of the first
 
 
 @dataclass(frozen=True)
-class Selection:
+class PickedColumns:
     positions: list[int]  # among the cells of a row
     index_dropped: bool
 
 
-def select_columns(layout: Layout, cells_of: Callable[[int], Iterable[str]], name: str, options: Options) -> Selection:
+def select_columns(
+    layout: TableLayout, cells_of: Callable[[int], Iterable[str]], name: str, options: ReadOptions
+) -> PickedColumns:
     """The columns that the options pick. Their positions count from the first column that is not margin or index."""
-    names, first = layout.names, 0
+    names = layout.names
+    first = 0
     if names or not options.keeps_missing:
         while first < layout.width - 1 and not (names and names[first]) and not any(cells_of(first)):
             first += 1
@@ -27,9 +30,9 @@ def select_columns(layout: Layout, cells_of: Callable[[int], Iterable[str]], nam
     index_dropped = bool(labels) and numbers_the_rows(labels)
     available = list(range(first + index_dropped, layout.width))
     if options.column and options.inherited and len(available) == 1:
-        return Selection(available, index_dropped)
+        return PickedColumns(available, index_dropped)
     if options.selection:
-        return Selection([_locate(pick, available, names, name) for pick in options.selection], index_dropped)
+        return PickedColumns([_locate(pick, available, names, name) for pick in options.selection], index_dropped)
     dropped = {_locate(pick, available, names, name) for pick in options.drop or ()}
     positions = [position for position in available if position not in dropped]
     if not positions:
@@ -39,7 +42,7 @@ def select_columns(layout: Layout, cells_of: Callable[[int], Iterable[str]], nam
             f"{name}: the first column has no name, and may be either data or the numbers of some chosen rows",
             hint="leave it out with drop=[0], or list the columns to keep with columns=",
         )
-    return Selection(positions, index_dropped)
+    return PickedColumns(positions, index_dropped)
 
 
 def _locate(pick: Pick, available: list[int], names: list[str] | None, name: str) -> int:

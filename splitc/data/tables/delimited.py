@@ -6,11 +6,11 @@ from typing import BinaryIO
 
 from splitc.data.libsvm import looks_like_libsvm
 from splitc.data.loaded import Loaded, quoted
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.data.tables.bulk import read_in_bulk
 from splitc.data.tables.cells import is_number
 from splitc.data.tables.grid import Table
-from splitc.data.tables.layout import HEAD_ROWS, Layout, Row, find_layout
+from splitc.data.tables.layout import HEAD_ROWS, TableLayout, TableRow, find_layout
 from splitc.data.tables.splitting import (
     COMMENT,
     SEPARATOR_NAMES,
@@ -26,7 +26,7 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"])"?[,;\t]*')  # a first line that 
 _FIRST_LINES = HEAD_ROWS + 10
 
 
-def read_delimited(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_delimited(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     text, encoding = decode_text(read_all(stream), name, options.encoding)
     lines = _first_lines(text)
     try:
@@ -50,9 +50,10 @@ def _first_lines(text: str) -> list[str]:
     return text.split("\n") if with_content < _FIRST_LINES or has_long_cells else lines
 
 
-def _read_text(text: str, lines: list[str], encoding: str, name: str, options: Options) -> Loaded:
+def _read_text(text: str, lines: list[str], encoding: str, name: str, options: ReadOptions) -> Loaded:
     if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
-        text, lines = text[len(lines[0]) :], ["", *lines[1:]]
+        text = text[len(lines[0]) :]
+        lines = ["", *lines[1:]]
     given = options.delimiter or (declared[1] if declared else None)
     separator = given or detect_separator(lines, name, options.decimal)
     head = list(islice(split_rows(lines, separator, name), HEAD_ROWS))
@@ -70,7 +71,7 @@ def _read_text(text: str, lines: list[str], encoding: str, name: str, options: O
     return table.read([*head, *islice(split_rows(text.split("\n"), separator, name), len(head), None)])
 
 
-def _name_row_labels(head: list[Row], lines: list[str], separator: str) -> None:
+def _name_row_labels(head: list[TableRow], lines: list[str], separator: str) -> None:
     """R writes no header cell above the labels of the rows. Put in the empty one that other programs write."""
     if len(head) < 2 or any(len(row.cells) != len(head[0].cells) + 1 for row in head[1:]):
         return
@@ -82,15 +83,15 @@ def _name_row_labels(head: list[Row], lines: list[str], separator: str) -> None:
         head[0].cells.insert(0, "")
 
 
-def _comment_above(head: list[Row], lines: list[str], separator: str) -> Row | None:
+def _comment_above(head: list[TableRow], lines: list[str], separator: str) -> TableRow | None:
     """The last comment above the first row, where numpy.savetxt puts a header."""
     for number in range(head[0].number - 1 if head else 0, 0, -1):
         if marker := COMMENT.match(lines[number - 1]):
-            return Row(number, split_line(lines[number - 1][marker.end() :], separator) or [])
+            return TableRow(number, split_line(lines[number - 1][marker.end() :], separator) or [])
     return None
 
 
-def _refuse_possible_single_column(head: list[Row], layout: Layout, lines: list[str], name: str) -> None:
+def _refuse_possible_single_column(head: list[TableRow], layout: TableLayout, lines: list[str], name: str) -> None:
     """Lines such as 1,5 are two columns, unless a lone name above them or a zero as in 1,05 casts doubt on it."""
     body = [lines[row.number - 1].strip() for row in head[layout.first_data :]]
     if layout.width == 1 or layout.names or not all(map(is_number, body)):

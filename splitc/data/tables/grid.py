@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from splitc.data.loaded import MISSING_HINT, Loaded, describe, quoted
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.data.tables.cells import (
     FaultyCell,
     StoredNumber,
@@ -19,9 +19,10 @@ from splitc.data.tables.cells import (
     is_number,
     parse_number,
 )
-from splitc.data.tables.columns import Selection, select_columns
-from splitc.data.tables.layout import Layout, Row
+from splitc.data.tables.columns import PickedColumns, select_columns
+from splitc.data.tables.layout import TableLayout, TableRow
 from splitc.data.tables.totals import holds_sums, totals_label
+from splitc.display import counted
 from splitc.errors import DataError
 
 _PLAIN_CHARACTERS = {".": re.compile(r"[-+0-9.eE]*"), ",": re.compile(r"[-+0-9,eE]*")}
@@ -33,12 +34,12 @@ class Table:
     """A table whose layout is known."""
 
     name: str
-    options: Options
-    layout: Layout
+    options: ReadOptions
+    layout: TableLayout
     notes: tuple[str, ...] = ()  # how its cells were found
     points_are_decimal: bool = True  # whether 1.234 needs no further evidence
 
-    def read(self, rows: list[Row]) -> Loaded:
+    def read(self, rows: list[TableRow]) -> Loaded:
         """The picked columns of `rows`: all the grid's rows that are not blank, its title and header too."""
         body = rows[self.layout.first_data :]
         footer = body.pop() if body and self._ends_in_totals(body) else None
@@ -62,30 +63,31 @@ class Table:
     def column(self, cells: list[tuple[int, str]], position: int) -> np.ndarray:
         """The numbers in one column of text, whose cells come with their row numbers."""
         names = self.layout.names
-        alone = replace(self, layout=Layout(0, 0, 1, names and [names[position]]))
-        body = [Row(number, [cell], position) for number, cell in cells]
+        alone = replace(self, layout=TableLayout(0, 0, 1, names and [names[position]]))
+        body = [TableRow(number, [cell], position) for number, cell in cells]
         return alone._column(body, 0, self.options.decimal or alone._decimal_mark(body, [0]))
 
-    def result(self, matrix: np.ndarray, selection: Selection, mark: str = ".") -> Loaded:
-        names, title_rows = self.layout.names, self.layout.title_rows
+    def result(self, matrix: np.ndarray, selection: PickedColumns, mark: str = ".") -> Loaded:
+        names = self.layout.names
+        title_rows = self.layout.title_rows
         value = np.ascontiguousarray(matrix.ravel() if 1 in matrix.shape else matrix)
         detected = describe(
             value.shape,
             *self.notes,
             "decimal comma" if mark == "," else "",
             "header" if names else "no header",
-            f"{title_rows} title row{'s' * (title_rows > 1)} skipped" if title_rows else "",
+            f"{counted(title_rows, 'title row')} skipped" if title_rows else "",
             "index column dropped" if selection.index_dropped else "",
         )
         return Loaded(value, self.name, tuple(names[i] for i in selection.positions) if names else None, detected)
 
-    def _ends_in_totals(self, body: list[Row]) -> bool:
+    def _ends_in_totals(self, body: list[TableRow]) -> bool:
         if self.options.totals is not None:
             return self.options.totals
         label = totals_label(body[-1].cells) if len(body) > 2 else None
         return label is not None and not any(label in row.cells for row in body[:-1])  # else it is a category
 
-    def _refuse_ragged(self, body: list[Row]) -> None:
+    def _refuse_ragged(self, body: list[TableRow]) -> None:
         width = self.layout.width
         for row in body:
             if not row.fits(width):
@@ -93,11 +95,11 @@ class Table:
                 problem = "is missing" if count < width else "is one too many"
                 raise DataError(
                     f"{self.place(row, min(count, width))} {problem}: "
-                    f"the row has {count} cell{'s' * (count > 1)}, but the table has {width}",
+                    f"the row has {count} {'cells' if count > 1 else 'cell'}, but the table has {width}",
                     hint='start a note with #; if the row was split wrongly, set delimiter= or decimal=","',
                 )
 
-    def _decimal_mark(self, body: list[Row], positions: list[int]) -> str:
+    def _decimal_mark(self, body: list[TableRow], positions: list[int]) -> str:
         if mark := evident_mark(row.cells[i] for row in body for i in positions):
             return mark
         elsewhere = evident_mark(chain.from_iterable(row.cells for row in body))
@@ -111,7 +113,7 @@ class Table:
                     raise DataError(f"{self.place(row, i)}: {quoted(cell)} may be {readings}", hint=_DECIMAL_HINT)
         return elsewhere or "."
 
-    def _column(self, body: list[Row], position: int, mark: str) -> np.ndarray:
+    def _column(self, body: list[TableRow], position: int, mark: str) -> np.ndarray:
         cells = [row.cells[position] for row in body]
         if _PLAIN_CHARACTERS[mark].fullmatch("".join(cells)):
             with suppress(ValueError):
@@ -120,7 +122,7 @@ class Table:
                     return values
         return np.array([self._number(row, position, mark) for row in body])
 
-    def _number(self, row: Row, position: int, mark: str) -> float:
+    def _number(self, row: TableRow, position: int, mark: str) -> float:
         cell = row.cells[position]
         if isinstance(cell, FaultyCell):
             raise DataError(f"{self.place(row, position)}: {_shown(cell)} {cell.problem}", hint=cell.hint)
@@ -133,18 +135,21 @@ class Table:
         if value is not None:
             problem = "is too large for float64"
         elif is_missing(cell):
-            problem, hint = "is a missing value" if cell else "is empty", MISSING_HINT
+            problem = "is a missing value" if cell else "is empty"
+            hint = MISSING_HINT
         elif is_number(cell):
-            problem, hint = f"is not a number when the decimal mark is '{mark}'", "use one decimal mark throughout"
+            problem = f"is not a number when the decimal mark is '{mark}'"
+            hint = "use one decimal mark throughout"
         elif is_complex(cell):
             problem = "is a complex number"
         else:
-            problem, hint = "is not a number", "correct the cell, or leave out a column of text with drop= or columns="
+            problem = "is not a number"
+            hint = "correct the cell, or leave out a column of text with drop= or columns="
             if self.layout.names is None and self.options.header is None:
                 hint += "; header=true reads the first row as names"
         raise DataError(f"{self.place(row, position)}: {_shown(cell)} {problem}", hint=hint)
 
-    def place(self, row: Row, position: int) -> str:
+    def place(self, row: TableRow, position: int) -> str:
         names = self.layout.names or []
         label = f" ({quoted(names[position])})" if position < len(names) and names[position] else ""
         return f"{self.name}: {row.place(position)}{label}"

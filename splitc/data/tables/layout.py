@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from splitc.data.loaded import quoted
-from splitc.data.options import Options
+from splitc.data.options import ReadOptions
 from splitc.data.tables.cells import is_missing, is_number, resembles_number
 from splitc.errors import DataError
 
@@ -15,7 +15,7 @@ _YEARS = frozenset(map(str, range(1800, 2200)))
 _HEADER_HINT = "add header=true if that row holds the names of the columns, or header=false if it holds data"
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     number: int  # as an editor or a spreadsheet shows it
     cells: list[str]
     margin: int = 0  # the columns of the file to the left of the first cell
@@ -33,14 +33,14 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     title_rows: int
     first_data: int  # a position among the rows, not a row number
     width: int
     names: list[str] | None
 
 
-def find_layout(head: list[Row], name: str, options: Options, comment: Row | None = None) -> Layout:
+def find_layout(head: list[TableRow], name: str, options: ReadOptions, comment: TableRow | None = None) -> TableLayout:
     """The layout of a grid that starts with `head`. `comment` is a commented line that may be the header."""
     if not head:
         raise DataError(f"{name} holds no data")
@@ -50,13 +50,13 @@ def find_layout(head: list[Row], name: str, options: Options, comment: Row | Non
         return top.with_header(position)
     first = top.title_rows()
     if comment and top.is_wanted_header(comment):
-        return Layout(first, first, top.width, comment.cells[: top.width])
+        return TableLayout(first, first, top.width, comment.cells[: top.width])
     if options.header:
         return top.with_header(first)
     if options.header is None:
         top.refuse_doubtful_first_row(first)
     # A separator at the end of each row adds no column, unless empty cells were asked for.
-    return Layout(first, first, top.full_width if options.keeps_missing else top.width, None)
+    return TableLayout(first, first, top.full_width if options.keeps_missing else top.width, None)
 
 
 def canonical(name: str) -> str:
@@ -72,8 +72,10 @@ def numbers_the_rows(cells: list[str]) -> bool:
 class _Top:
     """The first rows of a grid, measured against what most rows of numbers look like."""
 
-    def __init__(self, head: list[Row], name: str, options: Options) -> None:
-        self.head, self.name, self.options = head, name, options
+    def __init__(self, head: list[TableRow], name: str, options: ReadOptions) -> None:
+        self.head = head
+        self.name = name
+        self.options = options
         with_numbers = [row for row in head if any(map(resembles_number, row.cells))] or head[-1:]
         # The later rows have the say: the earlier ones may be a title with dates and figures in it.
         later = Counter(len(row.cells) for row in with_numbers[(len(with_numbers) - 1) // 2 :])
@@ -105,12 +107,12 @@ class _Top:
                 return position
         return None
 
-    def with_header(self, position: int) -> Layout:
+    def with_header(self, position: int) -> TableLayout:
         row = self.head[position]
         width = max(self.width, row.used_width)
-        return Layout(position, position + 1, width, (row.cells + [""] * width)[:width])
+        return TableLayout(position, position + 1, width, (row.cells + [""] * width)[:width])
 
-    def is_wanted_header(self, comment: Row) -> bool:
+    def is_wanted_header(self, comment: TableRow) -> bool:
         """A comment is prose, unless the options need a header and it has the shape of one."""
         wanted = self.options.header or (self.options.header is None and bool(self.options.column_names))
         return wanted and comment.fits(self.width) and self._is_words(comment)
@@ -132,7 +134,8 @@ class _Top:
         return self.first_clean
 
     def refuse_doubtful_first_row(self, position: int) -> None:
-        row, below = self.head[position], self.head[position + 1 :]
+        row = self.head[position]
+        below = self.head[position + 1 :]
         if not row.fits(self.width):
             return  # it is reported as a ragged row
         for i in self.numeric:
@@ -155,23 +158,23 @@ class _Top:
                 hint="correct the cell, or add header=true to skip both rows",
             )
 
-    def _numeric_cells(self, row: Row) -> list[str]:
+    def _numeric_cells(self, row: TableRow) -> list[str]:
         return [row.cells[i] for i in self.numeric if i < len(row.cells)]
 
-    def _is_clean_data(self, row: Row) -> bool:
+    def _is_clean_data(self, row: TableRow) -> bool:
         if self._is_padded_title(row) and not (is_number(row.cells[0]) or is_missing(row.cells[0])):
             return False  # a date under the title
         cells = self._numeric_cells(row)
         return row.fits(self.width) and any(cells) and all(resembles_number(c) or is_missing(c) for c in cells)
 
-    def _is_words(self, row: Row) -> bool:
+    def _is_words(self, row: TableRow) -> bool:
         cells = self._numeric_cells(row)
         return any(cells) and not any(map(resembles_number, cells))
 
-    def _spans_table(self, row: Row) -> bool:
+    def _spans_table(self, row: TableRow) -> bool:
         return len(row.cells) >= self.width and row.used_width <= self.full_width
 
-    def _is_padded_title(self, row: Row) -> bool:
+    def _is_padded_title(self, row: TableRow) -> bool:
         return self.width > 1 and row.used_width == 1
 
     def _is_misfit_header(self, position: int) -> bool:

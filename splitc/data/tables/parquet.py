@@ -7,20 +7,21 @@ import numpy as np
 
 from splitc.data.extras import require_extra
 from splitc.data.loaded import MISSING_HINT, Loaded, quoted
-from splitc.data.options import Options
-from splitc.data.tables.columns import Selection, select_columns
+from splitc.data.options import ReadOptions
+from splitc.data.tables.columns import PickedColumns, select_columns
 from splitc.data.tables.grid import Table
-from splitc.data.tables.layout import Layout, Row, canonical
+from splitc.data.tables.layout import TableLayout, TableRow, canonical
 from splitc.errors import DataError
 from splitc.memory import require_memory
 
 
-def read_parquet(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_parquet(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     require_extra("pyarrow.parquet", "parquet", name)
     from pyarrow.parquet import ParquetFile
 
     file = ParquetFile(stream, pre_buffer=False, page_checksum_verification=True)
-    fields, rows = list(file.schema_arrow), file.metadata.num_rows
+    fields = list(file.schema_arrow)
+    rows = file.metadata.num_rows
     names = [field.name for field in fields]
     if not rows or not names:
         raise DataError(f"{name} holds no data")
@@ -34,10 +35,10 @@ def read_parquet(stream: BinaryIO, name: str, options: Options) -> Loaded:
     def cells_of(position: int) -> list[str]:
         return list(map(str, _read_column(file, kept[position]).to_pylist()))
 
-    picked = select_columns(Layout(0, 0, len(kept), [names[i] for i in kept]), cells_of, name, options)
-    selection = Selection([kept[i] for i in picked.positions], picked.index_dropped or len(kept) < len(names))
+    picked = select_columns(TableLayout(0, 0, len(kept), [names[i] for i in kept]), cells_of, name, options)
+    selection = PickedColumns([kept[i] for i in picked.positions], picked.index_dropped or len(kept) < len(names))
     require_memory(rows * (len(selection.positions) + 2), f"a table of {rows} x {len(selection.positions)}")
-    table = Table(name, options, Layout(0, 0, len(names), names), ("Parquet",))
+    table = Table(name, options, TableLayout(0, 0, len(names), names), ("Parquet",))
     for position in selection.positions:
         _require_numbers(fields[position], f"{name}: column {position + 1} ({quoted(names[position])})")
     matrix = np.empty((rows, len(selection.positions)))
@@ -56,7 +57,8 @@ def _index_columns(schema: Any) -> set[str]:
 
 
 def _read_column(file: Any, position: int) -> Any:
-    name, metadata = file.schema_arrow.names[position], file.metadata
+    name = file.schema_arrow.names[position]
+    metadata = file.metadata
     leaves = [i for i, path in enumerate(file.reader.column_paths) if path[0] == name]
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     unpacked = sum(group.column(i).total_uncompressed_size for group in groups for i in leaves)
@@ -106,5 +108,5 @@ def _numbers(column: Any, position: int, table: Table) -> np.ndarray:
     if not table.options.keeps_missing and (missing := np.isnan(values)).any():
         row = int(np.argmax(missing))
         problem = "NaN" if column[row].is_valid else "null"
-        raise DataError(f"{table.place(Row(row + 1, []), position)}: the value is {problem}", hint=MISSING_HINT)
+        raise DataError(f"{table.place(TableRow(row + 1, []), position)}: the value is {problem}", hint=MISSING_HINT)
     return values

@@ -8,7 +8,7 @@ from itertools import islice
 
 from splitc.data.loaded import quoted
 from splitc.data.tables.cells import is_missing, is_number
-from splitc.data.tables.layout import Row
+from splitc.data.tables.layout import TableRow
 from splitc.errors import DataError
 
 SPACES = " "  # as a separator: any run of spaces and tabs
@@ -26,7 +26,7 @@ def has_content(line: str) -> bool:
     return bool(line.strip(PADDING)) and not COMMENT.match(line)
 
 
-def split_rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
+def split_rows(lines: list[str], separator: str, name: str) -> Iterator[TableRow]:
     """The rows that are neither comments nor blank."""
     numbered = enumerate(lines, start=1)
     for number, line in numbered:
@@ -39,7 +39,7 @@ def split_rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
                 raise DataError(f"{name}: row {number} opens a quotation mark that is not closed")
             line += "\n" + following[1]
         if any(cells) or len(cells) == 1:  # a lone "" is how a missing value is written in a single column
-            yield Row(number, cells)
+            yield TableRow(number, cells)
 
 
 def split_line(line: str, separator: str) -> list[str] | None:
@@ -49,7 +49,8 @@ def split_line(line: str, separator: str) -> list[str] | None:
         return [cell.strip(PADDING) for cell in cells]
     if separator == SPACES:
         line = line.strip(" \t")
-    cells, position = [], 0
+    cells = []
+    position = 0
     while match := _cell_pattern(separator).match(line, position):
         cell = match["bare"] if match["quoted"] is None else match["quoted"].replace('""', '"')
         cells.append(cell.strip(PADDING))

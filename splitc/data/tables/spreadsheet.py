@@ -11,10 +11,10 @@ from typing import Any, BinaryIO
 
 from splitc.data.extras import require_extra
 from splitc.data.loaded import Loaded, listing, quoted
-from splitc.data.options import Options, Pick
+from splitc.data.options import Pick, ReadOptions
 from splitc.data.tables.cells import FaultyCell, StoredNumber, is_missing, is_number, resembles_number
 from splitc.data.tables.grid import Table
-from splitc.data.tables.layout import HEAD_ROWS, Row, canonical, find_layout
+from splitc.data.tables.layout import HEAD_ROWS, TableRow, canonical, find_layout
 from splitc.data.tables.splitting import COMMENT, PADDING
 from splitc.data.text import read_all
 from splitc.errors import DataError, did_you_mean
@@ -28,7 +28,7 @@ _RECALCULATE_HINT = "open the workbook in a spreadsheet program, recalculate it 
 Cells = dict[int, str]  # those of a row that are not empty, by column from 1
 
 
-def read_xlsx(stream: BinaryIO, name: str, options: Options) -> Loaded:
+def read_xlsx(stream: BinaryIO, name: str, options: ReadOptions) -> Loaded:
     require_extra("openpyxl", "xlsx", name)
     from openpyxl import load_workbook
 
@@ -73,13 +73,14 @@ class _Sheet:
     def __init__(self, sheet: Any, never_calculated: bool) -> None:
         self.title: str = sheet.title
         self.visible: bool = sheet.sheet_state == "visible"
-        self._sheet, self._never_calculated = sheet, never_calculated
+        self._sheet = sheet
+        self._never_calculated = never_calculated
         self._merged: list[Any] = []
 
     def has_numbers(self) -> bool:
         return any(is_number(c) or isinstance(c, FaultyCell) for _, cells in self._rows() for c in cells.values())
 
-    def grid(self) -> list[Row]:
+    def grid(self) -> list[TableRow]:
         """The rows that are not blank, without the empty columns at either side."""
         found: dict[int, Cells] = {}
         for number, cells in self._rows():
@@ -89,17 +90,19 @@ class _Sheet:
         columns = range(min(map(min, found.values())), max(map(max, found.values())) + 1)
         require_memory(2 * len(found) * len(columns), f"a sheet of {len(found)} x {len(columns)} cells")
         self._cover_merged(found, columns)
-        rows = (Row(n, [found[n].get(column, "") for column in columns], columns[0] - 1) for n in sorted(found))
+        rows = (TableRow(n, [found[n].get(column, "") for column in columns], columns[0] - 1) for n in sorted(found))
         return [row for row in rows if any(row.cells)]
 
     def _rows(self) -> Iterator[tuple[int, Cells]]:
         from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
-        never_calculated, book = self._never_calculated, self._sheet.parent
+        never_calculated = self._never_calculated
+        book = self._sheet.parent
 
         class Parser(WorkSheetParser):
             def parse_cell(self, element: Any) -> tuple[int, str]:
-                cell, formula = super().parse_cell(element), element.find(FORMULA_TAG)
+                cell = super().parse_cell(element)
+                formula = element.find(FORMULA_TAG)
                 # XlsxWriter stores 0 for each formula. A formula whose result is "" has the type "str".
                 unknown = (cell["value"] is None and cell["data_type"] != "str") or (
                     never_calculated and cell["value"] == 0
@@ -118,7 +121,8 @@ class _Sheet:
 
     def _cover_merged(self, found: dict[int, Cells], columns: range) -> None:
         """A merged range holds its value once. Whether the other cells repeat it or share it, nobody can tell."""
-        numbers, room = sorted(found), len(found) * len(columns)
+        numbers = sorted(found)
+        room = len(found) * len(columns)
         for area in self._merged:
             value = found.get(area.min_row, {}).get(area.min_col, "")
             rows = numbers[bisect_left(numbers, area.min_row) : bisect_right(numbers, area.max_row)]
@@ -147,7 +151,7 @@ def _cell(value: object, kind: str) -> str:
     return FaultyCell(str(shown), "is a date or a time, not a number", hint)
 
 
-def _is_comment(row: Row) -> bool:
+def _is_comment(row: TableRow) -> bool:
     """Beside other cells only "# " starts a comment: "#1" and "% growth" are labels."""
     first = row.cells[0]
     if isinstance(first, FaultyCell) or not COMMENT.match(first):

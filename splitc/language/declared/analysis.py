@@ -44,12 +44,15 @@ def _piece(value: Symbolic) -> Piece:
     return Piece(derivative(value, 0), derivative(value, 1), derivative(value, 2), has_degree(value, 2))
 
 
-class Analysis:
+class FunctionAnalysis:
     def __init__(self, name: str, variable: str, cases: Cases, switches: Switches, parameters: Array) -> None:
-        self._name, self._variable, self._parameters = name, variable, parameters
+        self._name = name
+        self._variable = variable
+        self._parameters = parameters
         self._edges, inside, self._on_edges = switches.partition(parameters)
         left, right = self._edges[:, :-1], self._edges[:, 1:]
-        self._owner, self._parts = np.zeros(inside.shape, dtype=int), []
+        self._owner = np.zeros(inside.shape, dtype=int)
+        self._parts = []
         for position, index in enumerate(np.unique(inside[left < right])):
             own = (inside == index) & (left < right)
             given = parameters[:, own.nonzero()[0]]
@@ -61,7 +64,8 @@ class Analysis:
     @np.errstate(all="ignore")
     def findings(self, smooth: bool, lipschitz: Symbolic | None) -> Findings:
         heights, jumps, convex_kinks, concave_kinks = self._breakpoints()
-        rough, points = jumps | convex_kinks | concave_kinks, self._edges[:, 1:-1]
+        rough = jumps | convex_kinks | concave_kinks
+        points = self._edges[:, 1:-1]
         if smooth and rough.any():
             what, place = ("jump", jumps) if jumps.any() else ("kink", rough)
             message = f"{self._name} is not smooth: it has a {what} at {self._at(points[place][0])}"
@@ -83,7 +87,8 @@ class Analysis:
             if finer is None and not smooth:
                 message = f"cannot derive an exact prox of {self._name}: its curvature may turn infinitely often"
                 raise ModelError(message, hint="declare the oscillating part as a smooth function of its own")
-            cells, has_prox = finer or cells, finer is not None
+            cells = finer or cells
+            has_prox = finer is not None
         value_range = min(floor, float(heights.min(initial=np.inf))), -self._least("value", -1)
         sparsifying = bool((rough & (points == 0)).any())
         traits = Traits(
@@ -109,7 +114,7 @@ class Analysis:
                 doubtful = signs(formula, cells, lambda x: x.low > 0)[1]
             if doubtful.left.size:
                 points = doubtful.middles().left
-                place = f" near {self._at(round(points[np.abs(points).argmin()], 9))}" * argument.has(T)
+                place = f" near {self._at(round(points[np.abs(points).argmin()], 9))}" if argument.has(T) else ""
                 message = f"{self._name} must be defined on the whole line, which cannot be shown{place}"
                 raise ModelError(message, hint=_NEEDS[need])
 
@@ -124,8 +129,11 @@ class Analysis:
 
     def _breakpoints(self) -> tuple[Array, Array, Array, Array]:
         """The value at each, which is the least of the formula's and the two limits; and what kind it is."""
-        points, values, slopes = self._edges[:, 1:-1], self._limits("value"), self._limits("slope")
-        real, heights = np.isfinite(points), self._on_edges
+        points = self._edges[:, 1:-1]
+        values = self._limits("value")
+        slopes = self._limits("slope")
+        real = np.isfinite(points)
+        heights = self._on_edges
         for index, (_, piece, _) in enumerate(self._parts):
             beside = (self._owner[:, :-1] == index) | (self._owner[:, 1:] == index)
             limit = evaluate(piece.value, points, self._parameters[:, :, None])
@@ -133,7 +141,8 @@ class Analysis:
         jumps = real & (heights + SAME_POINT * np.abs(heights) < values[:, 0].max(axis=0))
         jumps &= (self._on_edges < values[:, 0].min(axis=0)) | (values[:, 1].min(axis=0) < values[:, 0].max(axis=0))
         vertical = np.isinf(slopes).any(axis=(0, 1))
-        rising, dropping = slopes[0, 1] < slopes[1, 0], slopes[0, 0] > slopes[1, 1]
+        rising = slopes[0, 1] < slopes[1, 0]
+        dropping = slopes[0, 0] > slopes[1, 1]
         return np.where(real, heights, np.inf), jumps, real & (rising | vertical), real & (dropping | vertical)
 
     def _least(self, which: str, sign: int) -> float:
@@ -145,7 +154,8 @@ class Analysis:
         constants = evaluate(formula_of(lipschitz), np.zeros(len(self._edges)), self._parameters)
         if not np.all((constants >= 0) & (constants < np.inf)):
             raise ModelError(f"the lipschitz constant of {self._name} must be finite and not negative")
-        slack, proved = _CLAIM_ROUNDING * constants.min(), True
+        slack = _CLAIM_ROUNDING * constants.min()
+        proved = True
         for case, _, cells in self._parts:
             for sign in (1, -1):
                 bend = sign * case.value.diff(T).diff(T)
@@ -161,7 +171,9 @@ class Analysis:
 
     def _floor_and_tails(self) -> tuple[float, bool, bool]:
         """A lower bound; whether both tails rise without bound; and whether both fall more slowly than a parabola."""
-        floor, coercive, tame = np.inf, True, True
+        floor = np.inf
+        coercive = True
+        tame = True
         for _, piece, cells in self._parts:
             ends = {-1: cells.left.copy(), 1: cells.right.copy()}
             for side, inner in ((-1, cells.right), (1, cells.left)):
@@ -175,7 +187,8 @@ class Analysis:
                     ends[side][which[outward >= 0]] = near[outward >= 0]  # the least value is not further out
                     grows = grows | ((outward > 0) & (slope.order >= -1))
                     slow = slow | (outward >= 0) | (np.isfinite(outward) & (slope.order < 1))
-                coercive, tame = coercive and bool(grows.all()), tame and bool(slow.all())
+                coercive = coercive and bool(grows.all())
+                tame = tame and bool(slow.all())
             floor = min(floor, minimum(piece.value, cells._replace(left=ends[-1], right=ends[1])).bound)
         return floor, coercive, tame
 
@@ -193,17 +206,24 @@ class Analysis:
             found += decided
         origin, left, sign = map(np.concatenate, zip(*found, strict=True))
         order = np.lexsort((left, origin))
-        origin, left, sign = origin[order], left[order], sign[order]
+        origin = origin[order]
+        left = left[order]
+        sign = sign[order]
         first = np.diff(origin, prepend=-1) != 0
         kept = first | (np.diff(sign, prepend=0) != 0)
-        first, left, sign = first[kept], left[kept], sign[kept]
+        first = first[kept]
+        left = left[kept]
+        sign = sign[kept]
         row, cell = np.divmod(origin[kept], cells.pieces.shape[1])
         column = np.arange(row.size) - np.searchsorted(row, row)
         shape = len(cells.edges), column.max() + 1
-        edges, heights = np.full((shape[0], shape[1] + 1), np.inf), np.full(shape, np.inf)
-        pieces, falling = np.zeros(shape, dtype=int), np.zeros(shape, dtype=bool)
+        edges = np.full((shape[0], shape[1] + 1), np.inf)
+        heights = np.full(shape, np.inf)
+        pieces = np.zeros(shape, dtype=int)
+        falling = np.zeros(shape, dtype=bool)
         edges[row, column] = np.where(first, cells.edges[row, cell], left)
-        pieces[row, column], falling[row, column] = cells.pieces[row, cell], sign < 0
+        pieces[row, column] = cells.pieces[row, cell]
+        falling[row, column] = sign < 0
         for index, part in enumerate(self._parts):
             new = ~first & (cells.pieces[row, cell] == index)
             heights[row[new], column[new]] = evaluate(part.piece.value, left[new], cells.parameters[:, row[new]])

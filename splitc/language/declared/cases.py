@@ -98,7 +98,8 @@ def compare(relation: str, x: Cases, y: Cases) -> Cases:
         if switch.is_Rational:
             return plain(int(int(sympy.sign(switch)) in signs))
         if switch.could_extract_minus_sign():
-            switch, signs = -switch, frozenset(-sign for sign in signs)
+            switch = -switch
+            signs = frozenset(-sign for sign in signs)
         return [Case(sympy.S.One, {switch: signs}), Case(sympy.S.Zero, {switch: _ANY_SIGN - signs})]
 
     return _then(subtract(x, y), decided)
@@ -115,7 +116,9 @@ def _extreme(relation: str) -> Callable[..., Cases]:
     return lambda x, y, *others: reduce(of_two, others, of_two(x, y))
 
 
-negate, exp, log = _mapped(lambda value: -value), _mapped(sympy.exp), _mapped(sympy.log, "log")
+negate = _mapped(lambda value: -value)
+exp = _mapped(sympy.exp)
+log = _mapped(sympy.log, "log")
 maximum = _extreme(">=")
 
 OPERATORS = {"+": add, "-": subtract, "*": multiply, "/": divide, "^": power, "**": power}

@@ -41,7 +41,8 @@ class Switches:
         edges = np.column_stack([np.full(rows, -np.inf), _packed(points)])
         inside = self._case_at(middle(edges[:, :-1], edges[:, 1:]), parameters, {})
         points = edges[:, 1:-1]
-        at_points, values = self._case_at(points, parameters, zeros), np.full(points.shape, np.nan)
+        at_points = self._case_at(points, parameters, zeros)
+        values = np.full(points.shape, np.nan)
         for index in np.unique(at_points[at_points >= 0]):
             value = evaluate(formula_of(self._cases[index].value), points, parameters[:, :, None])
             values = np.where(at_points == index, value, values)

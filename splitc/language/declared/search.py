@@ -79,12 +79,18 @@ def middle(left: Array, right: Array) -> Array:
 
 def minimum(formula: Formula, cells: Boxes, enough: float = np.inf) -> Minimum:
     """Bounds the formula from below, and looks no further where it is at least `enough`."""
-    boxes, bound, attained, point = cells.grouped().seeded(), np.inf, np.inf, 0.0
+    boxes = cells.grouped().seeded()
+    bound = np.inf
+    attained = np.inf
+    point = 0.0
     for rounds_left in reversed(range(_ROUNDS)):
-        middles, over = boxes.middles(), boxes.enclose(formula)
-        values, lows = middles.enclose(formula).high, over.at_order(0.0).low
+        middles = boxes.middles()
+        over = boxes.enclose(formula)
+        values = middles.enclose(formula).high
+        lows = over.at_order(0.0).low
         if values.min() < attained:
-            attained, point = float(values.min()), float(middles.left[values.argmin()])
+            attained = float(values.min())
+            point = float(middles.left[values.argmin()])
         if attained < 0 and np.any((over.high < 0) & (over.order > 0)):
             return Minimum(-np.inf, attained, point)
         goal = 0.0 if 0 <= attained < 1e-9 else attained * (1 - _GAP * np.sign(attained))
@@ -101,7 +107,8 @@ def signs(
     formula: Formula, cells: Boxes, sign_of: Callable[[Enclosure], Array], skip_narrow: bool = False
 ) -> tuple[list[tuple[Array, Array, Array]], Boxes]:
     """Splits until `sign_of` is nonzero. Gives (origin, left, sign) of the decided boxes, and the undecided ones."""
-    boxes, decided = cells.seeded(), []
+    boxes = cells.seeded()
+    decided = []
     for rounds_left in reversed(range(_ROUNDS)):
         sign = sign_of(boxes.enclose(formula))
         decided.append((boxes.origin[sign != 0], boxes.left[sign != 0], sign[sign != 0]))

@@ -26,7 +26,8 @@ _Binder: TypeAlias = Callable[[Run], Template]  # fills in the model's constants
 def compile_function(
     node: syntax.FunctionDeclaration, source: Source, symbols: Symbols, formulas: FormulaCompiler
 ) -> Step:
-    name, arguments = node.name.text, [word.text for word in node.arguments]
+    name = node.name.text
+    arguments = [word.text for word in node.arguments]
     for position, word in enumerate(node.arguments):
         if word.text in arguments[:position]:
             raise source.error(f"{name} has two arguments named '{word.text}'", word)
@@ -35,7 +36,8 @@ def compile_function(
     if node.lipschitz and arguments[0] in node.lipschitz.names:
         raise source.error(f"a lipschitz constant cannot depend on {arguments[0]}", node.lipschitz)
     compiler = _BodyCompiler(arguments, source, symbols, formulas)
-    body, lipschitz = compiler.compile(node.body), compiler.compile(node.lipschitz) if node.lipschitz else None
+    body = compiler.compile(node.body)
+    lipschitz = compiler.compile(node.lipschitz) if node.lipschitz else None
     symbols.define(node.name, "function", node.body.names - set(arguments))
     location = source.locate(node)
 
@@ -44,7 +46,7 @@ def compile_function(
         templates = body(run), lipschitz(run) if lipschitz else None
         function = DeclaredFunction(name, arguments, node.kind == "smooth", *templates, compiler.exponents, location)
         if len(arguments) == 1:
-            function.analysed(np.zeros((0, 1)))
+            function.analyzed(np.zeros((0, 1)))
         run.values[name] = function
 
     return step
@@ -52,7 +54,10 @@ def compile_function(
 
 class _BodyCompiler:
     def __init__(self, arguments: list[str], source: Source, symbols: Symbols, formulas: FormulaCompiler) -> None:
-        self._arguments, self._source, self._symbols, self._formulas = arguments, source, symbols, formulas
+        self._arguments = arguments
+        self._source = source
+        self._symbols = symbols
+        self._formulas = formulas
         self.exponents: set[int] = set()  # filled while binding
 
     def compile(self, node: syntax.Formula) -> _Binder:
@@ -108,7 +113,8 @@ class _BodyCompiler:
         self.exponents.update(i for i, name in enumerate(self._arguments) if name in names)
 
     def _call(self, node: syntax.Call) -> _Binder:
-        name, parts = node.function.text, node.arguments
+        name = node.function.text
+        parts = node.arguments
         if node.keywords:
             raise self._source.error("inside a declared function, arguments are given by position", node.keywords[0])
         if name in self._symbols.of_kind("function"):
@@ -134,7 +140,8 @@ class _BodyCompiler:
             raise mistake.at(self._source.locate(node))
 
     def _constant(self, node: syntax.Formula) -> _Binder:
-        evaluate, location = self._formulas.compile(node), self._source.locate(node)
+        evaluate = self._formulas.compile(node)
+        location = self._source.locate(node)
 
         def bind(run: Run) -> Template:
             value = evaluate(run)

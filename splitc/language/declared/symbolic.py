@@ -45,7 +45,8 @@ def formula_of(expression: Symbolic) -> Formula:
         return float(expression)
     if expression.is_Symbol:
         return ("t",) if expression == T else ("parameter", int(expression.name[1:]))
-    parts, name = tuple(map(formula_of, expression.args)), type(expression).__name__
+    parts = tuple(map(formula_of, expression.args))
+    name = type(expression).__name__
     if expression.is_Add or expression.is_Mul:
         return ("+" if expression.is_Add else "*", *parts)
     if name in ("Pow", "Root") and expression.args[1].is_Rational:
@@ -146,7 +147,8 @@ def _factored(expression: Symbolic, direction: int) -> Symbolic:
         return unknown(node)
 
     ratio = sympy.together(rational(expression))
-    degree, count = _degree(ratio), len(ratio.free_symbols)
+    degree = _degree(ratio)
+    count = len(ratio.free_symbols)
     if degree > _HIGHEST_DEGREE or math.comb(degree + count, count) > _MOST_MONOMIALS:
         return expression
     return sympy.factor(ratio).xreplace({symbol: meaning for meaning, symbol in unknowns.items()})

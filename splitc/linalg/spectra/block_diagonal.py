@@ -36,8 +36,11 @@ def _components(graph: sp.sparray) -> Array:
 
 def _range_by_blocks(symmetric: sp.sparray, labels: Array, summands: int) -> tuple[float, float]:
     """One call for the blocks of each order. Each entry may carry the rounding of a sum of `summands` products."""
-    orders, lows, highs = np.bincount(labels)[labels], [], []
-    by_block, rows = np.argsort(labels, kind="stable"), sp.csr_array(symmetric)
+    orders = np.bincount(labels)[labels]
+    lows = []
+    highs = []
+    by_block = np.argsort(labels, kind="stable")
+    rows = sp.csr_array(symmetric)
     for order in np.unique(orders).tolist():
         members = by_block[orders[by_block] == order]
         entries = rows[members][:, members].tocoo()

@@ -25,9 +25,10 @@ class GramFacts(NamedTuple):
 
 
 def gram_facts(operator: Operator) -> GramFacts:
-    rank, (height, width) = rank_of(operator), operator.shape
+    rank = rank_of(operator)
+    height, width = operator.shape
     square = min(rank.least * rank.least, float(np.finfo(float).max))
-    detail = f"{width:,} columns in {height:,} rows; " * (height < width) + rank.detail
+    detail = f"{width:,} columns in {height:,} rows; {rank.detail}" if height < width else rank.detail
     return GramFacts(square if rank.full_columns else 0.0, square, rank.full_columns, detail)
 
 

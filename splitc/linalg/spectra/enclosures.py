@@ -70,9 +70,11 @@ def eigenvalue_range(matrix: Any) -> tuple[float, float]:
 def estimate_largest(product: Callable[[Array], Array], size: int, steps: int = _LANCZOS_STEPS) -> float:
     """The largest eigenvalue of a semidefinite map, from below, by Lanczos's method from a seeded start."""
     # SciPy's eigsh takes 2 to 6 times as long on cheap products, has no fixed cost, and raises on a zero map.
-    vector, previous = np.random.default_rng(0).standard_normal(size), np.zeros(size)
+    vector = np.random.default_rng(0).standard_normal(size)
+    previous = np.zeros(size)
     vector /= np.linalg.norm(vector)
-    diagonal, beside = [], [0.0]
+    diagonal = []
+    beside = [0.0]
     for _ in range(min(steps, size)):
         image = product(vector)
         diagonal.append(float(vector @ image))
@@ -106,7 +108,8 @@ def entrywise_largest(matrix: Any) -> float:
     """
     sizes = abs(matrix)
     data = sizes.data if sp.issparse(sizes) else sizes.ravel("K")
-    best, vector = float(data @ data), np.ones(matrix.shape[1])
+    best = float(data @ data)
+    vector = np.ones(matrix.shape[1])
     for _ in range(int(np.clip(5e7 / (data.size + sum(matrix.shape)), 2, 30))):
         image = sizes.T @ (sizes @ vector)
         best = min(best, float((image / vector).max()))
@@ -157,7 +160,8 @@ def gain_range(kernel: Array) -> tuple[float, float]:
 
     The squared gain is a trigonometric polynomial, so Bernstein's inequality bounds it between samples.
     """
-    degree, total = kernel.size - 1, float(np.abs(kernel).sum())
+    degree = kernel.size - 1
+    total = float(np.abs(kernel).sum())
     samples = 1 << max(min(4096 * degree, 1 << 20), 8 * degree, 1).bit_length()
     squares = np.abs(np.fft.rfft(kernel / (total or 1), samples)) ** 2
     between = (math.pi * degree / samples) ** 2 / 2
@@ -167,7 +171,8 @@ def gain_range(kernel: Array) -> tuple[float, float]:
 
 def picked_norms(operator: Operator) -> Array:
     """The norm of each column, for an operator with one entry in each row; exact to SLACK."""
-    selected, width = operator.selection, operator.shape[1]
+    selected = operator.selection
+    width = operator.shape[1]
     assert selected is not None
     norms = np.zeros(width)
     if np.bincount(entries := selected.indices()).max(initial=0) <= 1:

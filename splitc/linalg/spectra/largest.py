@@ -113,7 +113,8 @@ def _of_scaled(operator: Scaled) -> Bound:
 def _of_grid(grid: BlockOperator) -> Bound:
     bounds = [norm_bound(cell.operator) for cell in grid.cells]
     norms = np.array([bound.value for bound in bounds])
-    rows, columns = [cell.rows for cell in grid.cells], [cell.columns for cell in grid.cells]
+    rows = [cell.rows for cell in grid.cells]
+    columns = [cell.columns for cell in grid.cells]
     value = min(_by_overlap(norms, rows, columns), _by_overlap(norms, columns, rows))
     return Bound(value * (1 + 2 * norms.size * enclosures.EPS), all(bound.proved for bound in bounds))
 
@@ -128,7 +129,8 @@ def _by_overlap(norms: Array, rows: list[slice], columns: list[slice]) -> float:
 def _piled(amounts: Array, spans: list[slice]) -> tuple[Array, list[slice]]:
     """The sum of the amounts between each two neighbouring ends of spans, and each span among those stretches."""
     ends, places = np.unique([end for span in spans for end in (span.start, span.stop)], return_inverse=True)
-    totals, stretches = np.zeros(ends.size), [slice(*pair) for pair in places.reshape(-1, 2)]
+    totals = np.zeros(ends.size)
+    stretches = [slice(*pair) for pair in places.reshape(-1, 2)]
     for amount, stretch in zip(amounts, stretches, strict=True):
         totals[stretch] += amount
     return totals, stretches

@@ -20,17 +20,17 @@ _MOST_GRAM_FLOPS = 4e10
 _MOST_SVD_FLOPS = 2e9
 
 
-class Rank(NamedTuple):
+class RankFacts(NamedTuple):
     least: float  # at most the least positive singular value; zero if unknown
     full_columns: bool | None
     full_rows: bool | None
     detail: str
 
 
-_UNDECIDED = Rank(0.0, None, None, "the matrix is too large, or too near to singular, to decide its rank")
+_UNDECIDED = RankFacts(0.0, None, None, "the matrix is too large, or too near to singular, to decide its rank")
 
 
-def rank_of(operator: Operator) -> Rank:
+def rank_of(operator: Operator) -> RankFacts:
     known = operator.spectral_facts
     if "rank" not in known:
         rank = _exact(operator)
@@ -52,20 +52,21 @@ def rank_tolerance(singular_values: Array, shape: tuple[int, int]) -> float:
     return (max(shape) + 8) * EPS * float(singular_values.max(initial=0))
 
 
-def _completed(rank: Rank, height: int, width: int) -> Rank:
+def _completed(rank: RankFacts, height: int, width: int) -> RankFacts:
     """Add what follows from the shape."""
-    columns, rows = rank.full_columns, rank.full_rows
+    columns = rank.full_columns
+    rows = rank.full_rows
     if height == width:
         columns = rows = rows if columns is None else columns
     least = float(rank.least) * (1 - SLACK)
-    return Rank(least, height >= width and columns, height <= width and rows, rank.detail)
+    return RankFacts(least, height >= width and columns, height <= width and rows, rank.detail)
 
 
-def _counted(least: float, count: int, shape: tuple[int, int], detail: str) -> Rank:
-    return Rank(least, count == shape[1], count == shape[0], detail)
+def _counted(least: float, count: int, shape: tuple[int, int], detail: str) -> RankFacts:
+    return RankFacts(least, count == shape[1], count == shape[0], detail)
 
 
-def _exact(operator: Operator) -> Rank | None:
+def _exact(operator: Operator) -> RankFacts | None:
     if 0 in operator.shape or (isinstance(operator, BlockOperator) and not operator.cells):
         return _counted(0.0, 0, operator.shape, "the matrix is zero")
     if operator.selection is not None:
@@ -84,7 +85,7 @@ def _exact(operator: Operator) -> Rank | None:
             return _of_separate_cells(operator)
         case RunningSum():
             length = operator.grid[operator.axis]
-            return Rank(0.5 / math.cos(math.pi / (2 * length + 1)), True, True, "running sums are invertible")
+            return RankFacts(0.5 / math.cos(math.pi / (2 * length + 1)), True, True, "running sums are invertible")
         case Difference() if operator.order == 1:
             return _of_difference(operator)
         case Difference() if len(operator.grid) > 1:
@@ -92,12 +93,12 @@ def _exact(operator: Operator) -> Rank | None:
     return None if (spectrum := operator.spectrum) is None else _of_spectrum(spectrum)
 
 
-def _from_parts(operator: Operator) -> Rank | None:
+def _from_parts(operator: Operator) -> RankFacts | None:
     match operator:
         case Difference():
             return _of_difference(operator)
         case Convolution() if operator.kernel.any():
-            return Rank(enclosures.gain_range(operator.kernel)[0], True, None, "a full convolution is one to one")
+            return RankFacts(enclosures.gain_range(operator.kernel)[0], True, None, "a full convolution is one to one")
         case Scaled():
             return _of_scaled(operator)
         case Composition():
@@ -105,40 +106,40 @@ def _from_parts(operator: Operator) -> Rank | None:
             if outer.full_columns or inner.full_rows:
                 columns = inner.full_columns if outer.full_columns else None
                 rows = outer.full_rows if inner.full_rows else None
-                return Rank(outer.least * inner.least, columns, rows, _joined([outer, inner]))
+                return RankFacts(outer.least * inner.least, columns, rows, _joined([outer, inner]))
         case BlockOperator():
             return _of_stack(operator, thorough=False) or _of_stack(operator, thorough=True)
     return None
 
 
-def _joined(ranks: list[Rank]) -> str:
+def _joined(ranks: list[RankFacts]) -> str:
     return "; ".join(list(dict.fromkeys(rank.detail for rank in sorted(ranks, key=_needs_no_tolerance)))[:2])
 
 
-def _needs_no_tolerance(rank: Rank) -> bool:
+def _needs_no_tolerance(rank: RankFacts) -> bool:
     return "tolerance" not in rank.detail
 
 
-def _of_difference(operator: Difference) -> Rank:
+def _of_difference(operator: Difference) -> RankFacts:
     """A product of first differences, each of full row rank."""
     length = operator.grid[operator.axis]
     least = math.prod(2 * math.sin(math.pi / (2 * (length - k))) for k in range(operator.order))
-    return Rank(least, None, True, "differences have independent rows")
+    return RankFacts(least, None, True, "differences have independent rows")
 
 
-def _of_scaled(operator: Scaled) -> Rank | None:
+def _of_scaled(operator: Scaled) -> RankFacts | None:
     factor = np.abs(operator.left).min() * np.abs(operator.right).min()
     return (rank := rank_of(operator.inner))._replace(least=factor * rank.least) if factor else None
 
 
-def _of_spectrum(spectrum: Spectrum) -> Rank:
+def _of_spectrum(spectrum: Spectrum) -> RankFacts:
     largest = float(spectrum.eigenvalues.max())
     positive = spectrum.eigenvalues[spectrum.eigenvalues > SLACK**2 * largest]
     error = 4 * EPS * largest if spectrum.basis == "cosine" else 0.0  # there, the eigenvalues are differences
     least = max(math.sqrt(max(positive.min(initial=largest) - error, 0.0)) - SLACK * math.sqrt(largest), 0.0)
     if positive.size == spectrum.eigenvalues.size:
-        return Rank(least, True if least else None, None, "no frequency is lost")
-    return Rank(least, False, None, f"a frequency is lost, at a relative tolerance of {SLACK:g}")
+        return RankFacts(least, True if least else None, None, "no frequency is lost")
+    return RankFacts(least, False, None, f"a frequency is lost, at a relative tolerance of {SLACK:g}")
 
 
 def _alone(grid: BlockOperator, side: str) -> list[bool]:
@@ -148,26 +149,27 @@ def _alone(grid: BlockOperator, side: str) -> list[bool]:
     return list(np.ravel(meeting) <= 1)
 
 
-def _of_separate_cells(grid: BlockOperator) -> Rank:
+def _of_separate_cells(grid: BlockOperator) -> RankFacts:
     ranks = [rank_of(cell.operator) for cell in grid.cells]
     height, width = np.sum([cell.operator.shape for cell in grid.cells], axis=0).tolist()
     columns = width == grid.width and _all([rank.full_columns for rank in ranks])
     rows = height == grid.height and _all([rank.full_rows for rank in ranks])
-    detail = "a column is zero; " * (width < grid.width) + _joined(ranks)
-    return Rank(min(rank.least for rank in ranks), columns, rows, detail)
+    detail = f"a column is zero; {_joined(ranks)}" if width < grid.width else _joined(ranks)
+    return RankFacts(min(rank.least for rank in ranks), columns, rows, detail)
 
 
 def _all(answers: list[bool | None]) -> bool | None:
     return False if False in answers else None if None in answers else True
 
 
-def _of_stack(grid: BlockOperator, thorough: bool) -> Rank | None:
+def _of_stack(grid: BlockOperator, thorough: bool) -> RankFacts | None:
     """Cells that are alone in their rows add their Gram matrices to A'A, and the rest only adds more. So for AA'."""
     tall = grid.height >= grid.width
     for by_columns in (True, False) if grid.height == grid.width else (tall,):
         floor = np.zeros(min(grid.shape))
         for cell, alone in zip(grid.cells, _alone(grid, "rows" if by_columns else "columns"), strict=True):
-            span, selected = cell.columns if by_columns else cell.rows, cell.operator.selection is not None
+            span = cell.columns if by_columns else cell.rows
+            selected = cell.operator.selection is not None
             if alone and selected and by_columns:
                 floor[span] += enclosures.picked_norms(cell.operator) ** 2
             elif alone and (selected or thorough):
@@ -179,7 +181,7 @@ def _of_stack(grid: BlockOperator, thorough: bool) -> Rank | None:
     return None
 
 
-def _from_entries(operator: Operator) -> Rank | None:
+def _from_entries(operator: Operator) -> RankFacts | None:
     if not formable(operator):
         return None
     matrix, scale = enclosures.entries_of(operator)
@@ -190,14 +192,15 @@ def _from_entries(operator: Operator) -> Rank | None:
         return _counted(0.0, 0, operator.shape, "the matrix is zero")
     if (found := _of_matrix(matrix)) is None:
         lacking = "a column is zero" if matrix.shape[1] < operator.shape[1] else None
-        return Rank(0.0, False, None, lacking) if lacking else None
+        return RankFacts(0.0, False, None, lacking) if lacking else None
     least, count, how = found
     return _counted(scale * least, count, operator.shape, f"rank {count:,} of {operator.shape[1]:,} columns{how}")
 
 
 def _of_matrix(matrix: Any) -> tuple[float, int, str] | None:
     """The bound, the rank, and what that rests on."""
-    order, sparse = min(matrix.shape), sp.issparse(matrix)
+    order = min(matrix.shape)
+    sparse = sp.issparse(matrix)
     if sparse and order > _ENTRIES_FIRST_ORDER:
         rest = _grounded(matrix)
         if least := enclosures.sparse_least(rest):
@@ -213,7 +216,7 @@ def _of_matrix(matrix: Any) -> tuple[float, int, str] | None:
     values = np.linalg.svd(matrix.toarray() if sparse else matrix, compute_uv=False)
     tolerance = rank_tolerance(values, matrix.shape)
     kept = values[values > tolerance]
-    how = f", at a tolerance of {tolerance / (values[0] or 1):.1e} of the norm" * (kept.size < order)
+    how = f", at a tolerance of {tolerance / (values[0] or 1):.1e} of the norm" if kept.size < order else ""
     return (kept[-1] - tolerance if kept.size else 0.0), kept.size, how
 
 
