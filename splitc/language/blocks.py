@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from splitc.data.memory import require_memory
 from splitc.errors import ModelError, did_you_mean
 from splitc.language import syntax
 from splitc.language.formulas import FormulaCompiler, applied
@@ -16,6 +15,7 @@ from splitc.language.source import Source
 from splitc.language.symbols import Symbols
 from splitc.language.values import Value, dense, described
 from splitc.linalg.types import Array
+from splitc.memory import require_memory
 from splitc.model.constants import as_integer
 from splitc.model.expression import ATTRIBUTES, Block
 
@@ -23,7 +23,8 @@ _OTHER_SPELLINGS = {"binary": "boolean", "semidefinite": "psd", "positive": "non
 
 
 def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbols, formulas: FormulaCompiler) -> Step:
-    name, location = node.name.text, source.locate(node)
+    name = node.name.text
+    location = source.locate(node)
     attributes = {_attribute(word, node, source): True for word in node.attributes}
     _check_family(node, source)
     if len(node.sizes) > 2:
@@ -64,7 +65,8 @@ def _attribute(word: syntax.Word, node: syntax.BlockDeclaration, source: Source)
 
 
 def _check_family(node: syntax.BlockDeclaration, source: Source) -> None:
-    name, member = node.name.text, node.member
+    name = node.name.text
+    member = node.member
     if node.loops:
         variable = node.loops[0].variable.text
         if not (isinstance(member, syntax.Name) and member.text == variable):

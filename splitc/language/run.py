@@ -1,7 +1,7 @@
 """The state of one build of a model, and what is kept from one build to the next."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -11,8 +11,8 @@ from splitc.data import Loaded, expand_pattern, load_file
 from splitc.data.shards import load_shard
 from splitc.errors import ModelError
 from splitc.language.values import Value, described, plain
+from splitc.model.columns import labeled
 from splitc.model.expression import Constant
-from splitc.model.labels import labelled
 from splitc.model.model import Model
 
 
@@ -23,7 +23,7 @@ class Remembered(NamedTuple):
 
 
 @dataclass
-class Memory:
+class BuildCache:
     """Lets a sweep hand the compiler the very same arrays again, so that it can keep its factors."""
 
     files: dict[tuple[Path, str], list[Loaded]] = field(default_factory=dict)  # by pattern and options
@@ -34,7 +34,7 @@ class Memory:
 
 @dataclass
 class Run:
-    memory: Memory = field(default_factory=Memory)
+    cache: BuildCache = field(default_factory=BuildCache)
     folder: Path = Path()
     supplied: dict[str, Value] = field(default_factory=dict)  # the caller's data and params, as given
     model: Model = field(default_factory=lambda: Model([], Constant(np.zeros(()))))
@@ -47,13 +47,14 @@ class Run:
         """The value in a file, or a family for a pattern."""
         is_pattern = "*" in str(path.relative_to(self.folder) if path.is_relative_to(self.folder) else path)
         key = path.absolute(), repr((load.__name__, sorted(options.items())))
-        if key not in self.memory.files:
+        if key not in self.cache.files:
             paths = expand_pattern(path) if is_pattern else [path]
             read: Callable[..., Loaded] = load_shard if is_pattern and not options else load
-            self.memory.files[key] = [read(each, **options) for each in paths]
-        files = self.memory.files[key]
+            loaded = (read(each, **options) for each in paths)
+            self.cache.files[key] = [replace(file, value=labeled(file.value, file.columns)) for file in loaded]
+        files = self.cache.files[key]
         self.files += files
-        values = [labelled(file.value, file.columns) for file in files]
+        values = [file.value for file in files]
         return values if is_pattern else values[0]
 
     def load(self, path: Value, /, **options: Value) -> Value:
@@ -72,13 +73,13 @@ def remembered(evaluate: Evaluator, key: object, names: list[str]) -> Evaluator:
 
     def recall(run: Run) -> Value:
         inputs = [run.values[name] for name in names]
-        last = run.memory.constants.get(key)
+        last = run.cache.constants.get(key)
         if last is not None and all(map(same, inputs, last.inputs)):
             run.files += last.files
             return last.value
         already_read = len(run.files)
         value = evaluate(run)
-        run.memory.constants[key] = Remembered(inputs, value, run.files[already_read:])
+        run.cache.constants[key] = Remembered(inputs, value, run.files[already_read:])
         return value
 
     return recall

@@ -6,17 +6,18 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
 from splitc.atoms.base import Function
-from splitc.data.memory import require_memory
 from splitc.errors import Location, ModelError
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Shape
+from splitc.memory import require_memory
+from splitc.model.columns import Labels
 from splitc.model.constants import Value, as_dense, as_shape, require_square
-from splitc.model.foreign import claim_products
+from splitc.model.foreign import TakesProducts
 from splitc.records import record
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ TRUTH_HINT = (
 )
 ATTRIBUTES = ("nonneg", "symmetric", "psd", "boolean", "integer", "orthonormal")
 _block_numbers = itertools.count(1)
+_Result = TypeVar("_Result")
 
 
 @cache
@@ -60,11 +62,12 @@ class _UfuncHook:
         return _late("numpy_functions", "call_ufunc")(ufunc, method, inputs, keywords)
 
 
-class Expression:
+class Expression(TakesProducts):
     """An array of at most two dimensions that depends on blocks. Its entries are ordered row by row."""
 
     shape: Shape
     location: Location | None = None
+    labels: tuple[tuple["Block", Labels], ...] = ()  # the blocks that this node multiplies by named columns
     known_signature: int | None = None  # remembered by `stacking.signature`
 
     # With these, an array or a table on the left of an operator leaves the operation to the expression.
@@ -120,8 +123,7 @@ class Expression:
     def __eq__(self, other: object) -> Any:
         return NotImplemented if other is None or isinstance(other, str) else _late("arithmetic", "equal")(self, other)
 
-    def __hash__(self) -> int:
-        return id(self)
+    __hash__ = object.__hash__  # no two nodes share a hash, so a set or a dict of nodes never calls __eq__
 
     def __ne__(self, other: object) -> NoReturn:
         raise ModelError("'!=' is not a constraint", hint="the relations are ==, <=, >=, >> and <<")
@@ -203,8 +205,6 @@ class Block(Expression):
             raise ModelError(message, hint="for orthonormal rows, declare the transpose and use .T")
         self._value: Array | None = None
         self.start: Array | None = None  # the value that the user set, until a solve replaces it
-        self.labellings: set[tuple[str, ...]] = set()  # the column names of the tables that multiply it
-        claim_products(Expression)
 
     @property
     def value(self) -> Any:
@@ -219,7 +219,8 @@ class Block(Expression):
         self._value = self.start = None if array is None else np.full(self.shape, array)
 
     def take_solution(self, array: Array) -> None:
-        self._value, self.start = array, None
+        self._value = array
+        self.start = None
 
     def __repr__(self) -> str:
         attributes = "".join(f", {name}=True" for name in ATTRIBUTES if getattr(self, name))
@@ -301,13 +302,22 @@ class Product(Expression):
 
 def walk(roots: Iterable[Expression]) -> Iterator[Expression]:
     """Each node once, after its arguments. No recursion, so depth costs nothing."""
-    seen: set[int] = set()
+    seen: set[Expression] = set()
     pending = [(root, False) for root in reversed(list(roots))]
     while pending:
         node, expanded = pending.pop()
         if expanded:
             yield node
-        elif id(node) not in seen:
-            seen.add(id(node))
+        elif node not in seen:
+            seen.add(node)
             pending.append((node, True))
             pending.extend((argument, False) for argument in reversed(node.arguments))
+
+
+def fold(roots: Iterable[Expression], rule: Callable[[Expression, list[_Result]], _Result]) -> list[_Result]:
+    """Each root's result, where a node's is `rule(node, its arguments' results)`. A shared node is visited once."""
+    roots = list(roots)
+    results: dict[Expression, _Result] = {}
+    for node in walk(roots):
+        results[node] = rule(node, [results[argument] for argument in node.arguments])
+    return [results[root] for root in roots]

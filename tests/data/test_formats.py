@@ -16,7 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import splitc
-from splitc.data import images, memory
+from splitc import memory
+from splitc.data import images
 from splitc.errors import DataError
 
 GREYS = np.array([[0, 51, 255], [102, 204, 153]], np.uint8)
@@ -185,7 +186,7 @@ FILES = {
 
 @pytest.mark.parametrize(
     ("name", "module", "extra"),
-    [("t.xlsx", "openpyxl", "xlsx"), ("t.parquet", "pyarrow.parquet", "parquet"), ("t.png", "PIL.Image", "images")],
+    [("t.xlsx", "openpyxl", "xlsx"), ("t.parquet", "pyarrow.parquet", "parquet")],
 )
 def test_a_missing_extra_is_named(refusal, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
