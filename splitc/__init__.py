@@ -3,7 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from splitc.model.foreign import defer_products as _defer_products
+
 __version__ = "0.1.0"
+
+_defer_products()
 
 if TYPE_CHECKING:
     from splitc.api import *  # noqa: F403

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,6 +84,11 @@ class Operator:
     @property
     def spectrum(self) -> Spectrum | None:
         return None
+
+    @cached_property
+    def spectral_facts(self) -> dict[str, Any]:
+        """What `spectra` has worked out about this operator, which is too costly to repeat."""
+        return {}
 
     def describe(self) -> str:
         return type(self).__name__.lower()

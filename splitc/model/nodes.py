@@ -7,15 +7,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.atoms.base import Function
-from splitc.data.memory import require_memory
 from splitc.errors import ModelError
 from splitc.linalg.algebra import selection
 from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix, SelectionMatrix
 from splitc.linalg.operator import Operator, compact, is_one
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.memory import require_memory
+from splitc.model.columns import as_its_operands
 from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_number, is_mask, require_finite
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
-from splitc.model.labels import as_its_operands
 
 _LISTS = (list, tuple)
 

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from splitc.atoms import Abs, Neg, Norm2, Pos, QuadForm, Square, SquaredPos
 from splitc.atoms.quadratic import CONVEXITY_TOLERANCE
-from splitc.data.memory import require_memory
 from splitc.linalg.matrices import Dense, Diagonal, Sparse
 from splitc.linalg.operator import Operator, compact, identical
+from splitc.memory import require_memory
 from splitc.model.constants import Value, as_constant
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
 from splitc.model.nodes import negated, reshaped, scaled, summed

@@ -244,6 +244,8 @@ class Driver:
                 found = self._run_phase(place)
                 if found is not None and found.best.error <= ending.best.error:
                     ending = replace(found, status=PASSED)
+        if not self.monitor.limit_reached:  # so that a resumed run has nothing left to do
+            self._best = ending
         return ending
 
     def _keep(self, found: Termination) -> None:

@@ -29,6 +29,7 @@ from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Scalars
 from splitc.model.constraint import Batch, Constraint, Relation
 from splitc.model.expression import Apply, Block, Expression, Product, walk
+from splitc.model.labels import labels_of
 from splitc.model.model import Model
 from splitc.model.stacking import stack
 from splitc.plan.program import DualMap, Program, Term
@@ -191,7 +192,7 @@ class _Lowering:
         entries = tuple(self.entries[constraint] for constraint in self.model.constraints)
         slices = tuple(self.read.slices[block] for block in self.model.blocks)
         solution_map = SolutionMap(slices, self.model.outputs, entries, self.dual_size, self.model.maximize)
-        solution_map = replace(solution_map, labels=_labels(self.model))
+        solution_map = replace(solution_map, labels=labels_of(self.model))
         if self.model.unnested and self.model.unnested.only_a_bound:
             solution_map = replace(solution_map, objective=self.model.objective)
         return Program(self.width, terms, self.linear, self.constant), solution_map
@@ -204,12 +205,6 @@ class _Lowering:
         return Term(
             draft.function, operator, offset, draft.weight, draft.label, draft.location, draft.dual_map, draft.attribute
         )
-
-
-def _labels(model: Model) -> dict[str, tuple[str, ...]]:
-    """Tables that disagree name nothing."""
-    blocks = {name: output for name, output in model.outputs.items() if isinstance(output, Block)}
-    return {name: next(iter(block.labellings)) for name, block in blocks.items() if len(block.labellings) == 1}
 
 
 _CONCAVE_PENALTIES = {"sqrt": "lp(x, 0.5)", "log": "log_sum(x, eps)"}

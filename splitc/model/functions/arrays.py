@@ -7,9 +7,9 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.data.memory import require_memory
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
+from splitc.memory import require_memory
 from splitc.model.arithmetic import add, index, multiply
 from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_integer, as_number, as_shape, common_shape
 from splitc.model.expression import Expression

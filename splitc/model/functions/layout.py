@@ -5,14 +5,14 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.data.memory import require_memory
 from splitc.errors import ModelError
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.types import Shape
+from splitc.memory import require_memory
 from splitc.model.arithmetic import multiply
+from splitc.model.columns import as_side_by_side
 from splitc.model.constants import Value, as_constant, as_dense, as_integer, as_shape, is_mask
 from splitc.model.expression import Expression, Linear
-from splitc.model.labels import as_side_by_side
 from splitc.model.nodes import (
     as_operand,
     as_operand_or_mask,
