@@ -5,13 +5,12 @@ import logging
 import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from splitc.compiled import Plan
-from splitc.compiler.lowering.lower import Nested
 from splitc.compiler.pipeline import compile_model
 from splitc.errors import OptionError
 from splitc.model.constraint import Constraint
@@ -21,7 +20,6 @@ from splitc.model.written import Maximize, Minimize, Written
 from splitc.parallel import Pool, pool_for
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import PATHS, Options
-from splitc.plan.plan import PlanData
 from splitc.report.result import Result
 from splitc.report.sweep import Sweep
 from splitc.runtime.convex.two_block import WarmStart
@@ -43,15 +41,6 @@ def _without_collection() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
-
-
-def _compiled(model: Model, options: Options, **purpose: bool) -> PlanData:
-    """The compiler itself notices nesting, so a model without any pays nothing for the search."""
-    with suppress(Nested):
-        return compile_model(model, options, **purpose)
-    from splitc.interop.nesting.unnest import unnested
-
-    return compile_model(unnested(model), options, **purpose)
 
 
 class _Read:
@@ -261,7 +250,7 @@ class Problem:
             if name in model.options:
                 raise OptionError(f"a model's options may not set '{name}'", hint=f"give --{name} FILE, or {name}=")
         given = model.options | {name: value for name, value in options.items() if value is not None}
-        data = _compiled(model, Options.merged(given), **purpose)
+        data = compile_model(model, Options.merged(given), **purpose)
         seconds, self._reading_seconds = self._reading_seconds + time.perf_counter() - started, 0.0
         return model, Plan(data, given, seconds)
 

@@ -1,17 +1,25 @@
 """What the compiler and the runtime may ask of a function."""
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import Enum
 from typing import Any, ClassVar
 
 import numpy as np
 
+from splitc.atoms.conic import ConicForm, LevelSet
+from splitc.errors import ModelError
+from splitc.linalg.operator import identical, joined
 from splitc.linalg.types import Array, Scalars, Shape
 
 REGISTRY: dict[str, type["Function"]] = {}
 CONJUGATE_ROUNDING = 1e-14  # relative: a multiplier this near the conjugate's domain is in it
 _DIFFERENCE = 1e-6  # the relative step of a finite difference
+
+
+class MissingCapability(ModelError):
+    """An atom was asked for something that it does not define."""
 
 
 class Monotonicity(Enum):
@@ -25,10 +33,11 @@ class Monotonicity(Enum):
 class Function:
     """A function of one array, which is always passed flat and row-major, and is never modified.
 
-    It is a sum of independent *pieces*: one for each entry, one for each group, or a single one. Weights and
-    prox steps are given for each piece. The fields after `shape` are the atom's parameters, in the order and with
+    It is a sum of independent *groups*: one for each entry, one for each group, or a single one. Weights and
+    prox steps are given for each group. The fields after `shape` are the atom's parameters, in the order and with
     the names that users write; `__post_init__` refuses bad ones with a ModelError. Defining a subclass with a
-    `name` registers it. The defaults of all traits are on the safe side.
+    `name` registers it. By default it claims no convexity, smoothness or structure; one that is not finite
+    everywhere must say so.
     """
 
     shape: Shape
@@ -42,15 +51,30 @@ class Function:
     sparsifying: ClassVar[bool] = False  # the prox sends a whole neighbourhood of zero to exact zeros
     separable: ClassVar[bool] = False  # a sum of functions of single entries
     quadratic: ClassVar[bool] = False  # its Hessian is constant
+    degree: ClassVar[int | None] = None  # k if f(c v) = c^k f(v) for all c > 0
+    euclidean: ClassVar[bool] = False  # the 2-norm of all entries, or of each line along `group_axis`
     sum_of_squares: ClassVar[bool] = False  # |v|^2, which a least-squares step takes in
     is_equality: ClassVar[bool] = False  # the indicator of v == 0
     cone: ClassVar[str | None] = None  # the indicator of a product of cones of this kind, one for each group
     restores_points: ClassVar[bool] = False  # `restored` is defined
     approximate_prox: ClassVar[bool] = False  # of a smooth function: it is found by iterating, so no check may use it
+    calls_user_code: ClassVar[bool] = False  # so only its answers, and not its fields, tell it from another
 
     def __init_subclass__(cls) -> None:
         if cls.__dict__.get("name"):
             REGISTRY[cls.name] = cls
+
+    @property
+    def registered(self) -> bool:
+        """Whether its name alone stands for it, so that its parameters are those of a call."""
+        return type(self) is REGISTRY.get(self.name)
+
+    def lacks(self, capability: str) -> MissingCapability:
+        return MissingCapability(f"the function {self.name or type(self).__name__} has no {capability}")
+
+    def is_consistent(self) -> bool:
+        """Whether the sizes and indices that `__post_init__` takes on trust fit together, which a file's may not."""
+        return True
 
     # Layout
 
@@ -60,19 +84,24 @@ class Function:
 
     @property
     def result_shape(self) -> Shape:
-        """The shape of the atom's value: one entry for each piece."""
+        """The shape of the atom's value: one entry for each group."""
         return ()
 
     @property
     def group_count(self) -> int:
         return math.prod(self.result_shape)
 
+    @property
+    def group_axis(self) -> int | None:
+        """The axis of a matrix along which each group lies, if they are its lines."""
+        return None
+
     def broadcast_groups(self, per_group: Scalars) -> Scalars:
-        """Give each entry its piece's number. A scalar stays a scalar."""
+        """Give each entry its group's number. A scalar stays a scalar."""
         return per_group if np.ndim(per_group) == 0 else per_group.reshape(())
 
     def group_mean(self, per_entry: Array) -> Array:
-        """The mean over each piece, flat."""
+        """The mean over each group, flat."""
         return np.mean(per_entry, keepdims=True)
 
     def parameters(self) -> dict[str, Any]:
@@ -81,19 +110,19 @@ class Function:
     # Evaluation
 
     def values(self, v: Array) -> Array:
-        """The value of each piece, flat; inf outside the domain. Indicators need not define it."""
-        raise NotImplementedError
+        """The value of each group, flat; inf outside the domain. Indicators need not define it."""
+        raise self.lacks("value")
 
     def prox(self, v: Array, step: Scalars) -> Array:
         """A global minimiser of sum(step * values(z)) + |z - v|^2 / 2, as a new array.
 
-        `step` is a nonnegative float, or a flat array with one for each piece.
+        `step` is a nonnegative float, or a flat array with one for each group.
         """
-        raise NotImplementedError
+        raise self.lacks("prox")
 
     def gradient(self, v: Array) -> Array:
-        """For each entry, the derivative of its piece. Defined where `differentiable`."""
-        raise NotImplementedError
+        """For each entry, the derivative of its group. Defined where `differentiable`."""
+        raise self.lacks("gradient")
 
     # Traits
 
@@ -104,7 +133,7 @@ class Function:
     @property
     def curvature(self) -> tuple[float, float]:
         """(low, high) such that f - low |v|^2 / 2 is convex and f - high |v|^2 / 2 is concave."""
-        return 0.0, math.inf
+        return -math.inf, math.inf
 
     @property
     def typical_curvature(self) -> Scalars:
@@ -123,11 +152,11 @@ class Function:
 
     @property
     def value_range(self) -> tuple[float, float]:
-        """Bounds on the finite values of a piece."""
+        """Bounds on the finite values of a group."""
         return (0.0, 0.0) if self.indicator else (-math.inf, math.inf)
 
     def least_sum(self, weight: Scalars) -> float:
-        """A lower bound of the weighted sum of the pieces."""
+        """A lower bound of the weighted sum of the groups."""
         (low, high), weights = self.value_range, np.broadcast_to(weight, (self.group_count,))
         positive, negative = weights[weights > 0].sum(), weights[weights < 0].sum()
         return float((positive * low if positive else 0.0) + (negative * high if negative else 0.0))
@@ -169,6 +198,26 @@ class Function:
         return None
 
     @property
+    def entry_bounds(self) -> tuple[Scalars, Scalars] | None:
+        """(lower, upper) if it holds bounds on its entries, alone or beside something else."""
+        return self.interval
+
+    @property
+    def allowed_values(self) -> Array | None:
+        """The numbers that each entry may take, if the function is the indicator of a finite list of them."""
+        return None
+
+    @property
+    def most_nonzeros(self) -> Scalars | None:
+        """k if it allows each group at most k nonzeros."""
+        return None
+
+    @property
+    def variation_grid(self) -> tuple[int, int] | None:
+        """An image's shape, if the function is its total variation, given its differences across and then down."""
+        return None
+
+    @property
     def plq_dual(self) -> tuple[Scalars, Scalars, Scalars] | None:
         """(lower, upper, m) if each entry's function is the maximum of y v - m y^2 / 2 over lower <= y <= upper."""
         return None
@@ -177,6 +226,11 @@ class Function:
     def kink_slopes(self) -> tuple[Scalars, Scalars] | None:
         """(left, right) if each entry's function is max(left v, right v)."""
         return None
+
+    def has_slopes(self, left: float, right: float) -> bool:
+        """Whether these are the `kink_slopes` of every entry."""
+        slopes = self.kink_slopes
+        return slopes is not None and np.ndim(slopes[0]) == np.ndim(slopes[1]) == 0 and slopes == (left, right)
 
     @property
     def simplex_total(self) -> float | None:
@@ -218,7 +272,7 @@ class Function:
 
     def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
         """A generalised derivative of the prox at v, where z = prox(v, step). Convex separable functions define it."""
-        raise NotImplementedError
+        raise self.lacks("derivative of its prox")
 
     def fenchel_gap(self, z: Array, y: Array, weight: Scalars) -> float:
         """g(z) + g*(y) - y'z for the weighted function g and a z in its domain; inf if g*(y) is infinite or unknown."""
@@ -226,7 +280,7 @@ class Function:
 
     def restored(self, v: Array) -> Array:
         """A point of the domain near v that keeps the signs and zeros of v, off the diagonal of a matrix."""
-        raise NotImplementedError
+        raise self.lacks("way back into its domain")
 
     def nearest_bounds(self, v: Array) -> Array | None:
         """For a function that is bounds alone: each entry's nearest, or the entry itself if it has none."""
@@ -243,7 +297,7 @@ class Function:
         return np.zeros_like(y), 0.0
 
     def recession(self, d: Array) -> tuple[Array, Scalars]:
-        """A direction near d in which the function grows at most linearly, and each piece's slope at infinity."""
+        """A direction near d in which the function grows at most linearly, and each group's slope at infinity."""
         return np.zeros_like(d), 0.0
 
     # Related functions
@@ -254,15 +308,26 @@ class Function:
         return False
 
     def restricted(self, entries: Array) -> "Function":
-        """The function of some entries, in order and in whole pieces if it has several, with the others at zero."""
-        raise NotImplementedError
+        """The function of some entries, in order and in whole groups if it has several, with the others at zero."""
+        raise self.lacks("restriction to some entries")
 
-    def sublevel_set(self, level: Array) -> "Function | None":
-        """The indicator of values(v) <= level (flat, one for each piece), if it has a direct projection."""
+    @property
+    def family(self) -> Hashable:
+        """Atoms of one class that differ in this must not be merged."""
+        # x^3 rises and x^-3 falls: one atom for both would do neither, and its convexity could not be shown.
+        return self.monotonicity
+
+    @classmethod
+    def direct_sum(cls, functions: Sequence[Any]) -> "Function | None":
+        """One atom with all the groups of these atoms of one class, of their arguments one after another."""
         return None
 
     def with_bounds(self, lower: Scalars, upper: Scalars) -> "Function | None":
-        """The indicator of this set's points within the bounds, if there are any and it has an exact projection."""
+        """This function within the bounds, if any point is left and the two have a joint prox."""
+        return None
+
+    def intersection(self, convex_set: "Function") -> "Function | None":
+        """For a nonconvex set: the indicator of its points in a convex set, if that has an exact projection."""
         return None
 
     def normal_part(self, z: Array, y: Array, weight: Scalars) -> Array:
@@ -270,16 +335,45 @@ class Function:
         return y
 
     def convex_relaxation(self) -> "tuple[Function, Scalars] | None":
-        """A convex function, and a factor for each piece, that stands in for a nonconvex one to find a start."""
+        """A convex function, and a factor for each group, that stands in for a nonconvex one to find a start."""
         return None
 
     def local_model(self, z: Array) -> "tuple[Function, Scalars] | None":
         """As `convex_relaxation`, but never below this function and equal to it at z, up to a constant."""
         return None
 
+    # Sets and cones
+
+    def sublevel_set(self, level: Array) -> "Function | None":
+        """The indicator of values(v) <= level (flat, one for each group), if it has a direct projection."""
+        return None
+
+    def sum_sublevel_set(self, groups: Array, weights: Array, level: Array) -> LevelSet | None:
+        """Where each row of weights * values(v)[groups] adds up to at most its level. It needs a `degree`.
+
+        The rows share no group. A convex function is given one row, with all its groups in order.
+        """
+        return None
+
+    def sum_level_set(self, groups: Array, weights: Array, level: Array) -> LevelSet | None:
+        """As `sum_sublevel_set`, where each of any number of rows adds up to exactly its level."""
+        return None
+
+    def on_nonnegatives(self) -> "Function | None":
+        """For a nonconvex function: a convex one that equals it where v >= 0."""
+        return None
+
+    def conic_form(self) -> ConicForm | None:
+        """Its epigraph. Without one, a convex function that is nested gets the cones of `to_cvxpy`."""
+        return None
+
+    @property
+    def has_conic_form(self) -> bool:
+        return type(self).to_cvxpy is not Function.to_cvxpy or self.conic_form() is not None
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         """The same convex function in cvxpy, of an argument shaped `shape`; for an indicator, a constraint list."""
-        raise NotImplementedError
+        raise self.lacks("conic form")
 
 
 class GroupPerEntry(Function):
@@ -306,14 +400,27 @@ class Elementwise(GroupPerEntry):
         """The prox over an interval for each entry. Clipping is exact only for a convex function."""
         return np.clip(self.prox(v, step), lower, upper)
 
-    @property
-    def takes_bounds(self) -> bool:
-        """Whether `prox_within` is a global minimiser."""
-        return (self.convex and self.has_prox) or type(self).prox_within is not Elementwise.prox_within
+    def with_bounds(self, lower: Scalars, upper: Scalars) -> Function | None:
+        from splitc.atoms.boxed import Boxed  # which is itself Elementwise
+
+        exact = (self.convex and self.has_prox) or type(self).prox_within is not Elementwise.prox_within
+        return Boxed((self.size,), self, lower, upper) if exact and not self.indicator else None
+
+    @classmethod
+    def direct_sum(cls, functions: Sequence[Any]) -> Function | None:
+        sizes = np.array([function.size for function in functions])
+        parameters: dict[str, Any] = {}
+        for name, first in functions[0].parameters().items():
+            column = [getattr(function, name) for function in functions]
+            if isinstance(first, float | int | np.ndarray):
+                parameters[name] = joined(column, sizes)
+            elif not all(identical(value, first) for value in column):
+                return None
+        return replace(functions[0], shape=(int(sizes.sum()),), **parameters)
 
     def second_derivative(self, v: Array) -> Array:
         """A generalised second derivative. Defined where `differentiable`."""
-        raise NotImplementedError
+        raise self.lacks("second derivative")
 
     def hessian_product(self, z: Array, d: Array) -> Array:
         return self.second_derivative(z) * d

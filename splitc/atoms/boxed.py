@@ -7,6 +7,7 @@ import numpy as np
 
 from splitc.atoms.base import Elementwise, Function
 from splitc.atoms.sets import Box
+from splitc.linalg.operator import one_or_each
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -14,13 +15,16 @@ from splitc.records import record
 @record("atoms.Boxed", "shape", "inner", "lower", "upper")
 @dataclass(frozen=True, eq=False)
 class Boxed(Elementwise):
-    """For an inner function that `takes_bounds`."""
+    """For an inner function whose `prox_within` is a global minimiser."""
 
     inner: Elementwise
     lower: Scalars
     upper: Scalars
 
     full_domain: ClassVar[bool] = False
+
+    def is_consistent(self) -> bool:
+        return self.inner.size == self.size and one_or_each(self.size, self.lower, self.upper)
 
     def values(self, v: Array) -> Array:
         return np.where((v >= self.lower) & (v <= self.upper), self.inner.values(v), np.inf)
@@ -30,6 +34,10 @@ class Boxed(Elementwise):
 
     def prox_slope(self, v: Array, step: Scalars, z: Array) -> Array:
         return np.where((z > self.lower) & (z < self.upper), self.inner.prox_slope(v, step, z), 0.0)
+
+    @property
+    def entry_bounds(self) -> tuple[Scalars, Scalars]:
+        return self.lower, self.upper
 
     def without_bounds(self) -> tuple[Function, Function]:
         return self.inner, Box(self.shape, self.lower, self.upper)

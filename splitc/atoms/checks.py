@@ -12,7 +12,7 @@ from splitc.linalg.types import Array
 def check_parameter(
     atom: Function, name: str, requirement: str, holds: Callable[[Array], Array], *, infinite: bool = False
 ) -> None:
-    """Refuse a bad parameter, and store a good one as a float or as a flat array with a value for each piece."""
+    """Refuse a bad parameter, and store a good one as a float or as a flat array with a value for each group."""
     try:
         value = np.asarray(getattr(atom, name), dtype=float)
     except (TypeError, ValueError):
@@ -36,6 +36,17 @@ def check_positive(atom: Function, name: str) -> None:
 
 def check_count(atom: Function, name: str) -> None:
     check_parameter(atom, name, "a whole number, at least 0", lambda value: (value >= 0) & (value == np.floor(value)))
+
+
+def check_level(level: Array) -> None:
+    if level.min() < 0:
+        raise ModelError(f"no point meets this constraint: a norm or a count cannot be {level.min():g}")
+
+
+def largest_count(atom: Function, level: Array) -> Array:
+    """The largest whole number within each level, up to rounding."""
+    check_level(level)
+    return np.floor(np.minimum(level, atom.size) + 1e-9)
 
 
 def check_nonempty(atom: Function) -> None:

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from splitc.atoms.base import Function
 from splitc.atoms.families import flat, only
+from splitc.atoms.memo import LastResult
 from splitc.atoms.quadratic import QuadForm
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Scalars, Shape
@@ -174,18 +176,19 @@ class Composite(Function):
 
     def _forward(self, v: Array) -> tuple[list[list[Array]], Array]:
         """Each step's inputs, and the last result. They are kept, since the value and the gradient come in pairs."""
-        last = self.__dict__.get("_last")
-        if last is None or not np.array_equal(last[0], v):
-            results, inputs = [v.copy()], []
-            for step in self.steps:
-                inputs.append([operand.read(results) for operand in step.operands])
-                results.append(step.forward(inputs[-1]))
-            last = self.__dict__["_last"] = results[0], inputs, results[-1]
-        return last[1], last[2]
+        return self._last_pass.at(v, self._run)
 
-    @property
-    def curvature(self) -> tuple[float, float]:
-        return -math.inf, math.inf
+    @cached_property
+    def _last_pass(self) -> LastResult[tuple[list[list[Array]], Array]]:
+        return LastResult()
+
+    def _run(self, v: Array) -> tuple[list[list[Array]], Array]:
+        results = [v]
+        inputs = []
+        for step in self.steps:
+            inputs.append([operand.read(results) for operand in step.operands])
+            results.append(step.forward(inputs[-1]))
+        return inputs, results[-1]
 
     @property
     def value_range(self) -> tuple[float, float]:

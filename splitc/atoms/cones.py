@@ -1,13 +1,16 @@
 """Indicators of products of second-order cones and of semidefinite cones."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from splitc.atoms.base import Function
 from splitc.atoms.checks import check_shape
+from splitc.atoms.conic import ARGUMENT, ConicForm, Rows
 from splitc.atoms.decompositions import map_eigenvalues, positive_part, symmetric_part
-from splitc.atoms.families import Indicator
+from splitc.atoms.families import Convex, Indicator
 from splitc.atoms.roots import TINY
 from splitc.atoms.sets import row_norms
 from splitc.linalg.types import Array, Scalars, Shape
@@ -16,7 +19,7 @@ from splitc.records import record
 _EVEN_DIAGONAL = 0.1  # the least ratio of two diagonal entries at which shrinking moves about as little as lifting
 
 
-class Cones(Indicator):
+class Cones(Convex, Indicator):
     """A product of equal closed convex cones, each over a run of consecutive entries."""
 
     def broadcast_groups(self, per_group: Scalars) -> Scalars:
@@ -32,20 +35,35 @@ class Cones(Indicator):
         return self.project(d), 0.0
 
 
-class TripleCones(Cones):
-    """Cones in three dimensions, one in each row."""
-
-    def __post_init__(self) -> None:
-        check_shape(self, self.shape[1:] == (3,), "a matrix of three columns")
+class RowCones(Cones):
+    """One cone in each row of a matrix."""
 
     @property
     def result_shape(self) -> Shape:
         return self.shape[:1]
 
+    @property
+    def family(self) -> int:
+        return self.shape[1]
+
+    @classmethod
+    def direct_sum(cls, functions: Sequence[Any]) -> Function | None:
+        first = functions[0]
+        if first.parameters() or any(each.family != first.family for each in functions):
+            return None
+        return replace(first, shape=(sum(each.group_count for each in functions), first.shape[1]))
+
+
+class TripleCones(RowCones):
+    """Cones in three dimensions."""
+
+    def __post_init__(self) -> None:
+        check_shape(self, self.shape[1:] == (3,), "a matrix of three columns")
+
 
 @record("atoms.SecondOrderCones", "shape")
 @dataclass(frozen=True, eq=False)
-class SecondOrderCones(Cones):
+class SecondOrderCones(RowCones):
     """Each row (t, x) has norm2(x) <= t."""
 
     name = "second_order_cones"
@@ -53,10 +71,6 @@ class SecondOrderCones(Cones):
 
     def __post_init__(self) -> None:
         check_shape(self, len(self.shape) == 2, "a matrix with one cone in each row")
-
-    @property
-    def result_shape(self) -> Shape:
-        return self.shape[:1]
 
     def project(self, v: Array) -> Array:
         rows = v.reshape(self.shape)
@@ -68,6 +82,12 @@ class SecondOrderCones(Cones):
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return [argument >= 0 if self.shape[1] == 1 else cp.SOC(argument[:, 0], argument[:, 1:], axis=1)]
+
+
+def sums_of_squares(count: int, length: int) -> ConicForm:
+    """For each of `count` runs of entries, |v|^2 <= t is |((t - 1) / 2, v)| <= (t + 1) / 2."""
+    rows = Rows(bound=0.5, constant=0.5), Rows(bound=0.5, constant=-0.5), ARGUMENT
+    return ConicForm(rows, SecondOrderCones((count, 2 + length)))
 
 
 @record("atoms.SemidefiniteCones", "shape")

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from splitc.atoms.base import Elementwise
 from splitc.atoms.declared_cells import Cells, Piece, local_minimiser, outward_slopes
 from splitc.atoms.formula import evaluate
-from splitc.errors import ModelError
-from splitc.linalg.operator import compact, filled, picked
+from splitc.linalg.operator import are_indices, compact, filled, one_or_each, picked
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -49,13 +47,21 @@ class Declared(Elementwise):
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.title)  # on the instance, since a class with a name is registered
 
+    def is_consistent(self) -> bool:
+        return (
+            one_or_each(self.size, self.row)
+            and are_indices(np.ravel(self.row).astype(int), len(self.cells.edges))
+            and are_indices(self.cells.pieces.ravel(), len(self.pieces))
+        )
+
     @property
     def family(self) -> tuple[object, ...]:
-        """Equal for the atoms that `joined` can merge."""
         return self.title, self.pieces, len(self.cells.parameters), self.traits.kind
 
-    @staticmethod
-    def joined(functions: Sequence["Declared"]) -> "Declared":
+    @classmethod
+    def direct_sum(cls, functions: Sequence["Declared"]) -> "Declared | None":
+        if any(each.family != functions[0].family for each in functions):
+            return None
         tables = list({id(function.cells): function.cells for function in functions}.values())
         starts = dict(zip(map(id, tables), np.cumsum([0] + [len(cells.edges) for cells in tables]), strict=False))
         row = np.concatenate([filled(each.row, each.size) + starts[id(each.cells)] for each in functions])
@@ -81,7 +87,7 @@ class Declared(Elementwise):
         if self.curvature[1] <= 0 and np.min(step) < 0:  # a concave function that is maximised
             return self._opposite.prox(v, -step)
         if not self.has_prox:
-            raise NotImplementedError
+            raise self.lacks("prox")
         positive = np.where(step > 0, step, 1.0) + np.zeros(v.shape)
         best, least = np.full(v.shape, np.nan), np.full(v.shape, np.inf)
         if self.convex:  # no costs are compared, which would lose half the digits beside a breakpoint
@@ -155,10 +161,6 @@ class Declared(Elementwise):
         if self.convex:
             return high
         return low if self.curvature[1] <= 0 else np.full(low.shape, np.inf)
-
-    def to_cvxpy(self, cp: Any, argument: Any) -> Any:
-        hint = "apply it to an affine expression in the objective, or write it with built-in functions"
-        raise ModelError(f"the declared function {self.title} has no conic form, which this use needs", hint=hint)
 
     def _by_entry(self, table: Array) -> Array:
         """The columns of a table, each with one number for all entries or one for each."""

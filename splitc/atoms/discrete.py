@@ -26,14 +26,18 @@ class Discrete(NonconvexSet, Elementwise):
 
     def nearest(self, v: Array) -> Array:
         """The projection, ignoring the bounds."""
-        raise NotImplementedError
+        raise self.lacks("projection")
 
     def inward(self, lower: Scalars, upper: Scalars) -> tuple[Scalars, Scalars]:
         """The first point from `lower` up, and the first from `upper` down."""
-        raise NotImplementedError
+        raise self.lacks("rounding of bounds")
 
     def project(self, v: Array) -> Array:
         return self.nearest(v).clip(self.lower, self.upper) + 0.0
+
+    @property
+    def entry_bounds(self) -> tuple[Scalars, Scalars]:
+        return self.lower, self.upper
 
     def with_bounds(self, lower: Scalars, upper: Scalars) -> Function | None:
         lower, upper = np.maximum(lower, self.lower), np.minimum(upper, self.upper)
@@ -83,6 +87,10 @@ class FiniteSet(Discrete):
         object.__setattr__(self, "choices", choices)
         object.__setattr__(self, "lower", np.maximum(self.lower, choices[0]))
         object.__setattr__(self, "upper", np.minimum(self.upper, choices[-1]))
+
+    @property
+    def allowed_values(self) -> Array:
+        return self.choices
 
     def nearest(self, v: Array) -> Array:
         middles = 0.5 * self.choices[1:] + 0.5 * self.choices[:-1]

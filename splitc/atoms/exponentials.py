@@ -8,7 +8,9 @@ import numpy as np
 
 from splitc.atoms.base import Function, Monotonicity
 from splitc.atoms.checks import check_shape
-from splitc.atoms.families import NEAR_ZERO, AlongLines, Differentiable, OnHalfLine, UnitLength
+from splitc.atoms.conic import ARGUMENT, BOUND, MINUS_BOUND, ONE, ConicForm, Rows
+from splitc.atoms.exponential_cones import ExponentialCones
+from splitc.atoms.families import NEAR_ZERO, AlongLines, Convex, Differentiable, OnHalfLine, UnitLength
 from splitc.atoms.roots import exponential_root, logistic_root, newton, positive_root, softplus, wright_omega
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars, Shape
@@ -83,6 +85,9 @@ class Exp(UnitLength, Differentiable):
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, -np.inf, np.log(level))
 
+    def conic_form(self) -> ConicForm:
+        return ConicForm((ARGUMENT, ONE, BOUND), ExponentialCones((self.size, 3)))
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.exp(argument)
 
@@ -117,6 +122,9 @@ class NegLog(OnHalfLine):
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, np.maximum(np.exp(-level), NEAR_ZERO), np.inf)
 
+    def conic_form(self) -> ConicForm:
+        return ConicForm((MINUS_BOUND, ONE, ARGUMENT), ExponentialCones((self.size, 3)))
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return -cp.log(argument)
 
@@ -145,6 +153,9 @@ class NegEntropy(OnHalfLine):
     @np.errstate(divide="ignore", over="ignore")
     def second_derivative(self, v: Array) -> Array:
         return 1 / v
+
+    def conic_form(self) -> ConicForm:
+        return ConicForm((MINUS_BOUND, ARGUMENT, ONE), ExponentialCones((self.size, 3)))
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return -cp.entr(argument)
@@ -203,7 +214,7 @@ class LogSumExp(UnitLength, AlongLines):
 
 @record("atoms.KlDiv", "shape")
 @dataclass(frozen=True, eq=False)
-class KlDiv(Function):
+class KlDiv(Convex):
     """x log(x / y) - x + y for each column (x, y) of a matrix with two rows."""
 
     name = "kl_div"
@@ -254,6 +265,11 @@ class KlDiv(Function):
         x, y = np.maximum(d, 0.0).reshape(self.shape)
         direction = np.concatenate([np.where(y > 0, x, 0.0), y])
         return direction, self.values(direction)
+
+    def conic_form(self) -> ConicForm:
+        x, y = np.arange(self.size).reshape(self.shape)
+        rows = Rows(((-1.0, x), (1.0, y)), bound=-1.0), Rows(((1.0, x),)), Rows(((1.0, y),))
+        return ConicForm(rows, ExponentialCones((self.group_count, 3)))
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.kl_div(argument[0], argument[1])

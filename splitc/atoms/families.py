@@ -1,7 +1,8 @@
 """Base classes that hold what several atoms have in common."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,13 @@ def shaped(parameter: Scalars, shape: Shape) -> Scalars:
 
 
 def only(per_group: Scalars) -> float:
-    """The step or level of a function that has a single piece."""
+    """The step or level of a function that has a single group."""
     return float(np.asarray(per_group).item())
 
 
 @dataclass(frozen=True, eq=False)
 class AlongLines(Function):
-    """One piece over all entries, or one for each line along an axis of a matrix."""
+    """One group over all entries, or one for each line along an axis of a matrix."""
 
     axis: int | None = None
 
@@ -52,8 +53,20 @@ class AlongLines(Function):
     def result_shape(self) -> Shape:
         return () if self.axis is None else (self.shape[1 - self.axis],)
 
+    @property
+    def group_axis(self) -> int | None:
+        return self.axis
+
+    @classmethod
+    def direct_sum(cls, functions: Sequence[Any]) -> Function | None:
+        """Whole arrays of one size become the rows of a matrix."""
+        first = functions[0]
+        if len(first.parameters()) > 1 or any(each.axis is not None or each.size != first.size for each in functions):
+            return None
+        return replace(first, shape=(len(functions), first.size), axis=1)
+
     def lines(self, v: Array) -> Array:
-        """A view with one piece in each row."""
+        """A view with one group in each row."""
         if self.axis is None:
             return v.reshape(1, -1)
         return v.reshape(self.shape) if self.axis else v.reshape(self.shape).T
@@ -70,8 +83,18 @@ class AlongLines(Function):
         return self.lines(per_entry).mean(axis=1)
 
 
-class Homogeneous(Function):
+class Convex(Function):
+    """A convex function. A subclass may know tighter bounds on its curvature."""
+
+    @property
+    def curvature(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+
+class Homogeneous(Convex):
     """A finite convex function with f(c v) = c f(v) for c >= 0."""
+
+    degree = 1
 
     def recession(self, d: Array) -> tuple[Array, Scalars]:
         return d.copy(), self.values(d)
@@ -84,7 +107,7 @@ class Homogeneous(Function):
 
 
 class LevelFree(Function):
-    """A function to which a constant added to all entries of a piece adds only a constant."""
+    """A function to which a constant added to all entries of a group adds only a constant."""
 
     def lengths(self, z: Array) -> Scalars:
         return np.abs(z - self.broadcast_groups(self.group_mean(z)))
@@ -114,14 +137,14 @@ class Even(Function):
 
 
 class Indicator(Function):
-    """The indicator of a closed set, which is convex unless `curvature` says otherwise."""
+    """The indicator of a closed set."""
 
     indicator = True
     full_domain = False
 
     def project(self, v: Array) -> Array:
         """The nearest point of the set, as a new array."""
-        raise NotImplementedError
+        raise self.lacks("projection")
 
     def prox(self, v: Array, step: Scalars) -> Array:
         return self.project(v)
@@ -144,12 +167,10 @@ class Indicator(Function):
 class NonconvexSet(Indicator):
     """`project` gives a nearest point, and always the same one where there are several."""
 
-    curvature = (-math.inf, math.inf)
-
     @property
     def hull(self) -> Function:
         """A convex set around this one."""
-        raise NotImplementedError
+        raise self.lacks("convex hull")
 
     @property
     def coercive(self) -> bool:
@@ -166,7 +187,7 @@ class NonconvexSet(Indicator):
         return self.hull, 1.0
 
 
-class Differentiable(Elementwise):
+class Differentiable(Convex, Elementwise):
     """A convex elementwise function with a continuous derivative inside its domain."""
 
     @property
@@ -190,10 +211,10 @@ class OnHalfLine(Differentiable):
 
     def formula(self, v: Array) -> Array:
         """The value where v >= 0. It may divide by zero."""
-        raise NotImplementedError
+        raise self.lacks("value")
 
     def prox_at_positive_step(self, v: Array, step: Scalars) -> Array:
-        raise NotImplementedError
+        raise self.lacks("prox")
 
     def values(self, v: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):

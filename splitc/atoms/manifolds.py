@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from splitc.atoms.base import Function
-from splitc.atoms.checks import check_count, check_matrix, check_nonnegative, check_shape
+from splitc.atoms.checks import check_count, check_matrix, check_nonnegative, check_shape, largest_count
 from splitc.atoms.cones import SemidefiniteCones
+from splitc.atoms.conic import LevelSet
 from splitc.atoms.decompositions import map_eigenvalues, map_singular_values, singular_values, symmetric_part
 from splitc.atoms.families import AlongLines, NonconvexSet, only
 from splitc.atoms.sets import Ball2, Box, SpectralBall, row_norms
@@ -21,7 +22,7 @@ _ROUNDING = 100 * np.finfo(float).eps  # times the longer side and the top singu
 @record("atoms.Sphere", "shape", "axis", "radius", "nonneg")
 @dataclass(frozen=True, eq=False)
 class Sphere(NonconvexSet, AlongLines):
-    """Each piece has a 2-norm equal to its radius. Zero projects to the point whose entries are equal and positive."""
+    """Each group has a 2-norm equal to its radius. Zero projects to the point whose entries are equal and positive."""
 
     radius: Scalars = field(kw_only=True)
     nonneg: bool = field(default=False, kw_only=True)
@@ -100,6 +101,9 @@ class RankBall(NonconvexSet):
             return map_eigenvalues(matrix, lambda w: w * _first(np.abs(w), self.r)).ravel()
         return map_singular_values(matrix, lambda values: values * _first(values, self.r)).ravel()
 
+    def intersection(self, convex_set: Function) -> Function | None:
+        return replace(self, psd=True) if convex_set.cone == "semidefinite" and convex_set.shape == self.shape else None
+
     @property
     def hull(self) -> Function:
         return SemidefiniteCones(self.shape) if self.psd else Box(self.shape)
@@ -113,7 +117,7 @@ class Rank(Function):
     name = "rank"
     public = True
     sparsifying = True
-    curvature = (-math.inf, math.inf)
+    degree = 0
 
     def __post_init__(self) -> None:
         check_matrix(self)
@@ -134,3 +138,6 @@ class Rank(Function):
 
     def convex_relaxation(self) -> tuple[Function, Scalars]:
         return NormNuc(self.shape), 1.0
+
+    def sum_sublevel_set(self, groups: Array, weights: Array, level: Array) -> LevelSet:
+        return LevelSet(RankBall(self.shape, largest_count(self, level / weights).item()), np.arange(self.size))

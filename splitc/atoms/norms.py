@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from splitc.atoms.base import Function, Monotonicity
-from splitc.atoms.checks import check_nonempty, check_parameter, check_shape
+from splitc.atoms.checks import check_level, check_nonempty, check_parameter, check_shape
+from splitc.atoms.cones import SecondOrderCones
+from splitc.atoms.conic import BOUND, ConicForm, LevelSet, Rows, maximum_of
 from splitc.atoms.families import AlongLines, Even, Homogeneous, LevelFree, flat, only
+from splitc.atoms.manifolds import Sphere
 from splitc.atoms.roots import TINY, cap_magnitudes, capped_water_level, simplex_threshold
 from splitc.atoms.sets import Ball2, Box, row_norms
 from splitc.errors import ModelError
@@ -26,6 +29,7 @@ def _shrink_factors(norms: Array, step: Scalars) -> Array:
 @dataclass(frozen=True, eq=False)
 class Norm2(Even, Homogeneous, AlongLines):
     name = "norm2"
+    euclidean = True
     sparsifying = True
 
     def values(self, v: Array) -> Array:
@@ -49,6 +53,19 @@ class Norm2(Even, Homogeneous, AlongLines):
 
     def sublevel_set(self, level: Array) -> Function | None:
         return Ball2(self.shape, level, self.axis) if Ball2.admits(level) else None
+
+    def sum_level_set(self, groups: Array, weights: Array, level: Array) -> LevelSet | None:
+        if groups.shape[1] > 1:
+            return None
+        radius = level / weights[:, 0]
+        check_level(radius)
+        entries = self.lines(np.arange(self.size))[groups[:, 0]]
+        return LevelSet(Sphere(entries.shape, 1, radius=radius), entries)
+
+    def conic_form(self) -> ConicForm:
+        entries = self.lines(np.arange(self.size))
+        cones = SecondOrderCones((self.group_count, 1 + entries.shape[1]))
+        return ConicForm((BOUND, Rows(((1.0, entries),))), cones)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.norm(flat(cp, argument) if self.axis is None else argument, 2, axis=self.axis)
@@ -119,6 +136,9 @@ class NormInf(Even, Homogeneous, AlongLines):
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, -self.broadcast_groups(level), self.broadcast_groups(level))
 
+    def conic_form(self) -> ConicForm:
+        return maximum_of(-1.0, 1.0)
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.max(cp.abs(argument), axis=self.axis)
 
@@ -139,6 +159,9 @@ class Max(LevelFree, Homogeneous, AlongLines):
 
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, -np.inf, self.broadcast_groups(level))
+
+    def conic_form(self) -> ConicForm:
+        return maximum_of(1.0)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.max(argument, axis=self.axis)
@@ -161,6 +184,9 @@ class NegMin(LevelFree, Homogeneous, AlongLines):
 
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, -self.broadcast_groups(level), np.inf)
+
+    def conic_form(self) -> ConicForm:
+        return maximum_of(-1.0)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return -cp.min(argument, axis=self.axis)

@@ -8,10 +8,12 @@ import numpy as np
 
 from splitc.atoms.base import Elementwise, Function, Monotonicity
 from splitc.atoms.boxed import Boxed
-from splitc.atoms.checks import check_nonnegative, check_parameter, check_positive
+from splitc.atoms.checks import check_nonnegative, check_parameter, check_positive, largest_count
+from splitc.atoms.conic import LevelSet
 from splitc.atoms.piecewise import Abs
 from splitc.atoms.roots import TINY, newton
 from splitc.atoms.sets import Box
+from splitc.atoms.sparse_sets import CardBall
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.records import record
 
@@ -24,20 +26,16 @@ class FoldedConcavePenalty(Elementwise):
     monotonicity = Monotonicity.BY_SIGN
 
     @property
-    def curvature(self) -> tuple[float, float]:
-        return -math.inf, math.inf
-
-    @property
     def value_range(self) -> tuple[float, float]:
         return 0.0, float(np.max(self.values(np.full(1, np.inf))))
 
     def candidates(self, size: Array, step: Scalars) -> list[Array]:
         """Magnitudes among which is each positive local minimiser of the prox problem at `size` >= 0."""
-        raise NotImplementedError
+        raise self.lacks("prox")
 
     def slope(self, size: Array) -> Array:
         """A slope of a tangent from above, at a magnitude."""
-        raise NotImplementedError
+        raise self.lacks("slope")
 
     def prox(self, v: Array, step: Scalars) -> Array:
         size = np.abs(v)
@@ -252,6 +250,7 @@ class Card(FoldedConcavePenalty):
     """1 for each entry that is not zero."""
 
     name = "card"
+    degree = 0
 
     def values(self, v: Array) -> Array:
         return (v != 0).astype(float)
@@ -267,3 +266,8 @@ class Card(FoldedConcavePenalty):
 
     def local_model(self, z: Array) -> tuple[Function, Scalars]:
         return zeros_fixed(self.shape, z), 1.0
+
+    def sum_sublevel_set(self, groups: Array, weights: Array, level: Array) -> LevelSet | None:
+        if np.any(weights != 1):
+            return None
+        return LevelSet(CardBall(groups.shape, 1, k=largest_count(self, level)), groups)

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from splitc.atoms.base import Elementwise, Function, Monotonicity
-from splitc.atoms.checks import check_nonnegative, check_parameter
+from splitc.atoms.checks import check_level, check_nonnegative, check_parameter
+from splitc.atoms.cones import sums_of_squares
+from splitc.atoms.conic import ConicForm, LevelSet, maximum_of
 from splitc.atoms.families import Differentiable, Even, Homogeneous, shaped
-from splitc.atoms.sets import Box
+from splitc.atoms.manifolds import Sphere
+from splitc.atoms.sets import Ball1, Ball2, Box
+from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -21,7 +25,7 @@ class PiecewiseLinear(Homogeneous, Elementwise):
 
     @property
     def kink_slopes(self) -> tuple[Scalars, Scalars]:
-        raise NotImplementedError
+        raise self.lacks("slopes")
 
     def values(self, v: Array) -> Array:
         left, right = self.kink_slopes
@@ -63,6 +67,9 @@ class PiecewiseLinear(Homogeneous, Elementwise):
         lower, upper = np.divide(level, left), np.divide(level, right)
         return Box.unless_empty(self.shape, np.where(left < 0, lower, -np.inf), np.where(right > 0, upper, np.inf))
 
+    def conic_form(self) -> ConicForm:
+        return maximum_of(*self.kink_slopes)
+
 
 @record("atoms.Abs", "shape")
 @dataclass(frozen=True, eq=False)
@@ -73,6 +80,9 @@ class Abs(PiecewiseLinear):
 
     def values(self, v: Array) -> Array:
         return np.abs(v)
+
+    def sum_sublevel_set(self, groups: Array, weights: Array, level: Array) -> LevelSet:
+        return LevelSet(Ball1((self.size,), level.item()), groups, compact(weights))
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.abs(argument)
@@ -158,6 +168,7 @@ class Square(Even, Differentiable):
     public = True
     quadratic = True
     sum_of_squares = True
+    degree = 2
     curvature = (2.0, 2.0)
 
     def values(self, v: Array) -> Array:
@@ -183,6 +194,18 @@ class Square(Even, Differentiable):
     @np.errstate(invalid="ignore")
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, -np.sqrt(level), np.sqrt(level))
+
+    def sum_sublevel_set(self, groups: Array, weights: Array, level: Array) -> LevelSet:
+        return LevelSet(Ball2((self.size,), math.sqrt(level.item())), groups, compact(np.sqrt(weights)))
+
+    def sum_level_set(self, groups: Array, weights: Array, level: Array) -> LevelSet | None:
+        if weights.min() <= 0:
+            return None
+        check_level(level)
+        return LevelSet(Sphere(groups.shape, 1, radius=np.sqrt(level)), groups, compact(np.sqrt(weights)))
+
+    def conic_form(self) -> ConicForm:
+        return sums_of_squares(self.size, 1)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.square(argument)
@@ -218,6 +241,10 @@ class SquaredPos(Differentiable):
     @np.errstate(invalid="ignore")
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, -np.inf, np.sqrt(level))
+
+    def conic_form(self) -> ConicForm:
+        """The least square of the numbers above v is that of its positive part."""
+        return sums_of_squares(self.size, 1)._replace(of_majorant=True)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.square(cp.pos(argument))

@@ -10,7 +10,9 @@ import numpy as np
 
 from splitc.atoms.base import Function, Monotonicity
 from splitc.atoms.checks import check_parameter
+from splitc.atoms.conic import ARGUMENT, BOUND, ONE, ConicForm
 from splitc.atoms.families import NEAR_ZERO, Differentiable, Even, OnHalfLine, flat
+from splitc.atoms.power_cones import PowerCones
 from splitc.atoms.roots import falling_power_root, rising_power_root
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars
@@ -33,7 +35,7 @@ class Monomial(OnHalfLine):
 
     @property
     def exponent(self) -> Scalars:
-        raise NotImplementedError
+        raise self.lacks("exponent")
 
     @property
     def sign(self) -> float:
@@ -87,6 +89,14 @@ class Monomial(OnHalfLine):
             return None
         end, rising = np.maximum(self.sign * level, 0.0) ** (1 / self.exponent), self.exponent > 1
         return Box.unless_empty(self.shape, np.where(rising, 0.0, end), np.where(rising, end, np.inf))
+
+    def conic_form(self) -> ConicForm | None:
+        p = self.exponent
+        if self.negated:  # |t| <= v^p
+            return ConicForm((ARGUMENT, ONE, BOUND), PowerCones((self.size, 3), p), truncated=True)
+        if np.all(p > 1):
+            return AbsPower(self.shape, p).conic_form()._replace(nonnegative=True)
+        return ConicForm((BOUND, ARGUMENT, ONE), PowerCones((self.size, 3), 1 / (1 - p))) if np.all(p < 0) else None
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         def build(entries: Any, p: float) -> Any:
@@ -189,6 +199,9 @@ class AbsPower(Even, Differentiable):
             return None
         reach = level ** (1 / self.p)
         return Box.unless_empty(self.shape, -reach, reach)
+
+    def conic_form(self) -> ConicForm:
+        return ConicForm((BOUND, ONE, ARGUMENT), PowerCones((self.size, 3), 1 / self.p))
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return _by_exponent(cp, argument, self.p, lambda entries, p: cp.power(cp.abs(entries), p))

@@ -6,11 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from splitc.atoms.base import Function
 from splitc.atoms.checks import check_shape
 from splitc.atoms.decompositions import symmetric_part
 from splitc.atoms.families import flat, only
+from splitc.atoms.memo import LastResult
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
@@ -43,10 +45,8 @@ class QuadForm(Function):
     differentiable = True
 
     def __post_init__(self) -> None:
-        if hasattr(self.Q, "tocsc"):
-            from scipy.sparse import csc_array
-
-            matrix = csc_array(self.Q, dtype=float)
+        if sp.issparse(self.Q):
+            matrix = sp.csc_array(self.Q, dtype=float)
             entries = matrix.data
         else:
             matrix = entries = np.atleast_2d(np.asarray(self.Q, dtype=float))
@@ -88,10 +88,12 @@ class QuadForm(Function):
         if self._dense and not (self._mixed_units and self.convex):
             eigenvalues, vectors = self._eigensystem
             return vectors @ ((v @ vectors) / (1 + weight * eigenvalues))
-        cached = self.__dict__.get("_last_factor")
-        if cached is None or cached[0] != weight:
-            cached = self.__dict__["_last_factor"] = weight, self._factor_shifted(np.full(self.size, 1 / weight))
-        return cached[1].solve(v / weight)
+        factor = self._last_factor.at(weight, lambda weight: self._factor_shifted(np.full(self.size, 1 / weight)))
+        return factor.solve(v / weight)
+
+    @cached_property
+    def _last_factor(self) -> LastResult[Any]:
+        return LastResult()
 
     @cached_property
     def convex(self) -> bool:
@@ -212,6 +214,5 @@ class QuadForm(Function):
     def _factor_shifted(self, shift: Array) -> Any:
         """The sparse LDL factorisation of Q + diag(shift). Unlike eigenvectors, it is as exact in any units."""
         import qdldl
-        from scipy.sparse import csc_array, csc_matrix, diags_array
 
-        return qdldl.Solver(csc_matrix(csc_array(self.Q) + diags_array(shift)))
+        return qdldl.Solver(sp.csc_matrix(sp.csc_array(self.Q) + sp.diags_array(shift)))

@@ -9,7 +9,7 @@ import numpy as np
 from splitc.atoms.base import Elementwise
 from splitc.atoms.checks import check_matrix, check_nonempty, check_nonnegative, check_parameter
 from splitc.atoms.decompositions import map_singular_values, singular_values
-from splitc.atoms.families import AlongLines, Indicator, flat
+from splitc.atoms.families import AlongLines, Convex, Indicator, flat
 from splitc.atoms.roots import TINY, simplex_threshold
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars, Shape
@@ -33,7 +33,7 @@ def project_on_ball1(v: Array, radius: float) -> Array:
 
 @record("atoms.Box", "shape", "lower", "upper")
 @dataclass(frozen=True, eq=False)
-class Box(Indicator, Elementwise):
+class Box(Convex, Indicator, Elementwise):
     """lower <= v <= upper."""
 
     lower: Scalars = -math.inf
@@ -103,11 +103,11 @@ class Box(Indicator, Elementwise):
         return constraints
 
 
-class Bounded(Indicator):
-    """A bounded set, whose support function is finite in every direction."""
+class Bounded(Convex, Indicator):
+    """A bounded convex set, whose support function is finite in every direction."""
 
     def support(self, y: Array) -> float:
-        raise NotImplementedError
+        raise self.lacks("support function")
 
     @property
     def coercive(self) -> bool:
@@ -161,7 +161,7 @@ class Ball(Bounded):
 @record("atoms.Ball2", "shape", "radius", "axis")
 @dataclass(frozen=True, eq=False)
 class Ball2(AlongLines, Ball):
-    """Each piece has a 2-norm of at most its radius."""
+    """Each group has a 2-norm of at most its radius."""
 
     name = "ball2"
 
@@ -276,7 +276,7 @@ class Simplex(Bounded):
 @record("atoms.Simplices", "shape", "axis", "total")
 @dataclass(frozen=True, eq=False)
 class Simplices(AlongLines, Bounded):
-    """Each piece is nonnegative and sums to its total."""
+    """Each group is nonnegative and sums to its total."""
 
     total: Scalars = field(default=1.0, kw_only=True)
 

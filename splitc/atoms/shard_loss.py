@@ -1,17 +1,18 @@
 """One shard's loss, and what its worker does with it."""
 
 import math
-from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from splitc.atoms.base import Elementwise, Function
+from splitc.atoms.base import Elementwise, Function, MissingCapability
 from splitc.linalg.algebra import has_rows, rows_of, scaled
-from splitc.linalg.composite import BlockOperator
 from splitc.linalg.matrices import Dense
+from splitc.linalg.minimize import LBFGS
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.shards import at_hand
 from splitc.linalg.spectra.largest import norm_bound
@@ -21,7 +22,8 @@ from splitc.records import record
 _MOST_FACTORED = 1500  # variables
 _SAMPLED_ROWS, _FEWEST_ROWS = 60, 4000  # for the Hessian: for each variable, and in all
 _STRIP = 300_000  # entries
-_MEMORY, _MOST_STEPS, _SLOW = 12, 500, 6
+_MOST_STEPS = 500
+_SLOW = 6  # steps, after which the Hessian is sampled again
 _REDUCTION, _EXACT = 0.1, 1e-11
 _ROUNDING = 1e-13
 
@@ -54,7 +56,7 @@ class Loss:
 
     def strips(self) -> list["Loss"]:
         """Runs of rows that stay in the cache between the two products, so that workers do not queue for memory."""
-        if not (isinstance(self.function, Elementwise) and has_rows(self.operator)):
+        if not (self.function.separable and has_rows(self.operator)):
             return [self]
         count = min(self.operator.shape[0], math.ceil(self.operator.work / _STRIP))
         return [self.on_rows(rows) for rows in np.array_split(np.arange(self.operator.shape[0]), count)]
@@ -65,28 +67,26 @@ class LossNode:
 
     def __init__(self, loss: Loss) -> None:
         operator = at_hand(loss.operator)
-        if (
-            isinstance(operator, BlockOperator) and operator.overlapping
-        ):  # centring in each product would round anew each time
+        if operator.overlapping:  # centring in each product would round anew each time
             operator = Dense(operator.to_dense())
         self._loss = replace(loss, operator=operator)
         self._strips = self._loss.strips()
         self._weights = loss.function.broadcast_groups(loss.weight)
-        self._latest: tuple[Array, float, Array] | None = None  # the last minimiser, with its value and gradient
-        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)  # moves, with the gradient's changes
+        self._solver: LBFGS | None = None  # at the last minimiser
         self._hessian: Array | None = None
-        self._bends: Array | None = None
+        self._diagonal: Array | None = None
         self._calls = 0
 
     def survey(self) -> tuple[Array, Array, Array]:
         """The squared columns: plain, times the rows' curvatures, and times the squares of those."""
-        operator, bends = self._loss.operator, np.abs(self._weights) * self._loss.function.typical_curvature
+        operator = self._loss.operator
+        curvatures = np.abs(self._weights) * self._loss.function.typical_curvature
         squares = operator.squared_adjoint(np.ones(operator.shape[0]))
-        if np.ndim(bends) == 0:
-            self._bends = bends * squares
-            return squares, self._bends, bends**2 * squares
-        self._bends = operator.squared_adjoint(bends)
-        return squares, self._bends, operator.squared_adjoint(bends**2)
+        if np.ndim(curvatures) == 0:
+            self._diagonal = curvatures * squares
+            return squares, self._diagonal, curvatures**2 * squares
+        self._diagonal = operator.squared_adjoint(curvatures)
+        return squares, self._diagonal, operator.squared_adjoint(curvatures**2)
 
     def curvature(self, scale: Array) -> tuple[float, float]:
         operator = scaled(self._loss.operator, right=1 / scale)
@@ -104,73 +104,46 @@ class LossNode:
         values, gradients = zip(*(strip.evaluate(x) for strip in self._strips), strict=True)
         return sum(values), np.sum(gradients, axis=0)
 
-    def minimise(self, centre: Array, stiffness: Array, exact: bool) -> Array:
-        """Of the loss plus stiffness (x - centre)^2 / 2, from the last minimiser. The errors are summable."""
+    def minimise(self, centre: Array, rho: Array, exact: bool) -> Array:
+        """Of the loss plus rho (x - centre)^2 / 2, from the last minimiser. The errors are summable."""
         self._calls += 1
         if not np.isfinite(centre).all():
             return centre
-        x, value, gradient = self._latest or (centre, *self.evaluate(centre))
+        solver = self._solver = self._solver or LBFGS(self.evaluate, centre, self._loss.curvature[0] >= 0)
         if self._calls & (self._calls - 1) == 0:
-            self._refresh(x)
+            self._refresh(solver)
+        solver.preconditioner = self._preconditioner(rho)
         reduction = _EXACT if exact else _REDUCTION / max(1.0, (self._calls / 50) ** 2)
-        invert, first = self._preconditioner(stiffness), 0.0
+        first = 0.0
         for count in range(1, _MOST_STEPS):
-            pull = stiffness * (x - centre)
-            slope = gradient + pull
-            direction = -self._quasi_newton(slope, stiffness, invert)
-            fall = -float(slope @ direction)
-            first = first or fall
-            if not fall > max(reduction**2 * first, _ROUNDING**2 * float((stiffness * x) @ x)):
+            step = solver.direction(centre, rho)
+            first = first or step.decrement
+            enough = max(reduction**2 * first, _ROUNDING**2 * float((rho * solver.x) @ solver.x))
+            if not (step.decrement > enough and solver.advance(step)):
                 break
-            for length in 0.3 ** np.arange(40):
-                move = length * direction
-                new_value, new_gradient = self.evaluate(x + move)
-                rise = new_value - value + float((pull + stiffness * move / 2) @ move)
-                if rise <= _ROUNDING * abs(value) - 1e-4 * length * fall:
-                    break
-            else:
-                break
-            self._pairs.append((move, new_gradient - gradient))
-            x, value, gradient = x + move, new_value, new_gradient
             if count == _SLOW and self._hessian is not None:
-                self._refresh(x)
-                invert = self._preconditioner(stiffness)
-        self._latest = x, value, gradient
-        return x
+                self._refresh(solver)
+                solver.preconditioner = self._preconditioner(rho)
+        return solver.x
 
-    def _refresh(self, x: Array) -> None:
+    def _refresh(self, solver: LBFGS) -> None:
         loss, (height, width) = self._loss, self._loss.operator.shape
-        if not isinstance(loss.function, Elementwise) or width > _MOST_FACTORED or not has_rows(loss.operator):
+        if not loss.function.separable or width > _MOST_FACTORED or not has_rows(loss.operator):
             return
         rows = np.arange(0, height, max(1, height // max(_SAMPLED_ROWS * width, _FEWEST_ROWS)))
         part = loss.on_rows(rows)
         sample = part.operator.to_dense()
         try:
-            bends = cast(Elementwise, part.function).second_derivative(sample @ x + part.offset)
-        except NotImplementedError:
+            curvatures = cast(Elementwise, part.function).second_derivative(sample @ solver.x + part.offset)
+        except MissingCapability:
             return
-        bends = np.nan_to_num(np.maximum(filled(part.weight * bends, rows.size), 0.0), posinf=0.0)
-        sample = sample * np.sqrt(bends * (height / rows.size))[:, None]
+        curvatures = np.nan_to_num(np.maximum(filled(part.weight * curvatures, rows.size), 0.0), posinf=0.0)
+        sample = sample * np.sqrt(curvatures * (height / rows.size))[:, None]
         self._hessian = sample.T @ sample
-        self._pairs.clear()
+        solver.pairs.clear()
 
-    def _preconditioner(self, stiffness: Array) -> "tuple[Array, bool] | Array":
+    def _preconditioner(self, rho: Array) -> Callable[[Array], Array] | Array:
         if self._hessian is None:
-            return stiffness + (self.survey()[1] if self._bends is None else self._bends)
-        return cho_factor(self._hessian + np.diag(stiffness + 1e-12 * self._hessian.diagonal()), check_finite=False)
-
-    def _quasi_newton(self, slope: Array, stiffness: Array, factor: "tuple[Array, bool] | Array") -> Array:
-        pairs = [(move, change + stiffness * move) for move, change in self._pairs]
-        pairs = [(move, change) for move, change in pairs if 0 < move @ change < math.inf]
-        shares = []
-        for move, change in reversed(pairs):
-            shares.append((move @ slope) / (move @ change))
-            slope = slope - shares[-1] * change
-        if isinstance(factor, tuple):
-            result = cho_solve(factor, slope, check_finite=False)
-        else:  # the diagonal is only a bound, so the latest move sets its scale
-            move, change = pairs[-1] if pairs else (slope / factor, slope)
-            result = slope / factor * ((move @ change) / (change @ (change / factor) or 1.0))
-        for (move, change), share in zip(pairs, reversed(shares), strict=True):
-            result = result + (share - (change @ result) / (move @ change)) * move
-        return result
+            return rho + (self.survey()[1] if self._diagonal is None else self._diagonal)
+        factor = cho_factor(self._hessian + np.diag(rho + 1e-12 * self._hessian.diagonal()), check_finite=False)
+        return partial(cho_solve, factor, check_finite=False)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from splitc.atoms.base import GroupPerEntry
+from splitc.atoms.memo import LastResult
 from splitc.atoms.shard_loss import Loss, LossNode
-from splitc.linalg.shards import scatter, shards_in
+from splitc.linalg.shards import scatter
 from splitc.linalg.solvers.system import consecutive
 from splitc.linalg.types import Array, Scalars
-from splitc.parallel import current_pool
+from splitc.parallel import Actors, Pool, current_pool
 from splitc.records import record
 
 
@@ -25,16 +26,22 @@ class Losses:
     def spans(self) -> list[slice]:
         return consecutive(loss.operator.shape[1] for loss in self.members)
 
+    @cached_property
+    def _nodes(self) -> dict[Pool, Actors]:
+        """Those on the latest pool."""
+        return {}
+
     def ask(self, method: str, *vectors: Array, **same: Any) -> list[Any]:
         """Each node's answer, given its own span of each vector."""
         pool = current_pool()
-        if vars(self).get("_nodes", (None,))[0] is not pool:
-            shards = [shards_in(loss.operator)[0] for loss in self.members]
+        if (nodes := self._nodes.get(pool)) is None:
+            shards = [loss.operator.shards[0] for loss in self.members]
             scatter(shards)
             homes = [shard.home for shard in shards]
-            vars(self)["_nodes"] = pool, pool.host([partial(LossNode, loss) for loss in self.members], homes)
+            self._nodes.clear()
+            nodes = self._nodes[pool] = pool.host([partial(LossNode, loss) for loss in self.members], homes)
         arguments = [(*(vector[span] for vector in vectors), *same.values()) for span in self.spans]
-        return vars(self)["_nodes"][1].call(method, arguments)
+        return nodes.call(method, arguments)
 
 
 @record("atoms.ShardedLoss", "shape", "losses", "scale", "diagonal", "rounding")
@@ -60,15 +67,19 @@ class ShardedLoss(GroupPerEntry):
         return self._evaluated(v)[1]
 
     def _evaluated(self, v: Array) -> tuple[Array, Array]:
-        last = vars(self).get("_last")
-        if last is None or not np.array_equal(last[0], v):
-            values, gradients = zip(*self.losses.ask("evaluate", v / self.scale), strict=True)
-            last = vars(self)["_last"] = v.copy(), np.array(values), np.concatenate(gradients) / self.scale
-        return last[1], last[2]
+        return self._last_evaluation.at(v, self._evaluate)
+
+    @cached_property
+    def _last_evaluation(self) -> LastResult[tuple[Array, Array]]:
+        return LastResult()
+
+    def _evaluate(self, v: Array) -> tuple[Array, Array]:
+        values, gradients = zip(*self.losses.ask("evaluate", v / self.scale), strict=True)
+        return np.array(values), np.concatenate(gradients) / self.scale
 
     def prox(self, v: Array, step: Scalars, exact: bool = False) -> Array:
-        stiffness = self.scale**2 / np.maximum(step, 1e-100)
-        return self.scale * np.concatenate(self.losses.ask("minimise", v / self.scale, stiffness, exact=exact))
+        rho = self.scale**2 / np.maximum(step, 1e-100)
+        return self.scale * np.concatenate(self.losses.ask("minimise", v / self.scale, rho, exact=exact))
 
     def exact_prox(self, v: Array, step: Scalars) -> Array:
         return self.prox(v, step, exact=True)

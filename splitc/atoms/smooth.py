@@ -10,6 +10,7 @@ from splitc.atoms.base import Elementwise, Function, Monotonicity
 from splitc.atoms.checks import check_parameter, check_positive
 from splitc.atoms.families import UnitLength
 from splitc.atoms.piecewise import Huber, Square
+from splitc.atoms.powers import AbsPower
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -30,15 +31,15 @@ class RobustLoss(Elementwise):
 
     def profile(self, s: Array) -> Array:
         """h(s)."""
-        raise NotImplementedError
+        raise self.lacks("value")
 
     def slope(self, s: Array) -> Array:
         """h'(s)."""
-        raise NotImplementedError
+        raise self.lacks("slope")
 
     def bend(self, s: Array) -> Array:
         """h''(s)."""
-        raise NotImplementedError
+        raise self.lacks("second derivative")
 
     def values(self, v: Array) -> Array:
         return self.profile(np.square(v / self.c))
@@ -209,7 +210,6 @@ class OddPower(Elementwise):
 
     name = "odd_power"
     monotonicity = Monotonicity.INCREASING
-    curvature = (-math.inf, math.inf)
     differentiable = True
 
     def __post_init__(self) -> None:
@@ -223,3 +223,6 @@ class OddPower(Elementwise):
 
     def second_derivative(self, v: Array) -> Array:
         return self.p * (self.p - 1) * v ** (self.p - 2)
+
+    def on_nonnegatives(self) -> Function:
+        return AbsPower(self.shape, self.p)

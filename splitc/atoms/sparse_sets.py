@@ -26,7 +26,7 @@ def largest(lines: Array, count: Scalars) -> Array:
 @record("atoms.CardBall", "shape", "axis", "k", "lower", "upper")
 @dataclass(frozen=True, eq=False)
 class CardBall(NonconvexSet, AlongLines):
-    """Each piece has at most k nonzeros, and lies in a box that contains zero."""
+    """Each group has at most k nonzeros, and lies in a box that contains zero."""
 
     k: Scalars = field(kw_only=True)
     lower: Scalars = field(default=-math.inf, kw_only=True)
@@ -42,6 +42,19 @@ class CardBall(NonconvexSet, AlongLines):
         inside = v.clip(self.lower, self.upper)
         gain = inside * (2 * v - inside)  # how much nearer than zero
         return np.where(self.from_lines(largest(self.lines(gain), self.k)), inside, 0.0)
+
+    @property
+    def entry_bounds(self) -> tuple[Scalars, Scalars]:
+        return self.lower, self.upper
+
+    @property
+    def most_nonzeros(self) -> Scalars:
+        return self.k
+
+    def intersection(self, convex_set: Function) -> Function | None:
+        if convex_set.simplex_total is None or self.group_count > 1 or self.k < 1:
+            return None
+        return SparseSimplex(convex_set.shape, self.k, convex_set.simplex_total)
 
     def with_bounds(self, lower: Scalars, upper: Scalars) -> Function | None:
         if np.any(lower > 0) or np.any(upper < 0):

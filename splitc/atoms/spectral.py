@@ -16,7 +16,7 @@ from splitc.atoms.decompositions import (
     singular_values,
     symmetric_part,
 )
-from splitc.atoms.families import NEAR_ZERO, Homogeneous, only
+from splitc.atoms.families import NEAR_ZERO, Convex, Homogeneous, only
 from splitc.atoms.roots import cap_magnitudes, positive_root, simplex_threshold
 from splitc.atoms.sets import NuclearBall, SpectralBall
 from splitc.linalg.types import Array, Scalars
@@ -103,7 +103,7 @@ class LambdaMax(Homogeneous):
 
 @record("atoms.NegLogDet", "shape")
 @dataclass(frozen=True, eq=False)
-class NegLogDet(Function):
+class NegLogDet(Convex):
     """Minus the log-determinant of the symmetric part, where that is positive definite."""
 
     name = "log_det"

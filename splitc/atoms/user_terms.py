@@ -10,13 +10,11 @@ import numpy as np
 from splitc.atoms.base import Function
 from splitc.atoms.families import only
 from splitc.errors import ModelError
+from splitc.linalg.minimize import convex_prox
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.records import record
 
 _ROUNDING = 1e-14
-_ACCEPTED_RESIDUAL = 1e-9  # relative; the residual of the inner iteration bounds the error of the prox
-_INNER_ITERATIONS = 5000
-_SEARCH_STEPS = 200
 _SHORTEST_STEP = 1e-100  # a user's prox may divide by its step
 
 
@@ -27,6 +25,7 @@ class UserTerm(Function):
     lower_bound: float
 
     written_as: ClassVar[str]
+    calls_user_code = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.written_as)  # a name on the class would register an atom
@@ -46,7 +45,7 @@ class UserTerm(Function):
         return f"the user's claim, spot-checked but not proved: {', '.join(claims)}"
 
     def _own_claims(self) -> list[str]:
-        raise NotImplementedError
+        raise self.lacks("claims")
 
     def _call(self, role: str, function: Callable[..., Any], shape: Shape, v: Array, *rest: float) -> Array:
         """The checked result, flat. Only an overflow, or the value outside a set, may be other than finite."""
@@ -98,7 +97,11 @@ class SmoothTerm(UserTerm):
         if weight == 0 or not np.isfinite(v).all():
             return v.copy()
         with np.errstate(all="ignore"):
-            return _monotone_root(lambda z: z - v + weight * self.gradient(z), v)
+            z = convex_prox(lambda z: (weight * self.values(z).item(), weight * self.gradient(z)), v)
+        if z is None:
+            hint = "check that it is convex and smooth, or give its prox through prox_term"
+            raise ModelError("smooth_term: the inner iteration for the prox did not converge", hint=hint)
+        return z
 
     @property
     def curvature(self) -> tuple[float, float]:
@@ -138,53 +141,3 @@ class ProxTerm(UserTerm):
 
 def shown(v: Array) -> str:
     return "[" + ", ".join(f"{entry:.4g}" for entry in v[:4]) + ", ..." * (v.size > 4) + "]"
-
-
-def _monotone_root(residual: Callable[[Array], Array], start: Array) -> Array:
-    """The zero of the gradient of a function with curvature 1 or more, by Polak and Ribiere's conjugate gradients.
-
-    It never compares values, which would lose half of the digits.
-    """
-    z, g = start.copy(), residual(start)
-    if not np.isfinite(g @ g):
-        z, g = np.zeros_like(z), residual(np.zeros_like(z))
-    direction, size, steepest = -g, np.linalg.norm(start), True
-    for _ in range(_INNER_ITERATIONS):
-        rounding = _ROUNDING * (size + np.linalg.norm(z))
-        if np.linalg.norm(g) <= rounding:
-            return z
-        move, new = _line_search(residual, z, g, direction)
-        z, stalled = z + move, np.linalg.norm(move) <= 0.01 * _ROUNDING * np.linalg.norm(z)
-        if stalled and steepest:
-            return z
-        direction, g = max(new @ (new - g) / (g @ g), 0.0) * direction - new, new
-        if steepest := bool(stalled or direction @ g >= 0):
-            direction = -g
-    if np.linalg.norm(g) <= _ACCEPTED_RESIDUAL * (size + np.linalg.norm(z)):
-        return z
-    hint = "check that it is convex and smooth, or give its prox through prox_term"
-    raise ModelError("smooth_term: the inner iteration for the prox did not converge", hint=hint)
-
-
-def _line_search(residual: Callable[[Array], Array], z: Array, g: Array, direction: Array) -> tuple[Array, Array]:
-    """A move to where the slope nearly vanishes, and the gradient there. Secant steps alternate with bisection."""
-    first = float(g @ direction)
-    low, low_slope, low_gradient = 0.0, first, g
-    length = high = float(-first / (direction @ direction))  # the curvature is at least 1, so the root is no farther
-    high_slope = math.inf
-    for count in range(_SEARCH_STEPS):
-        new = residual(z + length * direction)
-        slope = float(new @ direction)
-        if abs(slope) <= -0.01 * first:
-            return length * direction, new
-        if slope < 0:
-            low, low_slope, low_gradient = length, slope, new
-        else:
-            high, high_slope = length, slope
-        if high - low <= 1e-3 * high:
-            break
-        if count % 2 == 0 and math.isfinite(high_slope):
-            length = low + (high - low) * low_slope / (low_slope - high_slope)
-        else:
-            length = math.sqrt(low) * math.sqrt(high) if low else high / 16
-    return low * direction, low_gradient

@@ -100,6 +100,10 @@ class IsotropicTV(Homogeneous):
         check_shape(self, self.shape == (count,) or self._wrapped, f"the {count} differences of an image")
 
     @property
+    def variation_grid(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
     def _wrapped(self) -> bool:
         return self.shape == (2 * self.height * self.width,)
 

@@ -143,7 +143,7 @@ class ForwardError:
         return term.function.broadcast_groups(term.weight) * term.function.hessian_product(self.point.copies[i], u)
 
     def _penalties(self, i: int) -> Array:
-        """For each piece, a penalty at which its argument and its multiplier weigh alike."""
+        """For each group, a penalty at which its argument and its multiplier weigh alike."""
         rho = self.terms[i].function.group_mean(self._weights[i])
         return np.where(rho > 0, rho, 1.0)
 
@@ -262,7 +262,7 @@ def _is_violated(scales: Scales) -> bool:
 
 
 class _HalfSpaces:
-    """A, with rows of length 1: one for each piece of each convex constraint."""
+    """A, with rows of length 1: one for each group of each convex constraint."""
 
     def __init__(self, scales: Scales, lengths: Array, reach: float) -> None:
         self._lengths = lengths
@@ -284,10 +284,10 @@ class _HalfSpaces:
                 normal = np.where(above, 1.0, -1.0 * below)
             else:
                 normal = y * function.indicator
-            norms = np.sqrt(_piece_sums(term, normal**2 * term.operator.squared_apply(lengths**2)))
+            norms = np.sqrt(_group_sums(term, normal**2 * term.operator.squared_apply(lengths**2)))
             normal = self._normals[i] = normal * function.broadcast_groups(np.where(norms > 0, 1 / norms, 0.0))
-            rounding = _piece_sums(term, np.abs(normal) * scales.rounding(i))
-            parts.append((_piece_sums(term, normal * residual), rounding, norms > 0, equality))
+            rounding = _group_sums(term, np.abs(normal) * scales.rounding(i))
+            parts.append((_group_sums(term, normal * residual), rounding, norms > 0, equality))
         self.violations, self.rounding, self.active, self.equality = map(np.concatenate, zip(*parts, strict=True))
         self._edges = np.cumsum([part[0].size for part in parts])[:-1]
 
@@ -300,7 +300,7 @@ class _HalfSpaces:
 
     def apply(self, d: Array) -> Array:
         move = self._lengths * d
-        images = (_piece_sums(term, self._normals[i] * term.operator.apply(move)) for i, term in self._terms.items())
+        images = (_group_sums(term, self._normals[i] * term.operator.apply(move)) for i, term in self._terms.items())
         return np.concatenate(list(images))
 
     @cached_property
@@ -313,11 +313,11 @@ class _HalfSpaces:
         for i, term in self._terms.items():
             block = self._normals[i][:, None] * term.operator.to_dense()
             if not term.function.separable:
-                pieces = filled(term.function.broadcast_groups(np.arange(term.function.group_count)), term.rows).astype(
+                groups = filled(term.function.broadcast_groups(np.arange(term.function.group_count)), term.rows).astype(
                     int
                 )
                 summed = np.zeros((term.function.group_count, size))
-                np.add.at(summed, pieces, block)
+                np.add.at(summed, groups, block)
                 block = summed
             rows.append(block)
         return np.vstack(rows) * self._lengths
@@ -341,12 +341,12 @@ class _HalfSpaces:
         return p
 
 
-def _piece_sums(term: Term, values: Array) -> Array:
+def _group_sums(term: Term, values: Array) -> Array:
     function = term.function
     if function.separable:
         return values
-    pieces: Scalars = function.broadcast_groups(np.arange(function.group_count))
-    return np.bincount(filled(pieces, term.rows).astype(int), values, function.group_count)
+    groups: Scalars = function.broadcast_groups(np.arange(function.group_count))
+    return np.bincount(filled(groups, term.rows).astype(int), values, function.group_count)
 
 
 def _has_whole_hessian(term: Term) -> bool:

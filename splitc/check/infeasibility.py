@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc.atoms import Elementwise, Simplex
 from splitc.check.scales import ROUNDING, summand_sizes
 from splitc.linalg.matrices import Diagonal
 from splitc.linalg.operator import filled
@@ -38,7 +37,7 @@ class Infeasibility(NamedTuple):
 class _Stack:
     def __init__(self, terms: Sequence[Term], size: int) -> None:
         self.terms, self.size, self.spans = terms, size, consecutive(term.rows for term in terms)
-        flat = all(isinstance(term.function, Elementwise | Simplex) for term in terms)
+        flat = all(term.function.separable or term.function.simplex_total is not None for term in terms)
         self.tolerance = _FLAT if flat else _CURVED
 
     @cached_property

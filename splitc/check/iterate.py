@@ -12,7 +12,7 @@ class ProxInput(NamedTuple):
     """The check takes z = prox(point) and y = rho (point - z) itself, so y is always a subgradient at z."""
 
     point: Array
-    rho: Scalars  # one for each piece
+    rho: Scalars  # one for each group
     multiplier: Array | None = None  # for a set: one that is near its normal cone, by as much as the gap then counts
 
 

@@ -264,7 +264,7 @@ class Scales:
 
     @cached_property
     def magnitudes(self) -> list[Array]:
-        """A prox mixes the rounding of a piece's entries. A smooth term's argument passes through none."""
+        """A prox mixes the rounding of a group's entries. A smooth term's argument passes through none."""
         own = summand_sizes(self.program, self.point.x)
         return [sizes if term.smooth else pooled(term, sizes) for term, sizes in zip(self.terms, own, strict=True)]
 
@@ -324,7 +324,7 @@ def summand_sizes(program: Program, x: Array) -> list[Array]:
 
 
 def pooled(term: Term, sizes: Array) -> Array:
-    """No entry of a piece is smaller than the piece's root mean square."""
+    """No entry of a group is smaller than the group's root mean square."""
     function = term.function
     if function.result_shape == function.shape or not term.rows:
         return sizes

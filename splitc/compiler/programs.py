@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+from splitc.compiler.canonicalize import canonicalize
 from splitc.compiler.certifying.forms import MOST_PARTS
-from splitc.compiler.lowering.gathering import order_by_role
-from splitc.compiler.lowering.lower import lower
+from splitc.compiler.lowering.gathering import order_by_role, reordered
+from splitc.compiler.lowering.lower import Lowering
 from splitc.compiler.simplifying.conditioning import conditioned
 from splitc.compiler.simplifying.fold import fold
 from splitc.compiler.simplifying.presolve import presolve
 from splitc.compiler.simplifying.sharding import place_shards, with_sharded_loss
-from splitc.linalg.types import Array
 from splitc.model.model import Model
 from splitc.plan.program import Program
 from splitc.plan.solution_map import SolutionMap
@@ -33,28 +33,39 @@ class Flattened(NamedTuple):
 
 
 class Programs:
+    """The model is lowered once, and both programs are made from that."""
+
     def __init__(self, model: Model, method: str) -> None:
-        self.model = model
         self._method = method
-        self.sharded = place_shards(model)
+        model, self.sharded = place_shards(model)
+        canonical = canonicalize(model)
+        self.model = canonical.model  # with the auxiliary variables and their starts
+        self._lowering = Lowering(canonical)
 
     @cached_property
     def joint(self) -> Flattened:
         """For the convex method: like terms of different blocks are one term."""
-        return self._flatten(apart=False)
+        program = self._lowering.program
+        return self._simplified(program, self._lowering.solution_map, keep_couplings=not program.convex)
 
     @cached_property
     def by_block(self) -> Flattened:
         """For the methods that move one block at a time: each block keeps its own terms."""
+        program = self._lowering.program
+        solution_map = self._lowering.solution_map
         count = len(self.model.blocks)
         if count > MOST_PARTS:
-            order = order_by_role(self.joint.unsharded, self.joint.solution_map)
-            return self.joint if order is None else self._flatten(apart=False, order=order)
-        fewest = 1 if self._method.startswith("consensus") else 2
-        return self._flatten(apart=True) if count >= fewest else self.joint
+            order = order_by_role(self.joint.unsharded, solution_map)
+            if order is None:
+                return self.joint
+            return self._simplified(*reordered(program, solution_map, order), keep_couplings=not program.convex)
+        if count < (1 if self._method.startswith("consensus") else 2):
+            return self.joint
+        apart = self._lowering.with_losses_apart()
+        if apart is program and not program.convex:
+            return self.joint
+        return self._simplified(apart, solution_map, keep_couplings=True)
 
-    def _flatten(self, apart: bool, order: Array | None = None) -> Flattened:
-        program, solution_map = lower(self.model, apart, order)
-        staged = apart or not program.convex
-        program = fold(presolve(program, keep_couplings=staged), keep_couplings=staged)
+    def _simplified(self, program: Program, solution_map: SolutionMap, keep_couplings: bool) -> Flattened:
+        program = fold(presolve(program, keep_couplings), keep_couplings)
         return Flattened(with_sharded_loss(program) if self.sharded else program, solution_map, program)

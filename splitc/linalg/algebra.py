@@ -6,9 +6,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from splitc.linalg.composite import BlockEntry, BlockOperator, Composition, Scaled, scaled_sparse
+from splitc.linalg.composite import BlockOperator, Composition, Scaled, scaled_sparse
 from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, SelectionMatrix, Sparse, as_operator
-from splitc.linalg.operator import Operator, Selection, compact, filled, is_one, picked
+from splitc.linalg.operator import BlockEntry, Operator, Selection, compact, filled, is_one, picked
 from splitc.linalg.stencils import Difference
 from splitc.linalg.types import Array, Scalars
 
@@ -80,8 +80,7 @@ def place(height: int, width: int, cells: Iterable[BlockEntry]) -> Operator:
     """The sum of the cells, as the simplest operator that keeps the structure of the large ones."""
     flat: list[BlockEntry] = []
     for cell in cells:
-        inside = cell.operator.cells if isinstance(cell.operator, BlockOperator) else (BlockEntry(0, 0, cell.operator),)
-        flat += [BlockEntry(cell.row + part.row, cell.column + part.column, part.operator) for part in inside]
+        flat += [BlockEntry(cell.row + row, cell.column + column, part) for row, column, part in cell.operator.blocks]
     flat = _merge_coinciding([cell for cell in flat if 0 not in cell.operator.shape])
     if len(flat) > _FEW_CELLS:
         small = [cell for cell in flat if cell.operator.nonzeros <= _SMALL_CELL]

@@ -4,14 +4,23 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from operator import methodcaller
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.matrices import Sparse
-from splitc.linalg.operator import Operator, Selection, Spectrum, filled, is_one, picked
-from splitc.linalg.shards import Shard, any_shards, ask, shards_in
+from splitc.linalg.operator import (
+    BlockEntry,
+    Differences,
+    Operator,
+    Selection,
+    Spectrum,
+    filled,
+    is_one,
+    one_or_each,
+    picked,
+)
+from splitc.linalg.shards import Shard, ask, shards_in
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -63,8 +72,22 @@ class Scaled(Operator):
             return None
         return spectrum._replace(eigenvalues=spectrum.eigenvalues * (self.left * self.right) ** 2)
 
+    @property
+    def differences(self) -> Differences | None:
+        inner = self.inner.differences
+        if inner is None or np.ndim(self.left) or np.ndim(self.right):
+            return None
+        return inner._replace(scale=inner.scale * self.left * self.right)
+
+    @property
+    def shards(self) -> tuple[Shard, ...]:
+        return self.inner.shards
+
     def describe(self) -> str:
         return self.inner.describe()
+
+    def is_consistent(self) -> bool:
+        return one_or_each(self.shape[0], self.left) and one_or_each(self.shape[1], self.right)
 
 
 @record("linalg.Chain", "outer", "inner")
@@ -128,23 +151,15 @@ class Composition(Operator):
         product = explicit(self.outer) @ explicit(self.inner)
         return product if isinstance(product, np.ndarray) else product.toarray()
 
+    @property
+    def shards(self) -> tuple[Shard, ...]:
+        return self.outer.shards + self.inner.shards
+
     def describe(self) -> str:
         return f"{self.outer.describe()} of {self.inner.describe()}"
 
-
-@record("linalg.Cell", "row", "column", "operator")
-class BlockEntry(NamedTuple):
-    row: int
-    column: int
-    operator: Operator
-
-    @property
-    def rows(self) -> slice:
-        return slice(self.row, self.row + self.operator.shape[0])
-
-    @property
-    def columns(self) -> slice:
-        return slice(self.column, self.column + self.operator.shape[1])
+    def is_consistent(self) -> bool:
+        return self.outer.shape[1] == self.inner.shape[0]
 
 
 @record("linalg.Grid", "height", "width", "cells")
@@ -184,7 +199,7 @@ class BlockOperator(Operator):
 
     @cached_property
     def _sharded(self) -> bool:
-        return any_shards() and len(shards_in(self)) > 1
+        return len(shards_in(self)) > 1
 
     def _through_shards(self, method: str, v: Array, result: Array, forward: bool) -> Array:
         """The cells that are one shard each, scaled or not, are asked together."""
@@ -281,8 +296,29 @@ class BlockOperator(Operator):
             return None
         return spectra[0]._replace(eigenvalues=np.asarray(sum(spectrum.eigenvalues for spectrum in spectra)))
 
+    @property
+    def differences(self) -> Differences | None:
+        if len(self.cells) != 1 or self.cells[0].operator.shape[0] != self.height:
+            return None
+        inner = self.cells[0].operator.differences
+        return None if inner is None else inner._replace(start=inner.start + self.cells[0].column)
+
+    @property
+    def blocks(self) -> tuple[BlockEntry, ...]:
+        return self.cells
+
+    @cached_property
+    def shards(self) -> tuple[Shard, ...]:
+        return tuple(shard for cell in self.cells for shard in cell.operator.shards)
+
     def describe(self) -> str:
         return " and ".join(dict.fromkeys(cell.operator.describe() for cell in self.cells)) or "zero"
+
+    def is_consistent(self) -> bool:
+        return all(
+            min(cell.row, cell.column) >= 0 and cell.rows.stop <= self.height and cell.columns.stop <= self.width
+            for cell in self.cells
+        )
 
 
 def explicit(operator: Operator) -> Array | sp.csr_array:

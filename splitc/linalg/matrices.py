@@ -3,14 +3,17 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.linalg.operator import Operator, Selection, filled, is_one
+from splitc.linalg.operator import DataProduct, Operator, Selection, are_indices, filled, is_one, one_or_each
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
+
+if TYPE_CHECKING:
+    from splitc.linalg.shards import Shard
 
 _CHUNK_ENTRIES = 1 << 16  # squared in cache, so that no copy of a large matrix is made
 
@@ -26,8 +29,8 @@ class Diagonal(Operator):
         return self.size, self.size
 
     @property
-    def identity_multiple(self) -> float | None:
-        return None if np.ndim(self.scale) else float(self.scale)
+    def diagonal(self) -> Scalars:
+        return self.scale
 
     def apply(self, x: Array) -> Array:
         return x if is_one(self.scale) else self.scale * x
@@ -58,6 +61,9 @@ class Diagonal(Operator):
 
     def describe(self) -> str:
         return "diagonal" if np.ndim(self.scale) else "identity"
+
+    def is_consistent(self) -> bool:
+        return one_or_each(self.size, self.scale)
 
 
 @record("linalg.Selection", "entries", "width", "scale")
@@ -103,6 +109,9 @@ class SelectionMatrix(Operator):
     def selection(self) -> Selection:
         return Selection(self.entries, self.scale)
 
+    def is_consistent(self) -> bool:
+        return are_indices(self.entries, self.width) and one_or_each(self.entries.size, self.scale)
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix(Operator):
@@ -119,6 +128,10 @@ class Matrix(Operator):
 
     def adjoint(self, y: Array) -> Array:
         return self._transposed @ y
+
+    @property
+    def data_product(self) -> DataProduct:
+        return DataProduct(self, 1, 0)
 
     def __getstate__(self) -> dict[str, object]:
         """A pickle would turn the cached transpose, a view, into a second copy."""
@@ -144,6 +157,13 @@ class Dense(Matrix):
 
     def squared_adjoint(self, w: Array) -> Array:
         return _squared_product(self.matrix.T, w)
+
+    @property
+    def stored_matrix(self) -> Array:
+        return self.matrix
+
+    def is_consistent(self) -> bool:
+        return isinstance(self.matrix, np.ndarray) and self.matrix.dtype.kind in "biuf"
 
 
 @record("linalg.Sparse", "matrix")
@@ -180,6 +200,13 @@ class Sparse(Matrix):
         one_each = self.matrix.nnz == self.shape[0] and (np.diff(self.matrix.indptr) == 1).all()
         return Selection(self.matrix.indices, self.matrix.data) if one_each else None
 
+    @property
+    def stored_matrix(self) -> sp.csr_array:
+        return self.matrix
+
+    def is_consistent(self) -> bool:
+        return sp.issparse(self.matrix) and self.matrix.dtype.kind in "biuf"
+
 
 @dataclass(frozen=True, eq=False)
 class MatrixFree(Matrix):
@@ -194,6 +221,10 @@ class MatrixFree(Matrix):
     @property
     def work(self) -> float:
         return 10 * sum(self.shape)
+
+    @property
+    def matrix_free(self) -> bool:
+        return True
 
     def describe(self) -> str:
         return "matrix-free"
@@ -234,17 +265,28 @@ class KroneckerIdentity(Operator):
         return self.to_sparse().toarray() if math.isfinite(self.nonzeros) else super().to_dense()
 
     def squared_apply(self, v: Array) -> Array:
-        if isinstance(self.inner, MatrixFree):
+        if self.inner.matrix_free:
             return super().squared_apply(v)
         return along(self.inner.squared_apply, v, self.count, self.axis)
 
     def squared_adjoint(self, w: Array) -> Array:
-        if isinstance(self.inner, MatrixFree):
+        if self.inner.matrix_free:
             return super().squared_adjoint(w)
         return along(self.inner.squared_adjoint, w, self.count, self.axis)
 
+    @property
+    def data_product(self) -> DataProduct:
+        return DataProduct(self.inner, self.count, self.axis)
+
+    @property
+    def shards(self) -> tuple["Shard", ...]:
+        return self.inner.shards
+
     def describe(self) -> str:
         return f"{self.inner.describe()} {'right' if self.axis else 'left'} product"
+
+    def is_consistent(self) -> bool:
+        return self.axis in (0, 1)
 
 
 def along(product: Any, flat: Array, count: int, axis: int) -> Array:

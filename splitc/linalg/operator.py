@@ -1,13 +1,19 @@
 """The interface of a linear operator."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.types import Array, Scalars, Shape
+from splitc.records import record
+
+if TYPE_CHECKING:
+    from splitc.linalg.matrices import Matrix
+    from splitc.linalg.shards import Shard
 
 _PROBES = 12
 
@@ -30,9 +36,53 @@ class Spectrum(NamedTuple):
     eigenvalues: Array  # broadcasts against the transformed grid
 
 
+class DataProduct(NamedTuple):
+    """A matrix of data times each of `copies` columns (axis 0) or rows (axis 1) of the argument."""
+
+    factor: "Matrix"
+    copies: int
+    axis: int
+
+
+class Differences(NamedTuple):
+    """`scale` times the differences along an axis of the grid whose entries are x[start:]."""
+
+    grid: Shape
+    axis: int
+    order: int
+    scale: float = 1.0
+    start: int = 0
+
+
+class Call(NamedTuple):
+    """name(*constants, x, **options), as a model writes it."""
+
+    name: str
+    constants: tuple[Array, ...]
+    options: dict[str, int | None]
+
+
+@record("linalg.Cell", "row", "column", "operator")
+class BlockEntry(NamedTuple):
+    row: int
+    column: int
+    operator: "Operator"
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.row, self.row + self.operator.shape[0])
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.column, self.column + self.operator.shape[1])
+
+
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """A linear map between flat, row-major arrays. A result may share memory with its argument."""
+    """A linear map between flat, row-major arrays. A result may share memory with its argument.
+
+    A subclass defines `shape`, `apply` and `adjoint`. All else has a default that claims no structure.
+    """
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -70,22 +120,81 @@ class Operator:
     def squared_adjoint(self, w: Array) -> Array:
         return _mean_square(self.adjoint, w)
 
+    # Structure
+
     @property
     def selection(self) -> Selection | None:
         """Set where each row has one entry, so that A'WA is diagonal."""
         return None
 
     @property
+    def diagonal(self) -> Scalars | None:
+        """d if the operator is diag(d)."""
+        return None
+
+    @property
     def identity_multiple(self) -> float | None:
         """c if the operator is c times the identity."""
-        return None
+        diagonal = self.diagonal
+        return None if diagonal is None or np.ndim(diagonal) else float(diagonal)
 
     @property
     def spectrum(self) -> Spectrum | None:
         return None
 
+    @property
+    def differences(self) -> Differences | None:
+        return None
+
+    @property
+    def data_product(self) -> DataProduct | None:
+        return None
+
+    @property
+    def blocks(self) -> tuple[BlockEntry, ...]:
+        """The operators of which it is the sum, each at its offset."""
+        return (BlockEntry(0, 0, self),)
+
+    @property
+    def overlapping(self) -> bool:
+        """Whether two of its `blocks` share an entry, so that they may cancel."""
+        return False
+
+    # Where its entries are
+
+    @property
+    def stored_matrix(self) -> Any:
+        """Its entries, if it holds them as one dense or sparse array."""
+        return None
+
+    @property
+    def matrix_free(self) -> bool:
+        """Whether it is a user's pair of callbacks."""
+        return False
+
+    @property
+    def shards(self) -> tuple["Shard", ...]:
+        """The matrices in it that may be kept by a worker."""
+        return ()
+
+    # Text and files
+
     def describe(self) -> str:
         return type(self).__name__.lower()
+
+    def as_call(self, shape: Shape) -> Call | None:
+        """The function that applies it to an argument of this shape. None prints as a product."""
+        return None
+
+    @property
+    def fingerprint(self) -> bytes | None:
+        """A digest of its entries, if its fields only say where they are."""
+        return None
+
+    def is_consistent(self) -> bool:
+        """Whether the sizes and indices in its fields fit together, which those from a file may not."""
+        rows, columns = self.shape
+        return not (rows and columns) or self.apply(np.zeros(columns)).shape == (rows,)
 
 
 def _mean_square(product: Any, v: Array) -> Array:
@@ -109,6 +218,23 @@ def compact(values: Scalars) -> Scalars:
     """One float if all entries agree, which spares the runtime a pass over memory; otherwise a flat array."""
     flat = np.ravel(values)
     return float(flat[0]) if flat.size and flat[0] == flat[-1] and (flat == flat[0]).all() else flat
+
+
+def joined(values: Sequence[Scalars], sizes: Array) -> Scalars:
+    """The numbers of all entries, from a float or a flat array for each part."""
+    if any(isinstance(value, np.ndarray) for value in values):
+        return compact(np.concatenate([filled(value, size) for value, size in zip(values, sizes, strict=True)]))
+    return values[0] if len(set(values)) == 1 else compact(np.repeat(np.array(values, dtype=float), sizes))
+
+
+def one_or_each(size: int, *values: Any) -> bool:
+    """Whether each value is a real number, or a flat array of `size` of them."""
+    return all(np.shape(each) in ((), (size,)) and np.asarray(each).dtype.kind in "biuf" for each in values)
+
+
+def are_indices(indices: Any, stop: int, start: int = 0) -> bool:
+    flat = np.asarray(indices)
+    return flat.ndim == 1 and (not flat.size or (flat.dtype.kind in "iu" and start <= flat.min() <= flat.max() < stop))
 
 
 def identical(first: Any, second: Any) -> bool:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from splitc.linalg.algebra import place, selection
+from splitc.linalg.algebra import columns_of, compose, place, scaled, selection
 from splitc.linalg.composite import BlockOperator, Composition, Scaled
-from splitc.linalg.matrices import Dense, Sparse
-from splitc.linalg.operator import Operator, compact, filled
+from splitc.linalg.matrices import Dense, Diagonal, SelectionMatrix, Sparse
+from splitc.linalg.operator import BlockEntry, Operator, compact, filled
 from splitc.linalg.types import Array
 
-_SMALL = 10_000  # entries of a dense matrix that are worth looking at
+_SMALL = 10_000  # entries; an operator of any kind may be written out and looked at up to this
 
 
 def reached_columns(operator: Operator) -> Array:
@@ -47,6 +47,49 @@ def trimmed(operator: Operator) -> tuple[slice, Operator]:
     if matrix.nnz == used.size == matrix.shape[0]:
         return rows, selection(matrix.indices.astype(int), matrix.shape[1], compact(matrix.data))
     return rows, Sparse(matrix)
+
+
+def with_columns_at(operator: Operator, places: Array) -> Operator:
+    """The operator with its column j moved to places[j], for a permutation. Blocks that stay together are kept."""
+    moved = [(cell.row, *_moved(cell.operator, places[cell.columns])) for cell in operator.blocks]
+    return place(*operator.shape, map(BlockEntry._make, moved))
+
+
+def _moved(operator: Operator, places: Array) -> tuple[int, Operator]:
+    """The first column that it then reads, and the operator from there to the last."""
+    if (np.diff(places) == 1).all():
+        return int(places[0]), operator
+    if isinstance(operator, Scaled) and np.ndim(operator.right) == 0:
+        start, inner = _moved(operator.inner, places)
+        return start, scaled(inner, operator.left, operator.right)
+    if isinstance(operator, Composition):
+        start, inner = _moved(operator.inner, places)
+        return start, compose(operator.outer, inner)
+    if (selected := operator.selection) is not None:
+        used = selected.indices()
+        on_used: Operator = Diagonal(used.size, selected.scale)
+    else:
+        used = np.flatnonzero(operator.matrix.any(axis=0)) if isinstance(operator, Dense) else reached_columns(operator)
+        on_used = columns_of(operator, used)
+    start = int(places[used].min(initial=places.max()))
+    entries = places[used] - start
+    return start, compose(on_used, selection(entries, int(entries.max(initial=0)) + 1))
+
+
+def is_plain(operator: Operator) -> bool:
+    """Whether it has no structure or density that taking rows out of it would waste."""
+    if operator.nonzeros <= _SMALL or isinstance(operator, Diagonal | SelectionMatrix):
+        return True
+    kinds = _kinds_in(operator)
+    return Sparse in kinds and kinds <= {Sparse, Diagonal, SelectionMatrix}
+
+
+def _kinds_in(operator: Operator) -> set[type]:
+    if isinstance(operator, BlockOperator):
+        return set().union(*(_kinds_in(cell.operator) for cell in operator.cells))
+    if isinstance(operator, Scaled):
+        return _kinds_in(operator.inner)
+    return {Sparse if isinstance(operator, Dense) and operator.nonzeros <= _SMALL else type(operator)}
 
 
 def has_diagonal_gram(operator: Operator) -> bool:

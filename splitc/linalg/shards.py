@@ -1,23 +1,22 @@
 """A matrix that stays with the worker that read it. Only vectors go to it and come back."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from operator import methodcaller
 from typing import Any, Protocol
-from weakref import WeakSet, WeakValueDictionary
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from splitc.linalg.matrices import Dense, Matrix
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array
-from splitc.parallel import Actors, Colocated, current_pool
+from splitc.parallel import Actors, Colocated, Pool, current_pool
 from splitc.records import record
 
 _READ: WeakValueDictionary[str, Dense] = WeakValueDictionary()  # by token: what this process has read
-_ALIVE: WeakSet["Shard"] = WeakSet()
 
 
 class Source(Protocol):
@@ -29,13 +28,18 @@ class Source(Protocol):
         """Finite floats. `computed` is the value of `near`, where a worker has it."""
 
 
+@dataclass
+class _Placement:
+    """Where a shard was last put."""
+
+    pool: Pool | None = None
+    home: Colocated | None = None
+
+
 @record("linalg.Shard", "matrix")
 @dataclass(frozen=True, eq=False)
 class Shard(Matrix):
     """Its `matrix` is a Source."""
-
-    def __post_init__(self) -> None:
-        _ALIVE.add(self)
 
     def __getstate__(self) -> dict[str, object]:
         return {"matrix": self.matrix}
@@ -44,11 +48,15 @@ class Shard(Matrix):
     def here(self) -> Dense:
         return _read(self.matrix)
 
+    @cached_property
+    def _placement(self) -> _Placement:
+        return _Placement()
+
     @property
     def home(self) -> Colocated | None:
         """For `Pool.host`, to build something on the worker that holds it."""
         scatter([self])
-        return vars(self)["_home"][1] if current_pool().remote else None
+        return self._placement.home if current_pool().remote else None
 
     def ask(self, function: Callable[[Any], Any]) -> Any:
         return ask([self], [function])[0]
@@ -73,8 +81,16 @@ class Shard(Matrix):
     def fingerprint(self) -> bytes:
         return self.ask(_digest)
 
+    @property
+    def shards(self) -> tuple["Shard", ...]:
+        return (self,)
+
     def describe(self) -> str:
         return "sharded"
+
+    def is_consistent(self) -> bool:
+        """A product would read the source, which checks itself when it is read."""
+        return True
 
 
 class _Keeper:
@@ -95,23 +111,20 @@ def _digest(operator: Dense) -> bytes:
     return hashlib.sha256(np.ascontiguousarray(operator.matrix).data).digest()
 
 
-def any_shards() -> bool:
-    """Spares the models of a process that has none the search for them."""
-    return bool(_ALIVE)
-
-
 def scatter(shards: Iterable[Shard]) -> None:
-    """Give each a worker. Those that are settled together are spread evenly, and answer in one round trip."""
-    pool, homeless = current_pool(), dict[str, list[Shard]]()
+    """Give each a worker. Those that are scattered together are spread evenly, and answer in one round trip."""
+    pool = current_pool()
+    homeless: dict[str, list[Shard]] = {}
     for shard in shards if pool.remote else ():
-        if vars(shard).get("_home", (None,))[0] is not pool:
+        if shard._placement.pool is not pool:
             homeless.setdefault(shard.matrix.token, []).append(shard)
     if homeless:
         sources = [group[0].matrix for group in homeless.values()]
         keepers = pool.host([partial(_Keeper, source) for source in sources], [source.near for source in sources])
         for place, group in enumerate(homeless.values()):
             for shard in group:
-                vars(shard)["_home"] = pool, Colocated(keepers, place)
+                shard._placement.home = Colocated(keepers, place)
+                shard._placement.pool = pool
 
 
 def ask(shards: Sequence[Shard], functions: Sequence[Callable[[Any], Any]]) -> list[Any]:
@@ -119,7 +132,7 @@ def ask(shards: Sequence[Shard], functions: Sequence[Callable[[Any], Any]]) -> l
     if not current_pool().remote:
         return current_pool().map(lambda pair: pair[1](pair[0].here), list(zip(shards, functions, strict=True)))
     scatter(shards)
-    homes: list[Colocated] = [vars(shard)["_home"][1] for shard in shards]
+    homes = [home for shard in shards if (home := shard._placement.home) is not None]
     questions: dict[Actors, dict[int, list[Callable[[Any], Any]]]] = {}
     for home, function in zip(homes, functions, strict=True):
         questions.setdefault(home.residents, {}).setdefault(home.place, []).append(function)
@@ -130,25 +143,17 @@ def ask(shards: Sequence[Shard], functions: Sequence[Callable[[Any], Any]]) -> l
     return [answers[home.residents][home.place].pop(0) for home in homes]
 
 
-def shards_in(part: Any) -> list[Shard]:
-    """One for each source, in an operator or a tuple of them."""
-    return list({shard.matrix.token: shard for shard in every_shard_in(part)}.values())
-
-
-def every_shard_in(part: Any) -> Iterator[Shard]:
-    if isinstance(part, Shard):
-        yield part
-    elif isinstance(part, tuple | Operator):
-        for inner in part if isinstance(part, tuple) else (getattr(part, field.name) for field in fields(part)):
-            yield from every_shard_in(inner)
+def shards_in(*operators: Operator) -> list[Shard]:
+    """One for each source."""
+    return list({shard.matrix.token: shard for operator in operators for shard in operator.shards}.values())
 
 
 def at_hand(part: Any) -> Any:
     """The operator with its shards read by this process."""
     if isinstance(part, Shard):
         return part.here
-    if next(every_shard_in(part), None) is None:
-        return part
     if isinstance(part, tuple):
         return getattr(part, "_make", tuple)(map(at_hand, part))
+    if not (isinstance(part, Operator) and part.shards):
+        return part
     return replace(part, **{field.name: at_hand(getattr(part, field.name)) for field in fields(part)})

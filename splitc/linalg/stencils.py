@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.matrices import KroneckerIdentity, Sparse
-from splitc.linalg.operator import Operator, Spectrum
+from splitc.linalg.operator import Call, Differences, Operator, Spectrum
 from splitc.linalg.types import Array, Shape
 from splitc.records import record
 
@@ -85,6 +85,13 @@ class Difference(Operator):
         gain = 2 - 2 * np.cos(np.pi * np.arange(self.grid[self.axis]) / self.grid[self.axis])
         return Spectrum("cosine", self.grid, gain.reshape((-1,) + (1,) * (len(self.grid) - 1 - self.axis)))
 
+    @property
+    def differences(self) -> Differences:
+        return Differences(self.grid, self.axis, self.order)
+
+    def as_call(self, shape: Shape) -> Call:
+        return Call("diff", (), {"k": self.order, "axis": self.axis})
+
 
 @record("linalg.RunningSum", "grid", "axis")
 @dataclass(frozen=True, eq=False)
@@ -124,6 +131,9 @@ class RunningSum(Operator):
     def describe(self) -> str:
         return "running sum"
 
+    def as_call(self, shape: Shape) -> Call:
+        return Call("cumsum", (), {"axis": self.axis if self.grid == shape else None})
+
 
 @record("linalg.Convolution", "kernel", "length")
 @dataclass(frozen=True, eq=False)
@@ -160,6 +170,9 @@ class Convolution(Operator):
     def to_sparse(self) -> sp.csr_array:
         offsets = -np.arange(self.kernel.size)
         return sp.diags_array(list(self.kernel), offsets=offsets, shape=self.shape, format="csr", dtype=float)
+
+    def as_call(self, shape: Shape) -> Call:
+        return Call("convolve", (self.kernel,), {})
 
 
 @record("linalg.PeriodicConvolution", "kernel", "grid")
@@ -234,6 +247,9 @@ class PeriodicConvolution(Operator):
     def describe(self) -> str:
         return "periodic convolution"
 
+    def as_call(self, shape: Shape) -> Call:
+        return Call("conv2d", (self.kernel,), {})
+
 
 @record("linalg.CosineTransform", "grid")
 @dataclass(frozen=True, eq=False)
@@ -276,6 +292,9 @@ class CosineTransform(Operator):
 
     def describe(self) -> str:
         return "cosine transform"
+
+    def as_call(self, shape: Shape) -> Call:
+        return Call("dct", (), {})
 
 
 def _convolve(kernel: Array, x: Array) -> Array:

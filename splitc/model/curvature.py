@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import AbsPower, Function, Monotonicity, OddPower
-from splitc.linalg.matrices import Dense, Sparse
+from splitc.atoms import Function, Monotonicity
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.types import Array
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear
@@ -46,10 +45,10 @@ class Analysis:
         """The node's atom, if it is convex on the values that its argument can take."""
         if not isinstance(node, Apply):
             return None
-        function = node.function
-        if isinstance(function, OddPower) and (self(node.argument).lower >= 0).all():
-            return AbsPower(function.shape, function.p)
-        return function if function.convex else None
+        if node.function.convex:
+            return node.function
+        convex = node.function.on_nonnegatives()
+        return convex if convex is not None and (self(node.argument).lower >= 0).all() else None
 
     def _read(self, node: Expression) -> Known:
         below = [self._known[argument] for argument in node.arguments]
@@ -99,7 +98,8 @@ def _mapped(operator: Operator, inner: Known) -> Known:
             zero | np.where(rising, convex, concave),
             zero | np.where(rising, concave, convex),
         )
-    affine, stored = bool(inner.convex.all() and inner.concave.all()), isinstance(operator, Dense | Sparse)
+    affine = bool(inner.convex.all() and inner.concave.all())
+    stored = operator.stored_matrix is not None
     unbounded = np.isinf(inner.lower).all() and np.isinf(inner.upper).all()
     if (affine and unbounded) or not (stored or operator.nonzeros <= _MOST_ENTRIES):
         reach = np.where(operator.squared_apply(np.ones(inner.lower.size)) == 0, 0.0, np.inf) if stored else np.inf

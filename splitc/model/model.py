@@ -5,18 +5,8 @@ from dataclasses import dataclass, field
 from splitc.data import Loaded
 from splitc.errors import SplitcError
 from splitc.linalg.types import Array
-from splitc.model.constraint import Batch, Constraint
+from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
-
-
-@dataclass(eq=False)
-class Unnested:
-    """What is compiled in the place of an objective and constraints that hold nested expressions."""
-
-    objective: Expression
-    only_a_bound: bool  # the objective holds helper blocks, so it equals the user's only at a solution
-    batches: list[Batch]  # the user's constraints, with the expressions that stand for them
-    helper_constraints: list[Constraint]
 
 
 @dataclass(eq=False)
@@ -32,6 +22,5 @@ class Model:
     options: dict[str, object] = field(default_factory=dict)  # the model's defaults for the solve options
     files: dict[str, list[Loaded]] = field(default_factory=dict)  # by the name of the constant that read them
     warnings: list[SplitcError] = field(default_factory=list)
-    unnested: Unnested | None = None
     params: dict[str, object] = field(default_factory=dict)  # the value that each param took
     source: tuple[str, str] | None = None  # the file and the text of a model in the language

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,11 +11,11 @@ from splitc.atoms.base import Function
 from splitc.data.memory import require_memory
 from splitc.errors import ModelError
 from splitc.linalg.algebra import selection
-from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix, SelectionMatrix
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix
 from splitc.linalg.operator import Operator, compact, is_one
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_number, is_mask, require_finite
-from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
+from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear, Product
 from splitc.model.labels import as_its_operands
 
 _LISTS = (list, tuple)
@@ -76,9 +77,9 @@ def along_axis(matrix: Matrix, count: int, axis: int) -> Operator:
 def scaled(x: Expression, scale: Scalars, shape: Shape | None = None) -> Expression:
     """x times a float, or times a flat array with a factor for each entry."""
     shape = x.shape if shape is None else shape
-    if type(x) is Linear and type(inner := x.operator) is Diagonal:  # noqa: SIM102
-        if isinstance(scale, float) and isinstance(inner.scale, float) and math.isfinite(scale * inner.scale):
-            x, scale = x.argument, scale * inner.scale
+    inner = x.operator.diagonal if type(x) is Linear else None
+    if isinstance(scale, float) and isinstance(inner, float) and math.isfinite(scale * inner):
+        return Linear(Diagonal(x.size, scale * inner), x.arguments[0], shape)
     return Linear(Diagonal(x.size, scale), x, shape)
 
 
@@ -96,8 +97,10 @@ def selected(x: Value, entries: Array, shape: Shape) -> Value:
     """The entries at some flat positions."""
     if not isinstance(x, Expression):
         return x.ravel()[entries].reshape(shape)
-    if type(x) is Linear and type(inner := x.operator) is SelectionMatrix and is_one(inner.scale):
-        x, entries = x.argument, inner.entries[entries]
+    inner = x.operator.selection if type(x) is Linear and x.operator.diagonal is None else None
+    if inner is not None and is_one(inner.scale):
+        entries = inner.indices()[entries]
+        x = x.arguments[0]
     return Linear(selection(entries, x.size), x, shape)
 
 
@@ -161,6 +164,21 @@ def applied(function: Function, x: Value, shape: Shape | None = None) -> Value:
         with np.errstate(all="ignore"):
             result = np.reshape(function.values(as_dense(x).ravel()), shape)[()]
     return negated(result) if function.negated else result
+
+
+def with_arguments(node: Expression, arguments: Sequence[Expression]) -> Expression:
+    """The same operation on other arguments of the same sizes."""
+    if all(new is old for new, old in zip(arguments, node.arguments, strict=True)):
+        return node
+    copy: Expression
+    if isinstance(node, Linear | Apply):
+        copy = replace(node, argument=arguments[0])
+    elif isinstance(node, Product):
+        copy = replace(node, left=arguments[0], right=arguments[1])
+    else:
+        copy = (Add if isinstance(node, Add) else Concatenation)(tuple(arguments), node.shape)
+    copy.location = node.location
+    return copy
 
 
 def is_affine(expression: Expression) -> bool:

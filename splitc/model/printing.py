@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitc.atoms import REGISTRY, Function, IsotropicTV
+from splitc.atoms import Function
 from splitc.display import first_few
 from splitc.errors import printable
-from splitc.linalg import stencils
-from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix, SelectionMatrix
+from splitc.linalg.operator import DataProduct
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, Product
 from splitc.model.parameter import Deferred, Parameter
@@ -83,7 +82,7 @@ class Printer:
     def relation(self, constraint: Constraint) -> str:
         gap, self._left = constraint.expression, _MOST_NODES
         if constraint.relation is Relation.MEMBER:
-            choices = getattr(constraint.within, "choices", None)
+            choices = None if constraint.within is None else constraint.within.allowed_values
             members = "..." if choices is None else first_few([f"{each:.6g}" for each in choices.flat[:7]], _MOST_ITEMS)
             return f"{self.text(gap).within()} in {{{members}}}"
         if isinstance(gap, Add):
@@ -96,13 +95,13 @@ class Printer:
         return f"{left.within()} {constraint.relation.value} {right.within()}"
 
     def atom(self, function: Function, argument: Any) -> Text:
-        if type(function) is not REGISTRY.get(function.name):  # the user's own, whose fields are no arguments
+        if not function.registered:  # the user's own, whose fields are no arguments
             return self._call(self.name(function.name or "function"), argument)
         given = {name: self.constant(value, "p") for name, value in function.parameters().items() if _is_number(value)}
         return self._call(function.name, argument, **given).times(-1 if function.negated else 1)
 
     def summed(self, function: Function, argument: Any, **axis: int) -> Text:
-        """The sum of an atom's pieces."""
+        """The sum of an atom's groups."""
         if function.name in _SUM_OF and function.result_shape == function.shape:
             return self._call(_SUM_OF[function.name], argument, **axis)
         whole = self.atom(function, argument)
@@ -125,7 +124,7 @@ class Printer:
                 return self._call("stack", *node.parts)
             case Product():
                 return self.product(node.left, "@" if node.matrix else "*", node.right)
-            case Apply(function=IsotropicTV(), argument=Concatenation(parts=(Linear() as across, _))):
+            case Apply(argument=Concatenation(parts=(Linear() as across, _))) if node.function.variation_grid:
                 return self._call("tv", across.argument)
             case Apply():
                 return self.atom(node.function, node.argument)
@@ -163,33 +162,29 @@ class Printer:
 
     def _linear(self, node: Linear) -> Text:
         x = node.argument
-        match operator := node.operator:
-            case Diagonal() | SelectionMatrix():
-                moved = self._shaped(node) if isinstance(operator, Diagonal) else self._picked(node, operator.entries)
-                return self.scaled(np.reshape(operator.scale, node.shape if np.ndim(operator.scale) else ()), moved)
-            case Dense() if _adds_up(operator):
-                return self._summed(x)
-            case KroneckerIdentity() if _adds_up(operator.inner):
-                return self._summed(x, axis=operator.axis)
-            case KroneckerIdentity() if operator.axis:
-                return self.product(x, "@", self.constant(operator.inner.matrix, transposed=True))
-            case KroneckerIdentity():
-                return self.product(operator.inner.matrix, "@", x)
-            case Dense() if not node.shape and x.ndim == 1:
-                return self.product(operator.matrix[0], "@", x)
-            case Matrix():
-                return self.product(operator.matrix, "@", x if x.ndim < 2 else self._call("reshape", x, -1))
-            case stencils.Difference():
-                return self._call("diff", x, k=operator.order, axis=operator.axis)
-            case stencils.RunningSum():
-                return self._call("cumsum", x, axis=operator.axis if operator.grid == x.shape else None)
-            case stencils.Convolution():
-                return self._call("convolve", operator.kernel, x)
-            case stencils.PeriodicConvolution():
-                return self._call("conv2d", operator.kernel, x)
-            case stencils.CosineTransform():
-                return self._call("dct", x)
+        operator = node.operator
+        if call := operator.as_call(x.shape):
+            return self._call(call.name, *call.constants, x, **call.options)
+        if product := operator.data_product:
+            return self._data_product(node, product)
+        if selected := operator.selection:
+            moved = self._picked(node, selected.indices()) if operator.diagonal is None else self._shaped(node)
+            return self.scaled(np.reshape(selected.scale, node.shape if np.ndim(selected.scale) else ()), moved)
         return self.product(operator, "@", x)
+
+    def _data_product(self, node: Linear, product: DataProduct) -> Text:
+        x = node.argument
+        matrix = product.factor.matrix
+        one_row = isinstance(matrix, np.ndarray) and len(matrix) == 1
+        if one_row and (matrix == 1).all():
+            return self._summed(x) if product.copies == 1 else self._summed(x, axis=product.axis)
+        if product.axis:
+            return self.product(x, "@", self.constant(matrix, transposed=True))
+        if product.copies != 1:
+            return self.product(matrix, "@", x)
+        if one_row and not node.shape and x.ndim == 1:
+            return self.product(matrix[0], "@", x)
+        return self.product(matrix, "@", x if x.ndim < 2 else self._call("reshape", x, -1))
 
     def _shaped(self, node: Linear) -> Text:
         x = node.argument
@@ -236,10 +231,6 @@ class Printer:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float | np.ndarray) and not isinstance(value, bool)
-
-
-def _adds_up(operator: Matrix) -> bool:
-    return isinstance(operator, Dense) and operator.shape[0] == 1 and bool((operator.matrix == 1).all())
 
 
 def _constant(value: Any, transposed: bool = False) -> Text:

@@ -1,15 +1,15 @@
 """Squares and quadratic forms, in the canonical forms that the compiler looks for."""
 
 from functools import reduce
+from operator import mul
 from typing import TypeGuard
 
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import Abs, Neg, Norm2, Pos, QuadForm, Square, SquaredPos
+from splitc.atoms import QuadForm, Square, SquaredPos
 from splitc.atoms.quadratic import CONVEXITY_TOLERANCE
 from splitc.data.memory import require_memory
-from splitc.linalg.matrices import Dense, Diagonal, Sparse
 from splitc.linalg.operator import Operator, compact, identical
 from splitc.model.constants import Value, as_constant
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
@@ -22,21 +22,25 @@ _MOST_COMPARED_NODES = 64
 
 def squared(x: Expression) -> Expression:
     """The square of each entry."""
-    if isinstance(x, Linear) and isinstance(x.operator, Diagonal) and _has_simpler_square(x.argument):
-        return scaled(squared(x.argument), x.operator.scale**2, x.shape)
+    if isinstance(x, Linear) and x.operator.diagonal is not None and _has_simpler_square(x.argument):
+        return scaled(squared(x.argument), x.operator.diagonal**2, x.shape)
     if not _has_simpler_square(x):
         return Apply(Square(x.shape), x, x.shape)
-    function, inner = x.function, x.argument
-    if isinstance(function, Norm2):
-        squares = squared(inner) if function.axis is None else reshaped(squared(inner), function.shape)
-        return reshaped(summed(squares, function.axis), x.shape)
-    if type(function) is Abs:
+    function = x.function
+    inner = x.argument
+    if function.euclidean:
+        squares = squared(inner) if function.group_axis is None else reshaped(squared(inner), function.shape)
+        return reshaped(summed(squares, function.group_axis), x.shape)
+    if function.has_slopes(-1, 1):
         return reshaped(squared(inner), x.shape)
-    return Apply(SquaredPos(x.shape), inner if type(function) is Pos else negated(inner), x.shape)
+    return Apply(SquaredPos(x.shape), inner if function.has_slopes(0, 1) else negated(inner), x.shape)
 
 
 def _has_simpler_square(x: Expression) -> TypeGuard[Apply]:
-    return isinstance(x, Apply) and type(x.function) in (Abs, Pos, Neg, Norm2)
+    """Whether it is a 2-norm, a magnitude, or a positive or negative part."""
+    if not isinstance(x, Apply):
+        return False
+    return x.function.euclidean or any(x.function.has_slopes(*slopes) for slopes in ((-1, 1), (0, 1), (-1, 0)))
 
 
 def quadratic_form(x: Expression, matrix: Value, assume_convex: bool = False) -> Expression:
@@ -56,7 +60,7 @@ def quadratic_form(x: Expression, matrix: Value, assume_convex: bool = False) ->
 
 def product_as_square(left: Expression, right: Expression) -> Expression | None:
     """left * right, if both are multiples of one expression."""
-    shared = _shared_factor(left, right, (Diagonal,))
+    shared = _shared_factor(left, right, matrices=False)
     if shared is None:
         return None
     core, first, second = shared
@@ -67,16 +71,14 @@ def product_as_square(left: Expression, right: Expression) -> Expression | None:
 
 def inner_product_as_form(left: Expression, right: Expression) -> Expression | None:
     """left @ right for two vectors, if both are constant matrices times one expression."""
-    shared = _shared_factor(left, right, (Diagonal, Dense, Sparse))
+    shared = _shared_factor(left, right, matrices=True)
     if shared is None:
         return None
     core, first, second = shared
-    if all(isinstance(operator, Diagonal) for operator in first + second):
+    if all(operator.diagonal is not None for operator in first + second):
         squares = squared(core)
         return summed(scaled(squares, compact(_scale_of(first + second))) if first + second else squares)
-    uniform = [
-        operator for operator in first + second if isinstance(operator, Diagonal) and not np.ndim(operator.scale)
-    ]
+    uniform = [operator for operator in first + second if operator.identity_multiple is not None]
     factors = [_entries(operator).T for operator in reversed(first) if operator not in uniform]
     factors += [_entries(operator) for operator in second if operator not in uniform]
     if len(factors) > 1 and not all(map(sp.issparse, factors)):
@@ -86,27 +88,29 @@ def inner_product_as_form(left: Expression, right: Expression) -> Expression | N
 
 
 def _entries(operator: Operator) -> Value:
-    return operator.matrix if isinstance(operator, Dense) else operator.to_sparse()
+    return operator.to_sparse() if operator.stored_matrix is None else operator.stored_matrix
 
 
-def _scale_of(diagonals: list[Value]) -> Value:
-    return reduce(lambda scale, operator: scale * operator.scale, diagonals, 1.0)
+def _scale_of(diagonals: list[Operator]) -> Value:
+    return reduce(mul, (operator.diagonal for operator in diagonals), 1.0)
 
 
 def _shared_factor(
-    left: Expression, right: Expression, kinds: tuple[type, ...]
+    left: Expression, right: Expression, matrices: bool
 ) -> tuple[Expression, list[Operator], list[Operator]] | None:
-    """The largest expression under both sides, and the operators that lead down to it from each."""
-    for core, first in _descent(left, kinds):
-        for other, second in _descent(right, kinds):
+    """The largest expression under both sides, and the diagonals, or also `matrices`, that lead down to it."""
+    for core, first in _descent(left, matrices):
+        for other, second in _descent(right, matrices):
             if _same(core, other):
                 return core, first, second
     return None
 
 
-def _descent(node: Expression, kinds: tuple[type, ...]) -> list[tuple[Expression, list[Operator]]]:
+def _descent(node: Expression, matrices: bool) -> list[tuple[Expression, list[Operator]]]:
     steps: list[tuple[Expression, list[Operator]]] = [(node, [])]
-    while isinstance(node, Linear) and isinstance(node.operator, kinds) and len(steps) <= _MOST_FACTORS:
+    while isinstance(node, Linear) and len(steps) <= _MOST_FACTORS:
+        if node.operator.diagonal is None and not (matrices and node.operator.stored_matrix is not None):
+            break
         steps.append((node.argument, [*steps[-1][1], node.operator]))
         node = node.argument
     return steps

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import AlongLines, Elementwise, Function
-from splitc.atoms.declared import Declared
 from splitc.linalg.algebra import selection
-from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix, SelectionMatrix, Sparse
-from splitc.linalg.operator import Operator, compact, filled, identical
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, Matrix, Sparse
+from splitc.linalg.operator import Operator, identical, joined
+from splitc.linalg.types import Array
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
 from splitc.model.nodes import reshaped
 
+WORTH_STACKING = 5  # fewer expressions of one form keep their own structure and their own penalty
 _DEEPEST_MERGE = 40
 _SMALL_MATRIX = 5_000  # entries; a larger matrix is worth a node of its own, and is not copied
 
@@ -30,24 +29,17 @@ def signature(expression: Expression) -> Hashable:
             if None in below:
                 pending += node.arguments
                 continue
-            variety = _variety(node.function) if type(node) is Apply else None
-            if type(node) is Linear and node.unread is node.operator:
+            variety = node.function.family if type(node) is Apply else None
+            if type(node) is Linear and node.operator.shards:
                 variety = id(node)  # each shard keeps a term of its own
             node.known_signature = hash((_kind(node), variety, node.shape, *below))
         pending.pop()
     return expression.known_signature
 
 
-def _variety(function: Function) -> Hashable:
-    """What tells apart the atoms of one class that must not be merged."""
-    # x^3 rises and x^-3 falls: one atom for both would do neither, and its convexity could not be shown.
-    return function.family if isinstance(function, Declared) else function.monotonicity
-
-
 def _kind(node: Expression) -> type:
     if type(node) is Linear:
-        kind = type(node.operator)
-        return Dense if kind is Sparse else kind
+        return type(node.operator) if node.operator.stored_matrix is None else Matrix  # dense or sparse alike
     return type(node.function) if type(node) is Apply else type(node)
 
 
@@ -82,28 +74,30 @@ class _Stacker:
         return self._done[key]
 
     def _merged(self, nodes: list[Any], distinct: int) -> Expression | None:
-        kinds = set(map(_kind, nodes))
-        kind = kinds.pop() if len(kinds) == 1 else object
+        first = nodes[0]
+        kind = type(first) if len(set(map(_kind, nodes))) == 1 else None
         if kind is Constant:
             return Constant(np.concatenate([node.array for node in nodes], axis=None))
         if distinct < len(nodes):
             sizes = _sizes(nodes)
             source, starts = self._once_each(nodes)
             return _linear(selection(_ranges(starts, sizes), source.size), source)
-        if kind is SelectionMatrix:
-            return self._selections(nodes)
-        if kind is Diagonal:
-            sizes = np.array([node.operator.size for node in nodes])
-            scale = _joined([node.operator.scale for node in nodes], sizes)
-            return _linear(Diagonal(int(sizes.sum()), scale), self._arguments(nodes))
         if kind is Add and len({len(node.summands) for node in nodes}) == 1:
             columns = tuple(self.stack(list(column)) for column in zip(*(node.summands for node in nodes), strict=True))
             return Add(columns, (columns[0].size,))
-        if issubclass(kind, Matrix):
-            return self._matrices(nodes)
-        if issubclass(kind, Function):
-            return self._atoms(nodes)
-        return None
+        if kind is Linear:
+            return self._linear_maps(nodes)
+        return self._atoms(nodes) if kind is Apply else None
+
+    def _linear_maps(self, nodes: list[Any]) -> Expression | None:
+        first = nodes[0].operator
+        if first.diagonal is not None:
+            sizes = _sizes(nodes)
+            scale = joined([node.operator.diagonal for node in nodes], sizes)
+            return _linear(Diagonal(int(sizes.sum()), scale), self._arguments(nodes))
+        if (product := first.data_product) is not None:
+            return self._matrices(nodes) if product.factor is first else None
+        return self._selections(nodes) if first.selection is not None else None
 
     def _arguments(self, nodes: list[Any]) -> Expression:
         return self.stack([node.argument for node in nodes])
@@ -117,15 +111,16 @@ class _Stacker:
 
     def _selections(self, nodes: list[Any]) -> Expression:
         source, starts = self._once_each([node.argument for node in nodes])
-        selected = [node.operator.entries for node in nodes]
-        sizes = np.array([entries.size for entries in selected])
-        scale = _joined([node.operator.scale for node in nodes], sizes)
-        return _linear(selection(np.concatenate(selected) + np.repeat(starts, sizes), source.size, scale), source)
+        selected = [node.operator.selection for node in nodes]
+        rows = [each.indices() for each in selected]
+        sizes = _sizes(rows)
+        scale = joined([each.scale for each in selected], sizes)
+        return _linear(selection(np.concatenate(rows) + np.repeat(starts, sizes), source.size, scale), source)
 
     def _matrices(self, nodes: list[Any]) -> Expression | None:
         operators = [node.operator for node in nodes]
         small = all(operator.nonzeros <= max(_SMALL_MATRIX, operator.shape[1]) for operator in operators)
-        dense = all(type(operator) is Dense for operator in operators)
+        dense = all(isinstance(operator.stored_matrix, np.ndarray) for operator in operators)
         matrices = [operator.matrix for operator in operators]
         if small and all(node.argument is nodes[0].argument for node in nodes):
             rows = Dense(np.concatenate(matrices)) if dense else Sparse(sp.vstack(_as_sparse(matrices), format="csr"))
@@ -138,28 +133,12 @@ class _Stacker:
         return _linear(Sparse(blocks), self._arguments(nodes))
 
     def _atoms(self, nodes: list[Any]) -> Expression | None:
-        function = _merged_function([node.function for node in nodes])
+        function = nodes[0].function.direct_sum([node.function for node in nodes])
         if function is None:
             return None
         merged = Apply(function, self._arguments(nodes), function.result_shape)
         merged.location = next((node.location for node in nodes if node.location), None)
         return merged
-
-
-def _merged_function(functions: list[Any]) -> Function | None:
-    first, sizes = functions[0], _sizes(functions)
-    if isinstance(first, Declared):
-        return Declared.joined(functions) if all(each.family == first.family for each in functions) else None
-    columns = {name: [getattr(function, name) for function in functions] for name in first.parameters()}
-    if isinstance(first, Elementwise):
-        numeric = {name: column for name, column in columns.items() if isinstance(column[0], float | int | np.ndarray)}
-        if all(identical(value, columns[name][0]) for name in columns.keys() - numeric for value in columns[name]):
-            joined: dict[str, Any] = {name: _joined(column, sizes) for name, column in numeric.items()}
-            return replace(first, shape=(int(sizes.sum()),), **joined)
-    whole_arrays = isinstance(first, AlongLines) and all(axis is None for axis in columns["axis"])
-    if whole_arrays and len(columns) == 1 and (sizes == sizes[0]).all():
-        return replace(first, shape=(len(functions), first.size), axis=1)
-    return None
 
 
 def _linear(operator: Operator, argument: Expression) -> Linear:
@@ -177,13 +156,6 @@ def _starts(sizes: Array) -> Array:
 def _ranges(starts: Array, sizes: Array) -> Array:
     """The ranges of these starts and lengths, one after another."""
     return np.arange(sizes.sum()) + np.repeat(starts - _starts(sizes), sizes)
-
-
-def _joined(values: list[Scalars], sizes: Array) -> Scalars:
-    """The numbers of all entries, from a float or a flat array for each part."""
-    if any(isinstance(value, np.ndarray) for value in values):
-        return compact(np.concatenate([filled(value, size) for value, size in zip(values, sizes, strict=True)]))
-    return values[0] if len(set(values)) == 1 else compact(np.repeat(np.array(values, dtype=float), sizes))
 
 
 def _all_identical(matrices: list[Any], small_and_dense: bool) -> bool:

@@ -13,7 +13,7 @@ from splitc.atoms import Elementwise, Square
 from splitc.linalg.algebra import columns_of, selection
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.pattern import has_diagonal_gram, reached_columns, trimmed
-from splitc.linalg.shards import Shard, any_shards, shards_in
+from splitc.linalg.shards import Shard, shards_in
 from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
 from splitc.records import record
@@ -136,7 +136,7 @@ class BlockSubproblem:
 
     @cached_property
     def shards(self) -> list[Shard]:
-        return shards_in((self.operator, *(term.operator for term in self.smooth.values()))) if any_shards() else []
+        return shards_in(self.operator, *(term.operator for term in self.smooth.values()))
 
     @cached_property
     def own_rows(self) -> Array:

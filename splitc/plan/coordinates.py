@@ -10,7 +10,6 @@ from splitc.linalg.composite import BlockEntry, Composition, explicit
 from splitc.linalg.matrices import Dense, Sparse, as_operator
 from splitc.linalg.operator import Operator, compact
 from splitc.linalg.pattern import reached_columns
-from splitc.linalg.shards import shards_in
 from splitc.linalg.types import Array
 from splitc.plan.program import ChangeOfVariables, Program, Term
 
@@ -55,7 +54,7 @@ def _times(operator: Operator, basis: Sparse) -> Operator:
     mixed = np.intersect1d(np.flatnonzero(np.diff(mixing.indptr)), reached_columns(operator))
     if not mixed.size:
         return scaled(operator, right=compact(diagonal))
-    if not operator.nonzeros <= _LARGEST_COPY or shards_in(operator):
+    if not operator.nonzeros <= _LARGEST_COPY or operator.shards:
         correction = Composition(Dense(columns_of(operator, mixed).to_dense()), Dense(mixing[mixed].toarray()))
         return place(
             *operator.shape, [BlockEntry(0, 0, scaled(operator, right=compact(diagonal))), BlockEntry(0, 0, correction)]

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc.atoms import QuadForm
 from splitc.linalg.operator import filled
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Term
@@ -81,7 +80,8 @@ def balanced_metric(terms: Sequence[Term], quadratics: Sequence[Term], linear: A
     slopes = [linear / np.sqrt(columns)]
     curvature = np.zeros(linear.size)
     for term in quadratics:
-        own = term.function.Q.diagonal() if isinstance(term.function, QuadForm) else 1.0
+        form = term.function.form_matrix
+        own = 1.0 if form is None else form.diagonal()
         curvature += term.operator.squared_adjoint(
             filled(2 * term.function.broadcast_groups(term.weight) * own, term.rows)
         )
@@ -96,9 +96,9 @@ def balanced_metric(terms: Sequence[Term], quadratics: Sequence[Term], linear: A
 def constants_of(term: Term) -> Array:
     """For each row, the least distance from its value at zero to a bound, or else the size of its constant."""
     offset = filled(term.offset, term.rows)
-    if not hasattr(term.function, "lower"):
+    if (bounds := term.function.entry_bounds) is None:
         return np.abs(offset)
-    sides = [np.abs(getattr(term.function, name) - offset) for name in ("lower", "upper")]
+    sides = [np.abs(bound - offset) for bound in bounds]
     nearest = np.minimum(*(np.where(side > 0, side, np.inf) for side in sides))
     return np.where(nearest < 1e19, nearest, 0.0)
 

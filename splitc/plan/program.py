@@ -8,7 +8,7 @@ import numpy as np
 from splitc.atoms.base import Function
 from splitc.errors import Location
 from splitc.linalg.operator import Operator, Selection, identical
-from splitc.linalg.shards import Shard, any_shards, every_shard_in
+from splitc.linalg.shards import Shard
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -147,7 +147,7 @@ class Program:
     @property
     def shards(self) -> list[Shard]:
         """Those in the terms' own operators."""
-        return list(every_shard_in(tuple(term.operator for term in self.terms))) if any_shards() else []
+        return [shard for term in self.terms for shard in term.operator.shards]
 
     @cached_property
     def least_value(self) -> float:

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 
 import splitc as sc
-from splitc.compiler.lowering.affine import AffineReader
-from splitc.compiler.lowering.composite import is_smooth, smooth_summand
-from splitc.compiler.lowering.summands import summands
+from splitc.compiler.canonicalize.affine import AffineReader
+from splitc.compiler.canonicalize.summands import is_smooth, summands
+from splitc.compiler.lowering.composite import smooth_summand
 from splitc.linalg.operator import filled
 from splitc.model.evaluation import evaluate
-from splitc.plan.solution_map import VariableSlice
 
 rng = np.random.default_rng(0)
 x, unused, y = sc.Block(4), sc.Block(2), sc.Block(4)
@@ -39,23 +38,19 @@ NESTED = {
 
 
 def lowered(expression, blocks=(x, unused, y, U, V, S)):
-    slices, width = [], 0
-    for block in blocks:
-        slices.append(VariableSlice(block, width))
-        width += slices[-1].width
-    read = AffineReader(slices)
+    read = AffineReader(blocks)
     ((node, weights),) = summands(expression, 1.0).nodes
-    return smooth_summand(node, weights, read), read, width
+    return smooth_summand(node, weights, read), read, read.width
 
 
 @pytest.mark.parametrize("name", QUADRATICS | NESTED)
 def test_value_and_gradient(name):
     expression = (QUADRATICS | NESTED)[name]
     (function, argument, weight), read, width = lowered(expression)
-    operator = argument.operator(width, {})
+    operator = argument.operator(width)
 
     def reference(point):
-        return evaluate([expression], {k: read(k).operator(width, {}).apply(point) for k in read.slices})[0]
+        return evaluate([expression], {k: read(k).operator(width).apply(point) for k in read.slices})[0]
 
     for point in np.random.default_rng(1).normal(size=(2, width)):
         v = operator.apply(point) + argument.offset
@@ -86,7 +81,7 @@ def test_a_convex_product_is_seen_as_convex_and_has_a_prox():
 def test_a_product_of_long_sums_stays_small():
     first, second = sc.Block(50_000), sc.Block(50_000)
     (function, argument, _), _, width = lowered((sc.sum(first) + 1) * sc.sum(second), (first, second))
-    v = argument.operator(width, {}).apply(np.ones(width)) + filled(argument.offset, 2)
+    v = argument.operator(width).apply(np.ones(width)) + filled(argument.offset, 2)
     assert function.size == 2 and function.values(v) == 50_001 * 50_000
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc.linalg.matrices import Dense, Sparse
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.spectra.bounds import GramFacts, gram_facts, norm_bound
@@ -41,7 +40,7 @@ class ProblemConstants:
     def norm(self, operator: Operator) -> float:
         if 0 in operator.shape:
             return 0.0
-        if self._rough and isinstance(operator, Dense | Sparse):
+        if self._rough and operator.stored_matrix is not None:
             return math.sqrt(operator.squared_apply(np.ones(operator.shape[1])).sum()) * (1 + 1e-6)
         bound = norm_bound(operator)
         self.estimated |= not bound.proved

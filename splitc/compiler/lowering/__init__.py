@@ -1,1 +1,1 @@
-"""First pass: from a model to a flat program of terms."""
+"""From a canonical model to a flat program of terms."""

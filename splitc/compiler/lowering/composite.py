@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from splitc.atoms.base import Function
 from splitc.atoms.composite import AtomStep, Composite, EntryProduct, MatrixProduct, Operand, ShiftedForm, Step
 from splitc.atoms.quadratic import QuadForm
-from splitc.compiler.lowering.affine import Affine, AffineReader, stacked
+from splitc.compiler.canonicalize.affine import Affine, AffineReader, stacked
 from splitc.linalg.algebra import columns_of, place, selection
 from splitc.linalg.composite import BlockEntry, explicit
 from splitc.linalg.operator import Operator, filled
@@ -18,11 +18,6 @@ from splitc.model.expression import Apply, Expression, Product, walk
 
 _SMALL_FORM = 2_000_000  # entries that a quadratic form may always have
 _GROWTH = 8  # beyond that, how much larger than its factors it may be
-
-
-def is_smooth(node: Expression) -> bool:
-    atoms = (inner.function for inner in walk([node]) if isinstance(inner, Apply))
-    return all(atom.differentiable and atom.full_domain for atom in atoms)
 
 
 def smooth_summand(node: Expression, weights: Array, read: AffineReader) -> tuple[Function, Affine, Scalars]:

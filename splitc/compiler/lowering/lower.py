@@ -1,209 +1,177 @@
-"""From a model to a program: each summand of the objective and each constraint becomes a term."""
+"""From a canonical model to a program: each summand of the objective and each constraint becomes a term."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from splitc.atoms import (
-    Box,
-    ExponentialCones,
-    Integers,
-    OddPower,
-    Orthonormal,
-    RankBall,
-    SecondOrderCones,
-    SemidefiniteCones,
-    ZeroCone,
-)
+from splitc.atoms import Box, Integers, Orthonormal, SemidefiniteCones
 from splitc.atoms.base import Function
-from splitc.compiler.lowering.affine import Affine, AffineReader, stacked
-from splitc.compiler.lowering.composite import is_smooth, smooth_summand
-from splitc.compiler.lowering.direct_sets import LARGEST_STACKED_CONE, as_direct_set, batches
-from splitc.compiler.lowering.rounding_rows import without_rounding_rows
-from splitc.compiler.lowering.summands import WORTH_STACKING, batched, summands
-from splitc.compiler.naming import constraint_label, listed, term_label
-from splitc.errors import Location, ModelError, SplitcError
+from splitc.compiler.canonicalize import Canonical, canonicalize
+from splitc.compiler.canonicalize.affine import Affine
+from splitc.compiler.canonicalize.canonical import Membership
+from splitc.compiler.canonicalize.direct_sets import LARGEST_STACKED_CONE
+from splitc.compiler.canonicalize.summands import like_summands, merged
+from splitc.compiler.lowering.composite import smooth_summand
+from splitc.compiler.naming import listed, term_label
+from splitc.errors import Location, ModelError
 from splitc.linalg.algebra import selection
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Scalars
-from splitc.model.constraint import Batch, Constraint, Relation
-from splitc.model.expression import Apply, Block, Expression, Product, walk
+from splitc.model.constraint import Constraint
+from splitc.model.expression import Apply, Block, Expression
 from splitc.model.model import Model
-from splitc.model.stacking import stack
+from splitc.model.stacking import WORTH_STACKING, stack
 from splitc.plan.program import DualMap, Program, Term
-from splitc.plan.solution_map import ConstraintEntry, SolutionMap, VariableSlice
+from splitc.plan.solution_map import ConstraintEntry, SolutionMap
 
 
-class Nested(Exception):
-    """The model holds a nested expression, and must go through `interop.nested` first."""
+def lower(model: Model) -> tuple[Program, SolutionMap]:
+    """A model's program, before any simplification."""
+    lowering = Lowering(canonicalize(model))
+    return lowering.program, lowering.solution_map
 
 
-@dataclass
-class Draft:
-    """A term whose width is not known yet, since later ones may add helper variables."""
+class Lowering:
+    """Makes each term once. In `program`, like summands are one term whatever their blocks."""
 
-    function: Function
-    argument: Affine
-    label: str
-    location: Location | None
-    weight: Scalars = 1.0
-    dual_map: DualMap | None = None
-    attribute: bool = False
+    def __init__(self, canonical: Canonical) -> None:
+        self._canonical = canonical
+        self._model = canonical.model
+        self._read = canonical.read
+        self._costs: dict[tuple[int, ...], list[Term]] = {}  # by the nodes of a group of like summands
+        self._entries: dict[Constraint, ConstraintEntry] = {}
+        self._dual_size = 0
+        costs = self._objective(apart=False)
+        linear = self._linear()
+        constraints = self._constraints()
+        self._sets = (*constraints, *self._attributes(constraints))
+        self.program = Program(self._read.width, costs + self._sets, linear, canonical.objective.constant)
+        self.solution_map = self._solution_map()
 
+    def with_losses_apart(self) -> Program:
+        """`program` with a term for each smooth loss of its own blocks or data; itself, if it has that already."""
+        terms = self._objective(apart=True) + self._sets
+        return self.program if terms == self.program.terms else replace(self.program, terms=terms)
 
-def lower(model: Model, apart: bool = False, order: Array | None = None) -> tuple[Program, SolutionMap]:
-    """`order` lists the blocks' numbers as they are to lie in the flat vector."""
-    lowering = _Lowering(model, order)
-    lowering.objective(apart)
-    lowering.constraints()
-    lowering.attributes()
-    return lowering.finish()
+    def _objective(self, apart: bool) -> tuple[Term, ...]:
+        terms: list[Term] = []
+        for group in like_summands(self._canonical.objective.nodes, apart):
+            key = tuple(id(node) for node, _ in group)
+            if key not in self._costs:
+                self._costs[key] = [self._summand(node, weights) for node, weights in merged(group) if weights.any()]
+            terms += self._costs[key]
+        return tuple(terms)
 
-
-class _Lowering:
-    def __init__(self, model: Model, order: Array | None) -> None:
-        self.model, self.width = model, 0
-        self.slices: list[VariableSlice] = []
-        for block in model.blocks if order is None else (model.blocks[number] for number in order):
-            self.slices.append(VariableSlice(block, self.width))
-            self.width += self.slices[-1].width
-        self.read = AffineReader(self.slices)
-        self.drafts: list[Draft] = []
-        self.linear, self.constant = np.zeros(self.width), 0.0
-        self.entries: dict[Constraint, ConstraintEntry] = {}
-        self.dual_size = 0
-
-    def objective(self, apart: bool) -> None:
-        found = summands((self.model.unnested or self.model).objective, -1.0 if self.model.maximize else 1.0)
-        self.constant = found.constant
-        for block, weights in found.blocks.items():
-            at = self.read.slices[block]
-            self.linear[at.span] += np.bincount(at.mirror, weights) if at.triangular else weights
-        for node, weights in batched(found.nodes, apart):
-            if not np.isfinite(weights).all():
-                raise ModelError("the weight of this term is not finite", node.location)
-            if weights.any():
-                self._summand(node, weights)
-        if not (np.isfinite(self.linear).all() and np.isfinite(self.constant)):
-            raise ModelError("the objective has a coefficient that is not finite", self.model.objective.location)
-
-    def _summand(self, node: Expression, weights: Array) -> None:
-        if self.model.unnested is None and _may_be_convex_nesting(node, self.read):
-            raise Nested
-        if isinstance(node, Apply) and not (argument := self.read(node.argument)).nonlinear:
+    def _summand(self, node: Expression, weights: Array) -> Term:
+        if not np.isfinite(weights).all():
+            raise ModelError("the weight of this term is not finite", node.location)
+        if isinstance(node, Apply) and not (argument := self._read(node.argument)).nonlinear:
             _require_usable(node, weights)
-            function, weight = node.function, compact(weights)
-        else:
-            function, argument, weight = smooth_summand(node, weights, self.read)
-        self.drafts.append(Draft(function, argument, term_label(node), node.location, weight))
+            return self._term(node.function, argument, term_label(node), node.location, weight=compact(weights))
+        function, argument, weight = smooth_summand(node, weights, self._read)
+        return self._term(function, argument, term_label(node), node.location, weight=weight)
 
-    def constraints(self) -> None:
-        unnested = self.model.unnested
-        for batch in unnested.batches if unnested else batches(self.model.constraints, self.read):
-            start = self.dual_size
-            for rule in batch.members:
-                entry = (self.dual_size, rule.expression.shape, rule.name, rule.member, rule.lower_side, rule.location)
-                self.entries[rule] = ConstraintEntry(*entry)
-                self.dual_size += rule.expression.size
-            if batch.expression.size:
-                self.drafts.append(self._constraint(batch, np.arange(start, self.dual_size)))
-        if unnested:
-            alone = (Batch([rule], rule.expression) for rule in unnested.helper_constraints)
-            self.drafts += _joined_cones([self._constraint(each, np.full(each.expression.size, -1)) for each in alone])
+    def _linear(self) -> Array:
+        linear = np.zeros(self._read.width)
+        for block, weights in self._canonical.objective.blocks.items():
+            at = self._read.slices[block]
+            linear[at.span] += np.bincount(at.mirror, weights) if at.triangular else weights
+        if not (np.isfinite(linear).all() and np.isfinite(self._canonical.objective.constant)):
+            raise ModelError("the objective has a coefficient that is not finite", self._model.objective.location)
+        return linear
 
-    def _constraint(self, batch: Batch, duals: Array) -> Draft:
-        first = batch.members[0]
-        try:
-            function, argument, owners = self._set_of(batch, duals)
-        except SplitcError as error:
-            raise error.at(first.location) from None
-        label = constraint_label(first, batch.expression, len(batch.members))
-        return Draft(function, argument, label, first.location, dual_map=owners)
+    def _constraints(self) -> list[Term]:
+        terms = []
+        for members, membership in self._canonical.constraints:
+            if membership is not None:
+                terms.append(self._constraint(membership, self._dual_size))
+            for rule in members:
+                entry = (self._dual_size, rule.expression.shape, rule.name, rule.member, rule.lower_side, rule.location)
+                self._entries[rule] = ConstraintEntry(*entry)
+                self._dual_size += rule.expression.size
+        return terms + [self._constraint(membership, 0) for membership in self._canonical.auxiliary]
 
-    def _set_of(self, batch: Batch, duals: Array) -> tuple[Function, Affine, DualMap]:
-        rule = batch.members[0]
-        side = self.read(batch.expression)
-        if side.nonlinear:
-            if found := as_direct_set(side, rule.relation, self.read, duals):
-                return found
-            raise Nested
-        if rule.relation in (Relation.NONPOSITIVE, Relation.ZERO):
-            side = without_rounding_rows(side, batch, self.read)
-        if rule.relation is Relation.NONPOSITIVE:
-            return Box((side.size,), -np.inf, 0.0 - side.offset), Affine(side.size, side.parts), DualMap.both(duals)
-        if rule.relation is Relation.ZERO:
-            return ZeroCone((side.size,)), side, DualMap.both(duals)
-        count = side.size // rule.expression.size
-        if rule.within is not None:
-            within = rule.within if count == 1 else replace(rule.within, shape=(side.size,))
-            return within, side, DualMap.both(duals, 1.0 if within.discrete else -1.0)
-        return SemidefiniteCones((count,) * (count > 1) + rule.expression.shape), side, DualMap.both(duals, -1.0)
+    def _constraint(self, membership: Membership, first_dual: int) -> Term:
+        indicator, argument, dual_map, label, location = membership
+        if dual_map is not None and first_dual:
+            duals = np.where(dual_map.upper < 0, -1, dual_map.upper + first_dual)
+            dual_map = replace(dual_map, upper=duals, lower=duals)  # only presolve gives two sides two owners
+        return self._term(indicator, argument, label, location, dual_map=dual_map)
 
-    def attributes(self) -> None:
-        least = np.full(self.width, -np.inf)
-        for at in self.slices:
-            block = at.block
+    def _attributes(self, constraints: list[Term]) -> list[Term]:
+        terms = []
+        width = self._read.width
+        least = np.full(width, -np.inf)
+        for block, at in self._read.slices.items():
             if block.nonneg:
                 least[at.span] = 0
             if block.orthonormal:
-                frame, label = Orthonormal((*block.shape, 1, 1)[:2]), f"{block.name} orthonormal"
-                self.drafts.append(Draft(frame, self.read(block), label, block.location, attribute=True))
-        self._semidefinite_blocks()
-        self._whole_numbers()
+                frame = Orthonormal((*block.shape, 1, 1)[:2])
+                label = f"{block.name} orthonormal"
+                terms.append(self._term(frame, self._read(block), label, block.location, attribute=True))
+        terms += self._semidefinite_blocks(constraints) + self._whole_numbers()
         if np.isfinite(least).any():
-            whole = self.read.columns(range(self.width))
-            box = Box((self.width,), compact(least), np.inf)
-            self.drafts.append(Draft(box, whole, "nonneg", None, dual_map=DualMap.nobody(self.width), attribute=True))
+            box = Box((width,), compact(least), np.inf)
+            whole = self._read.columns(range(width))
+            terms.append(self._term(box, whole, "nonneg", None, dual_map=DualMap.nobody(width), attribute=True))
+        return terms
 
-    def _semidefinite_blocks(self) -> None:
-        """One term for many small blocks of one order, unless a limit on the rank may want to join one of them."""
-        ranked = any(isinstance(draft.function, RankBall) for draft in self.drafts)
+    def _semidefinite_blocks(self, constraints: list[Term]) -> list[Term]:
+        """One term for many small blocks of one order, unless a nonconvex set of matrices may want to join one."""
+        wanted = any(term.function.decomposes and not term.function.convex for term in constraints)
         groups: dict[Hashable, list[Block]] = {}
-        for block in (block for block in self.model.blocks if block.psd):
-            alone = ranked or block.shape[0] > LARGEST_STACKED_CONE
+        for block in (block for block in self._model.blocks if block.psd):
+            alone = wanted or block.shape[0] > LARGEST_STACKED_CONE
             groups.setdefault(id(block) if alone else block.shape, []).append(block)
+        terms = []
         for group in groups.values():
             for blocks in [group] if len(group) >= WORTH_STACKING else ([block] for block in group):
-                cones = SemidefiniteCones((len(blocks),) * (len(blocks) > 1) + blocks[0].shape)
-                argument = self.read(stack(blocks) if len(blocks) > 1 else blocks[0])
+                first = blocks[0]
+                cones = SemidefiniteCones((len(blocks), *first.shape) if len(blocks) > 1 else first.shape)
+                argument = self._read(stack(blocks) if len(blocks) > 1 else first)
                 label = listed(f"{block.name} psd" for block in blocks)
-                self.drafts.append(Draft(cones, argument, label, blocks[0].location, attribute=True))
+                terms.append(self._term(cones, argument, label, first.location, attribute=True))
+        return terms
 
-    def _whole_numbers(self) -> None:
+    def _whole_numbers(self) -> list[Term]:
         """One term for all integer and boolean blocks."""
-        places = [at for at in self.slices if at.block.integer or at.block.boolean]
+        places = [at for block, at in self._read.slices.items() if block.integer or block.boolean]
         if not places:
-            return
+            return []
         entries = np.concatenate([at.start + np.arange(at.width) for at in places])
         boolean = np.repeat([at.block.boolean for at in places], [at.width for at in places])
-        lower, upper = compact(np.where(boolean, 0.0, -np.inf)), compact(np.where(boolean, 1.0, np.inf))
+        lower = compact(np.where(boolean, 0.0, -np.inf))
+        upper = compact(np.where(boolean, 1.0, np.inf))
         span = range(int(entries[0]), int(entries[-1]) + 1)
-        argument = self.read.columns(span)
+        argument = self._read.columns(span)
         if entries.size < len(span):
             argument = argument.mapped(selection(entries - span.start, len(span)))
         label = listed(f"{at.block.name} {'boolean' if at.block.boolean else 'integer'}" for at in places)
         integers = Integers(entries.shape, lower=lower, upper=upper)
-        self.drafts.append(Draft(integers, argument, label, places[0].block.location, attribute=True))
+        return [self._term(integers, argument, label, places[0].block.location, attribute=True)]
 
-    def finish(self) -> tuple[Program, SolutionMap]:
-        terms = tuple(self._term(draft) for draft in self.drafts)
-        entries = tuple(self.entries[constraint] for constraint in self.model.constraints)
-        slices = tuple(self.read.slices[block] for block in self.model.blocks)
-        solution_map = SolutionMap(slices, self.model.outputs, entries, self.dual_size, self.model.maximize)
-        solution_map = replace(solution_map, labels=_labels(self.model))
-        if self.model.unnested and self.model.unnested.only_a_bound:
-            solution_map = replace(solution_map, objective=self.model.objective)
-        return Program(self.width, terms, self.linear, self.constant), solution_map
-
-    def _term(self, draft: Draft) -> Term:
-        offset = compact(draft.argument.offset)
+    def _term(
+        self,
+        function: Function,
+        argument: Affine,
+        label: str,
+        location: Location | None,
+        weight: Scalars = 1.0,
+        dual_map: DualMap | None = None,
+        attribute: bool = False,
+    ) -> Term:
+        offset = compact(argument.offset)
         if not np.isfinite(filled(offset, 1)).all():
-            raise ModelError("this holds a constant that is not finite", draft.location)
-        operator = draft.argument.operator(self.width, {})
-        return Term(
-            draft.function, operator, offset, draft.weight, draft.label, draft.location, draft.dual_map, draft.attribute
-        )
+            raise ModelError("this holds a constant that is not finite", location)
+        return Term(function, argument.operator(self._read.width), offset, weight, label, location, dual_map, attribute)
+
+    def _solution_map(self) -> SolutionMap:
+        model = self._model
+        slices = tuple(self._read.slices.values())
+        entries = tuple(self._entries[constraint] for constraint in model.constraints)
+        objective = model.objective if self._canonical.only_a_bound else None
+        return SolutionMap(slices, model.outputs, entries, self._dual_size, model.maximize, objective, _labels(model))
 
 
 def _labels(model: Model) -> dict[str, tuple[str, ...]]:
@@ -234,27 +202,3 @@ def _require_usable(node: Apply, weights: Array) -> None:
 
 def _smooth_like(function: Function) -> str:
     return "huber(x, M)" if function.full_domain else "cauchy(x, c)"
-
-
-def _may_be_convex_nesting(node: Expression, read: AffineReader) -> bool:
-    """Or else nesting that must be refused. A smooth term with a product in it is neither."""
-    if isinstance(node, Apply) and not read(node.argument).nonlinear:
-        return isinstance(node.function, OddPower)
-    return not (is_smooth(node) and any(isinstance(inner, Product) for inner in walk([node])))
-
-
-def _joined_cones(drafts: list[Draft]) -> list[Draft]:
-    """Helpers' cones of one kind and size become one term, where atoms in a loop could not be stacked."""
-    groups: dict[Hashable, list[Draft]] = {}
-    for draft in drafts:
-        joinable = isinstance(draft.function, SecondOrderCones | ExponentialCones)
-        groups.setdefault((draft.function.name, draft.function.shape[1]) if joinable else id(draft), []).append(draft)
-    result = []
-    for group in groups.values():
-        if len(group) < WORTH_STACKING:
-            result += group
-            continue
-        argument, width = stacked([draft.argument for draft in group]), group[0].function.shape[1]
-        cones = replace(group[0].function, shape=(argument.size // width, width))
-        result.append(Draft(cones, argument, listed(dict.fromkeys(draft.label for draft in group)), group[0].location))
-    return result

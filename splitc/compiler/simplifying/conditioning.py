@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.algebra import columns_of, has_columns, has_rows, rows_of, scaled, vstack
-from splitc.linalg.composite import BlockEntry, BlockOperator, Composition
+from splitc.linalg.composite import Composition
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.operator import Operator
 from splitc.linalg.pattern import column_counts, reached_columns
@@ -82,7 +82,7 @@ def _free_columns(program: Program) -> tuple[Array, list[Term]]:
 def _readable_columns(operator: Operator) -> Array:
     """Those that can be read without products, and without fetching a shard."""
     readable = np.ones(operator.shape[1], dtype=bool)
-    for cell in operator.cells if isinstance(operator, BlockOperator) else (BlockEntry(0, 0, operator),):
+    for cell in operator.blocks:
         readable[cell.columns] &= has_columns(cell.operator)
     return readable
 

@@ -1,32 +1,21 @@
 """Takes a program; gives the same problem with fewer terms, by joining those that have a joint prox."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitc.atoms import (
-    Box,
-    CardBall,
-    RankBall,
-    SemidefiniteCones,
-    Simplex,
-    Simplices,
-    SparseSimplex,
-    Sphere,
-    Square,
-    ZeroCone,
-)
-from splitc.atoms.base import Elementwise, Function
-from splitc.atoms.boxed import Boxed
-from splitc.compiler.lowering.summands import WORTH_STACKING
+from splitc.atoms import Simplex, Simplices, ZeroCone
+from splitc.atoms.base import Function
 from splitc.compiler.naming import listed
-from splitc.compiler.simplifying.presolve import is_plain
 from splitc.compiler.simplifying.sides import RowBounds
 from splitc.linalg.algebra import place, selection, vstack
 from splitc.linalg.composite import BlockEntry
 from splitc.linalg.matrices import Diagonal, Sparse
-from splitc.linalg.operator import Operator, compact, filled
+from splitc.linalg.operator import Operator, compact, filled, joined
+from splitc.linalg.pattern import is_plain
 from splitc.linalg.types import Array, Scalars
+from splitc.model.stacking import WORTH_STACKING
 from splitc.plan.program import DualMap, Program, Term
 
 _SMALL_TERM = 5_000  # entries; below this a term costs more in calls than in arithmetic
@@ -38,8 +27,8 @@ def fold(program: Program, keep_couplings: bool = False) -> Program:
     terms = _fold_bounds(list(program.terms), program.size, keep_couplings, program.convex)
     if not program.convex:
         terms = _join_sets(terms)
-    for kind in (ZeroCone, Box):
-        terms = _join_small(terms, kind, program.size)
+    terms = _join_small(terms, lambda function: function.is_equality, program.size)
+    terms = _join_small(terms, lambda function: function.interval is not None, program.size)
     return replace(program, terms=tuple(terms))
 
 
@@ -56,7 +45,7 @@ class _Bounds(RowBounds):
 
 
 def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: bool) -> list[Term]:
-    boxes = [term for term in terms if isinstance(term.function, Box) and term.selection is not None]
+    boxes = [term for term in terms if term.function.interval and term.selection is not None]
     if not boxes:
         return terms
     bounds = _tightest(boxes, size)
@@ -64,7 +53,7 @@ def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: boo
         return terms  # as rows, the bounds that conflict can be named
     taken = set(boxes)
     rest = [term for term in terms if term not in taken]
-    sparse = any(isinstance(term.function, CardBall) for term in rest)
+    sparse = any(term.function.most_nonzeros is not None for term in rest)
     folded = {term: _with_bounds(term, bounds) for term in sorted(rest, key=lambda term: _turn(term, sparse))}
     rest = [folded[term] for term in rest]
     if not (convex or sparse):  # the convex method takes the sums in its linear solve, but no other theorem does
@@ -84,7 +73,7 @@ def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: boo
 
 def _turn(term: Term, sparse: bool) -> tuple[bool, ...]:
     """Bounds go to the first term that can take them, and help a nonconvex one most."""
-    simplex_first = sparse and isinstance(term.function, ZeroCone)  # it then joins the limit on the nonzeros
+    simplex_first = sparse and term.function.is_equality  # it then joins the limit on the nonzeros
     return not term.function.discrete, not simplex_first, term.convex, term.convex or not term.function.indicator
 
 
@@ -96,35 +85,30 @@ def _tightest(boxes: list[Term], size: int) -> _Bounds:
 
 
 def _with_bounds(term: Term, bounds: _Bounds) -> Term:
-    if isinstance(term.function, ZeroCone) and term.rows == 1:
+    if term.function.is_equality and term.rows == 1:
         return _as_simplex(term, bounds) or term
-    function = term.function
-    nonconvex_set = function.indicator and not function.convex
-    if not (nonconvex_set or _takes_bounds(term)) or (entries := _plain_entries(term)) is None:
+    if not _gains_by_bounds(term) or (entries := _plain_entries(term)) is None:
         return term
-    if np.bincount(entries).max() > 1 or not bounds.bounded[entries].any():
+    own = bounds[entries]
+    if not own.bounded.any() or np.bincount(entries).max() > 1:
         return term
-    box, owners = bounds[entries].box, bounds.dual_map[entries]
-    if isinstance(function, Sphere) and owners.lower.max() >= 0:
+    radial = term.dual_map is not None and term.dual_map.radial
+    if radial and own.dual_map.lower.max() >= 0:
         return term  # one term cannot report both the sphere's multiplier and those of a constraint's bounds
-    if nonconvex_set:
-        joint = function.with_bounds(box.lower, box.upper)
-    else:
-        assert isinstance(function, Elementwise)
-        joint = Boxed(box.shape, function, box.lower, box.upper)
+    joint = term.function.with_bounds(*own.box.interval)
     if joint is None:
         return term
     bounds.take(entries)
     # An isolated point needs no multiplier from its bounds.
-    whose = term.dual_map if function.discrete or isinstance(function, Sphere) else owners
+    whose = term.dual_map if term.function.discrete or radial else own.dual_map
     return replace(term, function=joint, label=f"{term.label} with {bounds.label}", dual_map=whose, attribute=True)
 
 
-def _takes_bounds(term: Term) -> bool:
-    function = term.function
-    if not isinstance(function, Elementwise) or function.indicator or isinstance(function, Square):
+def _gains_by_bounds(term: Term) -> bool:
+    """A square does better in the linear solve, and a smooth nonconvex term through its gradient."""
+    if term.function.sum_of_squares or np.min(term.weight) < 0:
         return False
-    return function.takes_bounds and np.min(term.weight) >= 0 and (term.convex or not term.smooth)
+    return term.convex or not term.smooth
 
 
 def _plain_entries(term: Term) -> Array | None:
@@ -133,31 +117,21 @@ def _plain_entries(term: Term) -> Array | None:
 
 
 def _join_sets(terms: list[Term]) -> list[Term]:
-    """A limit on the nonzeros joins a simplex on the same entries, and a limit on the rank a psd attribute."""
-    partners = {
-        (type(term.function), entries.tobytes()): term
-        for term in terms
-        if isinstance(term.function, Simplex | SemidefiniteCones)
-        and term.attribute
-        and (entries := _plain_entries(term)) is not None
-    }
+    """A nonconvex set joins a convex one that the same entries must lie in exactly, where it can."""
+    partners: dict[bytes, list[Term]] = {}
+    for term in terms:
+        if term.function.indicator and term.convex and term.attribute and (entries := _plain_entries(term)) is not None:
+            partners.setdefault(entries.tobytes(), []).append(term)
     changed: dict[Term, Term | None] = {}
     for term in terms:
-        limit = term.function
-        if not isinstance(limit, CardBall | RankBall) or (entries := _plain_entries(term)) is None:
+        if term.convex or not term.function.indicator or (entries := _plain_entries(term)) is None:
             continue
-        partner = partners.get((Simplex if isinstance(limit, CardBall) else SemidefiniteCones, entries.tobytes()))
-        if partner is not None and partner not in changed and (joint := _joint_set(limit, partner.function)):
-            label = f"{term.label} with {partner.label}"
-            changed[partner], changed[term] = replace(partner, function=joint, label=label), None
+        for partner in partners.get(entries.tobytes(), []):
+            if partner not in changed and (joint := term.function.intersection(partner.function)):
+                changed[partner] = replace(partner, function=joint, label=f"{term.label} with {partner.label}")
+                changed[term] = None
+                break
     return [kept for term in terms if (kept := changed.get(term, term)) is not None]
-
-
-def _joint_set(limit: CardBall | RankBall, convex: Function) -> Function | None:
-    if isinstance(limit, RankBall):
-        return replace(limit, psd=True) if limit.shape == convex.shape else None
-    assert isinstance(convex, Simplex)
-    return SparseSimplex(convex.shape, limit.k, convex.total) if limit.group_count == 1 and limit.k >= 1 else None
 
 
 def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
@@ -177,7 +151,7 @@ def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
 
 def _as_simplices(term: Term, bounds: _Bounds) -> Term | None:
     """Many sums, each of its own nonnegative entries, and all equally long."""
-    if not isinstance(term.function, ZeroCone) or term.rows < WORTH_STACKING or term.dual_map is None:
+    if not term.function.is_equality or term.rows < WORTH_STACKING or term.dual_map is None:
         return None
     if term.operator.nonzeros > term.operator.shape[1] and not is_plain(term.operator):
         return None
@@ -205,19 +179,16 @@ def _picking(entries: Array, size: int) -> Operator:
     return selection(entries, size)
 
 
-def _join_small(terms: list[Term], kind: type[Elementwise], size: int) -> list[Term]:
-    small = [t for t in terms if type(t.function) is kind and not t.attribute and t.operator.nonzeros <= _SMALL_TERM]
+def _join_small(terms: list[Term], of_kind: Callable[[Function], bool], size: int) -> list[Term]:
+    small = [t for t in terms if of_kind(t.function) and not t.attribute and t.operator.nonzeros <= _SMALL_TERM]
     if len(small) <= _FEW_TERMS:
         return terms
-
-    def joined(values: list[Array]) -> Array:
-        return compact(np.concatenate([filled(value, term.rows) for value, term in zip(values, small, strict=True)]))
-
-    names = small[0].function.parameters()
-    parameters = {name: joined([getattr(term.function, name) for term in small]) for name in names}
+    function = small[0].function.direct_sum([term.function for term in small])
+    if function is None:
+        return terms
     operator = Sparse(vstack([term.operator for term in small], size).to_sparse())
+    offset = joined([term.offset for term in small], np.array([term.rows for term in small]))
     owners = DualMap.joined([term.dual_map or DualMap.nobody(term.rows) for term in small])
-    label, offset = listed(term.label for term in small), joined([term.offset for term in small])
-    whole = Term(kind(operator.shape[:1], **parameters), operator, offset, 1.0, label, small[0].location, owners)
+    whole = Term(function, operator, offset, 1.0, listed(term.label for term in small), small[0].location, owners)
     taken = set(small)
     return [term for term in terms if term not in taken] + [whole]

@@ -12,65 +12,51 @@ from splitc.atoms import Box, ZeroCone
 from splitc.compiler.naming import listed
 from splitc.compiler.simplifying.sides import RowBounds
 from splitc.linalg.algebra import selection
-from splitc.linalg.composite import BlockOperator, Scaled
-from splitc.linalg.matrices import Dense, Diagonal, SelectionMatrix, Sparse
-from splitc.linalg.operator import Operator, compact
+from splitc.linalg.matrices import Dense, Sparse
+from splitc.linalg.operator import compact
+from splitc.linalg.pattern import is_plain
 from splitc.linalg.types import Array
 from splitc.plan.program import Program, Term
 
-_SMALL = 10_000  # entries; an operator of any kind may be written out up to this
-_GIANT, _ORDINARY = 1e20, 1e12
+_SMALL = 10_000  # rows that fix single variables; more are not worth reading
+_INFINITE = 1e20
+_ORDINARY = 1e12
 _ROUNDING = 4 * np.finfo(float).eps
 _SAME_HASH = 1e-12
 
 
 def presolve(program: Program, keep_couplings: bool = False) -> Program:
     """With `keep_couplings`, equalities stay as written, since the staged methods' theorems read their form."""
-    terms = _without_giants(program)
-    kinds = (Box,) if keep_couplings else (ZeroCone, Box)  # equalities first, so that they lead their repeats
-    taken = [term for kind in kinds for term in terms if type(term.function) is kind and _worth_reading(term)]
+    terms = drop_infinite_bounds(program)
+    # Equalities come first, so that they lead their repeats.
+    equalities = [] if keep_couplings else [term for term in terms if term.function.is_equality]
+    taken = list(filter(_worth_reading, equalities + [term for term in terms if term.function.interval]))
     if taken:
         changed = _Rows(taken, program.size).rewritten()
         terms = [new for term in terms for new in changed.get(term, [term])]
     return program if terms == list(program.terms) else replace(program, terms=tuple(terms))
 
 
-def is_plain(operator: Operator) -> bool:
-    """Whether it has no structure or density that taking rows out of it would waste."""
-    if operator.nonzeros <= _SMALL or isinstance(operator, Diagonal | SelectionMatrix):
-        return True
-    kinds = _kinds_in(operator)
-    return Sparse in kinds and kinds <= {Sparse, Diagonal, SelectionMatrix}
-
-
-def _kinds_in(operator: Operator) -> set[type]:
-    if isinstance(operator, BlockOperator):
-        return set().union(*(_kinds_in(cell.operator) for cell in operator.cells))
-    if isinstance(operator, Scaled):
-        return _kinds_in(operator.inner)
-    return {Sparse if isinstance(operator, Dense) and operator.nonzeros <= _SMALL else type(operator)}
-
-
 def _worth_reading(term: Term) -> bool:
     if term.selection is not None:  # bounds are the fold's business already
-        return isinstance(term.function, ZeroCone) and term.rows <= _SMALL
+        return term.function.is_equality and term.rows <= _SMALL
     return is_plain(term.operator)
 
 
-def _without_giants(program: Program) -> list[Term]:
+def drop_infinite_bounds(program: Program) -> list[Term]:
     """An upper side of 1e20 or more stands for no side, unless the model has other numbers of that order."""
-    boxes = [(term, term.function) for term in program.terms if isinstance(term.function, Box)]
+    boxes = {term: interval for term in program.terms if (interval := term.function.interval)}
     changed = {}
-    for term, box in boxes:
-        floor, cap = (np.isfinite(side) & (side >= _GIANT) for side in (-box.lower, box.upper))
+    for term, (lower, upper) in boxes.items():
+        floor, cap = (np.isfinite(side) & (side >= _INFINITE) for side in (-lower, upper))
         if floor.any() or cap.any():
-            reach = _ORDINARY * np.sqrt(term.row_squares)
-            lower = np.where(floor & (-box.lower > reach), -np.inf, box.lower)
-            upper = np.where(cap & (box.upper > reach), np.inf, box.upper)
-            changed[term] = replace(term, function=Box(box.shape, compact(lower), compact(upper)))
+            largest = _ORDINARY * np.sqrt(term.row_squares)
+            lower = np.where(floor & (-lower > largest), -np.inf, lower)
+            upper = np.where(cap & (upper > largest), np.inf, upper)
+            changed[term] = replace(term, function=Box(term.function.shape, compact(lower), compact(upper)))
     if changed:
         others = [np.abs(program.linear), *(np.abs(term.offset) for term in program.terms)]
-        others += [side for _, box in boxes for side in (box.lower, -box.upper)]
+        others += [side for lower, upper in boxes.values() for side in (lower, -upper)]
         if max(np.max(values) for values in others) < _ORDINARY:
             return [changed.get(term, term) for term in program.terms]
     return list(program.terms)
@@ -108,7 +94,7 @@ class _Rows:
             rows = rows[kept[rows]]
             bounds, rows = rows[single[rows]], rows[~single[rows]]
             equal, ranged = rows[meeting[rows]], rows[~meeting[rows]]
-            if i not in absorbed and (ranged if isinstance(term.function, Box) else equal).size == term.rows:
+            if i not in absorbed and (equal if term.function.is_equality else ranged).size == term.rows:
                 continue
             label = listed(dict.fromkeys([term.label, *absorbed.get(i, [])]))
             changed[term] = [self._part(i, part, sides[part], label) for part in (equal, ranged) if part.size]
@@ -124,7 +110,7 @@ class _Rows:
         term, own = self.terms[i], rows - self.edges[i]
         if rows.size < term.rows:
             matrix = self.matrices[i][own]
-            dense = 2 * matrix.nnz > rows.size * self.size and not isinstance(term.operator, Sparse)
+            dense = 2 * matrix.nnz > rows.size * self.size and not sp.issparse(term.operator.stored_matrix)
             term = replace(term, operator=Dense(matrix.toarray()) if dense else Sparse(matrix))
         term = replace(term, label=label, dual_map=sides.dual_map)
         if sides.lower[0] == sides.upper[0]:
@@ -135,7 +121,7 @@ class _Rows:
         """The rows that become bounds. Those that would keep the fold from finding a simplex do not."""
         rows, in_simplex = np.flatnonzero(live & (self.counts == 1)), np.zeros(self.size, dtype=bool)
         for term, matrix in zip(self.terms, self.matrices, strict=True):
-            summed = isinstance(term.function, ZeroCone) and term.rows == 1 and matrix.nnz > 1
+            summed = term.function.is_equality and term.rows == 1 and matrix.nnz > 1
             if summed and np.ndim(coefficient := compact(matrix.data)) == 0 and np.sum(term.offset) * coefficient < 0:
                 in_simplex[matrix.indices] = True
         own, single = self.sides[rows].divided(self.values[self.starts[rows]]), np.zeros(live.size, dtype=bool)

@@ -1,46 +1,74 @@
 """Decides where shards are read, and turns the smooth losses of row shards into one term with a copy for each."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from splitc.atoms import Elementwise
 from splitc.atoms.shard_loss import Loss
 from splitc.atoms.sharded import Losses, ShardedLoss
 from splitc.compiler.naming import listed
 from splitc.display import counted
 from splitc.errors import SplitcError
 from splitc.linalg.algebra import columns_of, place, rows_of, selection
-from splitc.linalg.composite import BlockEntry, BlockOperator
+from splitc.linalg.composite import BlockEntry
 from splitc.linalg.operator import compact, picked
 from splitc.linalg.pattern import reached_columns
-from splitc.linalg.shards import any_shards, at_hand, every_shard_in, scatter, shards_in
+from splitc.linalg.shards import Shard, at_hand, scatter, shards_in
 from splitc.model.expression import Expression, Linear, walk
 from splitc.model.model import Model
+from splitc.model.nodes import with_arguments
+from splitc.model.stacking import signature
 from splitc.parallel import current_pool
 from splitc.plan.program import Program, Term
 
 _SMALL = 16_000_000  # entries in all; so few are faster to solve as plain data, where there is no cluster
 
 
-def place_shards(model: Model) -> bool:
-    """Have each product with a shard read here, or else by a worker. True if shards remain."""
-    if not any_shards():
-        return False
-    nodes = list(walk(_roots(model)))
-    products: list[Linear] = [node for node in nodes if isinstance(node, Linear) and node.unread]
-    shards = [shard for node in products for shard in every_shard_in(node.unread)]
-    kept = current_pool().remote or sum({shard.matrix.token: shard.work for shard in shards}.values()) > _SMALL
-    for node in products:
-        try:
-            node.operator = node.unread if kept else at_hand(node.unread)
-        except SplitcError as error:
-            raise error.at(node.location) from None
-    for each in nodes if products else []:
-        each.known_signature = None
-    scatter(shards)
-    return kept and bool(shards)
+def place_shards(model: Model) -> tuple[Model, bool]:
+    """The model with its shards read here, or else as it is, for workers to read them. True if shards remain."""
+    shards = _shards_under(_roots(model))
+    if not shards:
+        return model, False
+    if current_pool().remote or sum(shard.work for shard in shards_in(*shards)) > _SMALL:
+        scatter(shards)
+        return model, True
+    return _read_here(model), False
+
+
+def _shards_under(roots: list[Expression]) -> list[Shard]:
+    """A product with shards shares its signature with nothing, so one node stands for all that a loop wrote."""
+    shards: list[Shard] = []
+    seen: set[Hashable] = set()
+    pending = roots[::-1]
+    while pending:
+        node = pending.pop()
+        if (form := signature(node)) not in seen:
+            seen.add(form)
+            shards += node.operator.shards if isinstance(node, Linear) else ()
+            pending += reversed(node.arguments)
+    return shards
+
+
+def _read_here(model: Model) -> Model:
+    copies: dict[Expression, Expression] = {}
+    for node in walk(_roots(model)):
+        copy = with_arguments(node, [copies[argument] for argument in node.arguments])
+        if isinstance(copy, Linear) and copy.operator.shards:
+            try:
+                copy = replace(copy, operator=at_hand(copy.operator))
+            except SplitcError as error:
+                raise error.at(node.location) from None
+            copy.location = node.location
+        copies[node] = copy
+    rules = {rule: replace(rule, expression=copies[rule.expression]) for rule in model.constraints}
+    outputs = {
+        name: [copies[each] for each in output] if isinstance(output, list) else copies[output]
+        for name, output in model.outputs.items()
+    }
+    constraints = [rules[rule] for rule in model.constraints]
+    return replace(model, objective=copies[model.objective], constraints=constraints, outputs=outputs)
 
 
 def _roots(model: Model) -> list[Expression]:
@@ -50,7 +78,7 @@ def _roots(model: Model) -> list[Expression]:
 
 def has_column_shards(program: Program) -> bool:
     """Whether shards remain side by side in one term, after those of row shards have become one."""
-    return any_shards() and any(len(shards_in(term.operator)) > 1 for term in program.terms)
+    return any(len(shards_in(term.operator)) > 1 for term in program.terms)
 
 
 def with_sharded_loss(program: Program) -> Program:
@@ -81,20 +109,20 @@ def _by_shard(term: Term) -> list[Term]:
     operator, function = term.operator, term.function
     if (count := len(shards_in(operator))) <= 1:
         return [term] * count
-    if not (isinstance(operator, BlockOperator) and isinstance(function, Elementwise)):
+    if not function.separable:
         return []
-    far = sorted((cell for cell in operator.cells if shards_in(cell.operator)), key=lambda cell: cell.row)
+    far = sorted((cell for cell in operator.blocks if cell.operator.shards), key=lambda cell: cell.row)
     edges = [0, *(cell.rows.stop for cell in far)]
     if edges != [*(cell.row for cell in far), term.rows] or any(len(shards_in(cell.operator)) > 1 for cell in far):
         return []
-    others = [cell for cell in operator.cells if not shards_in(cell.operator)]
+    others = [cell for cell in operator.blocks if not cell.operator.shards]
     pieces = []
     for own, (top, bottom) in zip(far, pairwise(edges), strict=True):
         cells, rows = [own._replace(row=0)], np.arange(top, bottom)
         for cell in others:
             if (shared := np.arange(max(top, cell.row), min(bottom, cell.rows.stop))).size:
                 cells.append(BlockEntry(int(shared[0]) - top, cell.column, rows_of(cell.operator, shared - cell.row)))
-        part = place(rows.size, operator.width, cells)
+        part = place(rows.size, operator.shape[1], cells)
         offset, weight = picked(term.offset, rows), picked(term.weight, rows)
         pieces.append(Term(function.restricted(rows), part, offset, weight, term.label, term.location))
     return pieces

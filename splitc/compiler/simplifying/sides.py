@@ -20,8 +20,8 @@ class RowBounds:
 
     @classmethod
     def of(cls, term: Term) -> "RowBounds":
-        """Of a Box or an Origin."""
-        limits = (term.function.lower, term.function.upper) if isinstance(term.function, Box) else (0.0, 0.0)
+        """Of a box or an equality."""
+        limits = term.function.interval or (0.0, 0.0)
         lower, upper = (filled(limit - term.offset, term.rows) for limit in limits)
         return cls(lower, upper, term.dual_map or DualMap.nobody(term.rows))
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitc.atoms import Abs, IsotropicTV, Norm2, Square, Variation
+from splitc.atoms import IsotropicTV, Variation
 from splitc.linalg.algebra import place, vstack
-from splitc.linalg.composite import BlockEntry, BlockOperator, Scaled
+from splitc.linalg.composite import BlockEntry
 from splitc.linalg.matrices import Diagonal
 from splitc.linalg.stencils import Difference, PeriodicConvolution
 from splitc.plan.program import Program, Term
@@ -25,7 +25,7 @@ def with_variations(program: Program, solution_map: SolutionMap) -> Program:
 def _as_gradient_lengths(term: Term, solution_map: SolutionMap) -> Term | None:
     """An image's variation written out in slices, as cvxpy does. Equal lengths at a random point identify it."""
     function, size = term.function, term.operator.shape[1]
-    if not isinstance(function, Norm2) or term.rows != 2 * function.group_count:
+    if not function.euclidean or term.rows != 2 * function.group_count:
         return None
     for at in solution_map.slices:
         grid = at.block.shape
@@ -44,12 +44,12 @@ def _as_gradient_lengths(term: Term, solution_map: SolutionMap) -> Term | None:
 
 def _around_edges(terms: tuple[Term, ...], size: int) -> tuple[Term, ...]:
     """Beside a periodic blur, an image's differences wrap around too, so that one Fourier transform solves the step."""
-    found = [term for term in terms if isinstance(term.function, IsotropicTV)]
+    found = [term for term in terms if term.function.variation_grid]
     spectra = [term.operator.spectrum for term in terms if term not in found and term.operator.selection is None]
     bases = {spectrum[:2] if spectrum else None for spectrum in spectra}
-    if len(found) != 1 or not isinstance(lengths := (term := found[0]).function, IsotropicTV):
+    if len(found) != 1 or (grid := found[0].function.variation_grid) is None:
         return terms
-    grid = lengths.height, lengths.width
+    term = found[0]
     if bases != {("Fourier", grid)} or size != grid[0] * grid[1]:
         return terms
     probe = np.random.default_rng(0).standard_normal(grid)
@@ -68,7 +68,7 @@ def _along_lines(program: Program) -> Program:
     others = [term for term in program.terms if term not in found]
     if not found or not all(term.smooth or term.selection is not None for term in others):
         return program
-    one_prox = len(found) == 1 and all(isinstance(term.function, Square) and term.selection for term in others)
+    one_prox = len(found) == 1 and all(term.function.sum_of_squares and term.selection for term in others)
     coupled = any(term.operator.work > 10 * program.size for term in others)
     if one_prox or program.size >= (_LONG if coupled else _LARGE):
         return replace(program, terms=tuple(found.get(term, term) for term in program.terms))
@@ -76,19 +76,11 @@ def _along_lines(program: Program) -> Program:
 
 
 def _as_variation(term: Term, size: int) -> Term | None:
-    operator, column, weight = term.operator, 0, term.weight
-    if not isinstance(term.function, Abs) or np.any(term.offset) or np.ndim(weight) or not term.rows:
+    if not term.function.has_slopes(-1, 1) or np.any(term.offset) or np.ndim(term.weight) or not term.rows:
         return None
-    if (
-        isinstance(operator, BlockOperator)
-        and len(operator.cells) == 1
-        and operator.cells[0].operator.shape[0] == term.rows
-    ):
-        _, column, operator = operator.cells[0]
-    if isinstance(operator, Scaled) and np.ndim(factor := operator.left * operator.right) == 0:
-        operator, weight = operator.inner, weight * abs(factor)
-    if not isinstance(operator, Difference) or operator.order != 1 or len(operator.grid) > 2:
+    found = term.operator.differences
+    if found is None or found.order != 1 or len(found.grid) > 2:
         return None
-    width = operator.shape[1]
-    entries = place(width, size, [BlockEntry(0, column, Diagonal(width))])
-    return replace(term, function=Variation(operator.grid, operator.axis), operator=entries, offset=0.0, weight=weight)
+    function = Variation(found.grid, found.axis)
+    entries = place(function.size, size, [BlockEntry(0, found.start, Diagonal(function.size))])
+    return replace(term, function=function, operator=entries, offset=0.0, weight=term.weight * abs(found.scale))

@@ -66,13 +66,13 @@ def _difference(first: Any, second: Any, value_of: Callable[[Any], Value]) -> Va
     nearly_all = all(cut >= side - 1 for cut, side in zip(first.shape, whole.shape, strict=True))
     if sum(map(abs, shifts)) != 1 or not nearly_all:
         return None
-    axis, x, order = int(shifts[0] == 0), value_of(whole), 1
-    if (
-        type(x) is Linear
-        and type(inner := x.operator) is Difference
-        and (inner.axis, inner.result_grid) == (axis, x.shape)
-    ):
-        x, order = reshaped(x.argument, inner.grid), inner.order + 1
+    axis = int(shifts[0] == 0)
+    x = value_of(whole)
+    order = 1
+    inner = x.operator.differences if type(x) is Linear else None
+    if inner and inner.axis == axis and Difference(inner.grid, axis, inner.order).result_grid == x.shape:
+        x = reshaped(x.argument, inner.grid)
+        order += inner.order
     result = affine.diff(x, order, axis)
     if result.shape != first.shape:
         result = arithmetic.index(result, tuple(slice(None) if k == axis else key for k, key in enumerate(first.key)))

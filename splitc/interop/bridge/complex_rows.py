@@ -6,13 +6,12 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Zero
 
-from splitc.compiler.lowering.affine import AffineReader
-from splitc.compiler.lowering.rounding_rows import CONSTANT_ROUNDING, ROUNDING
+from splitc.compiler.canonicalize.affine import AffineReader
+from splitc.compiler.canonicalize.rounding_rows import CONSTANT_ROUNDING, ROUNDING
 from splitc.interop.bridge.translate import Translator
 from splitc.linalg.operator import filled
 from splitc.linalg.types import Array
 from splitc.model.nodes import as_expression
-from splitc.plan.solution_map import VariableSlice
 
 
 def without_rounding_parts(real: Any, imaginary_ids: dict[int, int]) -> Any:
@@ -37,9 +36,6 @@ def _measures(expression: Any) -> tuple[Array, Array]:
     """For each entry of an affine cvxpy expression, the norm of its coefficients and the size of its constant."""
     translator = Translator()
     ours = as_expression(translator.epigraph(expression))
-    slices: list[VariableSlice] = []
-    for block in translator.blocks:
-        slices.append(VariableSlice(block, slices[-1].span.stop if slices else 0))
-    side = AffineReader(slices)(ours)
+    side = AffineReader(translator.blocks)(ours)
     squares = (part.squared_apply(np.ones(part.shape[1])) for part in side.parts.values())
     return np.sqrt(sum(squares, np.zeros(side.size))), np.abs(filled(side.offset, side.size))

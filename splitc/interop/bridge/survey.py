@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
-from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import Inequality, NonNeg, NonPos
 from cvxpy.expressions.leaf import Leaf
@@ -101,7 +101,7 @@ def _is_linear(node: Any, below: list[int]) -> bool:
 
 
 def _atom_bends(node: Any, sign: int) -> bool:
-    if type(node) is QuadForm and type(node.args[1]) is cp.Constant:
+    if type(node) is CvxpyQuadForm and type(node.args[1]) is cp.Constant:
         # Translation refuses an indefinite matrix, and the diagonal tells the two definite kinds apart.
         return bool((sign * node.args[1].value.diagonal()).min() >= 0)
     return node.is_atom_convex() if sign > 0 else node.is_atom_concave()

@@ -9,16 +9,16 @@ from cvxpy import constraints as kinds
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.sum import Sum
-from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.elementwise.power import Power as CvxpyPower
 from cvxpy.atoms.pnorm import Pnorm
-from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
+from cvxpy.constraints import FiniteSet as CvxpyFiniteSet
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from splitc.compiler.lowering.summands import WORTH_STACKING
 from splitc.interop.bridge.affine_atoms import affine_value, alike, sum_of_terms
 from splitc.interop.bridge.cones import CONES, ConeBatches, DualReader
 from splitc.interop.bridge.layout import held
@@ -31,6 +31,7 @@ from splitc.model.constants import Value
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
 from splitc.model.relations import member
+from splitc.model.stacking import WORTH_STACKING
 from splitc.model.written import helper_block
 
 _RELATIONS = {
@@ -47,7 +48,7 @@ _ORDER_FREE = (Sum, cp.norm1, cp.norm_inf, cp.quad_over_lin, Pnorm)
 class Translator:
     """Takes DCP expressions, at the current values of their parameters.
 
-    `known` maps the ids of cvxpy variables to our expressions; any other variable becomes a helper block.
+    `known` maps the ids of cvxpy variables to our expressions; any other variable becomes an auxiliary block.
     """
 
     def __init__(self, known: dict[int, Expression] | None = None) -> None:
@@ -62,12 +63,12 @@ class Translator:
 
     @property
     def constraints(self) -> list[Constraint]:
-        """Those of the helpers, and those given to `constraint`. Read it last: reading closes the batches of cones."""
+        """Those given to `constraint`, and those of auxiliary blocks. Read it last, since that closes the cones."""
         self._constraints += self._cones.close()
         return self._constraints
 
     def expression(self, node: Any) -> Value:
-        """The outermost atoms stay whole where we have them; the others become epigraph or hypograph helpers."""
+        """The outermost atoms stay whole where we have them; the others become epigraph or hypograph variables."""
         return held(self._translate(node, True))
 
     def epigraph(self, node: Any) -> Value:
@@ -88,7 +89,7 @@ class Translator:
             return self._cones.add(rule, [self.epigraph(side) for side in rule.args])
         if type(rule) is kinds.PowConeND:
             return self._power_chain(rule)
-        if type(rule) is kinds.FiniteSet:
+        if type(rule) is CvxpyFiniteSet:
             self._constraints.append(member(self.epigraph(rule.args[0]), self.epigraph(rule.args[1]).ravel()))
         elif reduction := ApproxCone2Cone.CANON_METHODS.get(type(rule)):
             first, others = reduction(rule, rule.args)
@@ -191,14 +192,14 @@ class Translator:
         if type(node) is PartialProblem:
             return node.args[0].objective.args[0], node.args[0].constraints
         arguments = [self._stand_in(part, value) for part, value in zip(node.args, values, strict=True)]
-        if isinstance(node, Power) and node.p_used is None:
+        if isinstance(node, CvxpyPower) and node.p_used is None:
             node = cp.power(arguments[0], float(self._leaf(node.p)))
         if type(node) not in CANON_METHODS:
             raise UnsolvedError(f"cvxpy's atom {type(node).__name__} is not supported: it has no conic form")
         try:
             return CANON_METHODS[type(node)](node, arguments)
         except ValueError as error:
-            refusal = NotDcpError if type(node) is QuadForm else UnsolvedError
+            refusal = NotDcpError if type(node) is CvxpyQuadForm else UnsolvedError
             raise refusal(f"cvxpy's atom {type(node).__name__} has no conic form here: {error}") from None
 
     def _stand_in(self, argument: Any, value: Value) -> Any:

@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import psd_wrap
-from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.elementwise.power import Power as CvxpyPower
 from cvxpy.atoms.pnorm import Pnorm
-from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 
 from splitc.interop.bridge.affine_atoms import Rule, alike
 from splitc.interop.bridge.layout import flat, held, held_shape
@@ -24,7 +24,7 @@ from splitc.model.nodes import broadcast, reshaped
 
 def whole_rule(node: Any) -> Rule | None:
     """How to write the atom with ours, if there is a way."""
-    if isinstance(node, Power):
+    if isinstance(node, CvxpyPower):
         p = float(node.p.value if node.p_used is None else node.p_used)
         # For an exponent such as 6, cvxpy's two kinds of power have different domains.
         doubtful = p > 2 and p % 2 == 0 and not math.log2(p).is_integer()
@@ -47,7 +47,7 @@ def absorbs(node: Any, argument: Any) -> bool:
     """Whether the atom and its nonlinear argument are one of our atoms together, as a squared norm is."""
     if type(node) is cp.norm1:
         return _is_magnitude(argument)
-    squares = type(node) is cp.quad_over_lin or (isinstance(node, Power) and node.p_used == 2)
+    squares = type(node) is cp.quad_over_lin or (isinstance(node, CvxpyPower) and node.p_used == 2)
     return squares and (_is_magnitude(argument) or _is_neg(argument))
 
 
@@ -147,7 +147,7 @@ _RULES: dict[type, Rule] = {
     cp.log_sum_exp: _along(scalar.log_sum_exp),
     cp.sum_largest: lambda node, values: scalar.sum_largest(values[0], node.k),
     cp.quad_over_lin: _quad_over_constant,
-    QuadForm: _quad_form,
+    CvxpyQuadForm: _quad_form,
     cp.normNuc: _of_arguments(scalar.norm_nuc),
     cp.sigma_max: _of_arguments(scalar.sigma_max),
     cp.lambda_max: _of_arguments(scalar.lambda_max),

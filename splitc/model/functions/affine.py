@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.errors import ModelError
-from splitc.linalg.matrices import Dense, KroneckerIdentity, Sparse
 from splitc.linalg.stencils import Convolution, CosineTransform, Difference, PeriodicConvolution, RunningSum
 from splitc.model.arithmetic import divide, index, matmul, subtract
 from splitc.model.constants import Value, as_axis, as_integer, require_finite, require_square
@@ -49,14 +48,10 @@ def trace(X: Value) -> Value:
     """The sum of X_ii, for a square matrix."""
     X = as_operand(X)
     require_square(X.shape, "trace")
-    product = X.operator if isinstance(X, Linear) else None
-    if (
-        isinstance(product, KroneckerIdentity)
-        and isinstance(product.inner, Dense | Sparse)
-        and product.count == X.shape[0]
-    ):
+    product = X.operator.data_product if isinstance(X, Linear) else None
+    if product and product.copies == X.shape[0] > 1 and (matrix := product.factor.stored_matrix) is not None:
         # trace(S @ X) is the inner product of S' and X, so the matrix product is never formed.
-        weights = product.inner.matrix if product.axis else product.inner.matrix.T
+        weights = matrix if product.axis else matrix.T
         row = weights.reshape((1, -1)) if sp.issparse(weights) else weights.ravel()
         return reshaped(matmul(row, reshaped(X.argument, (X.argument.size,))), ())
     return summed(diag(X))

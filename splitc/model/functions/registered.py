@@ -6,7 +6,7 @@ from dataclasses import MISSING, fields
 from functools import cache
 from typing import Any, TypeAlias
 
-from splitc.atoms import Elementwise, Function
+from splitc.atoms import Function
 from splitc.errors import ModelError
 from splitc.model.constants import Value, as_dense, as_integer, common_shape
 from splitc.model.expression import Expression
@@ -21,7 +21,7 @@ def apply_atom(atom: type[Function], x: Value, /, *parameters: Value, **named: V
     """The atom of x, with its parameters in the order of its fields. An elementwise atom's broadcast against x."""
     x = as_dense_operand(x)
     given = _bound(atom, parameters, named)
-    if issubclass(atom, Elementwise):
+    if atom.separable:
         arrays = {name: as_dense(value) for name, value in given.items() if hasattr(value, "shape")}
         shape = x.shape
         for array in arrays.values():

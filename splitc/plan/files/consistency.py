@@ -9,18 +9,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.atoms.base import Function
-from splitc.atoms.boxed import Boxed
-from splitc.atoms.declared import Declared
 from splitc.atoms.declared_cells import Cells
 from splitc.data import require_memory
 from splitc.data.shards import NpyShard
-from splitc.linalg.composite import BlockOperator, Composition, Scaled
-from splitc.linalg.matrices import Dense, Diagonal, KroneckerIdentity, SelectionMatrix, Sparse
-from splitc.linalg.operator import Operator
-from splitc.linalg.shards import Shard
+from splitc.linalg.operator import Operator, are_indices, one_or_each
 from splitc.model.expression import Add, Apply, Block, Concatenation, Expression, Linear, Product, walk
 from splitc.plan.block_splitting import BlockSplitting, BlockSubproblem
 from splitc.plan.certificate import Certificate
@@ -44,7 +38,7 @@ def require_consistent(value: Any) -> None:
             raise ValueError(f"a {kind.__name__} has a negative size")
         entries = max(value.shape) if isinstance(value, Operator) else math.prod(value.shape)
         require_memory(entries, f"a {kind.__name__} of shape {value.shape}")
-    fits = _operator_fits if isinstance(value, Operator) else _node_fits if isinstance(value, Expression) else _fits
+    fits = _node_fits if isinstance(value, Expression) else _fits
     if not fits(value):
         raise ValueError(f"the sizes or indices of a {kind.__name__} do not fit together")
 
@@ -74,42 +68,6 @@ def _is_a(value: Any, hint: Any) -> bool:
     return origin is Any or not isinstance(origin, type) or isinstance(value, _NUMBERS.get(origin, origin))
 
 
-def _one_or_each(size: int, *values: Any) -> bool:
-    return all(np.shape(each) in ((), (size,)) and np.asarray(each).dtype.kind in "biuf" for each in values)
-
-
-def _within(indices: Any, stop: int, start: int = 0) -> bool:
-    flat = np.asarray(indices)
-    return flat.ndim == 1 and (not flat.size or (flat.dtype.kind in "iu" and start <= flat.min() <= flat.max() < stop))
-
-
-def _operator_fits(operator: Operator) -> bool:
-    rows, columns = operator.shape
-    match operator:
-        case Diagonal():
-            return _one_or_each(rows, operator.scale)
-        case SelectionMatrix():
-            return _within(operator.entries, columns) and _one_or_each(rows, operator.scale)
-        case Dense():
-            return isinstance(operator.matrix, np.ndarray) and operator.matrix.dtype.kind in "biuf"
-        case Sparse():
-            return sp.issparse(operator.matrix) and operator.matrix.dtype.kind in "biuf"
-        case Shard():
-            return isinstance(operator.matrix, NpyShard) and operator.matrix.first >= 0
-        case KroneckerIdentity():
-            return operator.axis in (0, 1)
-        case Scaled():
-            return _one_or_each(rows, operator.left) and _one_or_each(columns, operator.right)
-        case Composition():
-            return operator.outer.shape[1] == operator.inner.shape[0]
-        case BlockOperator():
-            return all(
-                min(cell.row, cell.column) >= 0 and cell.rows.stop <= rows and cell.columns.stop <= columns
-                for cell in operator.cells
-            )
-    return not (rows and columns) or operator.apply(np.zeros(columns)).shape == (rows,)
-
-
 def _node_fits(node: Expression) -> bool:
     match node:
         case Linear():
@@ -130,18 +88,16 @@ def _node_fits(node: Expression) -> bool:
 
 def _fits(value: Any) -> bool:
     match value:
-        case Boxed():
-            return value.inner.size == value.size and _one_or_each(value.size, value.lower, value.upper)
+        case Operator():
+            return value.is_consistent() and all(isinstance(shard.matrix, NpyShard) for shard in value.shards)
+        case Function():
+            return value.is_consistent()
+        case NpyShard():
+            return value.first >= 0
         case Cells():
             rows, count = value.pieces.shape
             shapes = value.parameters.shape[1:], value.edges.shape, value.heights.shape, value.falling.shape
             return shapes == ((rows,), (rows, count + 1), (rows, count - 1), (rows, count))
-        case Declared():
-            return (
-                _one_or_each(value.size, value.row)
-                and _within(np.ravel(value.row).astype(int), len(value.cells.edges))
-                and _within(value.cells.pieces.ravel(), len(value.pieces))
-            )
         case SelectionRule():
             return value.period >= 1 and 0 <= value.probability <= 1
         case DualMap():
@@ -149,8 +105,8 @@ def _fits(value: Any) -> bool:
         case Term():
             return (
                 value.function.size == value.rows
-                and _one_or_each(value.rows, value.offset)
-                and _one_or_each(value.function.group_count, value.weight)
+                and one_or_each(value.rows, value.offset)
+                and one_or_each(value.function.group_count, value.weight)
                 and (value.dual_map is None or value.dual_map.upper.size == value.rows)
             )
         case Program():
@@ -174,13 +130,13 @@ def _fits(value: Any) -> bool:
                 and _spans_fit((equality[1:] for equality in value.equalities), value.rows)
             )
         case BlockSubproblem():
-            return _within(value.parts, len(value.form.parts))
+            return are_indices(value.parts, len(value.form.parts))
         case Step():
-            return _one_or_each(value.local.size, value.metric)
+            return one_or_each(value.local.size, value.metric)
         case StagedSplit():
             limits = value.penalties
             own = all(step.local.form is value.form for step in value.steps)
-            return own and _one_or_each(value.form.rows, limits.heuristic, limits.least, limits.floor)
+            return own and one_or_each(value.form.rows, limits.heuristic, limits.least, limits.floor)
         case Certificate():
             return value.method in value.methods
         case PlanData():
@@ -209,7 +165,7 @@ def _plan_fits(plan: PlanData) -> bool:
     require_memory(solution_map.dual_size, "the duals")
     if isinstance(split, StagedSplit):
         places = [*split.form.origins, *(equality[0] for equality in split.form.equalities)]
-        same_program = split.form.own_size == program.size and _within(places, len(program.terms))
+        same_program = split.form.own_size == program.size and are_indices(places, len(program.terms))
     else:
         same_program = (split.program.size, len(split.program.terms)) == (program.size, len(program.terms))
     owners = [term.dual_map for term in program.terms if term.dual_map]
@@ -220,5 +176,5 @@ def _plan_fits(plan: PlanData) -> bool:
         and (plan.conditioned is None or getattr(plan.conditioned.change, "original", None) is program)
         and (plan.start is None or plan.start.shape == (program.size,))
         and _spans_fit(((each.span.start, each.span.stop) for each in solution_map.slices), program.size)
-        and all(_within(column, solution_map.dual_size, start=-1) for column in entries)
+        and all(are_indices(column, solution_map.dual_size, start=-1) for column in entries)
     )

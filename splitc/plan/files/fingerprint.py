@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms.user_terms import UserTerm
+from splitc.atoms.base import Function
 from splitc.errors import Location, SplitcError
-from splitc.linalg.matrices import MatrixFree
+from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array
 from splitc.records import BY_CLASS
 
@@ -29,7 +29,7 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint_of(root: Any) -> Fingerprint:
-    """An object with a `fingerprint` of bytes supplies its own, and is not looked into."""
+    """An operator that has a `fingerprint` of its own is not looked into."""
     walk = _Walk()
     return Fingerprint(walk.digest(root).hex(), walk.probes)
 
@@ -40,7 +40,7 @@ class _Walk:
         self._done: dict[int, tuple[Any, bytes]] = {}  # with the array, so that its id is not used again
 
     def digest(self, value: Any) -> bytes:
-        if isinstance(own := getattr(value, "fingerprint", None), bytes):
+        if isinstance(value, Operator) and (own := value.fingerprint) is not None:
             return _hashed("own", own)
         if isinstance(value, np.ndarray) or sp.issparse(value):
             if id(value) not in self._done:
@@ -55,10 +55,10 @@ class _Walk:
         if isinstance(value, Mapping | set | frozenset):
             members = value.items() if isinstance(value, Mapping) else value
             return _hashed("set", *map(self.digest, sorted(members, key=repr)))
-        if isinstance(value, MatrixFree):
+        if isinstance(value, Operator) and value.matrix_free:
             self._probe(value.apply, value.shape[1])
             return _hashed("matrix-free", self.digest(value.shape))
-        if isinstance(value, UserTerm):
+        if isinstance(value, Function) and value.calls_user_code:
             self._probe(value.values, value.size)
             self._probe(value.gradient if value.differentiable else lambda v: value.prox(v, 0.7), value.size)
         elif isinstance(value, Location) or type(value) not in BY_CLASS:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from splitc import atoms
+from splitc.atoms import Function
 from splitc.model.constraint import Constraint
 from splitc.model.expression import ATTRIBUTES, Block, Constant, Expression
 from splitc.model.model import Model
@@ -63,12 +63,14 @@ def stated_program(program: Program, solution_map: SolutionMap) -> Statement:
         if not function.name:  # the compiler made it of several
             merged.append(f"{(letter := writer.fresh('f'))} stands for {term.label}.")
             call = f"{writer.symbol(letter)}({inside.within()})"
-            pieces, total = Text(call), Text(f"sum({call})")
+            groups = Text(call)
+            total = Text(f"sum({call})")
         else:
-            pieces, total = writer.atom(function, inside), writer.summed(function, inside)
+            groups = writer.atom(function, inside)
+            total = writer.summed(function, inside)
         if weight.ndim:
-            return writer.product(Text(f"{writer.named('w', weight)}.T"), "@", pieces)
-        return (total if function.group_count > 1 else pieces).times(float(weight))
+            return writer.product(Text(f"{writer.named('w', weight)}.T"), "@", groups)
+        return (total if function.group_count > 1 else groups).times(float(weight))
 
     costs = [term for term in program.terms if not term.function.indicator]
     summands = [*map(cost, costs[:_MOST_TERMS]), *[Text("...")][: len(costs) > _MOST_TERMS]]
@@ -145,13 +147,13 @@ class _Writer(Printer):
         names = ", ".join(self._constants[:_MOST_CONSTANTS]) + ", …" * (len(self._constants) > _MOST_CONSTANTS)
         return f"The letters for constants and linear maps are this page's own: {names}." if names else ""
 
-    def within(self, function: atoms.Function, argument: str) -> str:
-        if isinstance(function, atoms.ZeroCone):
+    def within(self, function: Function, argument: str) -> str:
+        if function.is_equality:
             return f"{argument} == 0"
-        if isinstance(function, atoms.FiniteSet):
-            return f"{argument} in {{{', '.join(f'{choice:.6g}' for choice in function.choices)}}}"
-        if isinstance(function, atoms.Box):
-            lower, upper = np.asarray(function.lower), np.asarray(function.upper)
+        if function.allowed_values is not None:
+            return f"{argument} in {{{', '.join(f'{choice:.6g}' for choice in function.allowed_values)}}}"
+        if function.interval is not None:
+            lower, upper = map(np.asarray, function.interval)
             left = f"{self.constant(lower, 'l').within()} <= " if np.isfinite(lower).any() else ""
             return left + argument + (f" <= {self.constant(upper, 'u').within()}" if np.isfinite(upper).any() else "")
         return f"{argument} in {self.symbol(function.name.replace('_', ' ') or 'a set')}"

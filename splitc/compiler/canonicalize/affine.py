@@ -1,8 +1,8 @@
 """Expressions as affine maps of the flat vector, and of the nonlinear nodes inside them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -30,8 +30,8 @@ class Affine:
     def mapped(self, operator: Operator) -> "Affine":
         if np.ndim(self.offset) == 0 and self.offset == 0:
             offset: Scalars = 0.0
-        elif isinstance(operator, Diagonal):
-            offset = self.offset * operator.scale
+        elif operator.diagonal is not None:
+            offset = self.offset * operator.diagonal
         else:
             offset = operator.apply(filled(self.offset, self.size))
         parts = {source: compose(operator, inner) for source, inner in self.parts.items()}
@@ -46,12 +46,9 @@ class Affine:
         parts = {source: scaled(operator, scale) for source, operator in self.parts.items()}
         return Affine(self.size, parts, self.offset * scale)
 
-    def operator(self, width: int, starts: Mapping[Expression, int]) -> Operator:
-        """The whole map, once each nonlinear node has been given columns of its own."""
-        cells = (
-            BlockEntry(0, source.start if isinstance(source, range) else starts[source], operator)
-            for source, operator in self.parts.items()
-        )
+    def operator(self, width: int) -> Operator:
+        """The whole map, where no source is a nonlinear node."""
+        cells = (BlockEntry(0, cast(range, span).start, operator) for span, operator in self.parts.items())
         return place(self.size, width, cells)
 
 
@@ -76,9 +73,17 @@ def _placed(height: int, maps: Iterable[tuple[int, Affine]]) -> dict[Source, Ope
 class AffineReader:
     """Reads expressions without recursion, and each shared node once."""
 
-    def __init__(self, slices: Iterable[VariableSlice]) -> None:
-        self.slices = {placement.block: placement for placement in slices}
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self.slices: dict[Block, VariableSlice] = {}
+        self.width = 0
         self._known: dict[Expression, Affine] = {}
+        for block in blocks:
+            self.add(block)
+
+    def add(self, block: Block) -> None:
+        """Give it the next columns of the flat vector."""
+        at = self.slices[block] = VariableSlice(block, self.width)
+        self.width += at.width
 
     def __call__(self, root: Expression) -> Affine:
         pending = [root]

@@ -1,11 +1,11 @@
 """Finds the innermost part of an expression that breaks the rules of convexity, and says what to write instead."""
 
 from splitc.atoms import Monotonicity
-from splitc.compiler.lowering.nonconvex_sets import KNOWN_SETS
+from splitc.compiler.canonicalize.epigraph_builder import has_conic_form
+from splitc.compiler.canonicalize.hints import rewrite_of
+from splitc.compiler.canonicalize.nonconvex_sets import KNOWN_SETS
 from splitc.compiler.naming import term_label
 from splitc.errors import ModelError
-from splitc.interop.nesting.bounds import has_conic_form
-from splitc.interop.nesting.rewrites import rewrite_of
 from splitc.linalg.types import Array
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.curvature import Analysis, Known

@@ -8,7 +8,7 @@ import pytest
 from twins import Library, assert_agrees, assert_close, cvxpy_twin
 
 import splitc as sc
-from splitc.interop.nesting.unnest import unnested
+from splitc.compiler.canonicalize import canonicalize
 from splitc.model.curvature import Analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
@@ -173,7 +173,7 @@ def test_depth_needs_no_recursion():
     for _ in range(1100):
         chain = sc.pos(chain - 1)
     assert Analysis()(chain).convex.all()
-    assert len(unnested(sc.Problem(sc.Minimize(chain - x / 2)).model).blocks) == 1100
+    assert len(canonicalize(sc.Problem(sc.Minimize(chain - x / 2)).model).model.blocks) == 1100
 
 
 @pytest.mark.parametrize(

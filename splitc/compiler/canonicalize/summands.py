@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms import QuadForm
-from splitc.linalg.matrices import KroneckerIdentity, Matrix
+from splitc.atoms import Function, QuadForm
 from splitc.linalg.operator import Operator
 from splitc.linalg.spectra.block_diagonal import LARGEST_BLOCK
 from splitc.linalg.types import Array
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, walk
 from splitc.model.nodes import is_affine
-from splitc.model.stacking import signature, stack
+from splitc.model.stacking import WORTH_STACKING, signature, stack
 
-WORTH_STACKING = 5  # fewer expressions of one form keep their own structure and their own penalty
 _MOST_SHARDS = 64  # more losses of the same blocks are stacked all the same
+
+Summand = tuple[Expression, Array]  # a node, and the weights of its entries
 
 
 @dataclass
 class Summands:
     constant: float = 0.0
     blocks: dict[Block, Array] = field(default_factory=dict)
-    nodes: list[tuple[Expression, Array]] = field(default_factory=list)
+    nodes: list[Summand] = field(default_factory=list)
 
 
 def summands(root: Expression, weight: float) -> Summands:
@@ -54,39 +54,50 @@ def summands(root: Expression, weight: float) -> Summands:
     return found
 
 
-def batched(nodes: list[tuple[Expression, Array]], apart: bool = False) -> list[tuple[Expression, Array]]:
-    """Atoms of one form, as a loop writes them, become one atom of the stacked arguments.
+def is_smooth(node: Expression) -> bool:
+    atoms = (inner.function for inner in walk([node]) if isinstance(inner, Apply))
+    return all(atom.differentiable and atom.full_domain for atom in atoms)
 
-    With `apart`, smooth losses of different blocks or data stay separate terms, for the methods that treat each alone.
+
+def like_summands(nodes: list[Summand], apart: bool = False) -> list[list[Summand]]:
+    """Atoms of one form together, where a loop wrote enough of them; any other alone.
+
+    With `apart`, smooth losses of different blocks or data stay separate, for the methods that treat each alone.
     """
     if len(nodes) < WORTH_STACKING:
-        return nodes
-    groups: dict[Hashable, list[tuple[Expression, Array]]] = {}
+        return [[summand] for summand in nodes]
+    groups: dict[Hashable, list[Summand]] = {}
     for node, weights in nodes:
         form = _small_form(node)
         home = apart and _home(node, by_data=len(nodes) <= _MOST_SHARDS)
         key = signature(node), bool(weights.min() < 0), home, form and form.convex
         groups.setdefault(key, []).append((node, weights))
-    result: list[tuple[Expression, Array]] = []
+    result: list[list[Summand]] = []
     for group in groups.values():
-        if len(group) >= WORTH_STACKING and _small_form(group[0][0]) and np.isfinite([w for _, w in group]).all():
-            result.append(_joined_forms(group))
-            continue
-        merged = stack([node for node, _ in group]) if len(group) >= WORTH_STACKING else None
-        result += [(merged, np.concatenate([w for _, w in group]))] if isinstance(merged, Apply) else group
+        result += [group] if len(group) >= WORTH_STACKING else ([summand] for summand in group)
     return result
 
 
-def _small_form(node: Expression) -> QuadForm | None:
-    if isinstance(node, Apply) and isinstance(node.function, QuadForm) and node.function.size <= LARGEST_BLOCK:
+def merged(group: list[Summand]) -> list[Summand]:
+    """Like summands as one atom of the stacked arguments, if there is one."""
+    if len(group) == 1:
+        return group
+    if _small_form(group[0][0]) and np.isfinite([weights for _, weights in group]).all():
+        return [_joined_forms(group)]
+    whole = stack([node for node, _ in group])
+    return [(whole, np.concatenate([weights for _, weights in group]))] if isinstance(whole, Apply) else group
+
+
+def _small_form(node: Expression) -> Function | None:
+    if isinstance(node, Apply) and node.function.form_matrix is not None and node.function.size <= LARGEST_BLOCK:
         return node.function if is_affine(node.argument) else None
     return None
 
 
-def _joined_forms(group: list[tuple[Any, Array]]) -> tuple[Expression, Array]:
+def _joined_forms(group: list[tuple[Any, Array]]) -> Summand:
     """One block-diagonal form. Its members have weights of one sign, and are all convex or all not."""
     first, weights = group[0][0], np.concatenate([weight for _, weight in group])
-    blocks = np.array([q.toarray() if sp.issparse(q := node.function.Q) else q for node, _ in group])
+    blocks = np.array([q.toarray() if sp.issparse(q := node.function.form_matrix) else q for node, _ in group])
     places = np.arange(len(group) + 1)
     matrix = sp.bsr_array((np.abs(weights)[:, None, None] * blocks, places[:-1], places)).tocsr()
     matrix.eliminate_zeros()
@@ -105,7 +116,7 @@ def _home(node: Expression, by_data: bool) -> frozenset[int]:
 
 
 def _is_data(operator: Operator) -> bool:
-    return isinstance(operator, Matrix | KroneckerIdentity) and operator.shape[0] > 1
+    return operator.data_product is not None and operator.shape[0] > 1
 
 
 def _parents_first(root: Expression) -> list[Expression]:

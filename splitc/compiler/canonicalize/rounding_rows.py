@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.compiler.lowering.affine import Affine, AffineReader
+from splitc.compiler.canonicalize.affine import Affine, AffineReader
 from splitc.linalg.composite import explicit
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.types import Array

@@ -1,0 +1,37 @@
+"""What canonicalisation gives to lowering."""
+
+from typing import NamedTuple
+
+from splitc.atoms.base import Function
+from splitc.compiler.canonicalize.affine import Affine, AffineReader
+from splitc.compiler.canonicalize.summands import Summands
+from splitc.errors import Location
+from splitc.model.constraint import Constraint
+from splitc.model.model import Model
+from splitc.plan.program import DualMap
+
+
+class Membership(NamedTuple):
+    """The argument lies in the indicator's set. The dual map counts from this constraint's first entry."""
+
+    indicator: Function
+    argument: Affine
+    dual_map: DualMap | None
+    label: str = ""
+    location: Location | None = None
+
+
+class ConstraintGroup(NamedTuple):
+    """Constraints of the user's that became one."""
+
+    members: list[Constraint]
+    membership: Membership | None  # None if they have no entries
+
+
+class Canonical(NamedTuple):
+    model: Model  # the user's, with the auxiliary variables added to its blocks and to its start
+    objective: Summands  # to be minimised; each node is an atom of an affine argument, or is smooth
+    only_a_bound: bool  # the objective holds auxiliary variables, so it equals the user's only at a solution
+    constraints: list[ConstraintGroup]
+    auxiliary: list[Membership]  # what holds the auxiliary variables
+    read: AffineReader  # it has placed all blocks, and remembers the nodes that it has read

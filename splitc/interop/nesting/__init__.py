@@ -1,1 +1,0 @@
-"""Nested convex expressions, through helper blocks and cones."""
