@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.atoms.base import Function
 from splitc.atoms.checks import check_shape
@@ -45,8 +44,10 @@ class QuadForm(Function):
     differentiable = True
 
     def __post_init__(self) -> None:
-        if sp.issparse(self.Q):
-            matrix = sp.csc_array(self.Q, dtype=float)
+        if hasattr(self.Q, "tocsc"):
+            from scipy.sparse import csc_array
+
+            matrix = csc_array(self.Q, dtype=float)
             entries = matrix.data
         else:
             matrix = entries = np.atleast_2d(np.asarray(self.Q, dtype=float))
@@ -214,5 +215,6 @@ class QuadForm(Function):
     def _factor_shifted(self, shift: Array) -> Any:
         """The sparse LDL factorisation of Q + diag(shift). Unlike eigenvectors, it is as exact in any units."""
         import qdldl
+        from scipy.sparse import csc_array, csc_matrix, diags_array
 
-        return qdldl.Solver(sp.csc_matrix(sp.csc_array(self.Q) + sp.diags_array(shift)))
+        return qdldl.Solver(csc_matrix(csc_array(self.Q) + diags_array(shift)))

@@ -6,12 +6,13 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.records import record
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the atoms import this module, and must not load SciPy
+    import scipy.sparse as sp
+
     from splitc.linalg.matrices import Matrix
     from splitc.linalg.shards import Shard
 
@@ -104,7 +105,9 @@ class Operator:
         """About how many numbers one product reads."""
         return self.nonzeros
 
-    def to_sparse(self) -> sp.csr_array:
+    def to_sparse(self) -> "sp.csr_array":
+        import scipy.sparse as sp
+
         return sp.csr_array(self.to_dense())
 
     def to_dense(self) -> Array:
@@ -245,7 +248,7 @@ def identical(first: Any, second: Any) -> bool:
         return False
     if isinstance(first, np.ndarray):
         return first.__array_interface__ == second.__array_interface__ or np.array_equal(first, second)
-    if sp.issparse(first):
+    if hasattr(first, "nnz"):  # a sparse matrix
         return bool(first.shape == second.shape and (first != second).nnz == 0)
     if isinstance(first, list | tuple):
         return len(first) == len(second) and all(map(identical, first, second))
