@@ -14,8 +14,8 @@ from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
-from splitc.report.origin import Origin
 from splitc.report.progress import log_to_stderr
+from splitc.report.provenance import Provenance
 from splitc.report.result import Result
 from splitc.solvers.monitor import Listener
 from splitc.solvers.run import Outcome, run
@@ -100,7 +100,7 @@ class Plan:
             phases=outcome.phases,
             gap_proved=outcome.gap_proved,
             labels=self._data.solution_map.labels,
-            _origin=Origin(options.tol, self._file, compiled=(self._data.program, self._data.solution_map)),
+            _origin=Provenance(options.tol, self._file, compiled=(self._data.program, self._data.solution_map)),
         )
         return result, outcome
 

@@ -11,6 +11,7 @@ from splitc.atoms.base import Function
 from splitc.atoms.checks import check_shape
 from splitc.atoms.decompositions import symmetric_part
 from splitc.atoms.families import flat, only
+from splitc.atoms.memo import LastResult
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
@@ -88,10 +89,12 @@ class QuadForm(Function):
         if self._dense and not (self._mixed_units and self.convex):
             eigenvalues, vectors = self._eigensystem
             return vectors @ ((v @ vectors) / (1 + weight * eigenvalues))
-        cached = self.__dict__.get("_last_factor")
-        if cached is None or cached[0] != weight:
-            cached = self.__dict__["_last_factor"] = weight, self._factor_shifted(np.full(self.size, 1 / weight))
-        return cached[1].solve(v / weight)
+        factor = self._last_factor.at(weight, lambda weight: self._factor_shifted(np.full(self.size, 1 / weight)))
+        return factor.solve(v / weight)
+
+    @cached_property
+    def _last_factor(self) -> LastResult[Any]:
+        return LastResult()
 
     @cached_property
     def convex(self) -> bool:

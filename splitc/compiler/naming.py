@@ -1,30 +1,97 @@
 """Terms in the user's own words: the source text where there is one, else a formula made from the model."""
 
+import re
 from collections.abc import Iterable
 from itertools import islice
 
+from splitc.atoms import Function
+from splitc.display import first_few
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Apply, Block, Expression, walk
+from splitc.model.printing import Printer, Text, formula, relation_formula
+from splitc.plan.program import HOLE, Wording
 
 _LONGEST = 70
 _LISTED = 4
+_RELATION = re.compile(r"\s*(==|<=|>=)\s*")
 
 
 def term_label(node: Expression) -> str:
     if node.location and node.location.text:
         return _cut(node.location.text)
+    text = _printed(node, node.argument) if isinstance(node, Apply) else formula(node)
+    if len(text) <= _LONGEST:
+        return text
     return f"{node.function.name if isinstance(node, Apply) else 'product'} of {_blocks_in(node)}"
+
+
+def term_wording(node: Apply) -> Wording | None:
+    call = _first_argument(node.location.text) if node.location and node.location.text else None
+    if call is not None and _is_written_as(node.argument, call[1], node):
+        opening, argument, rest = call
+        function = f"{'-' if node.function.negated else ''}{opening}{HOLE}{rest}"
+    else:
+        function = _printed(node, Text(HOLE))
+        argument = formula(node.argument)
+    return Wording(function, argument, node.function) if len(function + argument) <= _LONGEST else None
 
 
 def constraint_label(constraint: Constraint, expression: Expression, count: int) -> str:
     written = constraint.location.text if constraint.location else ""
-    label = constraint.name or _cut(written) or f"'{constraint.relation.value}' constraint on {_blocks_in(expression)}"
-    return label + f" ({count:,} of them)" * (count > 1)
+    label = constraint.name or _cut(written) or relation_formula(constraint)
+    if len(label) > _LONGEST and not constraint.name:
+        label = f"'{constraint.relation.value}' constraint on {_blocks_in(expression)}"
+    return f"{label} ({count:,} of them)" if count > 1 else label
+
+
+def constraint_wording(constraint: Constraint, indicator: Function) -> Wording | None:
+    """Of one affine equality or inequality."""
+    written = constraint.location.text if constraint.location else ""
+    argument = (None if constraint.member is not None else residual_text(written)) or formula(constraint.expression)
+    return Wording(f"{HOLE} {constraint.relation.value} 0", argument, indicator) if len(argument) <= _LONGEST else None
+
+
+def residual_text(statement: str) -> str | None:
+    """`name: a >= b for k in s` as `(b - a for k in s)`."""
+    sides = _RELATION.split(re.sub(r"^\w+(\[\w+\])?\s*:\s*", "", statement))
+    if len(sides) != 3:
+        return None
+    left, relation, right = sides
+    loops = (found.start() for found in re.finditer(r"\s+for\s", right))
+    end = next((place for place in loops if right[:place].count("(") == right[:place].count(")")), len(right))
+    low, high = (right[:end], left) if relation == ">=" else (left, right[:end])
+    subtracted = f"({high})" if re.search(r"^-|\s[-+]\s", high) else high
+    text = low if high == "0" else f"-{subtracted}" if low == "0" else f"{low} - {subtracted}"
+    return f"({text}{right[end:]})" if right[end:] else text
+
+
+def _printed(node: Apply, argument: Expression | Text) -> str:
+    printer = Printer()
+    whole = node.function.group_count == 1
+    return (printer.atom if whole else printer.summed)(node.function, argument).within()
+
+
+def _first_argument(call: str) -> tuple[str, str, str] | None:
+    """`huber(r, 1)` as `huber(`, `r` and `, 1)`."""
+    opening = re.match(r"\w+\(", call)
+    depth = 0
+    for place in range(opening.end(), len(call)) if opening else ():
+        if opening and depth == 0 and call[place] in ",)":
+            return opening[0], call[opening.end() : place].strip(), call[place:]
+        depth += (call[place] in "([{") - (call[place] in ")]}")
+    return None
+
+
+def _is_written_as(argument: Expression, text: str, call: Apply) -> bool:
+    """A function such as `tv` or `kl_div` builds its atom's argument from its own."""
+    if isinstance(argument, Block):
+        return argument.name == text
+    return argument.location not in (None, call.location)
 
 
 def listed(names: Iterable[str]) -> str:
     first = list(islice(names, _LISTED + 1))
-    return ", ".join(first[:_LISTED]) + ", ..." * (len(first) > _LISTED)
+    return first_few(first, _LISTED)
 
 
 def _blocks_in(expression: Expression) -> str:

@@ -36,7 +36,7 @@ class Purpose(Enum):
 @refusing_overflow()
 def compile_model(model: Model, options: Options, purpose: Purpose = Purpose.KEEP) -> PlanData:
     methods = _candidates(options)
-    programs = Programs(model, options.method)
+    programs = Programs(model, terms_are_nodes=options.method != "auto" and methods[0].terms_are_nodes)
     plan = _Certifier(programs, options, purpose).plan(methods)
     return scheduled(plan, options, name_solvers=purpose is not Purpose.RUN)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -235,8 +235,6 @@ class Linear(Expression):
     operator: Operator
     argument: Expression
     shape: Shape
-
-    unread = cast(Any, None)  # not a field; for a product with shards, its operator before any was read
 
     @property
     def arguments(self) -> tuple[Expression, ...]:

@@ -129,9 +129,7 @@ def _unread_product(left: Value, right: Expression) -> Linear | None:
         BlockEntry(top * count, start * count, along_axis(shard, count, 0)) for top, start, shard in shards_of(left)
     ]
     operator = cells[0].operator if len(cells) == 1 else BlockOperator(left.shape[0] * count, right.size, tuple(cells))
-    node = Linear(operator, right, left.shape[:1] + right.shape[1:])
-    node.unread = operator
-    return node
+    return Linear(operator, right, left.shape[:1] + right.shape[1:])
 
 
 def _hint(left: Value, right: Value) -> str:

@@ -128,7 +128,7 @@ class Certificate:
         return f"{self.guarantee}: {'convex' if self.convex else 'nonconvex'} model, method {self.method}"
 
     def text(self, verbose: bool = False) -> str:
-        """The verdict, the split and the chosen method. The other methods are only named, unless `verbose`."""
+        """The verdict, the schedule and the chosen method. `verbose` adds each step's terms, and the other methods."""
         from splitc.plan.certificate_text import certificate_text
 
         return certificate_text(self, verbose)

@@ -1,6 +1,5 @@
 """A certificate as plain text."""
 
-from itertools import groupby
 from typing import Any
 
 from splitc.display import counted, first_few, wrapped
@@ -8,8 +7,6 @@ from splitc.plan.certificate import Assumption, Certificate, PhaseView, StepView
 
 MARKS = {True: "holds", False: "FAILS", None: "undecided"}
 _GUARANTEES = ("certified", "conditional", "none")
-_MOST_STEPS = 12
-_MOST_TERMS = 6
 
 
 def certificate_text(certificate: Certificate, verbose: bool) -> str:
@@ -22,7 +19,7 @@ def certificate_text(certificate: Certificate, verbose: bool) -> str:
         "schedule": [
             line for number, phase in enumerate(certificate.schedule, 1) for line in _phase_lines(number, phase)
         ],
-        "split": _split_lines(certificate.split, verbose),
+        "split": _split_lines(certificate.split) if verbose else [],
         "assumptions met": met,
         "other methods": _others_in_full(certificate) if verbose else _others_by_guarantee(certificate),
         "notes": [f"  {note}" for note in certificate.notes],
@@ -61,21 +58,11 @@ def _assumption_text(assumption: Assumption) -> str:
     return f"{assumption.name} {MARKS[assumption.holds]}: {assumption.detail}"
 
 
-def _split_lines(split: tuple[StepView, ...], in_full: bool) -> list[str]:
-    """Unless `in_full`, a run of like steps stands once, and long lists are cut."""
-    alike = groupby(split, key=lambda step: (step.kind, step.solver, step.terms))
-    runs = [[step] for step in split] if in_full else [list(run) for _, run in alike]
-    most_runs, most_terms = (None, None) if in_full else (_MOST_STEPS, _MOST_TERMS)
+def _split_lines(split: tuple[StepView, ...]) -> list[str]:
     lines = []
-    for run in runs[:most_runs]:
-        step, names = run[0], [each.block for each in run]
-        blocks = ", ".join(names) if len(run) <= 3 else f"{names[0]}, ..., {names[-1]} ({len(run):,} steps)"
-        lines.append(f"  {blocks}: {step.kind}" + (f" ({step.solver})" if step.solver else ""))
-        lines += [f"    {term}" for term in step.terms[:most_terms]]
-        if most_terms and len(step.terms) > most_terms:
-            lines.append(f"    and {counted(len(step.terms) - most_terms, 'more term')}")
-    if most_runs and len(runs) > most_runs:
-        lines.append(f"  and {counted(sum(map(len, runs[most_runs:])), 'more step')}")
+    for step in split:
+        lines.append(f"  {step.block}: {step.kind}" + (f" ({step.solver})" if step.solver else ""))
+        lines += [f"    {term}" for term in step.terms]
     return lines
 
 

@@ -14,7 +14,7 @@ from splitc.model.expression import Block, Expression
 from splitc.model.parameter import resolve
 from splitc.plan.certificate import Certificate
 from splitc.report import files
-from splitc.report.origin import Origin
+from splitc.report.provenance import Provenance
 from splitc.report.strict import strict
 from splitc.report.summary import summary, summary_html
 from splitc.solvers.monitor import PhaseRecord, Row
@@ -46,7 +46,7 @@ class Result:
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the columns that a block's entries multiply
     gap_proved: bool = False  # whether the gap is a bound from a feasible dual point, and no estimate
     phases: list[PhaseRecord] = field(default_factory=list)  # what ran, in order
-    _origin: Origin = field(default_factory=Origin)
+    _origin: Provenance = field(default_factory=Provenance)
 
     @property
     def solved(self) -> bool:

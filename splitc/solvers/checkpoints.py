@@ -47,7 +47,7 @@ class Checkpoints:
         """Resumes the driver if that was asked for, and saves its state when it ends."""
         self._driver = driver
         if self._options.resume:
-            saved = read_checkpoint(self._options.resume, self._identity)
+            saved = read_checkpoint(self._options.resume, self._identity, self._plan.program)
             with self.restoring():
                 self._resume(saved)
         first = self._monitor.count

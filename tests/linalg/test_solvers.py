@@ -147,7 +147,7 @@ def test_solver_agrees_with_a_dense_solve(name, kind):
     uneven = [solver.admissible(rng.uniform(0.2, 5, len(matrix))) for matrix in matrices[: system.moving]]
     for weights in (even, [3 * group for group in even], uneven, [group / 7 for group in uneven], even):
         check_solver(solver, matrices, weights, rng)
-    assert solver.factorisations == 5
+    assert solver.factorizations == 5
 
 
 def test_the_cases_reach_every_solver_and_shared_factors():

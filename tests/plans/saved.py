@@ -36,7 +36,7 @@ options tol = 1e-8, method = "linearized"
 
 def current_schema():
     import_all_records()
-    return {tag: list(record.attributes) for tag, record in BY_TAG.items()}
+    return {tag: list(record.attributes) for tag, record in BY_TAG.items() if not tag.startswith("state.")}
 
 
 def recorded_schema():

@@ -31,7 +31,7 @@ def test_a_new_right_side_reuses_the_factor():
     solver = problem._warm.solver
     b.value = B[::-1]
     assert_close(problem.solve()[x], np.linalg.lstsq(A, B[::-1])[0], 1e-7)
-    assert problem._warm.solver is solver and solver.factorisations == 1
+    assert problem._warm.solver is solver and solver.factorizations == 1
 
 
 def test_solving_again_starts_from_the_last_point():

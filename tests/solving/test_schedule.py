@@ -158,8 +158,10 @@ def test_symbols_avoid_the_users_names():
 
 def test_a_long_model_has_short_updates():
     family = "block x[k](2) for k in range(60)\nblock z(2)\n"
-    body = "minimize sum(sum(cauchy(x[k] - k, 1)) for k in range(60)) + norm1(z)\nsubject to\n x[k] == z for k in range(60)"
+    body = "minimize sum(sum(cauchy(x[k] - k, 1)) for k in range(60)) + norm1(z)\n"
+    body += "subject to\n x[k] == z for k in range(60)"
     lines = updates(sc.parse(family + body))
+    assert lines[0] == "r = (x[k] - z for k in range(60))"
     assert len(lines) < 20 and any("likewise" in line for line in lines)
 
 

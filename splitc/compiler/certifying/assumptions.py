@@ -2,7 +2,7 @@
 
 import math
 
-from splitc.compiler.certifying.facts import ProblemConstants, lipschitz
+from splitc.compiler.certifying.constants import ProblemConstants, lipschitz
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.types import Array
 from splitc.plan.block_splitting import BlockSubproblem
@@ -35,27 +35,27 @@ def separability(*blocks: BlockSubproblem) -> Assumption:
     return Assumption("separable", True, "each term depends on one block")
 
 
-def bounded_below(facts: ProblemConstants) -> Assumption:
-    program = facts.form.program
+def bounded_below(constants: ProblemConstants) -> Assumption:
+    program = constants.form.program
     below = [term for term in program.terms if not math.isfinite(term.least_value)]
-    loose = [t for t in below if not facts.bounded_entries[reached_columns(t.operator)].all()]
-    pushed = (program.linear != 0) & ~facts.bounded_entries
+    loose = [t for t in below if not constants.bounded_entries[reached_columns(t.operator)].all()]
+    pushed = (program.linear != 0) & ~constants.bounded_entries
     if not loose and not pushed.any():
         return Assumption("bounded_below", True, "each term is bounded below, or acts on a bounded set")
-    if _outgrown(facts, pushed, loose):
+    if _outgrown(constants, pushed, loose):
         return Assumption("bounded_below", True, "strongly convex terms outgrow those that are not bounded below")
     what, where = (f"'{loose[0].label}'", loose[0].location) if loose else ("the linear part of the objective", None)
     remedy = "bound the blocks that it depends on, or add a square of them"
     return Assumption("bounded_below", None, f"no lower bound is known for {what}", where, remedy)
 
 
-def _outgrown(facts: ProblemConstants, pushed: Array, loose: list[Term]) -> bool:
+def _outgrown(constants: ProblemConstants, pushed: Array, loose: list[Term]) -> bool:
     """A weakly convex term lies above a concave quadratic, so enough positive curvature bounds the sum."""
-    program = facts.form.program
+    program = constants.form.program
     for term in loose:
         pushed[reached_columns(term.operator)] = True
     curved = [t for t in program.terms if t.selection is not None and t.convex and t not in loose]
-    return bool((facts.curvature_by_entry([*curved, *loose], program.size)[0][pushed] > 0).all())
+    return bool((constants.curvature_by_entry([*curved, *loose], program.size)[0][pushed] > 0).all())
 
 
 def claims(program: Program) -> list[Assumption]:
@@ -63,10 +63,10 @@ def claims(program: Program) -> list[Assumption]:
     return [Assumption("claim", None, f"'{term.label}': {term.function.claim}", term.location) for term in terms]
 
 
-def unverified_assumptions(facts: ProblemConstants) -> list[Assumption]:
+def unverified_assumptions(constants: ProblemConstants) -> list[Assumption]:
     """What rests on the user's word or on an estimate. Ask last, when all constants have been computed."""
-    taken = claims(facts.form.program)
-    if facts.estimated:
+    taken = claims(constants.form.program)
+    if constants.estimated:
         detail = "the norm of a matrix-free operator is an estimate, not a proved bound"
         taken.append(Assumption("constants", None, detail, remedy="supply the matrix itself"))
     return taken

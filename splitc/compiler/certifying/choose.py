@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from splitc.compiler.certifying.facts import ProblemConstants
-from splitc.compiler.certifying.forms import Forms
+from splitc.compiler.certifying.constants import ProblemConstants
 from splitc.compiler.methods.base import Advantage, Method, Proposal
 from splitc.compiler.simplifying.sharding import has_column_shards
+from splitc.compiler.splitting.forms import Forms
 from splitc.linalg.types import Array
 from splitc.plan.options import Options
 from splitc.plan.program import Program

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from splitc.compiler.certifying.facts import Curvature, ProblemConstants
+from splitc.compiler.certifying.constants import Curvature, ProblemConstants
 from splitc.compiler.naming import listed
 from splitc.errors import Location
 from splitc.linalg.algebra import columns_of
@@ -20,8 +20,8 @@ _LIMITS = "the residuals vanish, and every limit point is stationary"
 class LastBlock:
     """It has no nonsmooth term. Parts that hold one entry of every row are preferred to all such parts together."""
 
-    def __init__(self, facts: ProblemConstants) -> None:
-        self.facts, self.form = facts, facts.form
+    def __init__(self, constants: ProblemConstants) -> None:
+        self.constants, self.form = constants, constants.form
         parts = range(len(self.form.parts))
         touches = zip(self.form.program.terms, self.form.reach, strict=True)
         rough = {part for term, reach in touches if not term.smooth for part in reach}
@@ -56,16 +56,16 @@ class LastBlock:
 
     @cached_property
     def curvature(self) -> Curvature:
-        return self.facts.smooth(self.z)
+        return self.constants.smooth(self.z)
 
     @cached_property
     def cross(self) -> float:
-        return self.facts.cross(self.x, self.z) if self.other_parts else 0.0
+        return self.constants.cross(self.x, self.z) if self.other_parts else 0.0
 
     @property
     def s(self) -> float:
         """The smallest positive eigenvalue of B'B, or less."""
-        return self.facts.gram(self.z).least_positive
+        return self.constants.gram(self.z).least_positive
 
     @property
     def exists(self) -> Assumption:
@@ -94,7 +94,7 @@ class LastBlock:
 
     @property
     def spectrum(self) -> Assumption:
-        gram = self.facts.gram(self.z)
+        gram = self.constants.gram(self.z)
         if gram.least_positive > 0:
             return Assumption(
                 "spectrum", True, f"the positive eigenvalues of B'B are at least {gram.least_positive:.6g}"
@@ -111,20 +111,20 @@ class LastBlock:
 
     @cached_property
     def keeps_iterates_bounded(self) -> bool:
-        facts, program = self.facts, self.form.program
+        constants, program = self.constants, self.form.program
         if not np.isfinite(program.least_value):
-            return bool(facts.bounded_entries[self.x.indices].all() and facts.gram(self.z).least > 0)
-        if facts.coercive_entries[self.x.indices].all():
-            return facts.gram(self.z).least > 0 or bool(facts.coercive_entries[self.z.indices].all())
-        return bool(facts.coercive_entries[self.z.indices].all() and facts.gram(self.x).least > 0)
+            return bool(constants.bounded_entries[self.x.indices].all() and constants.gram(self.z).least > 0)
+        if constants.coercive_entries[self.x.indices].all():
+            return constants.gram(self.z).least > 0 or bool(constants.coercive_entries[self.z.indices].all())
+        return bool(constants.coercive_entries[self.z.indices].all() and constants.gram(self.x).least > 0)
 
 
 def name_of(local: BlockSubproblem) -> str:
     return listed(local.form.parts[part].name for part in local.parts)
 
 
-def full_column_rank(facts: ProblemConstants, local: BlockSubproblem) -> Assumption:
-    gram, name = facts.gram(local), name_of(local)
+def full_column_rank(constants: ProblemConstants, local: BlockSubproblem) -> Assumption:
+    gram, name = constants.gram(local), name_of(local)
     if gram.least > 0:
         return Assumption("full_column_rank", True, f"for {name}, the Gram matrix is at least {gram.least:.6g}")
     verb = "lacks" if gram.full_column_rank is False else "was not shown to have"

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from splitc.compiler.naming import listed
+from splitc.compiler.naming import listed, residual_text
 from splitc.display import counted
 from splitc.linalg.operator import compact
 from splitc.linalg.pattern import reached_columns
@@ -16,6 +16,7 @@ from splitc.plan.solution_map import SolutionMap
 
 MOST_SHOWN = 8  # terms in a sum, and steps of an iteration
 _NAME = r"[^\W\d]\w*"
+_SUMMED = re.compile(r"-?(sum|sum_squares|norm1|card|group_norm|tv)\(")  # these add up their groups themselves
 _LETTERS = {"z": "zvs", "u": "uwp", "y": "ywp", "r": "red", "K": "KME", "c": "cdh", "g": "ghf", "t": "tms", "q": "qca"}
 
 
@@ -61,6 +62,8 @@ class Notation:
             return blocks
         if (wording := _exact(term)) is not None:
             return wording.argument
+        if term.function.is_equality and (statement := _only_statement(term)) and (text := residual_text(statement)):
+            return text
         blocks = self._blocks_in(term)
         text = f"{self.matrix(term)} {blocks}"
         return f"{text} + {self.letter('c')}{self._number(term)}" if np.any(term.offset) else text
@@ -75,16 +78,17 @@ class Notation:
         if product and product[2] == self.variables:
             return product[1]
         rows, columns = term.operator.shape
-        source = wording.argument if wording else term.label
-        meaning = f"is the matrix of {source} ({rows:,} x {columns:,}, {term.operator.describe()})"
+        meaning = f"is the {rows:,} x {columns:,} matrix of {wording.argument if wording else term.label}"
         return self.define(f"{self.letter('K')}{self._number(term)}", meaning)
 
     def value(self, term: Term, argument: str | None = None) -> str:
         """The weighted term, of its own argument or of another."""
+        if (wording := _exact(term)) is not None:
+            text = wording.function.replace(HOLE, argument or wording.argument)
+            by_group = term.function.group_count > 1 and not term.function.indicator and not _SUMMED.match(text)
+            return _times(term.weight, f"sum({text})" if by_group else text)
         if argument is None:
             return _times(term.weight, term.label)
-        if (wording := _exact(term)) is not None:
-            return _times(term.weight, wording.function.replace(HOLE, argument))
         return f"{self._function_symbol(term)}({argument})"
 
     def prox(self, term: Term, over: str, point: str) -> str:
@@ -146,6 +150,13 @@ def factor(weight: Scalars) -> str:
 
 def _times(weight: Scalars, text: str) -> str:
     return factor(weight) + text
+
+
+def _only_statement(term: Term) -> str | None:
+    """The text of the one statement from which all of the term's rows come."""
+    text = term.location.text if term.location else ""
+    label = re.sub(r" \([\d,]+ of them\)$", "", term.label)
+    return text if text and (label == text or text.startswith(f"{label}:")) else None
 
 
 def _exact(term: Term) -> Wording | None:

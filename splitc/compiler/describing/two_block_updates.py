@@ -55,7 +55,7 @@ class _Copy:
         u = notation.letter("u") + suffix
         residual = argument if term.function.is_equality else f"{argument} - {z}"
         self.penalty = f"{self.rho}/2 ||{residual} + {u}||^2"
-        self.dual_step = f"{u} = {u} + {residual}"
+        self.dual_step = f"{u} = {summed([u, residual])}"
         self.prox = "" if term.function.is_equality else f"{z} = {notation.prox(term, self.rho, f'{argument} + {u}')}"
         if term.function.approximate_prox:
             self.prox += ", by quasi-Newton steps on each shard"

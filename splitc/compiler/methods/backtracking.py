@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from splitc.compiler.certifying.bold import plain_penalty, typical_curvature
-from splitc.compiler.certifying.facts import ProblemConstants
-from splitc.compiler.certifying.forms import SEPARATED, WRITTEN
+from splitc.compiler.certifying.constants import ProblemConstants
 from splitc.compiler.methods.base import Method, MethodOptions, Proposal
+from splitc.compiler.splitting.forms import SEPARATED, WRITTEN
+from splitc.compiler.splitting.heuristic_penalties import plain_penalty, typical_curvature
 from splitc.linalg.operator import compact
 from splitc.plan.block_splitting import BlockSplitting
 from splitc.plan.certificate import Assumption, TheoremCheck
@@ -18,8 +18,8 @@ _ALTERNATED = 4  # up to this many blocks take turns, each with a step size of i
 _STIFF = 100.0
 
 
-def propose(facts: ProblemConstants, _: MethodOptions) -> Proposal:
-    form = facts.form
+def propose(constants: ProblemConstants, _: MethodOptions) -> Proposal:
+    form = constants.form
     own = tuple(i for i, part in enumerate(form.parts) if not part.copy)
     copies = tuple(i for i, part in enumerate(form.parts) if part.copy)
     steps = [Step(form.local(own))]

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from splitc.compiler.certifying.assumptions import bounded_below, unverified_assumptions
-from splitc.compiler.certifying.facts import ProblemConstants
+from splitc.compiler.certifying.constants import ProblemConstants
 from splitc.option_values import count, one_of, probability
 from splitc.plan.certificate import Assumption, TheoremCheck
 from splitc.plan.program import Program
@@ -49,6 +49,7 @@ class Method:
     advantages: Mapping[Advantage, tuple[str, ...]] = field(default_factory=dict)  # the forms that may have each
     linearizes: bool = False  # its steps are gradient steps
     norm_free_forms: tuple[str, ...] = ()  # in which only the bound on rho uses a matrix's norm, and no step does
+    terms_are_nodes: bool = False  # each smooth term gets a copy of the blocks
     has_theorem: bool = True
     explained_by: tuple[str, ...] = ()  # if it has none: the methods whose failed assumptions say what is missing
     examine: Callable[[Program], TheoremCheck] | None = None  # instead of forms, for a theorem on the whole program
@@ -63,14 +64,14 @@ def all_hold(assumptions: list[Assumption]) -> bool:
 
 
 def concluded(
-    facts: ProblemConstants,
+    constants: ProblemConstants,
     assumptions: list[Assumption],
     bounds: dict[str, Any],
     conclusions: tuple[str, ...],
     source: str,
 ) -> TheoremCheck:
     """The verdict, with the assumptions that every nonconvex theorem makes."""
-    every = [*assumptions, bounded_below(facts), *unverified_assumptions(facts)]
+    every = [*assumptions, bounded_below(constants), *unverified_assumptions(constants)]
     return TheoremCheck(tuple(every), bounds if all_hold(every) else {}, conclusions, source)
 
 

@@ -10,9 +10,7 @@ from functools import partial
 import numpy as np
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients, separability
-from splitc.compiler.certifying.bold import penalties_for
-from splitc.compiler.certifying.facts import Curvature, ProblemConstants, root
-from splitc.compiler.certifying.forms import SHARDS, WRITTEN
+from splitc.compiler.certifying.constants import Curvature, ProblemConstants, sufficient_decrease_bound
 from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import (
     DERIVED,
@@ -28,6 +26,8 @@ from splitc.compiler.methods.base import (
     refusal,
     selection_rule_of,
 )
+from splitc.compiler.splitting.forms import SHARDS, WRITTEN
+from splitc.compiler.splitting.heuristic_penalties import penalties_for
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array
 from splitc.plan.block_splitting import BlockSubproblem
@@ -37,18 +37,20 @@ from splitc.plan.staged import RhoPolynomial, SelectionRule, StagedSplit, Step
 _SOURCE = "Hong, Luo and Razaviyayn 2016"
 
 
-def propose(facts: ProblemConstants, settings: MethodOptions, linearized: bool) -> Proposal:
-    last = LastBlock(facts)
+def propose(constants: ProblemConstants, settings: MethodOptions, linearized: bool) -> Proposal:
+    last = LastBlock(constants)
     if not (shape := _shape(last)).holds:
         return refusal(_SOURCE, shape)
     centre, nodes, schedule = last.x, _nodes(last), selection_rule_of(settings)
     assumptions = [shape, separability(centre), lipschitz_gradients(last.z)]
     if not all_hold(assumptions):
         return refusal(_SOURCE, *assumptions)
-    curvatures = [facts.smooth(node) for node in nodes]
+    curvatures = [constants.smooth(node) for node in nodes]
     factor = _gradient_factor(schedule.period)
-    bounds = np.array([factor * c.lipschitz if linearized else root(c.weak, c.lipschitz) for c in curvatures])
-    weak = facts.weak_convexity(centre)
+    bounds = np.array(
+        [factor * c.lipschitz if linearized else sufficient_decrease_bound(c.weak, c.lipschitz) for c in curvatures]
+    )
+    weak = constants.weak_convexity(centre)
     any_function = centre.plain and schedule.rule == "all" and not linearized
     assumptions.append(_centre_term(centre, weak, any_function))
     if linearized and schedule.rule == "random":
@@ -63,8 +65,8 @@ def propose(facts: ProblemConstants, settings: MethodOptions, linearized: bool) 
     steps = tuple(_node_step(node, c, linearized) for node, c in zip(nodes, curvatures, strict=True))
     source = f"{_SOURCE}, {DERIVED}" if weak or (linearized and schedule.period > 1) else _SOURCE
     conclusions = last.conclusions(" (almost surely)" * (schedule.rule == "random"))
-    verdict = concluded(facts, assumptions, {"rho": bounds.tolist()}, conclusions, source)
-    return Proposal(verdict, StagedSplit(facts.form, ((Step(centre),), steps), penalties, schedule, last=last.z))
+    verdict = concluded(constants, assumptions, {"rho": bounds.tolist()}, conclusions, source)
+    return Proposal(verdict, StagedSplit(constants.form, ((Step(centre),), steps), penalties, schedule, last=last.z))
 
 
 def _shape(last: LastBlock) -> Assumption:
@@ -150,6 +152,14 @@ METHODS = (
         partial(propose, linearized=False),
         {**RECIPE, **RULES},
         {Advantage.PARALLEL_NODES: (WRITTEN,), Advantage.ROW_SHARDS: (SHARDS,)},
+        terms_are_nodes=True,
     ),
-    Method("consensus-linearized", (WRITTEN, SHARDS), partial(propose, linearized=True), {**RECIPE, **RULES}),
+    Method(
+        "consensus-linearized",
+        (WRITTEN, SHARDS),
+        partial(propose, linearized=True),
+        {**RECIPE, **RULES},
+        linearizes=True,
+        terms_are_nodes=True,
+    ),
 )

@@ -9,9 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients
-from splitc.compiler.certifying.bold import penalties_for, typical_curvature
-from splitc.compiler.certifying.facts import ProblemConstants
-from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.certifying.constants import ProblemConstants
 from splitc.compiler.certifying.last_block import LastBlock, name_of
 from splitc.compiler.methods.base import (
     DERIVED,
@@ -25,6 +23,8 @@ from splitc.compiler.methods.base import (
     least_penalty,
     refusal,
 )
+from splitc.compiler.splitting.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.splitting.heuristic_penalties import penalties_for, typical_curvature
 from splitc.linalg.types import Array
 from splitc.option_values import number
 from splitc.plan.block_splitting import BlockSubproblem
@@ -40,10 +40,10 @@ _WHOLE_SEQUENCE = "the whole sequence converges, if L has the Kurdyka-Lojasiewic
 Condition = Callable[[float], bool]
 
 
-def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
-    last = LastBlock(facts)
-    if not facts.form.rows and (whole := facts.form.local(last.other_parts)).plain:
-        return _one_prox(facts, whole)
+def propose(constants: ProblemConstants, settings: MethodOptions) -> Proposal:
+    last = LastBlock(constants)
+    if not constants.form.rows and (whole := constants.form.local(last.other_parts)).plain:
+        return _one_prox(constants, whole)
     if not last.exists.holds:
         return refusal(_SOURCE, last.exists)
     assumptions = [last.exists, lipschitz_gradients(last.z), last.image]
@@ -52,12 +52,12 @@ def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
     assumptions += [last.spectrum] if last.image.holds is not False else []
     paper = settings.get("recipe") == "paper"
     own, weak = last.curvature.lipschitz, last.curvature.weak
-    s, least_z = (last.s or 1.0, facts.gram(last.z).least) if last.image.holds is not False else (1.0, 0.0)
+    s, least_z = (last.s or 1.0, constants.gram(last.z).least) if last.image.holds is not False else (1.0, 0.0)
     tau = settings.get("proximal_last", 0.0 if least_z else weak + own or _SLIGHT)
     total = last.cross + own + 2 * abs(tau)
     together = last.other_parts and last.x.diagonal_gram and last.x.plain
     blocks = [last.x] if together else last.others
-    pairs = [_x_step(facts, block, 2 * total * last.cross / s, len(blocks), settings) for block in blocks]
+    pairs = [_x_step(constants, block, 2 * total * last.cross / s, len(blocks), settings) for block in blocks]
 
     def enough(rho: float) -> bool:
         p, stiffness = rho * s, rho * least_z + tau - weak
@@ -78,25 +78,25 @@ def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
     exact = not any(step.linearize_coupling for step, _ in pairs)
     penalties = penalties_for(last, least if all_hold(assumptions) else math.inf, by_row=exact)
     conclusions = last.conclusions() + (_WHOLE_SEQUENCE,) * (by_paper and last.keeps_iterates_bounded)
-    verdict = concluded(facts, assumptions, {"rho": least}, conclusions, _SOURCE + f", {DERIVED}" * (not by_paper))
+    verdict = concluded(constants, assumptions, {"rho": least}, conclusions, _SOURCE + f", {DERIVED}" * (not by_paper))
     stages = (*((step,) for step, _ in pairs), (z_step,))
-    return Proposal(verdict, StagedSplit(facts.form, stages, penalties, last=last.z))
+    return Proposal(verdict, StagedSplit(constants.form, stages, penalties, last=last.z))
 
 
 def _x_step(
-    facts: ProblemConstants, block: BlockSubproblem, need: float, blocks: int, settings: MethodOptions
+    constants: ProblemConstants, block: BlockSubproblem, need: float, blocks: int, settings: MethodOptions
 ) -> tuple[Step, Condition]:
     """The step, and when it lowers L by more than (need / rho) |dx|^2 / 2 and can be solved globally."""
-    given, weak = settings.get("proximal"), facts.weak_convexity(block)
+    given, weak = settings.get("proximal"), constants.weak_convexity(block)
     printed = settings.get("recipe") == "paper" and math.isfinite(weak)
-    if block.plain and block.proxed and not block.diagonal_gram and not (printed and facts.gram(block).least):
-        square = facts.coupling_square(block)
+    if block.plain and block.proxed and not block.diagonal_gram and not (printed and constants.gram(block).least):
+        square = constants.coupling_square(block)
         extra = RhoPolynomial(0.0, (STRICTLY - 1) * square, STRICTLY * need) if given is None else RhoPolynomial(given)
         weight = RhoPolynomial(extra.constant, square + extra.times_rho, extra.over_rho)
         return Step(
             block, weight, RhoPolynomial(0.0, square), linearize_coupling=True
         ), lambda rho: extra.at(rho) > need / rho
-    least, slight = facts.gram(block).least, _SLIGHT * (block.column_squares.max() or 1.0)
+    least, slight = constants.gram(block).least, _SLIGHT * (block.column_squares.max() or 1.0)
     closed = block.plain and block.diagonal_gram
     if given is not None:
         weight = RhoPolynomial(given)
@@ -126,7 +126,7 @@ def _exactness(pairs: list[tuple[Step, Condition]], least: float) -> Assumption:
 
 def _printed_bound(last: LastBlock, steps: list[Step], tau: float) -> float | None:
     """(3.16) at its best xi, where the model is in the paper's own setting."""
-    facts, z = last.facts, last.z
+    constants, z = last.constants, last.z
     if (
         len(steps) != 1
         or steps[0].weight != RhoPolynomial()
@@ -136,12 +136,12 @@ def _printed_bound(last: LastBlock, steps: list[Step], tau: float) -> float | No
     ):
         return None
     x = steps[0].local
-    mu = facts.gram(x).least
-    omega = facts.curvature([*x.proxed, *(t for i, t in x.smooth.items() if i not in x.shared)], x.size).weak
-    l1 = facts.curvature([term for i, term in z.smooth.items() if i not in z.shared], z.size).lipschitz
-    l2, l3 = (facts.curvature([block.smooth[i] for i in block.shared], block.size).lipschitz for block in (z, x))
+    mu = constants.gram(x).least
+    omega = constants.curvature([*x.proxed, *(t for i, t in x.smooth.items() if i not in x.shared)], x.size).weak
+    l1 = constants.curvature([term for i, term in z.smooth.items() if i not in z.shared], z.size).lipschitz
+    l2, l3 = (constants.curvature([block.smooth[i] for i in block.shared], block.size).lipschitz for block in (z, x))
     program = last.form.program
-    whole = facts.curvature([program.terms[i] for i in x.shared], program.size).lipschitz
+    whole = constants.curvature([program.terms[i] for i in x.shared], program.size).lipschitz
     if not mu or not math.isfinite(omega + whole):
         return None
     if not whole:
@@ -155,11 +155,11 @@ def _printed_bound(last: LastBlock, steps: list[Step], tau: float) -> float | No
     return max(bounds(min(1e60, least_penalty(lambda xi: xi >= best and bounds(xi)[0] >= bounds(xi)[1]))))
 
 
-def _one_prox(facts: ProblemConstants, whole: BlockSubproblem) -> Proposal:
+def _one_prox(constants: ProblemConstants, whole: BlockSubproblem) -> Proposal:
     """With nothing to couple, the step is one prox. It absorbs the squares on its block if they weigh alike."""
-    curvature = typical_curvature(facts.form)
+    curvature = typical_curvature(constants.form)
     weight = RhoPolynomial(
-        0.0 if curvature.all() else 1e-6 * (curvature.max() or abs(facts.form.program.linear).max() or 1)
+        0.0 if curvature.all() else 1e-6 * (curvature.max() or abs(constants.form.program.linear).max() or 1)
     )
     detail = "nothing couples the entries, so the step is one global prox"
     if uneven := [term for term in whole.proxed if not _weighs_evenly(term, curvature[whole.indices])]:
@@ -170,8 +170,10 @@ def _one_prox(facts: ProblemConstants, whole: BlockSubproblem) -> Proposal:
     elif not curvature.all():
         detail = "nothing couples the entries, so each step is one prox, with a small proximal term"
     assumptions = [Assumption("exact_steps", True, detail)]
-    verdict = concluded(facts, assumptions, {"rho": 0.0}, ("every limit point is stationary",), f"{_SOURCE}, {DERIVED}")
-    return Proposal(verdict, StagedSplit(facts.form, ((Step(whole, weight, weight),),), Penalties(1.0, 0.0)))
+    verdict = concluded(
+        constants, assumptions, {"rho": 0.0}, ("every limit point is stationary",), f"{_SOURCE}, {DERIVED}"
+    )
+    return Proposal(verdict, StagedSplit(constants.form, ((Step(whole, weight, weight),),), Penalties(1.0, 0.0)))
 
 
 def _weighs_evenly(term: Term, curvature: Array) -> bool:

@@ -6,9 +6,7 @@ The potential is L + C |dz|^2.
 import math
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients
-from splitc.compiler.certifying.bold import penalties_for
-from splitc.compiler.certifying.facts import Curvature, ProblemConstants
-from splitc.compiler.certifying.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.certifying.constants import Curvature, ProblemConstants
 from splitc.compiler.certifying.last_block import LastBlock, full_column_rank
 from splitc.compiler.methods.base import (
     DERIVED,
@@ -22,6 +20,8 @@ from splitc.compiler.methods.base import (
     least_penalty,
     refusal,
 )
+from splitc.compiler.splitting.forms import DUPLICATE, IMAGES, WRITTEN
+from splitc.compiler.splitting.heuristic_penalties import penalties_for
 from splitc.option_values import nonnegative, positive
 from splitc.plan.certificate import Assumption
 from splitc.plan.staged import STRICTLY, RhoPolynomial, StagedSplit, Step
@@ -29,16 +29,16 @@ from splitc.plan.staged import STRICTLY, RhoPolynomial, StagedSplit, Step
 _SOURCE = "Liu, Shen and Gu 2019"
 
 
-def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
-    last = LastBlock(facts)
+def propose(constants: ProblemConstants, settings: MethodOptions) -> Proposal:
+    last = LastBlock(constants)
     if not last.exists.holds:
         return refusal(_SOURCE, last.exists)
     smooth = lipschitz_gradients(last.x, last.z)
     if not smooth.holds:
         return refusal(_SOURCE, last.exists, smooth)
-    assumptions = [last.exists, smooth, full_column_rank(facts, last.z), last.image]
-    in_x = facts.smooth(last.x) if last.other_parts else Curvature(0.0, 0.0)
-    square = facts.coupling_square(last.x) if last.other_parts else 0.0
+    assumptions = [last.exists, smooth, full_column_rank(constants, last.z), last.image]
+    in_x = constants.smooth(last.x) if last.other_parts else Curvature(0.0, 0.0)
+    square = constants.coupling_square(last.x) if last.other_parts else 0.0
     paper = settings.get("recipe") == "paper" and not {"tx", "tz"} & settings.keys()
     s = last.s or 1.0
     least, tx, tz, memory = _printed(last, square, s) if paper else _derived(last, in_x, square, s, settings.get("tz"))
@@ -55,8 +55,10 @@ def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
     z_step = Step(last.z, RhoPolynomial(tz), heuristic_tz, linearize_terms=True, memory=memory)
     stages = ((x_step,), (z_step,)) if last.other_parts else ((z_step,),)
     bounds = {"rho": least, "tx": tx.at(least or 1.0), "tz": tz}
-    verdict = concluded(facts, assumptions, bounds, last.conclusions(), _SOURCE if paper else f"{_SOURCE}, {DERIVED}")
-    return Proposal(verdict, StagedSplit(facts.form, stages, penalties, last=last.z))
+    verdict = concluded(
+        constants, assumptions, bounds, last.conclusions(), _SOURCE if paper else f"{_SOURCE}, {DERIVED}"
+    )
+    return Proposal(verdict, StagedSplit(constants.form, stages, penalties, last=last.z))
 
 
 def _derived(
@@ -77,9 +79,11 @@ def _derived(
 
 def _printed(last: LastBlock, square: float, s: float) -> tuple[float, RhoPolynomial, float, RhoPolynomial]:
     """Recipe (9), where g is every smooth term that depends on x, and h the rest."""
-    facts, terms = last.facts, last.form.program.terms
-    lg = facts.curvature([terms[i] for i in last.x.smooth], last.form.program.size).lipschitz
-    lw = lg + facts.curvature([t for i, t in last.z.smooth.items() if i not in last.z.shared], last.z.size).lipschitz
+    constants, terms = last.constants, last.form.program.terms
+    lg = constants.curvature([terms[i] for i in last.x.smooth], last.form.program.size).lipschitz
+    lw = (
+        lg + constants.curvature([t for i, t in last.z.smooth.items() if i not in last.z.shared], last.z.size).lipschitz
+    )
     tz = lw + lw**2 + 3
     memory = (tz + lw**2) / 2
     least = max(lw + tz + 2, 3 * (lw**2 + tz**2) / memory, 3 * tz**2) / s

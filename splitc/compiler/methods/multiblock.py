@@ -10,10 +10,10 @@ import numpy as np
 import scipy.linalg
 
 from splitc.compiler.certifying.assumptions import convexity, lipschitz_gradients, separability, unverified_assumptions
-from splitc.compiler.certifying.bold import plain_penalty
-from splitc.compiler.certifying.facts import ProblemConstants
-from splitc.compiler.certifying.forms import IMAGES, WRITTEN
+from splitc.compiler.certifying.constants import ProblemConstants
 from splitc.compiler.methods.base import DERIVED, RECIPE, Method, MethodOptions, Proposal, all_hold, refusal
+from splitc.compiler.splitting.forms import IMAGES, WRITTEN
+from splitc.compiler.splitting.heuristic_penalties import plain_penalty
 from splitc.option_values import positive
 from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption, TheoremCheck
@@ -26,8 +26,8 @@ _DENSE_ORDER = 1200
 _SINGULAR = 1e-10  # the least eigenvalue of Q, against the largest
 
 
-def propose(facts: ProblemConstants, settings: MethodOptions, variant: str) -> Proposal:
-    form = facts.form
+def propose(constants: ProblemConstants, settings: MethodOptions, variant: str) -> Proposal:
+    form = constants.form
     blocks = [form.local((part,)) for part in range(len(form.parts))]
     assumptions = [convexity(form.program), separability(*blocks)]
     assumptions += [lipschitz_gradients(*blocks)] * (variant == "linearized")
@@ -37,9 +37,11 @@ def propose(facts: ProblemConstants, settings: MethodOptions, variant: str) -> P
     rho, parallel = settings["rho"] or plain_penalty(form), variant == "jacobi"
     if variant == "linearized":
         alpha, detail = 0.0, "no dual step is known to be small enough for linearised steps"
-        steps = [_linearized_step(facts, block, 2.02 if settings.get("recipe") == "paper" else 1.0) for block in blocks]
+        steps = [
+            _linearized_step(constants, block, 2.02 if settings.get("recipe") == "paper" else 1.0) for block in blocks
+        ]
     else:
-        alpha, detail = _computable_step(facts, blocks, rho, parallel)
+        alpha, detail = _computable_step(constants, blocks, rho, parallel)
         steps = [Step(block) for block in blocks]
     remedy = None if alpha else _HEURISTIC if variant == "linearized" else f"add a square of each block; {_HEURISTIC}"
     assumptions.append(Assumption("computable_step", alpha > 0, detail, form.coupling.location, remedy))
@@ -51,23 +53,25 @@ def propose(facts: ProblemConstants, settings: MethodOptions, variant: str) -> P
         small_dual_step=SmallDualStep(settings.get("alpha"), alpha / rho),
     )
     bounds = {"rho": 0.0, "alpha": alpha, "at_rho": rho} if alpha else {}
-    return Proposal(TheoremCheck((*assumptions, *unverified_assumptions(facts)), bounds, _CONCLUSIONS, _SOURCE), split)
+    return Proposal(
+        TheoremCheck((*assumptions, *unverified_assumptions(constants)), bounds, _CONCLUSIONS, _SOURCE), split
+    )
 
 
-def _linearized_step(facts: ProblemConstants, block: BlockSubproblem, factor: float) -> Step:
-    weight = RhoPolynomial(factor * facts.smooth(block).lipschitz, factor * facts.coupling_square(block))
+def _linearized_step(constants: ProblemConstants, block: BlockSubproblem, factor: float) -> Step:
+    weight = RhoPolynomial(factor * constants.smooth(block).lipschitz, factor * constants.coupling_square(block))
     return Step(block, weight, weight, linearize_terms=True, linearize_coupling=True)
 
 
 def _computable_step(
-    facts: ProblemConstants, blocks: list[BlockSubproblem], rho: float, parallel: bool
+    constants: ProblemConstants, blocks: list[BlockSubproblem], rho: float, parallel: bool
 ) -> tuple[float, str]:
     """The bound on alpha, or zero, and why."""
-    form, moduli = facts.form, [facts.strong_convexity(block) for block in blocks]
+    form, moduli = constants.form, [constants.strong_convexity(block) for block in blocks]
     if max(form.program.size, form.rows) <= _DENSE_ORDER and math.isfinite(form.coupling.operator.nonzeros):
         c = _exact_constant(blocks, moduli, rho, parallel)
     elif least := min(moduli):
-        squares = np.array([facts.coupling_square(block) for block in blocks])
+        squares = np.array([constants.coupling_square(block) for block in blocks])
         off_diagonal = math.sqrt((squares.sum() ** 2 - squares @ squares) / (1 if parallel else 2))
         c = math.sqrt(squares.sum() / least) + math.sqrt(rho) * off_diagonal / least
     else:

@@ -6,9 +6,7 @@ The potential is L.
 import math
 
 from splitc.compiler.certifying.assumptions import lipschitz_gradients, separability
-from splitc.compiler.certifying.bold import penalties_for
-from splitc.compiler.certifying.facts import ProblemConstants, root
-from splitc.compiler.certifying.forms import IMAGES, WRITTEN
+from splitc.compiler.certifying.constants import ProblemConstants, sufficient_decrease_bound
 from splitc.compiler.certifying.last_block import LastBlock, full_column_rank, name_of
 from splitc.compiler.methods.base import (
     DERIVED,
@@ -23,6 +21,8 @@ from splitc.compiler.methods.base import (
     refusal,
     selection_rule_of,
 )
+from splitc.compiler.splitting.forms import IMAGES, WRITTEN
+from splitc.compiler.splitting.heuristic_penalties import penalties_for
 from splitc.plan.block_splitting import BlockSubproblem
 from splitc.plan.certificate import Assumption
 from splitc.plan.staged import StagedSplit, Step
@@ -30,35 +30,35 @@ from splitc.plan.staged import StagedSplit, Step
 _SOURCE = "Hong, Luo and Razaviyayn 2016"
 
 
-def propose(facts: ProblemConstants, settings: MethodOptions) -> Proposal:
-    last = LastBlock(facts)
+def propose(constants: ProblemConstants, settings: MethodOptions) -> Proposal:
+    last = LastBlock(constants)
     if not (last.covering and last.other_parts):
         detail = "the coupling is not sum(A[k] @ x[k]) == z for a block z that has only smooth terms"
-        return refusal(_SOURCE, Assumption("sharing", False, detail, facts.form.coupling.location))
+        return refusal(_SOURCE, Assumption("sharing", False, detail, constants.form.coupling.location))
     blocks, schedule = last.others, selection_rule_of(settings)
     shape = Assumption("sharing", True, f"{name_of(last.z)} is the shared sum")
     assumptions = [shape, separability(*blocks), lipschitz_gradients(last.z)]
     if not all_hold(assumptions):
         return refusal(_SOURCE, *assumptions)
-    weakest = min(blocks, key=lambda block: facts.gram(block).least)
-    assumptions += [full_column_rank(facts, weakest), _block_terms(facts, blocks, schedule.rule == "all")]
+    weakest = min(blocks, key=lambda block: constants.gram(block).least)
+    assumptions += [full_column_rank(constants, weakest), _block_terms(constants, blocks, schedule.rule == "all")]
     least = math.inf
     if all_hold(assumptions):
-        in_blocks = max(facts.weak_convexity(block) / facts.gram(block).least for block in blocks)
-        least = max(root(last.curvature.weak, last.curvature.lipschitz) / last.s, in_blocks)
+        in_blocks = max(constants.weak_convexity(block) / constants.gram(block).least for block in blocks)
+        least = max(sufficient_decrease_bound(last.curvature.weak, last.curvature.lipschitz) / last.s, in_blocks)
     printed = (last.z.column_squares == 1).all() and all(term.convex for term in last.x.proxed)
     conclusions = last.conclusions(" (almost surely)" * (schedule.rule == "random"))
     verdict = concluded(
-        facts, assumptions, {"rho": least}, conclusions, _SOURCE if printed else f"{_SOURCE}, {DERIVED}"
+        constants, assumptions, {"rho": least}, conclusions, _SOURCE if printed else f"{_SOURCE}, {DERIVED}"
     )
     stages = (*((Step(block, optional=True),) for block in blocks), (Step(last.z),))
-    return Proposal(verdict, StagedSplit(facts.form, stages, penalties_for(last, least), schedule, last=last.z))
+    return Proposal(verdict, StagedSplit(constants.form, stages, penalties_for(last, least), schedule, last=last.z))
 
 
-def _block_terms(facts: ProblemConstants, blocks: list[BlockSubproblem], full_sweeps: bool) -> Assumption:
+def _block_terms(constants: ProblemConstants, blocks: list[BlockSubproblem], full_sweeps: bool) -> Assumption:
     for block in blocks:
         rough = [term for term in block.proxed if not term.convex]
-        if facts.weak_convexity(block) == math.inf or (rough and not full_sweeps):
+        if constants.weak_convexity(block) == math.inf or (rough and not full_sweeps):
             detail = f"the terms in {name_of(block)} are neither {'weakly ' * full_sweeps}convex nor smooth"
             remedy = "the linearized method takes any term that has a prox"
             return Assumption("block_terms", False, detail, rough[0].location if rough else None, remedy)

@@ -59,7 +59,7 @@ class ConjugateGradients(NormalSolver):
     def invert(self, rhs: Array) -> Array:
         return self._iterate(rhs, np.zeros_like(rhs), 1e-4)
 
-    def _minimiser(self, rhs: Array) -> Array:
+    def _minimizer(self, rhs: Array) -> Array:
         # A fixed reduction of the warm start's residual makes the errors shrink as the iteration settles.
         self._last = self._iterate(rhs, self._last.copy(), self.accuracy)
         return self._last

@@ -25,12 +25,12 @@ class NormalSolver(Solver):
         rhs = self._constant.copy()
         for operator, weights, rows in zip(self.system.operators, self.weights, self.rows, strict=False):
             rhs += operator.adjoint(weights * target[rows])
-        x = self._minimiser(rhs)
+        x = self._minimizer(rhs)
         for operator, rows in zip(self.system.operators, self.rows, strict=False):
             image[rows] = operator.apply(x)
         return x
 
-    def _minimiser(self, rhs: Array) -> Array:
+    def _minimizer(self, rhs: Array) -> Array:
         return self.invert(rhs)
 
 

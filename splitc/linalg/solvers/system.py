@@ -127,7 +127,7 @@ class Solver:
         self.system = system
         self.rows = consecutive(operator.shape[0] for operator in system.operators[: system.moving])
         self.weights: Weights = ()
-        self.factorisations = 0
+        self.factorizations = 0
         self.steps = 0  # of an iterative solver, so far
         self._fingerprint: list[float] = []
         self.accuracy = 1e-3  # the factor by which an iterative solver cuts the residual of its warm start
@@ -143,7 +143,7 @@ class Solver:
 
     def factor(self, moving_weights: Weights) -> None:
         self.weights = [*moving_weights, *self.system.fixed_weights]
-        self.factorisations += 1
+        self.factorizations += 1
         self._fingerprint = self._fingerprint or self._responses()
         self._factor()
 

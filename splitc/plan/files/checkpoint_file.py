@@ -12,6 +12,7 @@ from splitc.plan.files.container import Container
 from splitc.plan.files.fingerprint import Fingerprint, fingerprint_of
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
+from splitc.plan.program import Program
 
 CHECKPOINTS = Container("checkpoint", version=2, remedy="a run with --checkpoint FILE writes one")
 _REVISION = 3  # rises whenever the same model may compile to other numbers, or an algorithm's state changes
@@ -30,7 +31,7 @@ def identity_of(plan: PlanData, options: Options) -> dict[str, Any]:
     assert plan.schedule is not None
     return {
         "revision": _REVISION,
-        "program": tuple(fingerprint_of(plan.program)),
+        "program": tuple(fingerprint_of(plan.program, exact=False)),
         "method": plan.certificate.method,
         "asked": options.method,
         "tuning": options.tuning,
@@ -44,18 +45,20 @@ def write_checkpoint(path: str, identity: dict[str, Any], iterations: int, conte
     CHECKPOINTS.write(path, encode({"identity": identity, "state": content | {"iterations": iterations}}))
 
 
-def read_checkpoint(path: str, identity: dict[str, Any]) -> Checkpoint:
+def read_checkpoint(path: str, identity: dict[str, Any], program: Program) -> Checkpoint:
     """Another release's fingerprint can show that the program is the same, but not that it is another model's."""
     with CHECKPOINTS.read(path) as contents:
         root = decode(contents)
         saved = root["identity"]
         version = 2 if "revision" in saved else 1
-        same = Fingerprint(*saved["program"]).matches(Fingerprint(*identity["program"]))
-        same = same and saved["method"] == identity["method"]
+        own = fingerprint_of(program) if version == 1 else Fingerprint(*identity["program"])
+        same = Fingerprint(*saved["program"]).matches(own) and saved["method"] == identity["method"]
         if version > 1:
             same = same and all(saved[key] == identity[key] for key in ("revision", "phases"))
-        if saved.get("revision") != _REVISION and saved["asked"] == identity["asked"]:
-            saved = saved | {"program": identity["program"], "method": identity["method"]}
+        if saved.get("revision") != _REVISION:
+            saved = saved | {"program": identity["program"]}
+            if saved["asked"] == identity["asked"]:
+                saved = saved | {"method": identity["method"]}
         if difference := _difference(saved, identity):
             raise DataError(f"it was saved {difference}", hint=_AS_BEFORE)
         count = root["state"]["iterations"]

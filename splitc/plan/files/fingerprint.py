@@ -1,22 +1,23 @@
 """What tells one program from another: its numbers and structure, but no label, path or line number."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.atoms.user_terms import UserTerm
+from splitc.atoms.base import Function
 from splitc.errors import Location, SplitcError
-from splitc.linalg.matrices import MatrixFree
+from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array
 from splitc.records import BY_CLASS
 
 _LEFT_OUT = ("label", "location", "owners", "title", "change", "wording")  # words, and how a program was made
 _CHUNK = 1 << 20  # entries
-_PROJECTIONS, _PROBE_TOL = 4, 1e-8
+_PROJECTIONS = 4
+_PROBE_TOL = 1e-8
 
 
 class Fingerprint(NamedTuple):
@@ -28,20 +29,30 @@ class Fingerprint(NamedTuple):
         return alike and all(map(_near, self.probes, other.probes))
 
 
-def fingerprint_of(root: Any) -> Fingerprint:
-    """An object with a `fingerprint` of bytes supplies its own, and is not looked into."""
-    walk = _Walk()
+def fingerprint_of(root: Any, exact: bool = True) -> Fingerprint:
+    """Unless it is `exact`, numbers are probed and not hashed, so that another machine's rounding does not count.
+
+    An operator that has a `fingerprint` of its own is not looked into.
+    """
+    walk = _Walk(exact)
     return Fingerprint(walk.digest(root).hex(), walk.probes)
 
 
 class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, exact: bool) -> None:
+        self._exact = exact
         self.probes: list[Array] = []
         self._done: dict[int, tuple[Any, bytes]] = {}  # with the array, so that its id is not used again
 
     def digest(self, value: Any) -> bytes:
-        if isinstance(own := getattr(value, "fingerprint", None), bytes):
+        if isinstance(value, Operator) and (own := value.fingerprint) is not None:
             return _hashed("own", own)
+        if (
+            not self._exact
+            and np.dtype(getattr(value, "dtype", type(value) if type(value) is float else int)).kind == "f"
+        ):
+            self._probe_numbers(value.data if sp.issparse(value) else np.asarray(value))
+            return _hashed("numbers", self.digest(np.shape(value)))
         if isinstance(value, np.ndarray) or sp.issparse(value):
             if id(value) not in self._done:
                 self._done[id(value)] = value, _of_sparse(value) if sp.issparse(value) else _of_array(value)
@@ -55,10 +66,10 @@ class _Walk:
         if isinstance(value, Mapping | set | frozenset):
             members = value.items() if isinstance(value, Mapping) else value
             return _hashed("set", *map(self.digest, sorted(members, key=repr)))
-        if isinstance(value, MatrixFree):
+        if isinstance(value, Operator) and value.matrix_free:
             self._probe(value.apply, value.shape[1])
             return _hashed("matrix-free", self.digest(value.shape))
-        if isinstance(value, UserTerm):
+        if isinstance(value, Function) and value.calls_user_code:
             self._probe(value.values, value.size)
             self._probe(value.gradient if value.differentiable else lambda v: value.prox(v, 0.7), value.size)
         elif isinstance(value, Location) or type(value) not in BY_CLASS:
@@ -66,6 +77,14 @@ class _Walk:
         record = BY_CLASS[type(value)]
         fields = (getattr(value, name) for key, name in record.attributes.items() if key not in _LEFT_OUT)
         return _hashed(record.tag.partition(".")[2], *map(self.digest, fields))
+
+    def _probe_numbers(self, array: Array) -> None:
+        """Their size, and a sum with weights that depend on each one's place."""
+        sums = np.zeros(2)
+        for start, chunk in _chunks(array):
+            finite = np.where(np.isfinite(chunk), chunk, 0.0)
+            sums += np.abs(finite).sum(), finite @ np.cos(np.arange(start, start + finite.size))
+        self.probes.append(sums)
 
     def _probe(self, function: Callable[[Array], Array], size: int) -> None:
         rng = np.random.default_rng(0)
@@ -85,12 +104,19 @@ def _hashed(kind: str, *parts: bytes) -> bytes:
 def _of_array(array: Array) -> bytes:
     """The same for any layout and any type of number. Adding zero makes -0.0 into 0.0."""
     digest = hashlib.sha256(str(array.shape).encode())
+    for _, chunk in _chunks(array):
+        digest.update(chunk.data)
+    return digest.digest()
+
+
+def _chunks(array: Array) -> Iterator[tuple[int, Array]]:
+    """Flat parts in row-major order, each with its first entry's place."""
     rows = np.atleast_1d(array)
-    step = max(1, _CHUNK * len(rows) // max(rows.size, 1))
+    width = rows.size // max(len(rows), 1)
+    step = max(1, _CHUNK // max(width, 1))
     for start in range(0, len(rows), step):
         chunk = np.add(rows[start : start + step], 0.0, dtype=complex if array.dtype.kind == "c" else float, order="C")
-        digest.update(chunk.ravel().data)
-    return digest.digest()
+        yield start * width, chunk.ravel()
 
 
 def _of_sparse(matrix: Any) -> bytes:

@@ -8,7 +8,7 @@ import numpy as np
 
 from splitc.data.shards import Chunk
 from splitc.errors import OutputError
-from splitc.linalg.matrices import MatrixFree
+from splitc.linalg.operator import Operator
 from splitc.plan.files.codec import NotData, decode, encode
 from splitc.plan.files.consistency import require_consistent
 from splitc.plan.files.container import Container
@@ -41,7 +41,7 @@ def read_plan(path: str | Path) -> tuple[PlanData, dict[str, Any]]:
 
 def _refusal(path: str | Path, plan: PlanData, route: list[Any]) -> OutputError:
     culprit, hint = route[-1], "a plan file holds data, never code; the plan still runs in this process"
-    if isinstance(culprit, MatrixFree):
+    if isinstance(culprit, Operator) and culprit.matrix_free:
         what, hint = "a matrix-free operator", f"{hint}, and a dense or sparse matrix can be saved"
     elif isinstance(culprit, Chunk):
         what, hint = "a Dask array", 'a plan can name shards on disk: save them as .npy, and load("parts/*.npy")'

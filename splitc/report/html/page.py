@@ -11,7 +11,7 @@ from splitc.report.html.markup import Content, Html, joined, number, section, ta
 from splitc.report.html.path import paths, solves, value_text
 from splitc.report.html.style import STYLE
 from splitc.report.html.values import drawn, tile
-from splitc.report.origin import Origin
+from splitc.report.provenance import Provenance
 from splitc.report.result import Result
 from splitc.report.summary import WITHOUT_A_POINT
 from splitc.report.sweep import Sweep
@@ -82,7 +82,7 @@ def _sweep(sweep: Sweep) -> tuple[str, Html]:
         "iterations": f"{sum(result.iterations for result in sweep):,}",
         "seconds": number(sum(sum(result.seconds.values()) for result in sweep), 2),
     }
-    origin = sweep[0]._origin if sweep else Origin()
+    origin = sweep[0]._origin if sweep else Provenance()
     title, header = _header(status, origin, lead, figures)
     if not sweep:
         return title, header
@@ -102,7 +102,7 @@ def _tally(words: Iterable[str]) -> str:
     return ", ".join(f"{count:,} {word.replace('_', ' ')}" for word, count in Counter(words).most_common())
 
 
-def _header(status: str, origin: Origin, words: Content, figures: dict[str, str]) -> tuple[str, Html]:
+def _header(status: str, origin: Provenance, words: Content, figures: dict[str, str]) -> tuple[str, Html]:
     file = without_folder(origin.file) if origin.file and origin.file != "<model>" else None
     verdict, source = status.replace("_", " ").capitalize(), " · ".join(filter(None, ["splitc", file]))
     tiles = tag("dl.tiles", (tile(name, text) for name, text in figures.items()))
@@ -110,7 +110,7 @@ def _header(status: str, origin: Origin, words: Content, figures: dict[str, str]
     return f"{verdict} · {source}", header
 
 
-def _model(origin: Origin, swept: str | None) -> Html | None:
+def _model(origin: Provenance, swept: str | None) -> Html | None:
     if origin.text is not None:
         from splitc.report.html.from_text import stated  # a plan's report must not need the parser
 

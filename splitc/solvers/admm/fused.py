@@ -13,7 +13,7 @@ from splitc.linalg.solvers.augmented import SparseLdl
 from splitc.linalg.solvers.system import Solver
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Term
-from splitc.solvers.numerics import TINY
+from splitc.solvers.numerics import ROUNDING, TINY
 
 
 class FusedKernel:
@@ -60,7 +60,8 @@ def _prox_rows(term: Term, step: Scalars) -> Array:
 def _dense(solver: Solver) -> tuple[sp.csr_array, Array, sp.csc_array, Array, sp.csr_array]:
     """Any solver is an affine map from the targets to the images, which is here written out."""
     height = solver.rows[-1].stop
-    images, far = np.empty((height + 1, height)), 2.0**40  # so that the constant costs the matrix no digits
+    images = np.empty((height + 1, height))
+    far = 1 / ROUNDING  # so that the constant costs the matrix no digits
     for target, image in zip(far * np.eye(height + 1, height), images, strict=True):
         solver.solve(target, image)
     before = sp.csr_array((images[:-1] - images[-1]).T / far)

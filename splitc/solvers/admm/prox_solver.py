@@ -29,7 +29,7 @@ class ProxSolver(DiagonalSolver):
         self._inverse = compact(self._inverse)
         self._rho = 1 / (picked(self._inverse, self._selection.entries) * self._shares)
 
-    def _minimiser(self, rhs: Array) -> Array:
+    def _minimizer(self, rhs: Array) -> Array:
         term = self.term
         x = self.invert(rhs)
         point = np.array(term.argument(x))

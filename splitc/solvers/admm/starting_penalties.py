@@ -72,7 +72,7 @@ def _variable_scale(split: TwoBlockSplit) -> float:
     sizes = []
     for term in split.program.terms:
         constants = np.abs(filled(term.offset, term.rows))
-        for side in (getattr(term.function, name, 0.0) for name in ("lower", "upper")):
+        for side in term.function.entry_bounds or ():
             constants = np.maximum(constants, np.where(np.abs(side) < INFINITE_BOUND, np.abs(side), 0.0))
         used = (constants > 0) & (term.row_squares > 0)
         if used.any():

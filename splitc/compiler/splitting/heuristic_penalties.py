@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splitc.compiler.certifying.facts import weighted_curvature
+from splitc.compiler.certifying.constants import weighted_curvature
 from splitc.compiler.certifying.last_block import LastBlock
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Scalars
@@ -17,10 +17,10 @@ def penalties_for(last: LastBlock, least: Scalars, most: float = np.inf, by_row:
     floor = last.curvature.weak / last.s if last.s and np.isfinite(last.curvature.weak) else 0.0
     floor *= 1.1 if all(np.isfinite(term.least_value) for term in z.smooth.values()) else 2.0
     typical = typical_curvature(form)[z.indices]
-    bold: Scalars = 0.5 * typical.mean() / z.column_squares.mean()
+    heuristic: Scalars = 0.5 * typical.mean() / z.column_squares.mean()
     if by_row and last.covering and last.x.separable and typical.max() > _UNEVEN * typical.min() > 0:
-        bold = 0.5 * z.operator.squared_apply(typical / z.column_squares**2)
-    return Penalties(compact(np.maximum(bold, floor)) if np.any(bold) or floor else 1.0, least, most, floor)
+        heuristic = 0.5 * z.operator.squared_apply(typical / z.column_squares**2)
+    return Penalties(compact(np.maximum(heuristic, floor)) if np.any(heuristic) or floor else 1.0, least, most, floor)
 
 
 def plain_penalty(form: BlockSplitting) -> float:

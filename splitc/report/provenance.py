@@ -9,7 +9,7 @@ from splitc.plan.solution_map import SolutionMap
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class Provenance:
     """References only, so a solve pays nothing for a report that nobody asks for."""
 
     tol: float | None = None
@@ -19,11 +19,11 @@ class Origin:
     model: Model | None = None  # of a model with no text
     compiled: tuple[Program, SolutionMap] | None = None  # all that a plan knows
 
-    def with_model(self, model: Model) -> "Origin":
+    def with_model(self, model: Model) -> "Provenance":
         if model.source is None:
-            return Origin(self.tol, model=model)
-        return Origin(self.tol, *model.source, model.params)
+            return Provenance(self.tol, model=model)
+        return Provenance(self.tol, *model.source, model.params)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled result carries neither the problem's data nor its callables."""
-        return Origin, (self.tol, self.file, self.text, self.params)
+        return Provenance, (self.tol, self.file, self.text, self.params)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc.linalg.matrices import Dense, Sparse
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.spectra.bounds import GramFacts, gram_facts, norm_bound
@@ -41,7 +40,7 @@ class ProblemConstants:
     def norm(self, operator: Operator) -> float:
         if 0 in operator.shape:
             return 0.0
-        if self._rough and isinstance(operator, Dense | Sparse):
+        if self._rough and operator.stored_matrix is not None:
             return math.sqrt(operator.squared_apply(np.ones(operator.shape[1])).sum()) * (1 + 1e-6)
         bound = norm_bound(operator)
         self.estimated |= not bound.proved
@@ -131,6 +130,6 @@ def lipschitz(term: Term) -> float:
     return float(np.abs(weighted_curvature(term)).max())
 
 
-def root(weak: float, own: float, cross: float = 0.0) -> float:
+def sufficient_decrease_bound(weak: float, own: float, cross: float = 0.0) -> float:
     """The least rho s with rho s (rho s - weak) >= 2 own (own + cross): the bound that most theorems share."""
     return (weak + math.sqrt(weak**2 + 8 * own * (own + cross))) / 2
