@@ -11,7 +11,7 @@ import numpy as np
 from splitc.atoms.conic import ConicForm, LevelSet
 from splitc.errors import ModelError
 from splitc.linalg.operator import identical, joined
-from splitc.linalg.types import Array, Scalars, Shape
+from splitc.linalg.types import Array, Scalars, Shape, varies
 
 REGISTRY: dict[str, type["Function"]] = {}
 CONJUGATE_ROUNDING = 1e-14  # relative: a multiplier this near the conjugate's domain is in it
@@ -98,7 +98,7 @@ class Function:
 
     def broadcast_groups(self, per_group: Scalars) -> Scalars:
         """Give each entry its group's number. A scalar stays a scalar."""
-        return per_group if np.ndim(per_group) == 0 else per_group.reshape(())
+        return per_group.reshape(()) if varies(per_group) else per_group
 
     def group_mean(self, per_entry: Array) -> Array:
         """The mean over each group, flat."""

@@ -97,9 +97,10 @@ class Declared(Elementwise):
             candidates = self._breakpoints()
             for z, value, left, right in self._local_minimisers(v, positive):
                 candidates.append((z, np.where((z > left) & (z < right), value, np.inf)))
-            for z, height in candidates:
-                cost = positive * height + 0.5 * (z - v) ** 2
-                best, least = np.where(cost < least, z, best), np.fmin(cost, least)
+            for point, height in candidates:
+                cost = positive * height + 0.5 * (point - v) ** 2
+                best = np.where(cost < least, point, best)
+                least = np.fmin(cost, least)
         return np.where(step > 0, best, v)
 
     @np.errstate(all="ignore")

@@ -9,7 +9,7 @@ from splitc.atoms.base import Elementwise, Function
 from splitc.atoms.families import NonconvexSet
 from splitc.atoms.sets import Box
 from splitc.errors import ModelError
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 from splitc.records import record
 
 _SLACK = 1e-15  # relative; 0.1 * x <= 0.3 gives a bound just below 3, and must still admit 3
@@ -45,7 +45,7 @@ class Discrete(NonconvexSet, Elementwise):
         return replace(self, lower=lower, upper=upper) if np.all(lower <= upper) else None
 
     def restricted(self, entries: Array) -> "Discrete":
-        lower, upper = (side[entries] if np.ndim(side) else side for side in (self.lower, self.upper))
+        lower, upper = (side[entries] if varies(side) else side for side in (self.lower, self.upper))
         return replace(self, shape=(len(entries),), lower=lower, upper=upper)
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from splitc.atoms.base import CONJUGATE_ROUNDING, Elementwise, Function, Monotonicity
 from splitc.atoms.checks import check_shape
 from splitc.errors import ModelError
-from splitc.linalg.types import Array, Scalars, Shape
+from splitc.linalg.types import Array, Scalars, Shape, varies
 
 MEMBERSHIP_TOLERANCE = 1e-10  # relative; a projection onto a curved set is exact only to rounding
 NEAR_ZERO = 1e-150  # stands in for the edge of an open domain; its square and its inverse square are finite
@@ -23,7 +23,7 @@ def flat(cp: Any, argument: Any) -> Any:
 
 def shaped(parameter: Scalars, shape: Shape) -> Scalars:
     """A flat parameter in the given shape. A scalar stays a scalar."""
-    return parameter if np.ndim(parameter) == 0 else parameter.reshape(shape)
+    return parameter.reshape(shape) if varies(parameter) else parameter
 
 
 def only(per_group: Scalars) -> float:

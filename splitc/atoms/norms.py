@@ -16,7 +16,7 @@ from splitc.atoms.manifolds import Sphere
 from splitc.atoms.roots import TINY, cap_magnitudes, capped_water_level, simplex_threshold
 from splitc.atoms.sets import Ball2, Box, row_norms
 from splitc.errors import ModelError
-from splitc.linalg.types import Array, Scalars, Shape
+from splitc.linalg.types import Array, Scalars, Shape, varies
 from splitc.records import record
 
 
@@ -98,7 +98,7 @@ class GroupNorms(Even, Homogeneous):
         return self.group_sizes.shape
 
     def broadcast_groups(self, per_group: Scalars) -> Scalars:
-        return per_group if np.ndim(per_group) == 0 else per_group[self.labels]
+        return per_group[self.labels] if varies(per_group) else per_group
 
     def group_mean(self, per_entry: Array) -> Array:
         return np.bincount(self.labels, per_entry) / self.group_sizes

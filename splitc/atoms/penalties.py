@@ -14,7 +14,7 @@ from splitc.atoms.piecewise import Abs
 from splitc.atoms.roots import TINY, newton
 from splitc.atoms.sets import Box
 from splitc.atoms.sparse_sets import CardBall
-from splitc.linalg.types import Array, Scalars, Shape
+from splitc.linalg.types import Array, Scalars, Shape, varies
 from splitc.records import record
 
 
@@ -224,7 +224,7 @@ class Lp(FoldedConcavePenalty):
         # With z = u size, a stationary point has u + c u^(p - 1) = 1. The larger root, if any, is the minimiser.
         has_root = size > (step * self.p * (1 - self.p)) ** (1 / (2 - self.p)) * (2 - self.p) / (1 - self.p)
         at = np.flatnonzero(has_root & (step > 0))
-        p, step = (value[at] if np.ndim(value) else value for value in (self.p, step))
+        p, step = (value[at] if varies(value) else value for value in (self.p, step))
         c = ((step * p) ** (1 / (2 - p)) / size[at]) ** (2 - p)
 
         def correction(u: Array) -> Array:

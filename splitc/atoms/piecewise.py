@@ -299,5 +299,5 @@ class Huber(Even, Differentiable):
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         if np.ndim(self.M) == 0:
             return cp.huber(argument, self.M)
-        width = self.M.reshape(self.shape)  # cvxpy takes only a scalar
+        width = np.reshape(self.M, self.shape)  # cvxpy takes only a scalar
         return cp.multiply(width**2, cp.huber(cp.multiply(1 / np.where(width > 0, width, 1.0), argument), 1))

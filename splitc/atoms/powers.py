@@ -24,7 +24,7 @@ _CVXPY_DENOMINATOR = 1024  # cvxpy rounds an exponent to a fraction with at most
 def _by_exponent(cp: Any, argument: Any, exponents: Scalars, build: Callable[[Any, float], Any]) -> Any:
     """build(entries, p) for each distinct exponent, since cvxpy takes only one at a time."""
     if np.ndim(exponents) == 0:
-        return build(argument, exponents)
+        return build(argument, float(exponents))
     v = flat(cp, argument)
     parts = cp.hstack([build(v[exponents == p], float(p)) for p in np.unique(exponents)])
     return cp.reshape(parts[np.argsort(np.argsort(exponents, kind="stable"))], argument.shape, order="C")
@@ -50,11 +50,12 @@ class Monomial(OnHalfLine):
 
     def prox_at_positive_step(self, v: Array, step: Scalars) -> Array:
         p = self.exponent
-        weight, rising = step * abs(p), p > 1
+        weight = step * np.abs(p)
+        rising = p > 1
         if np.all(rising):
             return rising_power_root(v, weight, p - 1)
-        z = falling_power_root(v, weight, -abs(p - 1))
-        return np.where(rising, rising_power_root(v, weight, abs(p - 1)), z) if np.any(rising) else z
+        z = falling_power_root(v, weight, -np.abs(p - 1))
+        return np.where(rising, rising_power_root(v, weight, np.abs(p - 1)), z) if np.any(rising) else z
 
     @np.errstate(divide="ignore", over="ignore")
     def gradient(self, v: Array) -> Array:

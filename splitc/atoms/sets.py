@@ -193,7 +193,7 @@ class Ball1(Ball):
         return Ball1(entries.shape, self.radius)
 
     def project(self, v: Array) -> Array:
-        return project_on_ball1(v, self.radius)
+        return project_on_ball1(v, float(self.radius))
 
     def support(self, y: Array) -> float:
         return self.radius * np.abs(y).max(initial=0.0)
@@ -216,7 +216,9 @@ class NuclearBall(MatrixBall):
     name = "nuclear_ball"
 
     def project(self, v: Array) -> Array:
-        return map_singular_values(v.reshape(self.shape), lambda values: project_on_ball1(values, self.radius)).ravel()
+        return map_singular_values(
+            v.reshape(self.shape), lambda values: project_on_ball1(values, float(self.radius))
+        ).ravel()
 
     def support(self, y: Array) -> float:
         return self.radius * singular_values(y.reshape(self.shape))[0]

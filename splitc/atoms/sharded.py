@@ -109,7 +109,7 @@ class ShardedLoss(GroupPerEntry):
         return self.diagonal
 
     def least_sum(self, weight: Scalars) -> float:
-        return weight * sum(loss.function.least_sum(loss.weight) for loss in self.losses.members)
+        return float(np.sum(weight)) * sum(loss.function.least_sum(loss.weight) for loss in self.losses.members)
 
     @property
     def claim(self) -> str | None:

@@ -77,7 +77,7 @@ class Scaled(Operator):
         inner = self.inner.differences
         if inner is None or np.ndim(self.left) or np.ndim(self.right):
             return None
-        return inner._replace(scale=inner.scale * self.left * self.right)
+        return inner._replace(scale=float(inner.scale * self.left * self.right))
 
     @property
     def shards(self) -> tuple[Shard, ...]:

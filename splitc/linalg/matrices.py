@@ -112,6 +112,9 @@ class SelectionMatrix(Operator):
     def is_consistent(self) -> bool:
         return are_indices(self.entries, self.width) and one_or_each(self.entries.size, self.scale)
 
+    def describe(self) -> str:
+        return "selection"
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix(Operator):

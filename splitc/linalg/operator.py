@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from splitc.linalg.types import Array, Scalars, Shape
+from splitc.linalg.types import Array, Scalars, Shape, varies
 from splitc.records import record
 
 if TYPE_CHECKING:  # the atoms import this module, and must not load SciPy
@@ -212,11 +212,11 @@ def _mean_square(product: Any, v: Array) -> Array:
 
 
 def filled(values: Scalars, size: int) -> Array:
-    return values if np.ndim(values) else np.full(size, values, dtype=float)
+    return values if varies(values) else np.full(size, values, dtype=float)
 
 
 def picked(values: Scalars, entries: Array | slice) -> Scalars:
-    return values[entries] if np.ndim(values) else values
+    return values[entries] if varies(values) else values
 
 
 def is_one(values: Scalars) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitc.linalg.operator import filled
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 from splitc.plan.program import Term
 
 _ROUNDS = 6
@@ -50,7 +50,7 @@ def stacked_ruiz(terms: Sequence[Term], size: int) -> Equilibration:
 
 def column_sums(term: Term, weights: Scalars) -> Array:
     """The diagonal of K'WK, as a scale. In a large dense matrix, a column has a share of every row's weight."""
-    if np.ndim(weights) == 0 or not term.rows:
+    if not varies(weights) or not term.rows:
         return float(np.sum(weights)) * term.column_squares
     if _is_large_and_dense(term):
         return float(weights @ term.row_squares) / (float(term.row_squares.sum()) or 1.0) * term.column_squares

@@ -9,7 +9,7 @@ from splitc.atoms.base import Function
 from splitc.errors import Location
 from splitc.linalg.operator import Operator, Selection, compact, identical
 from splitc.linalg.shards import Shard
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 from splitc.records import record
 
 
@@ -141,8 +141,8 @@ class Term:
 
     def gram_diagonal(self, weights: Scalars) -> Array:
         """The diagonal of K'WK."""
-        even = compact(weights)
-        return self.operator.squared_adjoint(weights) if np.ndim(even) else even * self.column_squares
+        weights = compact(weights)
+        return self.operator.squared_adjoint(weights) if varies(weights) else weights * self.column_squares
 
     def diagonal_curvature(self) -> Array:
         """The diagonal of its Hessian in the variables: exact for a square, and for any other term only a scale."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from splitc.linalg.operator import picked
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 from splitc.plan.program import Term
 
 
@@ -31,7 +31,7 @@ def group_inverse_step(term: Term, inverse_step: Scalars) -> Scalars:
     assert term.selection is not None
     own = picked(inverse_step, term.selection.entries)
     own = own if term.plain else own / term.selection.scale**2
-    return term.function.group_mean(own) if np.ndim(own) else own
+    return term.function.group_mean(own) if varies(own) else own
 
 
 def even_out(term: Term, diagonal: Array) -> None:

@@ -47,8 +47,10 @@ class Relaxation(Algorithm):
         if limit := runner.monitor.limit_reached:
             point = iterate_at(runner.program, runner.start.x)
             if found.candidate is not None:
-                probes = {i: found.candidate.probes.get(i, probe) for i, probe in point.probes.items()}
-                point = Iterate(found.x, probes)
+                own = {i: found.candidate.probes.get(i, probe) for i, probe in point.probes.items()}
+                point = Iterate(
+                    found.x, {i: ProxInput(each.point, float(np.mean(each.rho))) for i, each in own.items()}
+                )
             return Termination(limit, runner.check(point), source)
         if not (found.error < 1 and found.x.any()):
             return None

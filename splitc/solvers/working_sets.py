@@ -212,7 +212,7 @@ class WorkingSets(Iteration, Algorithm):
     def _by_group(self, values: Array) -> Array:
         term = self._term
         assert term.selection is not None
-        own = picked(values, term.selection.entries)
+        own = values[term.selection.entries]
         return term.function.group_mean(own) if term.function.result_shape else own
 
     @property

@@ -28,9 +28,12 @@ def file(tmp_path):
     return tmp_path / "state"
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", ["convex", "staged"])
-def test_the_samples_of_version_1_resume(name):
-    result = sc.load(SAMPLES / f"{name}.admm").solve(resume=SAMPLES / f"{name}-1.checkpoint")
+def test_the_samples_resume(name, version, caplog):
+    result = sc.load(SAMPLES / f"{name}.admm").solve(resume=SAMPLES / f"{name}-{version}.checkpoint")
+    assert sum(phase.iterations for phase in result.phases) == result.iterations
+    assert version > 1 or "acceleration state is dropped" in caplog.text
     assert result.solved and result.history["iteration"][0] == 6
     assert result.objective == pytest.approx(sc.load(SAMPLES / f"{name}.admm").solve().objective, rel=1e-4)
 
@@ -139,3 +142,27 @@ def test_an_earlier_release_resumes_though_the_numbers_have_changed(name, caplog
     model = (SAMPLES / f"{name}.admm").read_text().replace("minimize ", "minimize 1.0000000001 * ")
     result = sc.parse(model).solve(resume=SAMPLES / f"{name}-1.checkpoint")
     assert result.solved and result.history["iteration"][0] == 6 and "earlier release" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["convex", "staged"])
+def test_a_certified_run_of_format_1_keeps_its_iterates(name, caplog):
+    options = {"tuning": "certified", "max_iter": 12, "tol": 1e-14}
+    whole = sc.load(SAMPLES / f"{name}.admm").solve(**options)
+    rest = sc.load(SAMPLES / f"{name}.admm").solve(resume=SAMPLES / f"{name}-certified-1.checkpoint", **options)
+    np.testing.assert_allclose(rest.history["potential"], whole.history["potential"][5:], rtol=1e-9)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("change", ["revision", "phases"])
+def test_another_release_or_schedule_goes_on_from_the_point(file, change, monkeypatch, caplog):
+    sc.parse(CONVEX).solve(tol=1e-4, checkpoint=file)
+    if change == "revision":
+        monkeypatch.setattr("splitc.plan.files.checkpoint_file._REVISION", 99)
+    result = sc.parse(CONVEX).solve(resume=file, history=True, **({"phases": "admm"} if change == "phases" else {}))
+    assert result.solved and "from its point and count" in caplog.text
+    assert result.history["objective"][0] == pytest.approx(result.objective, rel=1e-3)
+
+
+def test_data_that_was_rounded_otherwise_is_the_same_data(file, caplog):
+    result = sc.parse(CONVEX.replace("7", "7.000000000000002")).solve(resume=file)
+    assert result.history["iteration"][0] == 6 and not caplog.records

@@ -74,7 +74,7 @@ def test_check_shows_the_split_and_the_files_in_80_columns(splitc, lasso):
         Path(name).write_bytes(lasso.with_name(name).read_bytes())
     ran = splitc("check", "lasso.admm")
     assert ran.code == 0 and ran.out.startswith("certified: ")
-    assert "norm1(x)" in ran.out and "raw: diabetes.csv: 442 x 10" in ran.out
+    assert "z = prox_{5 norm1 / rho}(x + u)" in ran.out and "raw: diabetes.csv: 442 x 10" in ran.out
     assert max(map(len, ran.out.splitlines())) <= 80
 
 

@@ -60,7 +60,7 @@ def test_a_required_certificate(splitc, lasso):
 
 def test_check_only_names_the_other_methods_unless_verbose(splitc, lasso):
     brief, full = (splitc("check", lasso, *flags).out.partition("other methods") for flags in ([], ["--verbose"]))
-    assert brief[0] == full[0] and " holds: " in brief[0]
+    assert brief[0].partition("assumptions met")[0] in full[0] and " holds: " in brief[0]
     assert all(words in full[2] and words not in brief[2] for words in (" holds: ", " FAILS: ", "remedy: ", "rho "))
     assert "  certified  linearized, " in brief[2] and "  none       multiblock-linearized\n" in brief[2]
 

@@ -12,7 +12,7 @@ from distributed import Client
 from parallel.models import ROBUST, SQUARES, consensus, fit
 
 import splitc as sc
-from splitc.compiler.methods.catalogue import STAGED
+from splitc.compiler.methods.catalogue import METHODS
 from splitc.parallel import connection, pool_for
 
 
@@ -135,7 +135,7 @@ def test_every_method_that_applies_takes_the_same_steps(cluster, form, tuning):
     problem = method_models.parsed(DECLARED + form("0.2 * sum(bump({}))", "sum(loss({}))"))
     with pool_for(None, cluster.address) as pool:
         there = {}
-        for method in STAGED:
+        for method in [name for name, method in METHODS.items() if method.forms]:
             with suppress(sc.ModelError, sc.OptionError):
                 there[method] = problem.compile(method=method, tuning=tuning, max_iter=12).run()
     assert len(there) > 2 and pool.round_trips > 24

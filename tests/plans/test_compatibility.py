@@ -16,7 +16,7 @@ from splitc.plan.files.codec import decode, encode
 from splitc.plan.files.container import Contents, NewerFile
 
 
-@pytest.mark.parametrize("name", ["convex-1.plan", "staged-1.plan"])
+@pytest.mark.parametrize("name", ["convex-1.plan", "staged-1.plan", "convex-2.plan", "staged-2.plan"])
 def test_a_sample_opens_and_gives_the_known_answer(name):
     result = sc.load_plan(FOLDER / name).run()
     assert result.status == "optimal"

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import splitc as sc
-from splitc.data import memory
+from splitc import memory
 
 MODEL = "data A\nblock x(4)\nlet some = x[[3, 0]]\nminimize sum_squares(A @ x - 1) + norm1(x)\n"
 MATRIX = sp.random_array((60, 4), density=0.1, rng=np.random.default_rng(0), format="csr")

@@ -35,7 +35,7 @@ def test_the_verdict_comes_first_and_nothing_is_fetched(splitc, read):
     Path("model.admm").write_text(NEAREST)
     assert splitc("solve", Path("model.admm").resolve(), "--set", "floor=1", "--report", "out.html") == (0, "")
     page = read("out.html")
-    assert page.headings == ["Optimal", "Model", "Answer", "Split", "Certificate", "Convergence", "Duals"]
+    assert page.headings == ["Optimal", "Model", "Answer", "Split", "Schedule", "Certificate", "Convergence", "Duals"]
     assert page.formulas == ["‖x−[3,−1]‖2", "x≥floor", "x≤4", "x∈ℝ2", "floor=1"]
     assert "x: [0] 3, [1] 1" in page.charts
     assert "model.admm" in page.text and str(Path.cwd()) not in page.source
@@ -74,7 +74,7 @@ def test_no_point_is_shown_where_there_is_none(page_of, status, model, options):
     result = sc.parse(model).solve(**options)
     page = page_of(result)
     assert page.headings[0] == status and result.message in page.text
-    assert set(page.headings[1:]) == {"Model", "Split", "Certificate", "Convergence"}
+    assert set(page.headings[1:]) == {"Model", "Split", "Schedule", "Certificate", "Convergence"}
 
 
 def test_an_interrupted_run_is_not_called_solved(page_of):

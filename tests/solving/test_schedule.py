@@ -161,7 +161,7 @@ def test_a_long_model_has_short_updates():
     body = "minimize sum(sum(cauchy(x[k] - k, 1)) for k in range(60)) + norm1(z)\n"
     body += "subject to\n x[k] == z for k in range(60)"
     lines = updates(sc.parse(family + body))
-    assert lines[0] == "r = (x[k] - z for k in range(60))"
+    assert lines[0] == "r = x[k] - z"
     assert len(lines) < 20 and any("likewise" in line for line in lines)
 
 

@@ -145,7 +145,7 @@ def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
     owners = replace(bounds.take(entries).dual_map, total=(int(term.dual_map.upper[0]), 1 / coefficient))
     label = f"{term.label} with {bounds.label}"
     return Term(
-        Simplex(entries.shape, total), _picking(entries, row.size), 0.0, 1.0, label, term.location, owners, True
+        Simplex(entries.shape, float(total)), _picking(entries, row.size), 0.0, 1.0, label, term.location, owners, True
     )
 
 

@@ -56,7 +56,7 @@ def drop_infinite_bounds(program: Program) -> list[Term]:
             changed[term] = replace(term, function=Box(term.function.shape, compact(lower), compact(upper)))
     if changed:
         others = [np.abs(program.linear), *(np.abs(term.offset) for term in program.terms)]
-        others += [side for lower, upper in boxes.values() for side in (lower, -upper)]
+        others += [np.asarray(side) for lower, upper in boxes.values() for side in (lower, -upper)]
         if max(np.max(values) for values in others) < _ORDINARY:
             return [changed.get(term, term) for term in program.terms]
     return list(program.terms)

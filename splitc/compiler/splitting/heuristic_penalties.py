@@ -35,7 +35,7 @@ def typical_curvature(form: BlockSplitting) -> Array:
     total = np.zeros(form.program.size)
     for term in form.program.terms:
         if term.function.approximate_prox:
-            total += term.operator.squared_adjoint(term.function.typical_curvature)
+            total += term.gram_diagonal(term.function.typical_curvature)
         elif term.smooth:
             bounds = np.abs(weighted_curvature(term)).max(axis=0)
             total += term.operator.squared_adjoint(np.where(np.isfinite(bounds), bounds, np.abs(term.weight).mean()))

@@ -15,7 +15,7 @@ from splitc.linalg.operator import Operator, filled
 from splitc.linalg.solvers.dense import Cholesky, Gram, gram_seconds
 from splitc.linalg.solvers.fill import estimate_fill
 from splitc.linalg.solvers.system import CALL, FLOP, READ, SPARSE_FLOP, Cost, Solver, System, Weights
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 
 _LIGHTEST = 1e-100  # stands for a weight of zero, whose inverse is needed
 
@@ -109,7 +109,7 @@ class Woodbury(AugmentedSolver):
         return Cost(factor, products + m * m * READ * max(1, count / 8) + 2 * CALL, 3 * m * m + copies)
 
     def admissible(self, weights: Scalars) -> Scalars:
-        return self._shared.even_out(weights) if self._shared and np.ndim(weights) else weights
+        return self._shared.even_out(weights) if self._shared and varies(weights) else weights
 
     def _factor(self) -> None:
         super()._factor()

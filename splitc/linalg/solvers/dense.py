@@ -73,11 +73,13 @@ class Gram:
 
     def __init__(self, operator: Operator, transposed: bool = False) -> None:
         self._transposed = transposed
-        self._operator, self._inside, self._outside = operator, 1.0, 1.0
+        self._operator = operator
+        self._inside: Scalars = 1.0
+        self._outside: Scalars = 1.0
         if isinstance(operator, Scaled):  # scaling the product is cheaper than scaling a copy of the matrix
             sides = operator.left, operator.right
             self._operator, (self._inside, self._outside) = operator.inner, sides[::-1] if transposed else sides
-        self._weights: Scalars = None
+        self._weights: Scalars | None = None
         self._matrix: Any = None
         self._product = np.empty((0, 0))
 
@@ -93,7 +95,7 @@ class Gram:
         return ratio * self._product
 
 
-def common_ratio(new: Scalars, old: Scalars) -> float | None:
+def common_ratio(new: Scalars, old: Scalars | None) -> float | None:
     if old is None or np.max(old, initial=0) <= 0:
         return None
     ratio = float(np.max(new, initial=0) / np.max(old))

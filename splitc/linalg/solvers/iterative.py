@@ -7,7 +7,7 @@ relative to its own first one.
 import numpy as np
 
 from splitc.linalg.composite import BlockOperator, Scaled
-from splitc.linalg.operator import Operator, compact
+from splitc.linalg.operator import Operator
 from splitc.linalg.solvers.normal import NormalSolver
 from splitc.linalg.solvers.system import CALL, READ, Cost, System
 from splitc.linalg.solvers.transform import Transform
@@ -51,7 +51,7 @@ class ConjugateGradients(NormalSolver):
             grid = self._transform.grid
             impulse, middle = np.zeros(grid), tuple(size // 2 for size in grid)
             impulse[middle] = 1
-            even = [compact(np.mean(weights)) if np.size(weights) else 0.0 for weights in self.weights]
+            even = [float(np.mean(weights)) if np.size(weights) else 0.0 for weights in self.weights]
             response = system.multiply(even, np.full(system.size, self._diagonal.mean()), impulse.ravel())
             gain = np.abs(np.fft.rfftn(response.reshape(grid)))
             self._inverse = 1 / np.maximum(gain, 1e-9 * gain.max())

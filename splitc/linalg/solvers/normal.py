@@ -9,7 +9,7 @@ from splitc.linalg.matrices import along
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.dense import LEAST_PIVOT, Cholesky, Gram, gram_seconds
 from splitc.linalg.solvers.system import CALL, FLOP, READ, Cost, Solver, System, dense_hessian
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 
 _LARGEST_QR = 3e7  # entries
 
@@ -50,7 +50,7 @@ class DiagonalSolver(NormalSolver):
         return None if system.coupling or system.hessian is not None else Cost(0, 0)
 
     def _factor(self) -> None:
-        self._inverse = 1 / self.system.diagonal(self.weights)
+        self._inverse: Scalars = 1 / self.system.diagonal(self.weights)
 
     def invert(self, rhs: Array) -> Array:
         return self._inverse * rhs
@@ -83,7 +83,7 @@ class DenseCholesky(NormalSolver):
         )
 
     def admissible(self, weights: Scalars) -> Scalars:
-        return self._shared.even_out(weights) if self._shared and np.ndim(weights) else weights
+        return self._shared.even_out(weights) if self._shared and varies(weights) else weights
 
     def _factor(self) -> None:
         weights = self._shared.reduce(self.weights) if self._shared else self.weights

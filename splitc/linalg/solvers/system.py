@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from splitc.linalg.composite import Scaled
 from splitc.linalg.matrices import Diagonal, KroneckerIdentity
 from splitc.linalg.operator import Operator, compact, filled
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 
 Weights = Sequence[Scalars]
 
@@ -214,8 +214,11 @@ def _lines(values: Array, count: int, axis: int) -> Array:
 
 
 def _first(values: Scalars, count: int, axis: int) -> Scalars:
-    return _lines(values, count, axis)[:, 0] if np.ndim(values) else values
+    return _lines(values, count, axis)[:, 0] if varies(values) else values
 
 
 def _repeats(values: Scalars, count: int, axis: int) -> bool:
-    return np.ndim(values) == 0 or bool((_lines(values, count, axis) == _first(values, count, axis)[:, None]).all())
+    if not varies(values):
+        return True
+    lines = _lines(values, count, axis)
+    return bool((lines == lines[:, :1]).all())

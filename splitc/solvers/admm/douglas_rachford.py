@@ -19,7 +19,7 @@ from splitc.linalg.operator import compact, filled, identical
 from splitc.linalg.solvers.choice import choose_solver
 from splitc.linalg.solvers.system import Solver, consecutive
 from splitc.linalg.threads import sharing_blas
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 from splitc.parallel import current_pool
 from splitc.plan.program import Term
 from splitc.plan.schedule import Phase
@@ -156,7 +156,7 @@ class DouglasRachfordADMM(Iteration):
             solver.factor(every)
         self.rho = self._typical(rho)
         pairs = list(zip(self.terms, every, strict=True))
-        self._group_rho = [term.function.group_mean(own) if np.ndim(own) else own for term, own in pairs]
+        self._group_rho = [term.function.group_mean(own) if varies(own) else own for term, own in pairs]
         self.steps = [term.weight / own for term, own in zip(self.terms, self._group_rho, strict=True)]
         self.row_rho = compact(_stacked([filled(own, term.rows) for term, own in pairs]))
 

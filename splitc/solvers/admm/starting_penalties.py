@@ -84,7 +84,7 @@ def _secant(term: Term, variable_scale: float) -> Array:
     """The term's slope over the size of its argument."""
     function = term.function
     if function.approximate_prox:
-        return _filled_in(function.typical_curvature) / 2
+        return _filled_in(filled(function.typical_curvature, term.rows)) / 2
     size = float(np.mean(np.abs(term.offset))) or variable_scale * float(np.sqrt(np.mean(term.row_squares))) or 1.0
     weights = filled(np.abs(function.broadcast_groups(term.weight)), term.rows)
     high = function.curvature[1]
