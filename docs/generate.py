@@ -3,6 +3,7 @@
 Run `python docs/generate.py` after adding or changing a function or an atom.
 """
 
+import dataclasses
 import inspect
 import itertools
 import math
@@ -17,6 +18,7 @@ from splitc.atoms import REGISTRY, Elementwise, Function, Monotonicity
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.model.functions import FUNCTIONS
+from splitc.settings import DEFAULT_SETTINGS
 
 ROOT = Path(__file__).resolve().parents[1]
 Parameter = inspect.Parameter
@@ -160,8 +162,23 @@ def type_name(annotation: Any) -> str:
     return TYPE_NAMES.get(annotation) or inspect.formatannotation(annotation).replace("typing.", "")
 
 
+def settings_page() -> str:
+    lines = [
+        "# Settings",
+        "",
+        "Each tuning number of the solvers is an option: `--option admm_relaxation=1.8`, or a keyword in Python.",
+        "None is needed to solve a model, and none can make the [check](statuses.md) pass a wrong answer.",
+    ]
+    for group, own in vars(DEFAULT_SETTINGS).items():
+        lines += ["", f"## {own.__doc__.rstrip('.')}", "", "| setting | default | meaning |", "|---|---|---|"]
+        for each in dataclasses.fields(own):
+            lines.append(f"| `{group}_{each.name}` | {each.default:,.7g} | {each.metadata['meaning']} |")
+    return "\n".join(lines) + "\n"
+
+
 def files() -> dict[Path, str]:
-    return {ROOT / "docs/functions.md": page(), ROOT / "splitc/model/functions/public.pyi": stub()}
+    pages = {ROOT / "docs/functions.md": page(), ROOT / "docs/settings.md": settings_page()}
+    return pages | {ROOT / "splitc/model/functions/public.pyi": stub()}
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ class CardBall(NonconvexSet, AlongLines):
     def intersection(self, convex_set: Function) -> Function | None:
         if convex_set.simplex_total is None or self.group_count > 1 or self.k < 1:
             return None
-        return SparseSimplex(convex_set.shape, self.k, float(convex_set.simplex_total))
+        return SparseSimplex(convex_set.shape, float(self.k), convex_set.simplex_total)
 
     def with_bounds(self, lower: Scalars, upper: Scalars) -> Function | None:
         if np.any(lower > 0) or np.any(upper < 0):

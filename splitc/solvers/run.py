@@ -64,6 +64,7 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
 
             monitor.checkpoints = Checkpoints(plan, monitor)
         ending, warm = _drive(plan, None if options.resume else warm, monitor)
+        phases = monitor.phases(ending.source)
         guarantee = _guarantee(plan.certificate.guarantee, ending.coverage)
         best = ending.best
         blocks = {placement.block: placement.read(best.x) for placement in solution_map.slices}
@@ -88,7 +89,7 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         duals=named_duals(solution_map, duals),
         flat_duals=duals,
         history=monitor.rows,
-        phases=monitor.phases(ending.source),
+        phases=phases,
         warm=None if status in ("diverged", "infeasible", "unbounded") else replace(warm, program=program),
     )
 

@@ -10,8 +10,17 @@ from splitc.linalg.solvers.normal import DenseCholesky, DiagonalSolver
 from splitc.linalg.solvers.system import SPARSE_FLOP, Cost, Solver, System
 from splitc.linalg.solvers.transform import TransformSolver
 
-_DIRECT = (DiagonalSolver, TransformSolver, DenseCholesky, Woodbury, BandedCholesky, BandedWoodbury, SparseLdl)
-SOLVERS: dict[str, type[Solver]] = {solver.name: solver for solver in (*_DIRECT, ConjugateGradients)}
+_IN_ORDER = (  # of the time that an estimate of the cost takes
+    DiagonalSolver,
+    TransformSolver,
+    DenseCholesky,
+    Woodbury,
+    BandedCholesky,
+    BandedWoodbury,
+    SparseLdl,
+    ConjugateGradients,
+)
+SOLVERS: dict[str, type[Solver]] = {solver.name: solver for solver in _IN_ORDER}
 
 _LARGEST_FACTOR = 4e8  # numbers: 3.2 GB
 _AFFORDABLE_SECONDS = 5.0  # up to here a factor is preferred to CG, whose cost depends on unknown conditioning
@@ -42,7 +51,7 @@ def solver_applies(system: System, name: str, direct: bool = False) -> bool:
 
 def _cheapest(system: System) -> Choice:
     best: Choice | None = None
-    for solver in _DIRECT:
+    for solver in (solver for solver in SOLVERS.values() if solver.direct):
         if best and solver in (BandedCholesky, SparseLdl) and best.cost.total <= _least_sparse_cost(system):
             break  # estimating a sparse factor takes time of its own
         if best and solver is SparseLdl and best.solver in (BandedCholesky, BandedWoodbury, TransformSolver):
