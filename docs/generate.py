@@ -17,6 +17,8 @@ from splitc.atoms import REGISTRY, Elementwise, Function, Monotonicity
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.model.functions import FUNCTIONS
+from splitc.model.nodes import DenseOperand, Operand
+from splitc.model.types import Entries, Given
 
 ROOT = Path(__file__).resolve().parents[1]
 Parameter = inspect.Parameter
@@ -39,7 +41,7 @@ expressions. `axis=0` gives a result for each column, and `axis=1` for each row.
 
 The traits are blank where they depend on an argument, or where the function is built from others.
 """
-STUB_OPENING = '''\
+STUB_OPENING = """\
 # Written by docs/generate.py.
 import builtins
 from typing import Any, Protocol, TypeAlias, overload
@@ -52,7 +54,7 @@ class _Shaped(Protocol):
     def shape(self) -> Any: ...
 
 _Operand: TypeAlias = Expression | float | _Shaped | list[Any] | tuple[Any, ...] | builtins.range
-'''
+"""
 SECTIONS = {
     "arrays": "Constants and sizes",
     "affine": "Affine maps",
@@ -62,7 +64,12 @@ SECTIONS = {
 }
 TRAITS = ("curvature", "smooth", "prox", "monotone", "domain")
 ATOM_OF = {"sum_squares": "square", "norm1": "abs", "norm_fro": "norm2", "power": None, "quad_form": None}
-TYPE_NAMES = {Parameter.empty: "_Operand", Any: "_Operand", Array: "Array", int | Shape: "int | Shape"}
+TYPE_NAMES = {
+    **dict.fromkeys((Parameter.empty, Given, Operand, DenseOperand, Entries), "_Operand"),
+    Array: "Array",
+    int | Shape: "int | Shape",
+    list[Operand]: "list[Any]",
+}
 
 
 def page() -> str:

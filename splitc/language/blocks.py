@@ -1,6 +1,7 @@
 """Compiles `block` and `init`."""
 
 from functools import partial
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from splitc.language.operators import indexed
 from splitc.language.run import Run, Step
 from splitc.language.source import Source
 from splitc.language.symbols import Symbols
-from splitc.language.values import Value, dense, described
+from splitc.language.values import Value, dense, described, python_scalar
 from splitc.linalg.types import Array
 from splitc.memory import require_memory
 from splitc.model.constants import as_integer
 from splitc.model.expression import ATTRIBUTES, Block
+
+_Blocks: TypeAlias = Block | list[Block]
 
 _OTHER_SPELLINGS = {"binary": "boolean", "semidefinite": "psd", "positive": "nonneg", "int": "integer"}
 
@@ -38,7 +41,7 @@ def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbol
         members: list[Block] = []
         entries = 0
         for number in turns(clauses, run):
-            if clauses and not np.array_equal(run.turn[0], number):
+            if clauses and not _is_number(run.turn[0], number):
                 hint = f"loop over range(K): the members are {name}[0], {name}[1], ..."
                 raise ModelError("the members of a family are numbered from 0", clauses[0].location, hint)
             block = Block(tuple(size(run) for size in sizes), f"{name}[{number}]" if clauses else name, **attributes)
@@ -47,10 +50,15 @@ def compile_block(node: syntax.BlockDeclaration, source: Source, symbols: Symbol
             entries += block.size
             require_memory(entries, f"block {name}, up to its member {number},")
         run.model.blocks += members
-        run.values[name] = members if clauses else members[0]
+        run.values[name] = list(members) if clauses else members[0]
         run.model.outputs[name] = list(members) if clauses else members[0]
 
     return step
+
+
+def _is_number(value: Value, number: int) -> bool:
+    value = python_scalar(value)
+    return isinstance(value, int | float) and value == number
 
 
 def _attribute(word: syntax.Word, node: syntax.BlockDeclaration, source: Source) -> str:
@@ -92,7 +100,8 @@ def compile_init(node: syntax.Init, source: Source, symbols: Symbols, formulas: 
         if member and not isinstance(target, list):
             raise source.error(f"'{name}' is not a family", node.name, f"start all of it at once: init {name} = ...")
         for _ in turns(clauses, run):
-            for block, start in _paired(indexed(target, member(run)) if member else target, value(run)):
+            blocks = cast(_Blocks, indexed(target, member(run)) if member else target)  # the name is a block's
+            for block, start in _paired(blocks, value(run)):
                 if block in run.model.start:
                     raise source.error(f"'{block.name}' already has a starting point", node.name)
                 try:
@@ -103,14 +112,14 @@ def compile_init(node: syntax.Init, source: Source, symbols: Symbols, formulas: 
     return step
 
 
-def _paired(target: Block | list[Block], value: Value) -> list[tuple[Block, Value]]:
+def _paired(target: _Blocks, value: Value) -> list[tuple[Block, Value]]:
     """A family starts from a family, member by member, or all from one value."""
     if not isinstance(target, list):
         return [(target, value)]
     if not isinstance(value, list):
         return [(block, value) for block in target]
     if len(value) != len(target):
-        raise ModelError(f"{described(target)} cannot start from {described(value)}")
+        raise ModelError(f"{described(list(target))} cannot start from {described(value)}")
     return list(zip(target, value, strict=True))
 
 

@@ -12,12 +12,12 @@ from splitc.language.loops import turns
 from splitc.language.mistakes import CONTINUATION_HINT, first_word, keyword_hint
 from splitc.language.run import Run, Step
 from splitc.language.source import Source
-from splitc.language.values import Value, dense, numeric, settled
+from splitc.language.values import Quantity, dense, numeric, settled
 from splitc.model import arithmetic
 from splitc.model.constraint import Constraint
 from splitc.model.relations import member
 
-_RELATIONS: dict[str, Callable[[Value, Value], Constraint]] = {
+_RELATIONS: dict[str, Callable[[Quantity, Quantity], Constraint]] = {
     "==": arithmetic.equal,
     "<=": arithmetic.at_most,
     ">=": arithmetic.at_least,

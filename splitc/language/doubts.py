@@ -6,19 +6,20 @@ from splitc.errors import ModelError
 from splitc.language import syntax
 from splitc.language.source import Source
 from splitc.language.typography import PRODUCT_SIGNS
-from splitc.language.values import Value
+from splitc.language.values import Value, shape_of
 from splitc.model.expression import Expression
 
 
 def about_product(left: Value, right: Value, sign: syntax.Word, source: Source) -> Iterator[ModelError]:
     """For a '*' between two arrays. A pasted sign is refused, as it has no settled meaning there."""
+    first, second = shape_of(left), shape_of(right)
     if (written := source.written_at(sign.start)) in PRODUCT_SIGNS:
-        message = f"'{written}' between shapes {left.shape} and {right.shape} could be either product"
+        message = f"'{written}' between shapes {first} and {second} could be either product"
         raise source.error(message, sign, "write '@' for the matrix or inner product, or '*' for entry by entry")
-    matrix_by_vector = len(left.shape) == 2 and left.shape[1:] == right.shape and min(left.shape) > 1
+    matrix_by_vector = len(first) == 2 and first[1:] == second and min(first) > 1
     if matrix_by_vector and isinstance(right, Expression) and not isinstance(left, Expression):
-        message = f"'*' multiplies entry by entry, so this product has shape {left.shape}"
-        hint = f"the matrix product is '@'; to scale the columns, reshape the vector to {(1, *right.shape)}"
+        message = f"'*' multiplies entry by entry, so this product has shape {first}"
+        hint = f"the matrix product is '@'; to scale the columns, reshape the vector to {(1, *second)}"
         yield source.error(message, sign, hint)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from typing import cast
 
 from splitc.errors import Location, ModelError
 from splitc.language import doubts, limits, operators, syntax
@@ -11,15 +12,18 @@ from splitc.language.loops import Clause, lazy_range, turns
 from splitc.language.run import Evaluator, Run, remembered
 from splitc.language.source import Source
 from splitc.language.symbols import Symbols
-from splitc.language.values import BUILT_IN_CONSTANTS, Value, listed, numeric, settled
+from splitc.language.values import BUILT_IN_CONSTANTS, Settled, Value, listed, numeric, settled
 from splitc.model.functions import FUNCTIONS
 
 _SHORT_RUN = 16  # operands; a longer run of operators is one span, and a longer sum is added in one step
 _ATTRIBUTE_HINTS = {"shape": "write len(x), rows(A) or cols(A)", "size": "write len(x), or rows(A) * cols(A)"}
+_FUNCTIONS = cast(dict[str, Callable[..., Value]], FUNCTIONS)  # a list of operands is a family too
 
 
-def applied(operation: Callable[..., Value], operands: Sequence[Evaluator], location: Location) -> Evaluator:
-    def evaluate(run: Run) -> Value:
+def applied(
+    operation: Callable[..., Settled], operands: Sequence[Callable[[Run], object]], location: Location
+) -> Callable[[Run], Settled]:
+    def evaluate(run: Run) -> Settled:
         values = [operand(run) for operand in operands]
         try:
             return settled(operation(*values), location)
@@ -49,7 +53,7 @@ class FormulaCompiler:
         if node.depth > limits.NESTING:
             raise self._source.error(limits.TOO_DEEP, node.start)
         compile_node = _COMPILERS[type(node)]
-        is_leaf = isinstance(node, syntax.Literal | syntax.Name | syntax.Slice)
+        is_leaf = isinstance(node, syntax.Literal | syntax.Name)
         if is_leaf or self._within_constant or not self._symbols.are_constant(node.names):
             return compile_node(self, node)
         # Only the outermost constant is remembered: its parts would keep their memory for nothing.
@@ -60,8 +64,8 @@ class FormulaCompiler:
         evaluate = compile_node(self, node)
         self._within_constant = False
         self._body = around
-        names = [name for name in node.names if name in self._symbols.defined]
-        return remembered(evaluate, node, names + self._called)
+        names = [name for name in node.names if name in self._symbols.defined and not self._symbols.is_function(name)]
+        return remembered(evaluate, node, names, list(self._called))
 
     @contextmanager
     def inside(self, loops: list[syntax.Loop]) -> Iterator[list[Clause]]:
@@ -85,10 +89,10 @@ class FormulaCompiler:
         self._body = around
         del variables[outer:], self._clauses[outer:]
 
-    def _loop_values(self, node: syntax.Formula) -> Evaluator:
+    def _loop_values(self, node: syntax.Formula) -> Callable[[Run], Value | range]:
         if isinstance(node, syntax.Call) and node.function.text == "range" and not node.keywords:
             self._symbols.check_function(node.function)
-            return self._applied(lazy_range, node.arguments, node)
+            return applied(lazy_range, list(map(self.compile, node.arguments)), self._source.locate(node))
         return self.compile(node)
 
     def _applied(self, operation: Callable[..., Value], parts: list[syntax.Formula], node: syntax.Node) -> Evaluator:
@@ -176,7 +180,7 @@ class FormulaCompiler:
                 raise self._source.error(f"{name} is given its argument '{keyword.name.text}' twice", keyword)
 
         def call(run: Run, *values: Value) -> Value:
-            function = run.values[name] if declared else run.load if name == "load" else FUNCTIONS[name]
+            function = run.functions[name] if declared else run.load if name == "load" else _FUNCTIONS[name]
             try:
                 return function(*values[:count], **dict(zip(keywords, values[count:], strict=True)))
             except TypeError as error:  # reading a signature is slow, so it waits until something is wrong
@@ -195,13 +199,15 @@ class FormulaCompiler:
             operators.total, [lambda run: [body(run) for _ in turns(clauses, run)]], self._source.locate(node)
         )
 
-    def _slice(self, node: syntax.Slice) -> Evaluator:
-        bounds = [_fixed(None) if bound is None else self.compile(bound) for bound in node.bounds]
+    def _slice(self, node: syntax.Slice) -> Callable[[Run], slice]:
+        bounds = [(lambda run: None) if bound is None else self.compile(bound) for bound in node.bounds]
         return applied(operators.sliced, bounds, self._source.locate(node))
 
     def _index(self, node: syntax.Index) -> Evaluator:
         operation = operators.indexed if len(node.keys) == 1 else lambda target, *key: operators.indexed(target, key)
-        return self._applied(operation, [node.target, *node.keys], node)
+        target = self.compile(node.target)
+        keys = [self._slice(key) if isinstance(key, syntax.Slice) else self.compile(key) for key in node.keys]
+        return applied(operation, [target, *keys], self._source.locate(node))
 
     def _attribute(self, node: syntax.Attribute) -> Evaluator:
         name = node.name.text
@@ -220,7 +226,6 @@ _COMPILERS: dict[type, Callable[..., Evaluator]] = {
     syntax.Comparison: FormulaCompiler._comparison,
     syntax.Call: FormulaCompiler._call,
     syntax.Reduction: FormulaCompiler._reduction,
-    syntax.Slice: FormulaCompiler._slice,
     syntax.Index: FormulaCompiler._index,
     syntax.Attribute: FormulaCompiler._attribute,
 }

@@ -1,13 +1,13 @@
 """Unrolls `for` clauses, within the limit on turns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from splitc.errors import Location, ModelError
 from splitc.language import limits
-from splitc.language.run import Evaluator, Run
+from splitc.language.run import Run
 from splitc.language.values import Value, described
 from splitc.model.constants import as_integer
 
@@ -16,7 +16,7 @@ from splitc.model.constants import as_integer
 class Clause:
     variable: str
     slot: int
-    values: Evaluator
+    values: Callable[[Run], Value | range]
     location: Location
     steers: bool = False  # the values of a later clause, or of a loop in the body, depend on its variable
     inner: list[list["Clause"]] = field(default_factory=list)  # of a loop's last clause: the loops in the body

@@ -3,22 +3,25 @@
 import math
 import operator
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
 from splitc.errors import ModelError
 from splitc.language import limits
-from splitc.language.values import Value, dense, described, numeric
+from splitc.language.values import Quantity, Value, dense, described, numeric
+from splitc.linalg.types import Array
 from splitc.model import arithmetic
 from splitc.model.constants import as_integer, common_shape
 from splitc.model.expression import Expression
 
 Binary: TypeAlias = Callable[[Value, Value], Value]
+_OnArrays: TypeAlias = Callable[[Array, Array], Array]
+_Key: TypeAlias = Value | slice | tuple[Value | slice, ...]
 
 _NUMBERS = frozenset({int, float, bool})
 _LARGEST_INT = 2**63 - 1  # beyond it Python's ints would grow without bound, and NumPy would hold them as objects
-_MASKS: dict[str, Binary] = {
+_MASKS: dict[str, Callable[..., Any]] = {
     "==": operator.eq,
     "!=": operator.ne,
     "<=": operator.le,
@@ -28,7 +31,7 @@ _MASKS: dict[str, Binary] = {
 }
 
 
-def _either(on_numbers: Binary, in_general: Binary) -> Binary:
+def _either(on_numbers: Callable[..., float], in_general: Callable[[Quantity, Quantity], Value]) -> Binary:
     def apply(left: Value, right: Value) -> Value:
         if type(left) in _NUMBERS and type(right) in _NUMBERS:
             result = on_numbers(left, right)
@@ -57,14 +60,14 @@ def _power(base: Value, exponent: Value) -> Value:
     return result
 
 
-def _entrywise(symbol: str, operation: Binary, left: Value, right: Value) -> Value:
+def _entrywise(symbol: str, operation: _OnArrays, left: Value, right: Value) -> Array:
     left, right = dense(left, f"'{symbol}'"), dense(right, f"'{symbol}'")
     common_shape(left.shape, right.shape, symbol)
     return operation(left, right)
 
 
-def _rounding(symbol: str, operation: Binary) -> Binary:
-    def on_arrays(left: Value, right: Value) -> Value:
+def _rounding(symbol: str, operation: Callable[..., Any]) -> Binary:
+    def on_arrays(left: Array, right: Array) -> Array:
         if not np.all(right):
             raise ZeroDivisionError
         return operation(left, right)
@@ -84,18 +87,26 @@ BINARY: dict[str, Binary] = {
 }
 
 
+def _is_number(value: Value) -> TypeGuard[float]:
+    return type(value) in _NUMBERS
+
+
+def _are_numbers(values: list[Value]) -> TypeGuard[list[float]]:
+    return _NUMBERS.issuperset(map(type, values))
+
+
 def negative(value: Value) -> Value:
-    return -value if type(value) in _NUMBERS else arithmetic.negate(numeric(value))
+    return -value if _is_number(value) else arithmetic.negate(numeric(value))
 
 
 def total(terms: list[Value]) -> Value:
-    if all(type(term) in _NUMBERS for term in terms):
+    if _are_numbers(terms):
         return BINARY["+"](0, sum(terms))
     return arithmetic.add_all(map(numeric, terms))
 
 
 def transposed(value: Value) -> Value:
-    return value if type(value) in _NUMBERS else arithmetic.transpose(numeric(value))
+    return value if _is_number(value) else arithmetic.transpose(numeric(value))
 
 
 def mask(symbols: list[str], *operands: Value) -> Value:
@@ -106,31 +117,31 @@ def mask(symbols: list[str], *operands: Value) -> Value:
             "for a function with cases, use pos, maximum or a declared nonsmooth function"
         )
         raise ModelError("a comparison here is a mask, and a mask cannot depend on blocks", hint=hint)
-    result = None
-    for symbol, left, right in zip(symbols, operands, operands[1:], strict=False):
+    result: Value = True
+    for place, (symbol, left, right) in enumerate(zip(symbols, operands, operands[1:], strict=False)):
         if symbol not in _MASKS:
             raise ModelError(f"'{symbol}' is the semidefinite order, and can only be a constraint")
         compare = _MASKS[symbol]
         both_text = isinstance(left, str) and isinstance(right, str)
         link = compare(left, right) if both_text else _entrywise(symbol, compare, left, right)
-        result = link if result is None else _entrywise(symbol, np.logical_and, result, link)
+        result = _entrywise(symbol, np.logical_and, result, link) if place else link
     return result
 
 
-def sliced(*bounds: Value) -> slice:
+def sliced(*bounds: Value | None) -> slice:
     start, stop, step = (None if bound is None else as_integer(bound, "an index in a slice") for bound in bounds)
     if step == 0:
         raise ModelError("the step of a slice cannot be 0")
     return slice(start, stop, step)
 
 
-def indexed(target: Value, key: Value) -> Value:
+def indexed(target: Value, key: _Key) -> Value:
     if type(target) is list:
         return _members(target, key)
     return arithmetic.index(numeric(target), key)
 
 
-def _members(family: list[Value], key: Value) -> Value:
+def _members(family: list[Value], key: _Key) -> Value:
     if isinstance(key, slice):
         return family[key]
     if type(key) not in _NUMBERS:

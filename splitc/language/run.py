@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from splitc.language.values import Value, described, plain
 from splitc.model.columns import labeled
 from splitc.model.expression import Constant
 from splitc.model.model import Model
+from splitc.model.types import Given
+
+if TYPE_CHECKING:  # it loads SymPy
+    from splitc.language.declared.function import DeclaredFunction
 
 
 class Remembered(NamedTuple):
-    inputs: list[Value]
+    inputs: list[object]  # the values and the declared functions that it was worked out from
     value: Value
     files: list[Loaded]
 
@@ -36,9 +40,10 @@ class BuildCache:
 class Run:
     cache: BuildCache = field(default_factory=BuildCache)
     folder: Path = Path()
-    supplied: dict[str, Value] = field(default_factory=dict)  # the caller's data and params, as given
+    supplied: dict[str, Given] = field(default_factory=dict)  # the caller's data and params, as given
     model: Model = field(default_factory=lambda: Model([], Constant(np.zeros(()))))
     values: dict[str, Value] = field(default_factory=dict)
+    functions: dict[str, "DeclaredFunction"] = field(default_factory=dict)
     turn: dict[int, Value] = field(default_factory=dict)  # the loop variables, by slot
     turns_taken: int = 0
     files: list[Loaded] = field(default_factory=list)  # read by the current statement
@@ -54,7 +59,7 @@ class Run:
             self.cache.files[key] = [replace(file, value=labeled(file.value, file.columns)) for file in loaded]
         files = self.cache.files[key]
         self.files += files
-        values = [file.value for file in files]
+        values: list[Value] = [file.value for file in files]
         return values if is_pattern else values[0]
 
     def load(self, path: Value, /, **options: Value) -> Value:
@@ -68,11 +73,13 @@ Evaluator: TypeAlias = Callable[[Run], Value]
 Step: TypeAlias = Callable[[Run], None]
 
 
-def remembered(evaluate: Evaluator, key: object, names: list[str]) -> Evaluator:
+def remembered(evaluate: Evaluator, key: object, names: list[str], called: list[str]) -> Evaluator:
     """Evaluates a constant expression again only when one of the names in it has changed."""
 
     def recall(run: Run) -> Value:
-        inputs = [run.values[name] for name in names]
+        inputs: list[object] = [run.values[name] for name in names]
+        for name in called:
+            inputs.append(run.functions[name])
         last = run.cache.constants.get(key)
         if last is not None and all(map(same, inputs, last.inputs)):
             run.files += last.files
@@ -85,12 +92,12 @@ def remembered(evaluate: Evaluator, key: object, names: list[str]) -> Evaluator:
     return recall
 
 
-def same(first: Value, second: Value) -> bool:
+def same(first: object, second: object) -> bool:
     """Arrays by identity, as comparing entries could cost as much as working them out again."""
     if first is second:
         return True
     if type(first) is not type(second):
         return False
-    if type(first) is list:
+    if type(first) is list and type(second) is list:
         return len(first) == len(second) and all(map(same, first, second))
     return isinstance(first, int | float | str) and first == second

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.errors import DataError, Location, SplitcError
 from splitc.language import syntax
@@ -21,6 +20,7 @@ from splitc.language.values import Value, depends_on_blocks, numeric, plain, set
 from splitc.model import arithmetic
 from splitc.model.expression import Expression
 from splitc.model.functions import FUNCTIONS
+from splitc.model.types import is_sparse
 
 _LARGEST_REPORTED_SPARSE = 10**6  # entries, zeros included
 
@@ -161,6 +161,6 @@ class StatementCompiler:
 
 def _is_reported(value: Value) -> bool:
     """Strings and operators have no entries to report, and a large sparse matrix has too many."""
-    if sp.issparse(value):
+    if is_sparse(value):
         return math.prod(value.shape) <= _LARGEST_REPORTED_SPARSE
     return isinstance(value, Expression | np.ndarray | int | float)

@@ -2,13 +2,13 @@
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
 from splitc.data import load_replacement
-from splitc.data.shards import is_unread
 from splitc.errors import DataError, SplitcError
 from splitc.language import syntax
 from splitc.language.formulas import FormulaCompiler
@@ -16,10 +16,11 @@ from splitc.language.parser import parse_value
 from splitc.language.run import BuildCache, Evaluator, Run, same
 from splitc.language.source import Source
 from splitc.language.symbols import Symbols
-from splitc.language.values import BUILT_IN_CONSTANTS, Value, plain, python_scalar
+from splitc.language.values import Value, plain, python_scalar, shape_of
 from splitc.linalg.operator import identical
 from splitc.model import arithmetic
 from splitc.model.constants import refuse_nan
+from splitc.model.types import Entries, Given, is_sparse, is_unread
 
 
 def load_options(default: syntax.Formula | None, formulas: FormulaCompiler) -> dict[str, Evaluator]:
@@ -44,25 +45,14 @@ def supplied_param(name: str, run: Run, symbols: Symbols) -> Value:
     given = run.supplied[name]
     if isinstance(given, str):
         source = Source(given, f"<value of {name}>")
-        evaluate = FormulaCompiler(source, symbols.among(run.values, source)).compile(parse_value(source))
-        given = evaluate(Run(BuildCache(files=run.cache.files), values=run.values, files=run.files))
+        known = symbols.among([*run.values, *run.functions], source)
+        evaluate = FormulaCompiler(source, known).compile(parse_value(source))
+        cache = BuildCache(files=run.cache.files)
+        given = evaluate(Run(cache, values=run.values, functions=run.functions, files=run.files))
     return _accepted(name, given, run.cache, symbols)
 
 
-def _literal(node: syntax.Formula) -> Value:
-    match node:
-        case syntax.Literal():
-            return node.value
-        case syntax.Name() if node.text in BUILT_IN_CONSTANTS:
-            return BUILT_IN_CONSTANTS[node.text]
-        case syntax.Listing():
-            return list(map(_literal, node.items))
-        case syntax.Signed() if isinstance(number := _literal(node.operand), int | float):
-            return -number if node.negative else number
-    raise ValueError("not a literal")
-
-
-def _accepted(name: str, given: Value, cache: BuildCache, symbols: Symbols) -> Value:
+def _accepted(name: str, given: Given, cache: BuildCache, symbols: Symbols) -> Value:
     """The constant for a supplied value: the last build's own object, if it holds the same numbers."""
     try:
         value = _converted(given)
@@ -79,11 +69,11 @@ def _accepted(name: str, given: Value, cache: BuildCache, symbols: Symbols) -> V
     return value
 
 
-def _equal_copy(value: Value, given: Value, last: Value) -> bool:
+def _equal_copy(value: Value, given: Given, last: Value) -> bool:
     return value is not given and identical(value, last)
 
 
-def _converted(given: Value) -> Value:
+def _converted(given: Given) -> Value:
     given = python_scalar(given)
     if isinstance(given, float | str) or (isinstance(given, int) and abs(given) < 2**63):
         return given
@@ -98,37 +88,37 @@ def _converted(given: Value) -> Value:
     return python_scalar(constant)
 
 
-def _is_family(items: list[Value] | tuple[Value, ...]) -> bool:
+def _is_family(items: Sequence[Given]) -> bool:
     """A list of numbers or of lists is an array; a list of arrays is a family."""
-    return any(isinstance(item, str) or len(getattr(item, "shape", ())) > 0 for item in items)
+    return any(isinstance(item, str) or len(shape_of(item)) > 0 for item in items)
 
 
 def _checksum(value: Value, name: str, may_hold_nan: bool) -> object:
     """One pass over the entries finds NaN, and tells the next build whether they were changed in place."""
     if isinstance(value, list):
         return [_checksum(member, f"{name}[{k}]", may_hold_nan) for k, member in enumerate(value)]
-    if not (isinstance(value, float | np.ndarray) or sp.issparse(value)):
+    if not (isinstance(value, float | np.ndarray) or is_sparse(value)):
         return None
     total = _weighted_sum(value)
     if math.isfinite(total):
         return total
-    entries = value.data if isinstance(value, sp.csr_array) else value
+    entries = value.data if is_sparse(value) else value
     if not may_hold_nan and np.isnan(entries).any():
         hint = f"replace it, or mask it in the model with isnan({name})"
         raise DataError(f"the value supplied for '{name}' holds NaN{_place_of_nan(value)}", hint=hint)
     return _weighted_sum(np.nan_to_num(entries, nan=math.pi, posinf=math.e, neginf=-math.e))
 
 
-def _weighted_sum(value: Value) -> float:
+def _weighted_sum(value: float | Entries) -> float:
     """Each place has its own weight, so that a shuffle changes the sum too."""
     for size in reversed(np.shape(value)):
         value = value @ np.sqrt(np.arange(2.0, size + 2))
-    return float(value)
+    return float(np.asarray(value))
 
 
-def _place_of_nan(value: Value) -> str:
-    if sp.issparse(value):
-        stored = value.tocoo()
+def _place_of_nan(value: float | Entries) -> str:
+    if is_sparse(value):
+        stored = sp.coo_array(value)
         place = [axis[np.isnan(stored.data).argmax()] for axis in stored.coords]
     else:
         place = list(np.unravel_index(np.isnan(value).argmax(), np.shape(value)))

@@ -1,25 +1,30 @@
 """What expressions evaluate to: Python numbers, strings, arrays, expressions of blocks, and lists for families."""
 
 import math
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from splitc.errors import Location, ModelError
-from splitc.linalg.types import Array
+from splitc.linalg.types import Array, Shape
 from splitc.model.arithmetic import as_expression
 from splitc.model.constants import as_dense, is_mask
 from splitc.model.expression import Expression
+from splitc.model.nodes import Operand
+from splitc.model.types import Given, Unread
 
-Value: TypeAlias = Any
+Quantity: TypeAlias = int | float | Operand | Unread  # what arithmetic can use
+Value: TypeAlias = Quantity | str | list["Value"]
+# The kinds that `settled` keeps. An array may become a number, so it counts as a Value.
+Settled = TypeVar("Settled", Expression, int, slice, range, Value, object)
 
 BUILT_IN_CONSTANTS: dict[str, Value] = {"inf": math.inf, "pi": math.pi, "true": True, "false": False}
 
 
-def settled(value: Value, location: Location) -> Value:
+def settled(value: Settled, location: Location) -> Settled:
     """A result as the evaluator keeps it: new nodes know where they were written, and scalars are Python's own."""
     if isinstance(value, Expression):
-        pending = [value]
+        pending: list[Expression] = [value]
         for node in pending:
             if node.location is None:
                 node.location = location
@@ -28,12 +33,16 @@ def settled(value: Value, location: Location) -> Value:
     return python_scalar(value)
 
 
-def python_scalar(value: Value) -> Value:
+def python_scalar(value: Settled) -> Settled:
     return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
 
 
 def depends_on_blocks(value: Value) -> bool:
     return any(map(depends_on_blocks, value)) if isinstance(value, list) else isinstance(value, Expression)
+
+
+def shape_of(value: Given) -> Shape:
+    return getattr(value, "shape", ())
 
 
 def described(value: Value) -> str:
@@ -46,7 +55,7 @@ def described(value: Value) -> str:
     return str(value).lower() if isinstance(value, int | float) else f"an array of shape {value.shape}"
 
 
-def numeric(value: Value) -> Value:
+def numeric(value: Value) -> Quantity:
     """The value itself, if arithmetic can use it."""
     if isinstance(value, str | list):
         hint = "pick a member with [k], or join them with hstack or vstack" if isinstance(value, list) else None
@@ -81,7 +90,7 @@ def listed(items: list[Value], written_as_rows: bool) -> Value:
         return np.array(items, dtype=bool if is_mask else float)
     if any(isinstance(item, str | list) for item in items):
         return items
-    shapes = list(dict.fromkeys(getattr(item, "shape", ()) for item in items))
+    shapes = list(dict.fromkeys(map(shape_of, items)))
     if len(shapes) == 1 and len(shapes[0]) < 2:
         return as_expression(items) if depends_on_blocks(items) else np.array(items)
     if written_as_rows and len(shapes) > 1:

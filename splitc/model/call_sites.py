@@ -4,18 +4,22 @@ import linecache
 import sys
 from collections.abc import Callable
 from functools import lru_cache, wraps
+from typing import TypeVar
 
 from splitc.errors import Location
-from splitc.model.constants import Value
 from splitc.model.expression import Apply, Linear
+from splitc.model.types import Given
+
+_Result = TypeVar("_Result")
 
 
-def with_call_site(function: Callable[..., Value]) -> Callable[..., Value]:
+def with_call_site(function: Callable[..., _Result]) -> Callable[..., _Result]:
     """A mistake in the call has a traceback. The place is for what only the compiler finds, long after the call."""
 
     @wraps(function)
-    def call(*arguments: Value, **keywords: Value) -> Value:
-        node = result = function(*arguments, **keywords)
+    def call(*arguments: Given, **keywords: Given) -> _Result:
+        result = function(*arguments, **keywords)
+        node: object = result
         while isinstance(node, Linear) and not any(node is argument for argument in arguments):
             node = node.argument
         if isinstance(node, Apply) and node.location is None and not any(node is argument for argument in arguments):

@@ -1,25 +1,28 @@
 """Constants as users give them, brought to one form, and the checks on numbers and shapes."""
 
 import math
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import TypeGuard, overload
 
 import numpy as np
 import scipy.sparse as sp
 
 from splitc.errors import ModelError
-from splitc.linalg.matrices import is_matrix_free
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
 from splitc.model.columns import labeled
-
-Value: TypeAlias = Any  # an expression, or a constant in any form that `as_constant` takes
+from splitc.model.types import ComposableOperator, Entries, Given, Numeric, is_matrix_free, is_sparse
 
 STAR_HINT = "'*' multiplies entry by entry; the matrix product is written '@'"
 _LARGEST_INTEGER = 2**62
 _SMALL_ARRAY = 10_000
 
 
-def as_constant(value: Value) -> Value:
+@overload
+def as_constant(value: Entries) -> Entries: ...
+@overload
+def as_constant(value: Given) -> Numeric: ...
+def as_constant(value: Given) -> Numeric:
     """A float64 array of at most two dimensions, a CSR array or a matrix-free operator. Copies only to convert."""
     if type(value) is float or type(value) is np.float64 or (type(value) is int and abs(value) < _LARGEST_INTEGER):
         return np.array(value, dtype=float)
@@ -27,7 +30,7 @@ def as_constant(value: Value) -> Value:
         value = [as_constant(row) if _is_vector(row) else row for row in value]
     if type(value) is np.ndarray or isinstance(value, int | np.generic | list | tuple):
         return _as_floats(value)
-    if sp.issparse(value):
+    if is_sparse(value):
         _require_real_matrix(value)
         if value.ndim == 1:
             return _as_floats(value.toarray())
@@ -36,7 +39,7 @@ def as_constant(value: Value) -> Value:
         _require_real_matrix(value)
         return value
     if type(value).__module__.startswith("dask.array"):  # converting it would drop the masks of its chunks
-        return as_constant(value.compute())
+        return as_constant(value.compute())  # type: ignore[attr-defined]
     if isinstance(value, np.ndarray) and hasattr(value, "mask"):  # a masked entry is missing, whatever it holds
         return np.where(value.mask, np.nan, _as_floats(value))
     if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):  # a data frame
@@ -44,11 +47,11 @@ def as_constant(value: Value) -> Value:
     return _as_floats(value)
 
 
-def _is_vector(value: Value) -> bool:
+def _is_vector(value: Given) -> bool:
     return getattr(value, "ndim", 0) == 1 and hasattr(value, "dtype")
 
 
-def _as_floats(value: Value) -> Array:
+def _as_floats(value: Given) -> Array:
     try:
         array = np.asarray(value)
     except ValueError:
@@ -68,32 +71,41 @@ def _as_floats(value: Value) -> Array:
         raise ModelError(f"this constant does not fit real floating-point numbers: {error}") from None
 
 
-def _require_real_matrix(value: Value) -> None:
+def _require_real_matrix(value: Numeric) -> None:
     if getattr(getattr(value, "dtype", None), "kind", "f") == "c":
         raise ModelError("complex numbers are not supported", hint="model the real and imaginary parts separately")
     if len(value.shape) > 2:
         raise ModelError(f"an array has at most two dimensions, but this one has shape {value.shape}")
 
 
-def as_dense(value: Value) -> Array:
+def as_dense(value: Given) -> Array:
     """The constant as a float64 NumPy array."""
     constant = as_constant(value)
     if type(constant) is np.ndarray:
         return constant
-    if not sp.issparse(constant):
+    if not is_sparse(constant):
         raise ModelError("a matrix-free operator has no entries to read", hint="it supports @, .T and scalar factors")
     require_memory(math.prod(constant.shape), f"the dense form of a sparse matrix of shape {constant.shape}")
     return constant.toarray()
 
 
-def as_number(value: Value, what: str) -> float:
+def with_algebra(constant: Numeric) -> Entries | ComposableOperator:
+    """The constant in a form that has `.T` and scalar factors, which a user's operator may lack."""
+    if not is_matrix_free(constant) or isinstance(constant, ComposableOperator):
+        return constant
+    from scipy.sparse.linalg import LinearOperator
+
+    return LinearOperator(constant.shape, constant.matvec, constant.rmatvec, dtype=float)
+
+
+def as_number(value: Given, what: str) -> float:
     array = as_dense(value)
     if array.size != 1:
         raise ModelError(f"{what} must be a single number, but has shape {array.shape}")
     return array.item()
 
 
-def as_integer(value: Value, what: str, least: int | None = None) -> int:
+def as_integer(value: Given, what: str, least: int | None = None) -> int:
     """A whole number, which may be given as a float."""
     number = value if isinstance(value, int | float) else as_number(value, what)
     if isinstance(number, float) and not number.is_integer():
@@ -105,36 +117,35 @@ def as_integer(value: Value, what: str, least: int | None = None) -> int:
     return int(number)
 
 
-def as_shape(sizes: Value, least: int = 0) -> Shape:
+def as_shape(sizes: Given, least: int = 0) -> Shape:
     """A shape from one size, a sequence of sizes, or an argument list that holds one such sequence."""
-    if not _is_sequence(sizes):
-        sizes = (sizes,)
-    elif len(sizes) == 1 and _is_sequence(sizes[0]):
-        sizes = sizes[0]
-    if len(sizes) > 2:
-        raise ModelError(f"an array has at most two dimensions, but {len(sizes)} sizes were given")
-    return tuple(as_integer(size, "a size", least) for size in sizes)
+    listed = sizes if _is_sequence(sizes) else (sizes,)
+    if len(listed) == 1 and _is_sequence(listed[0]):
+        listed = listed[0]
+    if len(listed) > 2:
+        raise ModelError(f"an array has at most two dimensions, but {len(listed)} sizes were given")
+    return tuple(as_integer(size, "a size", least) for size in listed)
 
 
-def _is_sequence(value: Value) -> bool:
+def _is_sequence(value: Given) -> TypeGuard[Sequence[Given] | Array]:
     return isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim == 1)
 
 
-def as_axis(axis: Value, shape: Shape) -> int:
+def as_axis(axis: Given, shape: Shape) -> int:
     number = as_integer(axis, "axis")
     if not -len(shape) <= number < len(shape):
         raise ModelError(f"there is no axis {number} in shape {shape}", hint="axes are counted from 0")
     return number % len(shape)
 
 
-def is_mask(value: Value) -> bool:
+def is_mask(value: Given) -> TypeGuard[Array]:
     return isinstance(value, np.ndarray | np.bool_) and value.dtype == bool
 
 
-def require_finite(constant: Value, what: str) -> None:
+def require_finite(constant: Numeric, what: str) -> None:
     """Refuse NaN and inf in a normalised constant. Those in a matrix-free operator cannot be seen."""
     if not isinstance(constant, np.ndarray):
-        if not sp.issparse(constant):
+        if not is_sparse(constant):
             return
         constant = constant.data
     if constant.ndim == 0 and math.isfinite(constant):

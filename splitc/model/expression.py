@@ -16,8 +16,9 @@ from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
 from splitc.model.columns import Labels
-from splitc.model.constants import Value, as_dense, as_shape, require_square
+from splitc.model.constants import as_dense, as_shape, require_square
 from splitc.model.foreign import TakesProducts
+from splitc.model.types import Given
 from splitc.records import record
 
 if TYPE_CHECKING:
@@ -38,15 +39,15 @@ def _late(module: str, name: str) -> Callable[..., Any]:
     return getattr(import_module(f"splitc.model.{module}"), name)
 
 
-def _forward(name: str) -> Callable[["Expression", Value], "Expression"]:
+def _forward(name: str) -> Callable[["Expression", Given], "Expression"]:
     return lambda self, other: _late("arithmetic", name)(self, other)
 
 
-def _reflected(name: str) -> Callable[["Expression", Value], "Expression"]:
+def _reflected(name: str) -> Callable[["Expression", Given], "Expression"]:
     return lambda self, other: _late("arithmetic", name)(other, self)
 
 
-def _relation(method: Callable[..., Any]) -> Callable[["Expression", Value], "Constraint"]:
+def _relation(method: Callable[..., Any]) -> Callable[["Expression", Given], "Constraint"]:
     """Tells type checkers that this operator makes a constraint."""
     return method
 
@@ -58,7 +59,7 @@ class _UfuncHook:
         return self._call if instance is None else None
 
     @staticmethod
-    def _call(expression: "Expression", ufunc: np.ufunc, method: str, *inputs: Value, **keywords: Value) -> Value:
+    def _call(expression: "Expression", ufunc: np.ufunc, method: str, *inputs: Given, **keywords: Given) -> object:
         return _late("numpy_functions", "call_ufunc")(ufunc, method, inputs, keywords)
 
 
@@ -96,7 +97,7 @@ class Expression(TakesProducts):
     def T(self) -> "Expression":
         return _late("arithmetic", "transpose")(self)
 
-    def isin(self, values: Value) -> "Constraint":
+    def isin(self, values: Given) -> "Constraint":
         """The constraint that each entry is one of the constant values: `x in {...}` in a model file."""
         return _late("relations", "member")(self, values)
 
@@ -139,7 +140,7 @@ class Expression(TakesProducts):
     def __bool__(self) -> NoReturn:
         raise ModelError("an expression is neither true nor false", hint=TRUTH_HINT)
 
-    def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Value:
+    def __array_function__(self, function: object, types: object, arguments: object, keywords: object) -> Any:
         return _late("numpy_functions", "call_function")(function, arguments, keywords)
 
     # There is no __len__: NumPy would take the expression for a list, and SciPy would then not defer to it.
@@ -212,7 +213,7 @@ class Block(Expression):
         return None if self._value is None else self._value[()]
 
     @value.setter
-    def value(self, value: Value) -> None:
+    def value(self, value: Given) -> None:
         array = None if value is None else as_dense(value)
         if array is not None and array.shape not in (self.shape, ()):
             raise ModelError(f"block '{self.name}' has shape {self.shape}, but the value has shape {array.shape}")

@@ -1,39 +1,47 @@
 """Indexing and transposing, with NumPy's meaning. One index costs as much as the entries that it picks."""
 
 import math
+from types import EllipsisType
+from typing import TypeAlias, TypeGuard, overload
 
 import numpy as np
-import scipy.sparse as sp
 
-from splitc.data.shards import is_unread
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
 from splitc.model.columns import as_picked_from
-from splitc.model.constants import Value, as_constant, as_dense, as_integer
+from splitc.model.constants import as_constant, as_dense, as_integer, with_algebra
 from splitc.model.expression import Expression
-from splitc.model.nodes import as_operand_or_mask, densified, positions, selected
+from splitc.model.nodes import Operand, as_operand_or_mask, densified, positions, selected
 from splitc.model.parameter import deferrable
+from splitc.model.types import Entries, Given, SparseArray, Unread, is_sparse, is_unread
+
+_Item: TypeAlias = int | float | slice | Array | EllipsisType | None  # a part of a key, not yet checked
+_AxisKey: TypeAlias = int | slice | Array  # checked, for one axis
 
 _NUMBERS = frozenset({int, float, np.int64, np.float64})
 _MASK_HINT = "numbers are positions; to use zeros and ones as a mask, write mask == 1"
 
 
 @deferrable
-def transpose(x: Value) -> Value:
+def transpose(x: Given) -> Operand:
     x = as_operand_or_mask(x)
     if len(x.shape) < 2:
         return x
     if isinstance(x, Expression):
         return selected(x, positions(x.shape).T.ravel(), x.shape[::-1])
-    return x.T
+    return with_algebra(x).T
 
 
+@overload
+def index(x: Operand, key: Given) -> Operand: ...
+@overload
+def index(x: Given, key: Given) -> Operand | Unread: ...
 @deferrable
-def index(x: Value, key: Value) -> Value:
+def index(x: Given, key: Given) -> Operand | Unread:
     """x[key], for integers, slices, integer arrays, masks, None and the ellipsis."""
-    if type(key) is tuple and is_unread(x) and (part := _whole_columns(x, key)) is not None:
-        return part
+    if type(key) is tuple and is_unread(x) and (columns := _whole_columns(x, key)) is not None:
+        return columns
     x = as_operand_or_mask(x)
     items = key if type(key) is tuple else (key,)
     if isinstance(x, Expression) and len(items) == len(x.shape) and _NUMBERS.issuperset(map(type, items)):
@@ -50,29 +58,31 @@ def index(x: Value, key: Value) -> Value:
         raise ModelError(f"this index gives shape {shape}, but an array has at most two dimensions", hint=_MASK_HINT)
     if isinstance(x, Expression):
         return selected(x, _entries(by_axis, x.shape), shape)
-    if sp.issparse(x):
+    if is_sparse(x):
         return _sparse_part(x, by_axis, shape)
     part = densified(x)[full_key]
     return as_picked_from(part, x, by_axis[-1]) if len(by_axis) == len(full_key) == 2 else part
 
 
-def _whole_columns(unread: Value, items: tuple[Value, ...]) -> Value:
+def _whole_columns(unread: Unread, items: tuple[Given, ...]) -> Unread | Array | None:
     """One column, or a range of them, which need not be read; otherwise None."""
     key = _full_key(items, unread.shape)
     if len(key) != 2 or not isinstance(key[0], slice) or key[0] != slice(None):
         return None
-    in_order = isinstance(key[1], slice) and key[1].step in (None, 1) and range(unread.shape[1])[key[1]]
-    return unread[key] if in_order else as_dense(unread[key]) if isinstance(key[1], int) else None
+    rows, columns = key[0], key[1]
+    if isinstance(columns, slice) and columns.step in (None, 1) and range(unread.shape[1])[columns]:
+        return unread[rows, columns]
+    return as_dense(unread[rows, columns]) if isinstance(columns, int) else None
 
 
-def _full_key(items: tuple[Value, ...], shape: Shape) -> tuple[Value, ...]:
+def _full_key(given: tuple[Given, ...], shape: Shape) -> tuple[_AxisKey | None, ...]:
     """A checked integer, slice or integer array for each axis, with None where an axis is added."""
-    items = tuple(map(_as_index, items))
+    items = tuple(map(_as_index, given))
     ellipses = sum(item is Ellipsis for item in items)
     used = sum(_axes_taken(item) for item in items)
     if used > len(shape) or ellipses > 1:
         raise ModelError(f"too many indices for shape {shape}" if shape else "a scalar takes no index")
-    key: list[Value] = []
+    key: list[_AxisKey | None] = []
     axis = 0
     for item in items if ellipses or used == len(shape) else (*items, Ellipsis):
         if item is None:
@@ -84,12 +94,12 @@ def _full_key(items: tuple[Value, ...], shape: Shape) -> tuple[Value, ...]:
     return tuple(key)
 
 
-def _as_index(item: Value) -> Value:
+def _as_index(item: Given) -> _Item:
     if item is None or item is Ellipsis or isinstance(item, int | float | slice):
         return item
     if isinstance(item, Expression):
         raise ModelError("an index must be a constant, but this one depends on a block")
-    if sp.issparse(item):
+    if is_sparse(item):
         return as_dense(item).astype(item.dtype)
     numbers = as_dense(item)
     if np.asarray(item).dtype == bool:
@@ -97,13 +107,13 @@ def _as_index(item: Value) -> Value:
     return numbers if numbers.ndim else numbers.item()
 
 
-def _axes_taken(item: Value) -> int:
+def _axes_taken(item: _Item) -> int:
     if isinstance(item, np.ndarray) and item.dtype == bool:
         return item.ndim
     return int(item is not None and item is not Ellipsis)
 
 
-def _checked(item: Value, shape: Shape, axis: int) -> list[Value]:
+def _checked(item: int | float | slice | Array, shape: Shape, axis: int) -> list[_AxisKey]:
     if isinstance(item, slice):
         ends = item.start, item.stop, item.step
         start, stop, step = (None if end is None else as_integer(end, "an index in a slice") for end in ends)
@@ -122,10 +132,10 @@ def _checked(item: Value, shape: Shape, axis: int) -> list[Value]:
     return [np.where(item < 0, item + shape[axis], item).astype(np.intp)]
 
 
-def _position(item: float, shape: Shape, axis: int) -> int:
+def _position(item: Given, shape: Shape, axis: int) -> int:
     if type(item) is bool:
         raise ModelError("a single true or false is not an index")
-    position = int(item) if type(item) in (int, np.int64) else as_integer(item, "an index")
+    position = int(item) if type(item) is int or type(item) is np.int64 else as_integer(item, "an index")
     size = shape[axis]
     if not -size <= position < size:
         where = f"axis {axis} of shape {shape}" if len(shape) > 1 else f"shape {shape}"
@@ -135,12 +145,12 @@ def _position(item: float, shape: Shape, axis: int) -> int:
     return position % size
 
 
-def _is_pointwise(by_axis: list[Value]) -> bool:
+def _is_pointwise(by_axis: list[_AxisKey]) -> TypeGuard[list[Array]]:
     """Whether rows and columns pair up, as two arrays do, instead of spanning a rectangle."""
     return len(by_axis) == 2 and isinstance(by_axis[0], np.ndarray) and isinstance(by_axis[1], np.ndarray)
 
 
-def _result_shape(by_axis: list[Value], shape: Shape) -> Shape:
+def _result_shape(by_axis: list[_AxisKey], shape: Shape) -> Shape:
     result: Shape = ()
     if _is_pointwise(by_axis):
         first, second = (item.shape for item in by_axis)
@@ -157,7 +167,7 @@ def _result_shape(by_axis: list[Value], shape: Shape) -> Shape:
     return result
 
 
-def _entries(by_axis: list[Value], shape: Shape) -> Array:
+def _entries(by_axis: list[_AxisKey], shape: Shape) -> Array:
     spans = [
         np.arange(*item.indices(size)) if isinstance(item, slice) else item
         for item, size in zip(by_axis, shape, strict=True)
@@ -170,7 +180,7 @@ def _entries(by_axis: list[Value], shape: Shape) -> Array:
     return np.add.outer(rows * shape[1], columns).ravel()
 
 
-def _sparse_part(matrix: sp.csr_array, by_axis: list[Value], shape: Shape) -> Value:
+def _sparse_part(matrix: SparseArray, by_axis: list[_AxisKey], shape: Shape) -> Entries:
     """A submatrix stays sparse; a row, a column or single entries become dense."""
     rows, columns = by_axis
     if isinstance(rows, slice) or isinstance(columns, slice):

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeAlias, TypeVar, overload
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.atoms.base import Function
 from splitc.errors import ModelError
@@ -15,13 +15,20 @@ from splitc.linalg.operator import Operator, compact, is_one
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.memory import require_memory
 from splitc.model.columns import as_its_operands
-from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_number, is_mask, require_finite
+from splitc.model.constants import as_axis, as_constant, as_dense, as_number, is_mask, require_finite, with_algebra
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear, Product
+from splitc.model.types import Given, Numeric, is_sparse
+
+Operand: TypeAlias = Expression | Numeric  # after `as_operand`
+DenseOperand: TypeAlias = Expression | Array  # after `as_dense_operand`
+
+# For the steps that give an expression of an expression, and a constant of a constant.
+_Dense = TypeVar("_Dense", Expression, Array, DenseOperand)
 
 _LISTS = (list, tuple)
 
 
-def as_operand(value: Value) -> Value:
+def as_operand(value: Given) -> Operand:
     """An expression that depends on blocks, or else a normalised constant."""
     if isinstance(value, Expression):
         return value.array if type(value) is Constant else value
@@ -35,27 +42,31 @@ def as_operand(value: Value) -> Value:
     return as_constant(value)
 
 
-def as_dense_operand(value: Value) -> Value:
+def as_dense_operand(value: Given) -> DenseOperand:
     return densified(as_operand(value))
 
 
-def as_operand_or_mask(value: Value) -> Value:
+def as_operand_or_mask(value: Given) -> Operand:
     """For operations that only move entries: a mask must stay one, or it would later index entries 0 and 1."""
     return np.asarray(value) if is_mask(value) and value.ndim <= 2 else as_operand(value)
 
 
-def as_expression(value: Value) -> Expression:
+def as_expression(value: Given) -> Expression:
     if isinstance(value, Expression):
         return value
     operand = as_dense_operand(value)
     return operand if isinstance(operand, Expression) else Constant(operand)
 
 
-def densified(operand: Value) -> Value:
+@overload
+def densified(operand: Numeric) -> Array: ...
+@overload
+def densified(operand: Operand) -> DenseOperand: ...
+def densified(operand: Operand) -> DenseOperand:
     return operand if isinstance(operand, (Expression, np.ndarray)) else as_dense(operand)
 
 
-def holds(items: Sequence[Value], kind: type) -> bool:
+def holds(items: Sequence[Given], kind: type) -> bool:
     """Whether an item, or an item of a list among them, is of this kind."""
     for item in items:  # noqa: SIM110 (every operation runs this, and a generator doubles its cost)
         if isinstance(item, kind) or (isinstance(item, _LISTS) and holds(item, kind)):
@@ -63,7 +74,7 @@ def holds(items: Sequence[Value], kind: type) -> bool:
     return False
 
 
-def mapped(operator: Operator, x: Value, shape: Shape) -> Value:
+def mapped(operator: Operator, x: Operand, shape: Shape) -> DenseOperand:
     if isinstance(x, Expression):
         return Linear(operator, x, shape)
     with np.errstate(all="ignore"):
@@ -83,17 +94,21 @@ def scaled(x: Expression, scale: Scalars, shape: Shape | None = None) -> Express
     return Linear(Diagonal(x.size, scale), x, shape)
 
 
-def negated(x: Value) -> Value:
-    return scaled(x, -1.0) if isinstance(x, Expression) else as_its_operands(-x, x)
+@overload
+def negated(x: _Dense) -> _Dense: ...
+@overload
+def negated(x: Operand) -> Operand: ...
+def negated(x: Operand) -> Operand:
+    return scaled(x, -1.0) if isinstance(x, Expression) else as_its_operands(-with_algebra(x), x)
 
 
-def reshaped(x: Value, shape: Shape) -> Value:
+def reshaped(x: _Dense, shape: Shape) -> _Dense:
     if x.shape == shape:
         return x
     return scaled(x, 1.0, shape) if isinstance(x, Expression) else x.reshape(shape)
 
 
-def selected(x: Value, entries: Array, shape: Shape) -> Value:
+def selected(x: _Dense, entries: Array, shape: Shape) -> _Dense:
     """The entries at some flat positions."""
     if not isinstance(x, Expression):
         return x.ravel()[entries].reshape(shape)
@@ -108,7 +123,7 @@ def positions(shape: Shape) -> Array:
     return np.arange(math.prod(shape)).reshape(shape)
 
 
-def broadcast(x: Value, shape: Shape) -> Value:
+def broadcast(x: _Dense, shape: Shape) -> _Dense:
     if x.shape == shape:
         return x
     if not isinstance(x, Expression):
@@ -121,7 +136,11 @@ def per_entry(array: Array, shape: Shape) -> Scalars:
     return array.item() if array.size == 1 else compact(broadcast(array, shape))
 
 
-def concatenated(parts: Sequence[Value], shape: Shape) -> Value:
+@overload
+def concatenated(parts: Sequence[Expression], shape: Shape) -> Expression: ...
+@overload
+def concatenated(parts: Sequence[Operand], shape: Shape) -> DenseOperand: ...
+def concatenated(parts: Sequence[Operand], shape: Shape) -> DenseOperand:
     require_memory(math.prod(shape), f"a stack of shape {shape}")
     if not holds(parts, Expression):
         return np.concatenate([as_dense(part).ravel() for part in parts]).reshape(shape)
@@ -132,7 +151,7 @@ def concatenated(parts: Sequence[Value], shape: Shape) -> Value:
     return Concatenation(nodes, shape)
 
 
-def reduction(shape: Shape, axis: Value, keepdims: Value) -> tuple[int | None, Shape]:
+def reduction(shape: Shape, axis: Given, keepdims: Given) -> tuple[int | None, Shape]:
     """The axis of a matrix along which to reduce (None for all entries), and the shape of the result."""
     along = None if axis is None else as_axis(axis, shape)
     keep = keepdims is not False and as_number(keepdims, "keepdims")
@@ -142,11 +161,15 @@ def reduction(shape: Shape, axis: Value, keepdims: Value) -> tuple[int | None, S
     return along, ((count, 1) if along else (1, count)) if keep else (count,)
 
 
-def summed(x: Value, axis: int | None = None) -> Value:
+@overload
+def summed(x: Expression) -> Expression: ...
+@overload
+def summed(x: Operand, axis: int | None = None) -> DenseOperand: ...
+def summed(x: Operand, axis: int | None = None) -> DenseOperand:
     """The sum of all entries, or along one axis of a matrix."""
     if not isinstance(x, Expression):
         with np.errstate(all="ignore"):
-            return (x if sp.issparse(x) else as_dense(x)).sum(axis=axis)
+            return (x if is_sparse(x) else as_dense(x)).sum(axis=axis)
     if axis is None:
         return Linear(Dense(np.ones((1, x.size))), x, ()) if x.shape else x
     count = x.shape[1 - axis]
@@ -155,11 +178,11 @@ def summed(x: Value, axis: int | None = None) -> Value:
     return Linear(along_axis(Dense(np.ones((1, x.shape[axis]))), count, axis), x, (count,))
 
 
-def applied(function: Function, x: Value, shape: Shape | None = None) -> Value:
+def applied(function: Function, x: Operand, shape: Shape | None = None) -> DenseOperand:
     """The atom as users know it: minus the function, where it is held negated."""
     shape = function.result_shape if shape is None else shape
     if isinstance(x, Expression):
-        result: Value = Apply(function, x, shape)
+        result: DenseOperand = Apply(function, x, shape)
     else:
         with np.errstate(all="ignore"):
             result = np.reshape(function.values(as_dense(x).ravel()), shape)[()]

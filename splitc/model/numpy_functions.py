@@ -7,18 +7,17 @@ import inspect
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from splitc.errors import ModelError
 from splitc.linalg.types import Array
 from splitc.model import arithmetic
-from splitc.model.constants import Value
 from splitc.model.expression import Expression
 from splitc.model.functions import affine, elementwise, layout, scalar
-from splitc.model.nodes import as_dense_operand, holds, positions
+from splitc.model.nodes import DenseOperand, Operand, as_dense_operand, densified, holds, positions
 from splitc.model.parameter import deferrable
+from splitc.model.types import Given, Unread
 
 _HINT = "write it with operators and splitc's functions, such as sc.sum and sc.norm2, or apply it to .value"
 
@@ -27,7 +26,7 @@ class _Unsupported(Exception):
     """The function has a counterpart, but not with these arguments."""
 
 
-def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Value, ...], keywords: dict[str, Value]) -> Value:
+def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Given, ...], keywords: dict[str, Given]) -> object:
     """An array on the left of an operator also arrives here."""
     if "out" in keywords:
         raise ModelError("an array cannot take an expression in place", hint="write a = a + x, not a += x")
@@ -42,13 +41,13 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Value, ...], keywords
     raise _refusal(name, ufunc in _OPERATORS or ufunc in _UFUNCS)
 
 
-def call_function(function: Callable[..., Any], arguments: tuple[Value, ...], keywords: dict[str, Value]) -> Value:
+def call_function(function: Callable[..., object], arguments: tuple[Given, ...], keywords: dict[str, Given]) -> object:
     if function in _OF_SHAPES:
         return _with_stand_ins(function, arguments, keywords, lambda x: np.broadcast_to(0.0, x.shape))
     # A scalar is one number, so NumPy is right about it, and its arrays of expressions are left as they are.
     with suppress(_Unsupported, ModelError, TypeError, ValueError, AttributeError):
         return _with_stand_ins(function, arguments, keywords, _as_one_number)
-    if function in (np.atleast_1d, np.atleast_2d) and len(arguments) > 1:
+    if function in _OF_EACH_ARGUMENT and len(arguments) > 1:
         return tuple(map(function, arguments))
     with suppress(_Unsupported):
         if function in _MOVING and arguments and not holds((*arguments[1:], *keywords.values()), Expression):
@@ -64,7 +63,7 @@ def _refusal(name: str, known: bool) -> ModelError:
     return ModelError(f"NumPy's {name} cannot take an expression{how}", hint=_HINT)
 
 
-def _accepts(function: Callable[..., Any], arguments: tuple[Value, ...], keywords: dict[str, Value]) -> bool:
+def _accepts(function: Callable[..., object], arguments: tuple[Given, ...], keywords: dict[str, Given]) -> bool:
     try:
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError:
@@ -73,12 +72,12 @@ def _accepts(function: Callable[..., Any], arguments: tuple[Value, ...], keyword
 
 
 def _with_stand_ins(
-    function: Callable[..., Any],
-    arguments: tuple[Value, ...],
-    keywords: dict[str, Value],
+    function: Callable[..., object],
+    arguments: tuple[Given, ...],
+    keywords: dict[str, Given],
     stand_in: Callable[[Expression], Array],
-) -> Value:
-    def replaced(item: Value) -> Value:
+) -> object:
+    def replaced(item: Given) -> object:
         if isinstance(item, list | tuple) and holds(item, Expression):
             parts = [replaced(part) for part in item]
             return parts if isinstance(item, list) else tuple(parts)
@@ -87,7 +86,7 @@ def _with_stand_ins(
     given = (*arguments, *keywords.values())
     if not holds(given, Expression):  # they are in an array of objects, and would come back here for ever
         return function._implementation(*arguments, **keywords)  # type: ignore[attr-defined]
-    return function(*replaced(arguments), **{name: replaced(value) for name, value in keywords.items()})
+    return function(*map(replaced, arguments), **{name: replaced(value) for name, value in keywords.items()})
 
 
 def _as_one_number(x: Expression) -> Array:
@@ -96,55 +95,59 @@ def _as_one_number(x: Expression) -> Array:
     return np.asarray(x)
 
 
-def _moved(function: Callable[..., Any], data: Value, rest: tuple[Value, ...], keywords: dict[str, Value]) -> Value:
+def _moved(function: Callable[..., object], data: Given, rest: tuple[Given, ...], keywords: dict[str, Given]) -> object:
     """A function that only moves entries shows where they go when it is applied to their positions."""
     if keywords.keys() & {"out", "dtype"}:
         raise _Unsupported
-    several = isinstance(data, list | tuple)
-    parts = [part if isinstance(part, Expression) else as_dense_operand(part) for part in (data if several else [data])]
+    listed = data if isinstance(data, list | tuple) else [data]
+    parts = [part if isinstance(part, Expression) else as_dense_operand(part) for part in listed]
     starts = np.cumsum([1, *(part.size for part in parts)])  # 0 is left for the zeros that tril and diag put in
     numbered = [positions(part.shape) + start for part, start in zip(parts, starts, strict=False)]
-    places = function(numbered if several else numbered[0], *rest, **keywords)
+    places = function(numbered if listed is data else numbered[0], *rest, **keywords)
     if isinstance(places, list | tuple):
         return type(places)(_taken(parts, np.asarray(each)) for each in places)
     return _taken(parts, np.asarray(places))
 
 
-def _taken(parts: list[Value], places: Array) -> Value:
+def _taken(parts: list[DenseOperand], places: Array) -> Operand:
     entries = places.ravel().astype(int)
     flat = [layout.reshape(part, part.size) for part in parts]
     if entries.all():
         entries -= 1
     else:
         flat.insert(0, np.zeros(1))
-    whole = flat[0] if len(flat) == 1 else layout.hstack(flat)
+    whole = densified(flat[0] if len(flat) == 1 else layout.hstack(flat))
     return layout.reshape(whole if np.array_equal(entries, np.arange(whole.size)) else whole[entries], places.shape)
 
 
-@deferrable
-def _dot(a: Value, b: Value) -> Value:
-    return arithmetic.matmul(a, b) if np.ndim(a) and np.ndim(b) else arithmetic.multiply(a, b)
+def _ndim(x: Given) -> int:
+    return np.ndim(x)  # type: ignore[arg-type]  # NumPy's types do not know that it takes an expression
 
 
 @deferrable
-def _inner(a: Value, b: Value) -> Value:
-    return _dot(a, arithmetic.transpose(b) if np.ndim(b) == 2 else b)
+def _dot(a: Given, b: Given) -> Operand | Unread:
+    return arithmetic.matmul(a, b) if _ndim(a) and _ndim(b) else arithmetic.multiply(a, b)
 
 
 @deferrable
-def _outer(a: Value, b: Value) -> Value:
+def _inner(a: Given, b: Given) -> Operand | Unread:
+    return _dot(a, arithmetic.transpose(b) if _ndim(b) == 2 else b)
+
+
+@deferrable
+def _outer(a: Given, b: Given) -> Operand:
     return arithmetic.matmul(layout.reshape(a, -1, 1), layout.reshape(b, 1, -1))
 
 
-def _kron(a: Value, b: Value) -> Value:
+def _kron(a: Given, b: Given) -> Operand:
     a, b = as_dense_operand(a), as_dense_operand(b)
     if not (a.ndim and b.ndim):
         return arithmetic.multiply(a, b)
-    product = layout.kron(np.atleast_2d(a), np.atleast_2d(b))
+    product = layout.kron(*(x if x.ndim == 2 else layout.reshape(x, 1, x.size) for x in (a, b)))
     return product if max(a.ndim, b.ndim) == 2 else layout.reshape(product, -1)
 
 
-def _norm(x: Value, ord: Value = None, axis: int | None = None, keepdims: bool = False) -> Value:
+def _norm(x: Expression, ord: Given = None, axis: int | None = None, keepdims: bool = False) -> Operand:
     if ord is None or x.ndim == 1 or axis is not None:
         if ord not in _VECTOR_NORMS or isinstance(axis, tuple):
             raise _Unsupported
@@ -156,21 +159,25 @@ def _norm(x: Value, ord: Value = None, axis: int | None = None, keepdims: bool =
     return _MATRIX_NORMS[ord](x)
 
 
-def _reduction(function: Callable[..., Value]) -> Callable[..., Value]:
+def _reduction(function: Callable[..., Operand]) -> Callable[..., Operand]:
     return lambda a, axis=None, *, keepdims=False: function(a, axis, keepdims)
 
 
-def _unchanged(x: Value) -> Value:
+def _unchanged(x: Given) -> object:
     return x
 
 
-_VECTOR_NORMS: dict[Any, Callable[..., Value]] = {
+_VECTOR_NORMS: dict[object, Callable[..., Operand]] = {
     None: scalar.norm2,
     1: scalar.norm1,
     2: scalar.norm2,
     math.inf: scalar.norm_inf,
 }
-_MATRIX_NORMS: dict[Any, Callable[..., Value]] = {"fro": scalar.norm_fro, "nuc": scalar.norm_nuc, 2: scalar.sigma_max}
+_MATRIX_NORMS: dict[object, Callable[..., Operand]] = {
+    "fro": scalar.norm_fro,
+    "nuc": scalar.norm_nuc,
+    2: scalar.sigma_max,
+}
 # The method of an expression on the left, and that of one on the right.
 _OPERATORS: dict[np.ufunc, tuple[str, str]] = {
     np.add: ("__add__", "__radd__"),
@@ -188,7 +195,7 @@ _OPERATORS: dict[np.ufunc, tuple[str, str]] = {
     np.equal: ("__eq__", "__eq__"),
     np.not_equal: ("__ne__", "__ne__"),
 }
-_UFUNCS: dict[np.ufunc, Callable[..., Value]] = {
+_UFUNCS: dict[np.ufunc, Callable[..., object]] = {
     np.negative: arithmetic.negate,
     np.positive: _unchanged,
     np.absolute: elementwise.abs,
@@ -200,7 +207,7 @@ _UFUNCS: dict[np.ufunc, Callable[..., Value]] = {
     np.minimum: elementwise.minimum,
 }
 # Each takes the arguments that it supports under NumPy's names, in NumPy's order and with NumPy's defaults.
-_COUNTERPARTS: dict[Any, Callable[..., Value]] = {
+_COUNTERPARTS: dict[object, Callable[..., object]] = {
     np.sum: _reduction(affine.sum),
     np.mean: _reduction(affine.mean),
     np.average: _reduction(affine.mean),
@@ -226,6 +233,7 @@ _MOVING = {
     *(np.take, np.delete, np.tile, np.repeat, np.broadcast_to, np.diag, np.diagonal, np.diagflat, np.tril, np.triu),
     *(np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack, np.split, np.array_split, np.hsplit, np.vsplit),
 }
+_OF_EACH_ARGUMENT: set[object] = {np.atleast_1d, np.atleast_2d}
 # These read nothing but the shape, and that the entries are real.
 _OF_SHAPES = {
     *(np.shape, np.ndim, np.size, np.zeros_like, np.ones_like, np.iscomplexobj, np.isrealobj),

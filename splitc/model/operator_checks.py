@@ -1,7 +1,7 @@
 """Spot checks of a user's matrix-free operator: it is real and linear, and `rmatvec` is its adjoint."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
@@ -9,6 +9,7 @@ from numpy.linalg import norm
 from splitc.errors import ModelError
 from splitc.linalg.types import Array
 from splitc.model.call_sites import python_caller
+from splitc.model.types import Given, MatrixFreeOperator
 
 # Each is relative to the size of a product.
 _MOST_ROUNDING = 1e-3  # a long sum in single precision stays below this, so a larger error is no rounding
@@ -24,7 +25,7 @@ class _Sample(NamedTuple):
     noise: float  # the rounding error in one image
 
 
-def check_operator(operator: Any) -> None:
+def check_operator(operator: MatrixFreeOperator) -> None:
     """Five products each way, at seeded points. Passing is no proof."""
     height, width = operator.shape
     rng = np.random.default_rng(0)
@@ -39,7 +40,7 @@ def check_operator(operator: Any) -> None:
         raise
 
 
-def _sample(role: str, product: Callable[[Array], Any], points: Array, size: int) -> _Sample:
+def _sample(role: str, product: Callable[[Array], Given], points: Array, size: int) -> _Sample:
     images = np.array([_image(role, product, point, size) for point in points])
     mixed = _image(role, product, _MIX @ points, size)
     stretched = _image(role, product, _STRETCH * points[0], size)
@@ -56,7 +57,7 @@ def _sample(role: str, product: Callable[[Array], Any], points: Array, size: int
     return _Sample(points, images, noise)
 
 
-def _image(role: str, product: Callable[[Array], Any], point: Array, size: int) -> Array:
+def _image(role: str, product: Callable[[Array], Given], point: Array, size: int) -> Array:
     try:
         image = np.array(product(point.copy()))
     except Exception as error:

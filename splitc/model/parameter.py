@@ -7,19 +7,22 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import wraps
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.errors import ModelError
-from splitc.linalg.types import Shape
+from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
-from splitc.model.constants import Value, as_constant, as_dense, as_shape, refuse_nan
+from splitc.model.constants import as_constant, as_dense, as_shape, refuse_nan
 from splitc.model.expression import Expression, fold, walk
-from splitc.model.nodes import as_expression, holds
+from splitc.model.nodes import Operand, as_expression, holds
+from splitc.model.types import Entries, Given, Unread, is_sparse
 
 Arguments = ParamSpec("Arguments")
+_Outcome: TypeAlias = Operand | Unread  # of a function that can be deferred
+_Returned = TypeVar("_Returned", bound=_Outcome)
+_Substitute: TypeAlias = Callable[[Expression], _Outcome]
 
 # When the current values are refused, these stand in to learn a shape: one of them suits each atom's parameters.
 _STAND_INS = (1.0, 0.5, 3.0)
@@ -30,7 +33,7 @@ class Pending(Expression):
     """An expression whose nodes depend on the values of parameters."""
 
     @property
-    def sample(self) -> Value:
+    def sample(self) -> _Outcome:
         """A constant or an ordinary expression of the same shape."""
         raise NotImplementedError
 
@@ -38,7 +41,7 @@ class Pending(Expression):
 class Parameter(Pending):
     """A constant whose value may be changed between solves. Its shape is fixed: that of the first value, if given."""
 
-    def __init__(self, value: Value = None, name: str = "", shape: Shape | int | None = None) -> None:
+    def __init__(self, value: Given = None, name: str = "", shape: Shape | int | None = None) -> None:
         if not isinstance(name, str):
             raise ModelError("the name of a parameter must be text", hint="give the shape as shape=(m, n)")
         self.name = name or f"parameter{next(_parameter_numbers)}"
@@ -52,20 +55,20 @@ class Parameter(Pending):
         return self._value[()] if isinstance(self._value, np.ndarray) else self._value
 
     @value.setter
-    def value(self, value: Value) -> None:
+    def value(self, value: Given) -> None:
         self._value = None if value is None else self._checked(value)
 
-    def _checked(self, value: Value) -> Value:
-        constant: Value = as_constant(value) if sp.issparse(value) else as_dense(value)
+    def _checked(self, value: Given) -> Entries:
+        constant = as_constant(value) if is_sparse(value) else as_dense(value)
         if constant.shape != self.shape:
             raise ModelError(
                 f"parameter '{self.name}' has shape {self.shape}, but the value has shape {constant.shape}"
             )
-        refuse_nan(constant.data if sp.issparse(constant) else constant, f"the value of parameter '{self.name}'")
+        refuse_nan(constant.data if is_sparse(constant) else constant, f"the value of parameter '{self.name}'")
         return constant.copy()  # a compiled problem holds the old value, to see what has changed
 
     @property
-    def sample(self) -> Value:
+    def sample(self) -> Entries:
         return _filled(self.shape, 1.0) if self._value is None else self._value
 
     def __repr__(self) -> str:
@@ -77,27 +80,27 @@ class Parameter(Pending):
 class Deferred(Pending):
     """A call that met a parameter, kept to be made again when the problem is solved."""
 
-    function: Callable[..., Value]
-    positional: tuple[Value, ...]
-    keywords: dict[str, Value]
+    function: Callable[..., _Outcome]
+    positional: tuple[Given, ...]
+    keywords: dict[str, Given]
 
     def __post_init__(self) -> None:
         self._sample = self._trial()
         self.shape = self._sample.shape
 
     @property
-    def sample(self) -> Value:
+    def sample(self) -> _Outcome:
         return self._sample
 
     @property
     def arguments(self) -> tuple[Expression, ...]:
         return tuple(_expressions_in((*self.positional, *self.keywords.values())))
 
-    def replay(self, substitute: Callable[[Expression], Value]) -> Value:
+    def replay(self, substitute: _Substitute) -> _Outcome:
         keywords = {name: _substituted(value, substitute) for name, value in self.keywords.items()}
-        return self.function(*_substituted(self.positional, substitute), **keywords)
+        return self.function(*_each_substituted(self.positional, substitute), **keywords)
 
-    def _trial(self) -> Value:
+    def _trial(self) -> _Outcome:
         try:
             return self.replay(lambda node: node.sample if isinstance(node, Pending) else node)
         except ModelError:
@@ -107,14 +110,14 @@ class Deferred(Pending):
             raise
 
 
-def deferrable(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+def deferrable(function: Callable[Arguments, _Returned]) -> Callable[Arguments, _Returned | Deferred]:
     """Make a function of expressions and constants take parameters too."""
 
     @wraps(function)
-    def call(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+    def call(*positional: Arguments.args, **keywords: Arguments.kwargs) -> _Returned | Deferred:
         if holds(positional, Pending) or (keywords and holds(tuple(keywords.values()), Pending)):
             # The lists are copied, since the caller may go on to change them.
-            return Deferred(function, _substituted(positional, lambda node: node), keywords)
+            return Deferred(function, _each_substituted(positional, lambda node: node), keywords)
         return function(*positional, **keywords)
 
     return call
@@ -130,7 +133,7 @@ def resolve(expressions: Iterable[Expression]) -> list[Expression]:
     return list(map(as_expression, fold(expressions, _resolved)))
 
 
-def _resolved(node: Expression, results: list[Value]) -> Value:
+def _resolved(node: Expression, results: list[_Outcome]) -> _Outcome:
     if isinstance(node, Parameter):
         if node.value is None:
             raise ModelError(f"parameter '{node.name}' has no value", hint="set its .value before solving")
@@ -143,7 +146,7 @@ def _resolved(node: Expression, results: list[Value]) -> Value:
     return _rebuilt(node, lambda argument: as_expression(result_of[argument]))
 
 
-def _replayed(node: Deferred, result_of: Callable[[Expression], Value]) -> Value:
+def _replayed(node: Deferred, result_of: _Substitute) -> _Outcome:
     try:
         result = node.replay(result_of)
         if result.shape != node.shape:
@@ -154,14 +157,14 @@ def _replayed(node: Deferred, result_of: Callable[[Expression], Value]) -> Value
     return result
 
 
-def _rebuilt(node: Any, substitute: Callable[[Expression], Value]) -> Expression:
+def _rebuilt(node: Any, substitute: _Substitute) -> Expression:
     """An ordinary node that was made directly on top of a pending one."""
     copy = replace(node, **{field.name: _substituted(getattr(node, field.name), substitute) for field in fields(node)})
     copy.location = node.location
     return copy
 
 
-def _expressions_in(items: Iterable[Value]) -> Iterator[Expression]:
+def _expressions_in(items: Iterable[Given]) -> Iterator[Expression]:
     for item in items:
         if isinstance(item, Expression):
             yield item
@@ -169,21 +172,25 @@ def _expressions_in(items: Iterable[Value]) -> Iterator[Expression]:
             yield from _expressions_in(item)
 
 
-def _substituted(item: Value, substitute: Callable[[Expression], Value]) -> Value:
+def _substituted(item: Given, substitute: _Substitute) -> Given:
     if isinstance(item, list | tuple):
-        items = [_substituted(inner, substitute) for inner in item]
-        return items if isinstance(item, list) else tuple(items)
+        items = _each_substituted(item, substitute)
+        return list(items) if isinstance(item, list) else items
     return substitute(item) if isinstance(item, Expression) else item
 
 
-def _standing_in(number: float) -> Callable[[Expression], Value]:
-    def substitute(node: Expression) -> Value:
+def _each_substituted(items: Iterable[Given], substitute: _Substitute) -> tuple[Given, ...]:
+    return tuple([_substituted(item, substitute) for item in items])
+
+
+def _standing_in(number: float) -> _Substitute:
+    def substitute(node: Expression) -> _Outcome:
         sample = node.sample if isinstance(node, Pending) else node
         return sample if isinstance(sample, Expression) else _filled(node.shape, number)
 
     return substitute
 
 
-def _filled(shape: Shape, number: float) -> Value:
+def _filled(shape: Shape, number: float) -> Array:
     require_memory(math.prod(shape), f"a parameter of shape {shape}")
     return np.full(shape, number)

@@ -3,40 +3,41 @@
 import math
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.atoms import AbsPower, Exp, InvPos, NegRoot, NegSqrt, OddPower, Power
 from splitc.errors import ModelError
-from splitc.model.constants import Value, common_shape, require_finite
+from splitc.model.constants import common_shape, require_finite
 from splitc.model.expression import Expression
-from splitc.model.nodes import applied, as_dense_operand, as_operand, broadcast, densified
+from splitc.model.nodes import DenseOperand, Operand, applied, as_dense_operand, as_operand, broadcast, densified
 from splitc.model.parameter import deferrable
 from splitc.model.products import multiply
 from splitc.model.quadratic import squared
+from splitc.model.types import Given, is_sparse
 
 
 @deferrable
-def power(base: Value, exponent: Value) -> Value:
+def power(base: Given, exponent: Given) -> Operand:
     """base ** exponent. A positive whole exponent gives the true power, on the whole line."""
     return raised(base, exponent, whole_line=True)
 
 
-def raised(base: Value, exponent: Value, whole_line: bool) -> Value:
+def raised(base: Given, exponent: Given, whole_line: bool) -> Operand:
     base, exponent = as_operand(base), as_dense_operand(exponent)
     shape = common_shape(base.shape, exponent.shape, "**")
     if isinstance(exponent, Expression):
         return _exponential(densified(base), exponent)
     if not isinstance(base, Expression):
         with np.errstate(all="ignore"):
-            stays_sparse = sp.issparse(base) and exponent.ndim == 0 and exponent > 0
-            return base.power(exponent.item()) if stays_sparse else np.power(densified(base), exponent)
+            if is_sparse(base) and exponent.ndim == 0 and exponent > 0:
+                return base.power(exponent.item())
+            return np.power(densified(base), exponent)
     require_finite(exponent, "an exponent")
     if exponent.size == 0 or (exponent != exponent.flat[0]).any():
         raise ModelError("the exponent of an expression must be one number", hint="raise each part separately")
     return _power_of_expression(broadcast(base, shape), float(exponent.flat[0]), whole_line)
 
 
-def _power_of_expression(x: Expression, p: float, whole_line: bool) -> Value:
+def _power_of_expression(x: Expression, p: float, whole_line: bool) -> DenseOperand:
     if p == 0:
         return np.ones(x.shape)
     if p == 1:
@@ -52,7 +53,7 @@ def _power_of_expression(x: Expression, p: float, whole_line: bool) -> Value:
     return applied(InvPos(x.shape) if p == -1 else Power(x.shape, p), x)
 
 
-def _exponential(base: Value, exponent: Expression) -> Value:
+def _exponential(base: DenseOperand, exponent: Expression) -> DenseOperand:
     if isinstance(base, Expression) or not (base > 0).all():
         raise ModelError("an exponent that depends on a block needs a positive constant as its base")
     argument = multiply(np.log(base), exponent)

@@ -1,6 +1,6 @@
 """An expression as a short formula, for `repr` and reports. It shows the nodes that were built."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -223,7 +223,7 @@ class Printer:
             key = arguments[1] if isinstance(arguments[1], int) else "<some entries>"
             return Text(f"{self.text(arguments[0]).within(_TIGHT)}[{key}]")
         if name == "apply_atom":
-            name, arguments = arguments[0].name, arguments[1:]
+            name, arguments = cast(type[Function], arguments[0]).name, arguments[1:]
         if name == "sum" and arguments[1:] == (None, False):
             arguments = arguments[:1]
         return self._call(name, *arguments, **node.keywords)

@@ -1,38 +1,45 @@
 """Products and quotients."""
 
 import math
+from typing import overload
 
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.data.shards import is_unread, shards_of
+from splitc.data.shards import shards_of
 from splitc.errors import ModelError
 from splitc.linalg.composite import BlockEntry, BlockOperator
-from splitc.linalg.matrices import Dense, Matrix, Sparse, as_operator, is_matrix_free
+from splitc.linalg.matrices import Dense, Matrix, Sparse, as_operator
 from splitc.linalg.types import Shape
 from splitc.memory import require_memory
 from splitc.model.columns import as_its_operands, column_names
 from splitc.model.constants import (
     STAR_HINT,
-    Value,
     as_constant,
+    as_dense,
     can_multiply,
     common_shape,
     is_mask,
     require_finite,
+    with_algebra,
 )
 from splitc.model.expression import Block, Constant, Expression, Linear, Product, walk
-from splitc.model.nodes import along_axis, as_operand, broadcast, densified, per_entry, reshaped, scaled
+from splitc.model.nodes import Operand, along_axis, as_operand, broadcast, densified, per_entry, reshaped, scaled
 from splitc.model.operator_checks import check_operator
 from splitc.model.parameter import deferrable
 from splitc.model.quadratic import inner_product_as_form, product_as_square
+from splitc.model.types import Given, Numeric, Unread, is_matrix_free, is_sparse, is_unread
 
 _LONG_ROW = 1_000
 _SPARSE_SHARE = 0.02
 
 
+@overload
+def multiply(left: Operand, right: Operand) -> Operand: ...
+@overload
+def multiply(left: Given, right: Given) -> Operand | Unread: ...
 @deferrable
-def multiply(left: Value, right: Value) -> Value:
+def multiply(left: Given, right: Given) -> Operand | Unread:
     """The product entry by entry."""
     for matrix, number in (left, right), (right, left):
         if isinstance(number, int | float) and is_unread(matrix) and math.isfinite(number):
@@ -40,34 +47,44 @@ def multiply(left: Value, right: Value) -> Value:
     masks = is_mask(left) and is_mask(right)
     left, right = as_operand(left), as_operand(right)
     shape = common_shape(left.shape, right.shape, "*")
-    if isinstance(left, Expression) and isinstance(right, Expression):
+    if isinstance(left, Expression):
+        if not isinstance(right, Expression):
+            return _weighted(left, right, shape)
         left, right = broadcast(left, shape), broadcast(right, shape)
         square = product_as_square(left, right)
         return Product(left, right, False, shape) if square is None else square
-    if isinstance(left, Expression) or isinstance(right, Expression):
-        x, factor = (left, right) if isinstance(left, Expression) else (right, left)
-        if not isinstance(factor, np.ndarray) and is_matrix_free(factor):
+    if isinstance(right, Expression):
+        return _weighted(right, left, shape)
+    product = as_its_operands(_constant_product(left, right, shape), left, right)
+    return densified(product) != 0 if masks else product
+
+
+def _weighted(x: Expression, factor: Numeric, shape: Shape) -> Expression:
+    if not isinstance(factor, np.ndarray):
+        if is_matrix_free(factor):
             raise ModelError("a matrix-free operator cannot multiply entry by entry", hint=STAR_HINT)
         factor = densified(factor)
-        require_finite(factor, "a coefficient")
-        return scaled(broadcast(x, shape), per_entry(factor, shape))
-    product = as_its_operands(_constant_product(left, right, shape), left, right)
-    return product != 0 if masks else product
+    require_finite(factor, "a coefficient")
+    return scaled(broadcast(x, shape), per_entry(factor, shape))
 
 
-def _constant_product(left: Value, right: Value, shape: Shape) -> Value:
+def _constant_product(left: Numeric, right: Numeric, shape: Shape) -> Numeric:
     with np.errstate(all="ignore"):
         for matrix, other in (left, right), (right, left):
             if not isinstance(matrix, np.ndarray) and other.shape == ():
                 require_finite(other, "the factor of a sparse or matrix-free operator")
-                return matrix * other.item()
-            if sp.issparse(matrix) and matrix.shape == shape and not is_matrix_free(other):
+                return with_algebra(matrix) * as_dense(other).item()
+            if is_sparse(matrix) and matrix.shape == shape and not is_matrix_free(other):
                 return as_constant(matrix.multiply(other))
         return densified(left) * densified(right)
 
 
+@overload
+def divide(left: Operand, right: Operand | float) -> Operand: ...
+@overload
+def divide(left: Given, right: Given) -> Operand | Unread: ...
 @deferrable
-def divide(left: Value, right: Value) -> Value:
+def divide(left: Given, right: Given) -> Operand | Unread:
     if isinstance(right, int | float) and right and is_unread(left):
         return multiply(left, 1 / right)
     left, right = as_operand(left), densified(as_operand(right))
@@ -84,7 +101,7 @@ def divide(left: Value, right: Value) -> Value:
 
 
 @deferrable
-def matmul(left: Value, right: Value) -> Value:
+def matmul(left: Given, right: Given) -> Operand:
     """The matrix product."""
     if is_unread(left) and isinstance(right, Expression) and (node := _unread_product(left, right)) is not None:
         return node
@@ -92,19 +109,22 @@ def matmul(left: Value, right: Value) -> Value:
     if not can_multiply(left.shape, right.shape):
         raise ModelError(f"shapes {left.shape} and {right.shape} do not match in '@'", hint=_hint(left, right))
     shape = left.shape[:-1] + right.shape[1:]
-    if len(shape) == 2 and not any(map(is_matrix_free, (left, right))) and not all(map(sp.issparse, (left, right))):
+    if len(shape) == 2 and not any(map(is_matrix_free, (left, right))) and not all(map(is_sparse, (left, right))):
         require_memory(math.prod(shape), f"a matrix product of shape {shape}")
-    if not isinstance(left, Expression) and not isinstance(right, Expression):
-        return _constant_matmul(left, right)
-    if 0 in left.shape or 0 in right.shape:
-        return np.zeros(shape)
+    empty = 0 in left.shape or 0 in right.shape
     if not isinstance(left, Expression):
+        if not isinstance(right, Expression):
+            return _constant_matmul(left, right)
+        if empty:
+            return np.zeros(shape)
         node = Linear(along_axis(_as_rows(left), math.prod(right.shape[1:]), 0), right, shape)
         if isinstance(right, Block) and (names := column_names(left)):
             node.labels = ((right, names),)
         return node
+    if empty:
+        return np.zeros(shape)
     if not isinstance(right, Expression):
-        return Linear(along_axis(_as_rows(right.T), math.prod(left.shape[:-1]), 1), left, shape)
+        return Linear(along_axis(_as_rows(with_algebra(right).T), math.prod(left.shape[:-1]), 1), left, shape)
     form = inner_product_as_form(left, right) if math.prod(shape) == 1 else None
     if form is None:
         return Product(left, right, True, shape)
@@ -119,7 +139,7 @@ def _inherit_labels(form: Expression, factors: list[Expression]) -> None:
     form.labels = tuple({pair for node in walk(factors) for pair in node.labels})
 
 
-def _unread_product(left: Value, right: Expression) -> Linear | None:
+def _unread_product(left: Unread, right: Expression) -> Linear | None:
     if not can_multiply(left.shape, right.shape):
         raise ModelError(f"shapes {left.shape} and {right.shape} do not match in '@'", hint=_hint(left, right))
     if type(right) is Constant or not right.size:
@@ -132,7 +152,7 @@ def _unread_product(left: Value, right: Expression) -> Linear | None:
     return Linear(operator, right, left.shape[:1] + right.shape[1:])
 
 
-def _hint(left: Value, right: Value) -> str:
+def _hint(left: Operand | Unread, right: Operand) -> str:
     if not left.shape or not right.shape:
         return "a scalar multiplies with '*'"
     if can_multiply(left.shape[::-1], right.shape):
@@ -142,20 +162,21 @@ def _hint(left: Value, right: Value) -> str:
     return f"the last size on the left, {left.shape[-1]}, must equal the first on the right, {right.shape[0]}"
 
 
-def _as_rows(constant: Value) -> Matrix:
+def _as_rows(constant: Numeric) -> Matrix:
     require_finite(constant, "a coefficient")
     if is_matrix_free(constant):
         check_operator(constant)
     if len(constant.shape) == 2:
         return Sparse(constant) if type(constant) is sp.csr_array else as_operator(constant)
     # The rows of a sparse matrix arrive dense, and a loop over them must not keep them so.
-    if constant.size >= _LONG_ROW and np.count_nonzero(constant) < _SPARSE_SHARE * constant.size:
-        columns = np.flatnonzero(constant)
-        return Sparse(sp.csr_array((constant[columns], columns, [0, columns.size]), shape=(1, constant.size)))
-    return Dense(constant[None, :])
+    row = densified(constant)
+    if row.size >= _LONG_ROW and np.count_nonzero(row) < _SPARSE_SHARE * row.size:
+        columns = np.flatnonzero(row)
+        return Sparse(sp.csr_array((row[columns], columns, [0, columns.size]), shape=(1, row.size)))
+    return Dense(row[None, :])
 
 
-def _constant_matmul(left: Value, right: Value) -> Value:
+def _constant_matmul(left: Numeric, right: Numeric) -> Numeric:
     if not (is_matrix_free(left) or is_matrix_free(right)):
         with np.errstate(all="ignore"):
             return left @ right

@@ -5,15 +5,16 @@ from operator import mul
 from typing import TypeGuard
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.atoms import QuadForm, Square, SquaredPos
 from splitc.atoms.quadratic import CONVEXITY_TOLERANCE
 from splitc.linalg.operator import Operator, compact, identical
+from splitc.linalg.types import Scalars
 from splitc.memory import require_memory
-from splitc.model.constants import Value, as_constant
+from splitc.model.constants import as_constant
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
-from splitc.model.nodes import negated, reshaped, scaled, summed
+from splitc.model.nodes import as_expression, negated, reshaped, scaled, summed
+from splitc.model.types import Entries, is_sparse
 
 _ASSUMED_ZERO = 1e-10  # cvxpy takes an eigenvalue down to minus this for zero
 _MOST_FACTORS = 6
@@ -30,7 +31,7 @@ def squared(x: Expression) -> Expression:
     inner = x.argument
     if function.euclidean:
         squares = squared(inner) if function.group_axis is None else reshaped(squared(inner), function.shape)
-        return reshaped(summed(squares, function.group_axis), x.shape)
+        return reshaped(as_expression(summed(squares, function.group_axis)), x.shape)
     if function.has_slopes(-1, 1):
         return reshaped(squared(inner), x.shape)
     return Apply(SquaredPos(x.shape), inner if function.has_slopes(0, 1) else negated(inner), x.shape)
@@ -43,19 +44,23 @@ def _has_simpler_square(x: Expression) -> TypeGuard[Apply]:
     return x.function.euclidean or any(x.function.has_slopes(*slopes) for slopes in ((-1, 1), (0, 1), (-1, 0)))
 
 
-def quadratic_form(x: Expression, matrix: Value, assume_convex: bool = False) -> Expression:
+def quadratic_form(x: Expression, matrix: Entries, assume_convex: bool = False) -> Expression:
     """x' matrix x, for a finite dense or sparse matrix of the right size."""
-    sparse = sp.issparse(matrix)
-    if (matrix != matrix.T).nnz if sparse else not np.array_equal(matrix, matrix.T):
-        matrix = as_constant((matrix + matrix.T) / 2)
+    matrix = _symmetrized(matrix)
     diagonal = matrix.diagonal()
-    if (matrix.count_nonzero() if sparse else np.count_nonzero(matrix)) == np.count_nonzero(diagonal):
+    if (matrix.count_nonzero() if is_sparse(matrix) else np.count_nonzero(matrix)) == np.count_nonzero(diagonal):
         if assume_convex and diagonal.min() >= -max(_ASSUMED_ZERO, CONVEXITY_TOLERANCE * diagonal.max()):
             diagonal = np.maximum(diagonal, 0.0)
         return summed(scaled(squared(x), compact(diagonal)))
     if not assume_convex and diagonal.max() <= 0 and (opposite := QuadForm((x.size,), -matrix, False)).convex:
         return negated(Apply(opposite, x, ()))
     return Apply(QuadForm((x.size,), matrix, assume_convex), x, ())
+
+
+def _symmetrized(matrix: Entries) -> Entries:
+    if is_sparse(matrix):
+        return as_constant((matrix + matrix.T) / 2) if (matrix != matrix.T).nnz else matrix
+    return matrix if np.array_equal(matrix, matrix.T) else as_constant((matrix + matrix.T) / 2)
 
 
 def product_as_square(left: Expression, right: Expression) -> Expression | None:
@@ -81,17 +86,17 @@ def inner_product_as_form(left: Expression, right: Expression) -> Expression | N
     uniform = [operator for operator in first + second if operator.identity_multiple is not None]
     factors = [_entries(operator).T for operator in reversed(first) if operator not in uniform]
     factors += [_entries(operator) for operator in second if operator not in uniform]
-    if len(factors) > 1 and not all(map(sp.issparse, factors)):
+    if len(factors) > 1 and not all(map(is_sparse, factors)):
         require_memory(core.size**2, "the matrix of this quadratic form")
     form = quadratic_form(core, as_constant(reduce(lambda a, b: a @ b, factors)))
     return form if _scale_of(uniform) == 1 else scaled(form, _scale_of(uniform))
 
 
-def _entries(operator: Operator) -> Value:
+def _entries(operator: Operator) -> Entries:
     return operator.to_sparse() if operator.stored_matrix is None else operator.stored_matrix
 
 
-def _scale_of(diagonals: list[Operator]) -> Value:
+def _scale_of(diagonals: list[Operator]) -> Scalars:
     return reduce(mul, (operator.diagonal for operator in diagonals), 1.0)
 
 
@@ -130,7 +135,7 @@ def _same(left: Expression, right: Expression) -> bool:
     return False
 
 
-def _same_node(first: Value, second: Value) -> bool:
+def _same_node(first: Expression, second: Expression) -> bool:
     if type(first) is not type(second) or first.size != second.size or len(first.arguments) != len(second.arguments):
         return False
     for kind, field in (Linear, "operator"), (Apply, "function"), (Constant, "array"):

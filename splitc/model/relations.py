@@ -5,32 +5,33 @@ import numpy as np
 from splitc.atoms import FiniteSet
 from splitc.errors import ModelError
 from splitc.linalg.types import Shape
-from splitc.model.constants import Value, common_shape, refuse_nan, require_finite, require_square
+from splitc.model.constants import common_shape, refuse_nan, require_finite, require_square
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Constant, Expression
-from splitc.model.nodes import as_dense_operand, as_expression, broadcast, negated, reshaped
+from splitc.model.nodes import DenseOperand, as_dense_operand, as_expression, broadcast, negated, reshaped
 from splitc.model.parameter import deferrable
 from splitc.model.sums import joined
+from splitc.model.types import Given
 
 
-def equal(left: Value, right: Value) -> Constraint:
+def equal(left: Given, right: Given) -> Constraint:
     return Constraint(Relation.ZERO, _gap(left, right, "=="))
 
 
-def at_most(smaller: Value, larger: Value) -> Constraint:
+def at_most(smaller: Given, larger: Given) -> Constraint:
     """smaller <= larger. An infinite bound stays in the expression, as an infinite Constant."""
     return Constraint(Relation.NONPOSITIVE, _gap(smaller, larger, "<="))
 
 
-def at_least(larger: Value, smaller: Value) -> Constraint:
+def at_least(larger: Given, smaller: Given) -> Constraint:
     return at_most(smaller, larger)
 
 
-def semidefinite(larger: Value, smaller: Value) -> Constraint:
+def semidefinite(larger: Given, smaller: Given) -> Constraint:
     return Constraint(Relation.SEMIDEFINITE, _gap(larger, smaller, ">>"))
 
 
-def member(x: Value, values: Value) -> Constraint:
+def member(x: Given, values: Given) -> Constraint:
     """The constraint that each entry of x is one of the constant values. Not convex."""
     element = as_expression(x)
     choices = as_dense_operand(list(values) if isinstance(values, set | frozenset | range) else values)
@@ -40,11 +41,11 @@ def member(x: Value, values: Value) -> Constraint:
 
 
 @deferrable
-def _gap(left: Value, right: Value, symbol: str) -> Expression:
+def _gap(left: Given, right: Given, symbol: str) -> Expression:
     left, right = as_dense_operand(left), as_dense_operand(right)
     shape = common_shape(left.shape, right.shape, symbol)
     if symbol == ">>":
-        left, right = (side if side.shape else reshaped(side, (1, 1)) for side in (left, right))
+        left, right = reshaped(left, left.shape or (1, 1)), reshaped(right, right.shape or (1, 1))
         shape = shape or (1, 1)
         for side in left, right:
             require_square(side.shape, "the semidefinite order")
@@ -57,6 +58,6 @@ def _gap(left: Value, right: Value, symbol: str) -> Expression:
         return Constant(np.where(left == right, 0.0, left - right))  # inf <= inf holds
 
 
-def _node(side: Value, shape: Shape) -> Expression:
+def _node(side: DenseOperand, shape: Shape) -> Expression:
     side = broadcast(side, shape)
     return side if isinstance(side, Expression) else Constant(np.asarray(side))

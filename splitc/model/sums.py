@@ -3,73 +3,72 @@
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.sparse as sp
 
-from splitc.data.shards import is_unread
 from splitc.linalg.types import Shape
 from splitc.model.columns import as_its_operands
-from splitc.model.constants import Value, common_shape, require_finite
+from splitc.model.constants import as_constant, common_shape, require_finite
 from splitc.model.expression import Add, Constant, Expression
-from splitc.model.nodes import as_operand, broadcast, densified, negated
+from splitc.model.nodes import Operand, as_operand, broadcast, densified, negated
 from splitc.model.parameter import deferrable
+from splitc.model.types import Entries, Given, Numeric, Unread, is_sparse, is_unread
 
 _BUNDLE = 16
 
 
 @deferrable
-def add(left: Value, right: Value) -> Value:
+def add(left: Given, right: Given) -> Operand:
     if type(left) is int and left == 0:  # how Python's sum() starts
         return as_operand(right)
     return _sum_of_two(as_operand(left), as_operand(right), "+")
 
 
 @deferrable
-def subtract(left: Value, right: Value) -> Value:
+def subtract(left: Given, right: Given) -> Operand:
     return _sum_of_two(as_operand(left), negated(as_operand(right)), "-")
 
 
 @deferrable
-def negate(x: Value) -> Value:
+def negate(x: Given) -> Operand | Unread:
     return x * -1.0 if is_unread(x) else negated(as_operand(x))
 
 
-def add_all(summands: Iterable[Value]) -> Value:
+def add_all(summands: Iterable[Given]) -> Operand:
     """The sum of any number of terms, as one node."""
     return _sum_of_all(list(summands))
 
 
 @deferrable
-def _sum_of_all(summands: list[Value]) -> Value:
+def _sum_of_all(summands: list[Given]) -> Operand:
     shape: Shape = ()
     expressions = []
-    constant = None
+    constant: Numeric | None = None
     for operand in map(as_operand, summands):
         shape = common_shape(shape, operand.shape, "+")
         if isinstance(operand, Expression):
             expressions.append(operand)
         else:
-            constant = operand if constant is None else as_operand(_constant_sum(constant, operand))
+            constant = operand if constant is None else as_constant(_constant_sum(constant, operand))
     if not expressions:
-        return np.float64(0) if constant is None else constant
+        return np.zeros(())[()] if constant is None else constant
     nodes = [_summand(operand, shape) for operand in (expressions if constant is None else [*expressions, constant])]
     return nodes[0] if len(nodes) == 1 else Add(tuple(nodes), shape)
 
 
-def _sum_of_two(left: Value, right: Value, symbol: str) -> Value:
+def _sum_of_two(left: Operand, right: Operand, symbol: str) -> Operand:
     shape = common_shape(left.shape, right.shape, symbol)
     if isinstance(left, Expression) or isinstance(right, Expression):
         return joined(_summand(left, shape), _summand(right, shape))
     return _constant_sum(left, right)
 
 
-def _constant_sum(left: Value, right: Value) -> Value:
-    if sp.issparse(left) and sp.issparse(right) and left.shape == right.shape:
+def _constant_sum(left: Numeric, right: Numeric) -> Entries:
+    if is_sparse(left) and is_sparse(right) and left.shape == right.shape:
         return as_its_operands(left + right, left, right)
     with np.errstate(all="ignore"):
         return as_its_operands(densified(left) + densified(right), left, right)
 
 
-def _summand(operand: Value, shape: Shape) -> Expression:
+def _summand(operand: Operand, shape: Shape) -> Expression:
     if isinstance(operand, Expression):
         return broadcast(operand, shape)
     array = densified(operand)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import combinations
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.linalg import norm
@@ -13,9 +13,11 @@ from numpy.linalg import norm
 from splitc.atoms.user_terms import ProxTerm, SmoothTerm, UserTerm, shown
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
-from splitc.model.constants import Value
-from splitc.model.nodes import applied, as_dense_operand
+from splitc.model.nodes import DenseOperand, applied, as_dense_operand
 from splitc.model.parameter import deferrable
+from splitc.model.types import Given
+
+_Term: TypeAlias = Callable[[Given], Any]  # as for splitc's own functions, users need not narrow the result
 
 _SCALES = (0.01, 0.3, 1.0, 1.0, 5.0)  # of the seeded points
 _STEPS = (0.1, 1.0, 7.0)
@@ -32,7 +34,7 @@ def smooth_term(
     *,
     convex: bool = False,
     lower_bound: float | None = None,
-) -> Callable[[Value], Value]:
+) -> _Term:
     """A function of an expression, from `value(x)` and `gradient(x)`; `lipschitz` is that of the gradient, if known."""
     _require_callable("smooth_term", value=value, gradient=gradient)
     claims = _claims("smooth_term", convex, lower_bound)
@@ -44,14 +46,14 @@ def smooth_term(
 
 def prox_term(
     value: Callable[..., Any], prox: Callable[..., Any], convex: bool = False, *, lower_bound: float | None = None
-) -> Callable[[Value], Value]:
+) -> _Term:
     """A function of an expression, from `value(x)` and `prox(v, step)`, the minimiser of step value + |. - v|^2/2."""
     _require_callable("prox_term", value=value, prox=prox)
     claims = _claims("prox_term", convex, lower_bound)
     return _function_of(lambda shape: ProxTerm(shape, value, *claims, prox), _check_prox)
 
 
-def _function_of(build: Callable[[Shape], UserTerm], check: Callable[[Any], None]) -> Callable[[Value], Value]:
+def _function_of(build: Callable[[Shape], UserTerm], check: Callable[[Any], None]) -> _Term:
     @cache
     def checked(shape: Shape) -> UserTerm:
         term = build(shape)
@@ -62,26 +64,26 @@ def _function_of(build: Callable[[Shape], UserTerm], check: Callable[[Any], None
         return term
 
     @deferrable
-    def function(x: Value) -> Value:
+    def function(x: Given) -> DenseOperand:
         x = as_dense_operand(x)
         return applied(checked(x.shape), x)
 
     return function
 
 
-def _require_callable(name: str, **given: Any) -> None:
+def _require_callable(name: str, **given: Given) -> None:
     for role, function in given.items():
         if not callable(function):
             raise ModelError(f"{name}: `{role}` must be a function, not {type(function).__name__}")
 
 
-def _claims(name: str, convex: Any, lower_bound: Any) -> tuple[bool, float]:
+def _claims(name: str, convex: Given, lower_bound: Given) -> tuple[bool, float]:
     if not isinstance(convex, bool | np.bool_):
         raise ModelError(f"{name}: convex must be True or False, not {convex!r:.60}")
     return bool(convex), _number(name, "lower_bound", lower_bound, -math.inf)
 
 
-def _number(name: str, role: str, given: Any, unknown: float) -> float:
+def _number(name: str, role: str, given: Given, unknown: float) -> float:
     if given is None:
         return unknown
     if not isinstance(given, Real) or not (math.isfinite(given) or given == unknown):

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from splitc.errors import ModelError, did_you_mean
 from splitc.linalg.types import Shape
@@ -12,6 +12,7 @@ from splitc.model.expression import Block, Expression, walk
 from splitc.model.model import Model
 from splitc.model.nodes import as_expression
 from splitc.model.parameter import Parameter, resolve
+from splitc.model.types import Given
 
 _HELPER = "helper#"  # no model file can give a block such a name
 _helper_numbers = itertools.count(1)
@@ -25,7 +26,7 @@ def helper_block(shape: Shape, **attributes: bool) -> Block:
 class Objective:
     maximize: ClassVar[bool]
 
-    def __init__(self, expression: Any) -> None:
+    def __init__(self, expression: Given) -> None:
         self.expression = as_expression(expression)
         if self.expression.size != 1:
             raise ModelError(
@@ -74,7 +75,7 @@ class Written:
             if not block.name.startswith(_HELPER) and self._outputs.setdefault(block.name, block) is not block:
                 raise ModelError(f"two different blocks are named '{block.name}'")
 
-    def build(self, params: Mapping[str, Any]) -> Model:
+    def build(self, params: Mapping[str, Given]) -> Model:
         for name, value in params.items():
             self.parameter(name).value = value
         objective, *sides = resolve(self._roots) if self.parameters else self._roots

@@ -139,6 +139,7 @@ def test_functions_of_constants():
         (sc.std(M, axis=0), M.std(axis=0)),
         (sc.cov(M), np.cov(M.T)),
         (sc.sign(V), np.sign(V)),
+        (sc.sign(sp.coo_array(V)), np.sign(V)),
         (sc.where(sc.isnan([1, np.nan]), 0, [1, np.nan]), [1, 0]),
         (sc.log([0, 1]), [-np.inf, 0]),
         (sc.power(-2, 3), -8),

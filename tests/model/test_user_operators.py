@@ -1,11 +1,14 @@
 """A user's operator or callback is used as it was meant, or is refused."""
 
+from types import SimpleNamespace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import splitc as sc
+from splitc.language.script import Script
 
 A = np.random.default_rng(0).standard_normal((30, 20))
 Y = np.random.default_rng(1).standard_normal(30)
@@ -84,6 +87,14 @@ def test_one_output_array_serves_several_columns():
     X = sc.Block((20, 3))
     X.value = A.T[:, :3]
     np.testing.assert_allclose((careless() @ X).value, A @ A.T[:, :3])
+
+
+@pytest.mark.parametrize("term", ["y @ A", "A.T @ y", "(-A).T @ -y", "(2 * A).T @ y / 2", "(A / 2).T @ y * 2"])
+def test_an_operator_needs_only_its_shape_and_two_products(term):
+    bare = SimpleNamespace(shape=A.shape, matvec=A.__matmul__, rmatvec=A.T.__matmul__)
+    model = Script(f"data A\nblock y(30)\nlet r = {term}\nminimize sum_squares(r)").build({"A": bare})
+    model.blocks[0].value = Y
+    np.testing.assert_allclose(model.outputs["r"].value, Y @ A)
 
 
 def test_callbacks_may_reuse_their_arrays():

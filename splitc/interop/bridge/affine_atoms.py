@@ -14,47 +14,50 @@ from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import Wrap
 
-from splitc.interop.bridge.layout import arranged, flat, held_shape, stretched
+from splitc.interop.bridge.layout import Translated, arranged, flat, held_shape, stretched
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.stencils import Difference
+from splitc.linalg.types import Array
 from splitc.model import arithmetic
-from splitc.model.constants import Value, as_constant, require_finite
+from splitc.model.constants import as_constant, as_dense, require_finite
 from splitc.model.expression import Expression, Linear
 from splitc.model.functions import affine, layout
-from splitc.model.nodes import broadcast, concatenated, negated, positions, reshaped
+from splitc.model.nodes import DenseOperand, Operand, broadcast, concatenated, densified, negated, positions, reshaped
 
-Rule = Callable[[Any, list[Value]], Value]
+Rule = Callable[[Any, list[Translated]], Operand]
 
 
-def affine_value(node: Any, values: list[Value]) -> Value:
+def affine_value(node: Any, values: list[Translated]) -> Translated:
     """The atom of these arguments, of which at least one is an expression."""
     if isinstance(node, Wrap):
         return values[0]
     rule = _IN_ANY_DIMENSION.get(type(node))
     if rule is None and all(len(part.shape) <= 2 for part in (node, *node.args)):
         rule = _ON_MATRICES.get(type(node))
-    return reshaped((rule or _by_matrix)(node, values), held_shape(node.shape))
+    return reshaped(densified((rule or _by_matrix)(node, values)), held_shape(node.shape))
 
 
-def alike(node: Any, values: list[Value]) -> list[Value]:
+def alike(node: Any, values: list[Translated]) -> list[Translated]:
     """The arguments of an elementwise atom or constraint, in its shape or as scalars."""
     shape = node.shape
     return [stretched(value, argument.shape, shape) for value, argument in zip(values, node.args, strict=True)]
 
 
-def sum_of_terms(node: Any, values: list[Value], value_of: Callable[[Any], Value]) -> Value:
+def sum_of_terms(node: Any, values: list[Translated], value_of: Callable[[Any], Translated]) -> DenseOperand:
     """A sum, in which x[1:] - x[:-1] becomes a difference operator. `value_of` gives the x."""
-    terms, parts, at = [], alike(node, values), 0
+    terms: list[Operand] = []
+    parts = alike(node, values)
+    at = 0
     while at < len(parts):
         difference = None
         if at + 1 < len(parts) and isinstance(parts[at], Expression) and node.args[at].shape == node.shape:
             difference = _difference(node.args[at], node.args[at + 1], value_of)
         terms.append(parts[at] if difference is None else difference)
         at += 1 if difference is None else 2
-    return broadcast(arithmetic.add_all(terms), held_shape(node.shape))
+    return broadcast(densified(arithmetic.add_all(terms)), held_shape(node.shape))
 
 
-def _difference(first: Any, second: Any, value_of: Callable[[Any], Value]) -> Value:
+def _difference(first: Any, second: Any, value_of: Callable[[Any], Translated]) -> Operand | None:
     if type(first) is not index.index or type(second) is not NegExpression:
         return None
     second, whole = second.args[0], first.args[0]
@@ -69,8 +72,12 @@ def _difference(first: Any, second: Any, value_of: Callable[[Any], Value]) -> Va
     axis = int(shifts[0] == 0)
     x = value_of(whole)
     order = 1
-    inner = x.operator.differences if type(x) is Linear else None
-    if inner and inner.axis == axis and Difference(inner.grid, axis, inner.order).result_grid == x.shape:
+    if (
+        type(x) is Linear
+        and (inner := x.operator.differences)
+        and inner.axis == axis
+        and Difference(inner.grid, axis, inner.order).result_grid == x.shape
+    ):
         x = reshaped(x.argument, inner.grid)
         order += inner.order
     result = affine.diff(x, order, axis)
@@ -79,13 +86,13 @@ def _difference(first: Any, second: Any, value_of: Callable[[Any], Value]) -> Va
     return result if sum(shifts) > 0 else negated(result)
 
 
-def _slice(node: Any, values: list[Value]) -> Value:
+def _slice(node: Any, values: list[Translated]) -> Operand:
     if len(node.args[0].shape) > 2 or len(node.shape) > 2 or not node.args[0].shape:
         return _rearranged(node, values)
     return arithmetic.index(values[0], node._orig_key)
 
 
-def _rearranged(node: Any, values: list[Value]) -> Value:
+def _rearranged(node: Any, values: list[Translated]) -> Operand:
     """An atom that only moves entries shows where they go when it is applied to their positions."""
     starts = np.cumsum([0, *(argument.size for argument in node.args)])
     places = node.numeric([positions(part.shape) + start for part, start in zip(node.args, starts, strict=False)])
@@ -93,12 +100,12 @@ def _rearranged(node: Any, values: list[Value]) -> Value:
     return arranged(whole, places)
 
 
-def _product(node: Any, values: list[Value]) -> Value:
+def _product(node: Any, values: list[Translated]) -> Operand:
     scalar = any(not argument.shape for argument in node.args)
     return (arithmetic.multiply if scalar else arithmetic.matmul)(*values)
 
 
-def _total(node: Any, values: list[Value]) -> Value:
+def _total(node: Any, values: list[Translated]) -> Operand:
     if node.size == 1:
         return affine.sum(values[0])
     if isinstance(node.axis, tuple) or len(node.args[0].shape) > 2:
@@ -106,7 +113,7 @@ def _total(node: Any, values: list[Value]) -> Value:
     return affine.sum(values[0], node.axis)
 
 
-def _by_matrix(node: Any, values: list[Value]) -> Value:
+def _by_matrix(node: Any, values: list[Translated]) -> Operand:
     """Any affine atom: its gradient is its matrix, in cvxpy's column-major order, and its value at 0 the offset."""
     varying = [isinstance(value, Expression) for value in values]
     point = [
@@ -120,11 +127,11 @@ def _by_matrix(node: Any, values: list[Value]) -> Value:
             matrix = as_constant(sp.csr_array(gradient)[_column_major(part.shape)].T)[_column_major(node.shape)]
             require_finite(matrix, "a coefficient")
             terms.append(Linear(Sparse(matrix), value, (int(node.size),)))
-    offset = flat(np.asarray(atom.numeric(point)))
+    offset = as_dense(np.ravel(atom.numeric(point)))
     return arithmetic.add_all([*terms, offset] if offset.any() else terms)
 
 
-def _column_major(shape: tuple[int, ...]) -> Value:
+def _column_major(shape: tuple[int, ...]) -> Array:
     return positions(shape[::-1]).T.ravel()
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
 from splitc import atoms
-from splitc.interop.bridge.layout import arranged, flat
+from splitc.interop.bridge.layout import Translated, arranged, flat
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Shape
-from splitc.model.constants import Value
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Expression
 from splitc.model.nodes import as_expression, concatenated, positions, reshaped
@@ -35,7 +34,7 @@ class ConeBatches:
     def __init__(self) -> None:
         self._waiting: dict[tuple[type, Shape], dict[Hashable, list[_Member]]] = {}
 
-    def add(self, rule: Any, values: list[Value]) -> DualReader:
+    def add(self, rule: Any, values: list[Translated]) -> DualReader:
         kind = next(kind for kind in CONES if isinstance(rule, kind))
         edges = np.cumsum([0, *(argument.size for argument in rule.args)])
         places = _places(kind, rule, edges)

@@ -4,7 +4,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 from cvxpy import constraints as kinds
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
@@ -21,17 +20,19 @@ from cvxpy.transforms.partial_optimize import PartialProblem
 
 from splitc.interop.bridge.affine_atoms import affine_value, alike, sum_of_terms
 from splitc.interop.bridge.cones import CONES, ConeBatches, DualReader
-from splitc.interop.bridge.layout import held
+from splitc.interop.bridge.layout import Translated, flat, held
 from splitc.interop.bridge.refusals import NotDcpError, NoValueError, UnsolvedError
 from splitc.interop.bridge.survey import SEALED
 from splitc.interop.bridge.variables import unknown_of
 from splitc.interop.bridge.whole_atoms import absorbs, whole_rule, whole_value
+from splitc.linalg.types import Array
 from splitc.model.arithmetic import at_least, at_most, equal
-from splitc.model.constants import Value
+from splitc.model.constants import as_number
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
 from splitc.model.relations import member
 from splitc.model.stacking import WORTH_STACKING
+from splitc.model.types import is_sparse
 from splitc.model.written import helper_block
 
 _RELATIONS = {
@@ -57,7 +58,7 @@ class Translator:
         self._constraints: list[Constraint] = []
         self._cones = ConeBatches()
         # By id, for nodes that must become affine and for those that need not. The node is kept so that its id is.
-        self._done: tuple[dict[int, tuple[Any, Value]], ...] = ({}, {})
+        self._done: tuple[dict[int, tuple[Any, Translated]], ...] = ({}, {})
         self._curved: set[int] = set()  # nodes with a nonlinear atom in them
         self._balls = 0
 
@@ -67,11 +68,11 @@ class Translator:
         self._constraints += self._cones.close()
         return self._constraints
 
-    def expression(self, node: Any) -> Value:
+    def expression(self, node: Any) -> Translated:
         """The outermost atoms stay whole where we have them; the others become epigraph or hypograph variables."""
         return held(self._translate(node, True))
 
-    def epigraph(self, node: Any) -> Value:
+    def epigraph(self, node: Any) -> Translated:
         """As `expression`, but always affine."""
         return held(self._translate(node, False))
 
@@ -90,7 +91,7 @@ class Translator:
         if type(rule) is kinds.PowConeND:
             return self._power_chain(rule)
         if type(rule) is CvxpyFiniteSet:
-            self._constraints.append(member(self.epigraph(rule.args[0]), self.epigraph(rule.args[1]).ravel()))
+            self._constraints.append(member(self.epigraph(rule.args[0]), flat(self.epigraph(rule.args[1]))))
         elif reduction := ApproxCone2Cone.CANON_METHODS.get(type(rule)):
             first, others = reduction(rule, rule.args)
             for part in first, *others:
@@ -127,7 +128,7 @@ class Translator:
         sides = rows[:-1], cp.vstack([*tails, rows[-1:]]), cp.vstack([cp.reshape(z, (1, count), order="C"), *tails])
         links = self.constraint(kinds.PowCone3D(*(cp.vec(side, order="C") for side in sides), shares.ravel()))
 
-        def duals() -> list[Value]:
+        def duals() -> list[Array]:
             assert links is not None
             first, second, third = (dual.reshape(-1, count) for dual in links())
             of_bases = np.vstack([first, second[-1:]]) if bases.size > count else first + second
@@ -135,7 +136,7 @@ class Translator:
 
         return duals
 
-    def _translate(self, root: Any, whole: bool) -> Value:
+    def _translate(self, root: Any, whole: bool) -> Translated:
         done, pending = self._done, [(root, whole)]
         while pending:
             node, mode = pending[-1]
@@ -154,7 +155,7 @@ class Translator:
                 done[not mode][id(node)] = node, value
         return done[whole][id(root)][1]
 
-    def _value(self, node: Any, whole: bool, values: list[Value]) -> Value:
+    def _value(self, node: Any, whole: bool, values: list[Translated]) -> Translated:
         if 0 in node.shape:
             return np.zeros(node.shape)
         if isinstance(node, Leaf):
@@ -173,7 +174,7 @@ class Translator:
             self.constraint(part)
         return self._translate(result, whole and type(node) is PartialProblem)
 
-    def _leaf(self, leaf: Any) -> Value:
+    def _leaf(self, leaf: Any) -> Translated:
         if isinstance(leaf, cp.Variable):
             if leaf.id not in self.known:
                 block, self.known[leaf.id], rules = unknown_of(leaf, helper_block)
@@ -183,9 +184,9 @@ class Translator:
         value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
         if value is None:
             raise NoValueError(f"parameter '{leaf.name()}' has no value", hint="set its .value before solving")
-        return value if sp.issparse(value) else np.asarray(value)
+        return value if is_sparse(value) else np.asarray(value)
 
-    def _canonical(self, node: Any, values: list[Value]) -> tuple[Any, list[Any]]:
+    def _canonical(self, node: Any, values: list[Translated]) -> tuple[Any, list[Any]]:
         """cvxpy's own conic form of this one atom."""
         if type(node) is indicator:
             return cp.Constant(0.0), node.args
@@ -193,7 +194,7 @@ class Translator:
             return node.args[0].objective.args[0], node.args[0].constraints
         arguments = [self._stand_in(part, value) for part, value in zip(node.args, values, strict=True)]
         if isinstance(node, CvxpyPower) and node.p_used is None:
-            node = cp.power(arguments[0], float(self._leaf(node.p)))
+            node = cp.power(arguments[0], as_number(self._leaf(node.p), "an exponent"))
         if type(node) not in CANON_METHODS:
             raise UnsolvedError(f"cvxpy's atom {type(node).__name__} is not supported: it has no conic form")
         try:
@@ -202,7 +203,7 @@ class Translator:
             refusal = NotDcpError if type(node) is CvxpyQuadForm else UnsolvedError
             raise refusal(f"cvxpy's atom {type(node).__name__} has no conic form here: {error}") from None
 
-    def _stand_in(self, argument: Any, value: Value) -> Any:
+    def _stand_in(self, argument: Any, value: Translated) -> Any:
         """A leaf for an argument that is translated already, so that cvxpy has nothing to walk or evaluate."""
         if not isinstance(value, Expression):
             return argument if type(argument) is cp.Constant else cp.Constant(value)
@@ -232,8 +233,8 @@ def _needs(node: Any, whole: bool) -> list[tuple[Any, bool]]:
     return [(part, kept and absorbs(node, given)) for part, given in zip(arguments, node.args, strict=True)]
 
 
-def _constant(node: Any, values: list[Value]) -> Value:
-    if type(node) is cp.transpose and sp.issparse(values[0]) and node.axes is None:
+def _constant(node: Any, values: list[Translated]) -> Translated:
+    if type(node) is cp.transpose and is_sparse(values[0]) and node.axes is None:
         return values[0].T
     value = node.numeric(values)
-    return value if sp.issparse(value) else np.reshape(np.asarray(value), node.shape)
+    return value if is_sparse(value) else np.reshape(np.asarray(value), node.shape)

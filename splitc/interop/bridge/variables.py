@@ -13,10 +13,10 @@ from splitc.interop.bridge.refusals import NoValueError, UnsolvedError
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.types import Array, Shape
 from splitc.model.arithmetic import at_most
-from splitc.model.constants import Value
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Block, Expression, Linear
 from splitc.model.nodes import negated, positions
+from splitc.model.types import is_sparse
 
 
 class Unknown(NamedTuple):
@@ -95,8 +95,8 @@ def _bounds(variable: Any) -> list[Array]:
     ]
 
 
-def _numbers(bound: Value) -> Array:
+def _numbers(bound: Any) -> Array:
     value = bound.value if isinstance(bound, cp.Expression) else bound
     if value is None:
         raise NoValueError(f"the bound {bound} has no value", hint="set its .value before solving")
-    return value.toarray() if sp.issparse(value) else np.asarray(value, float)
+    return value.toarray() if is_sparse(value) else np.asarray(value, float)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
@@ -13,13 +13,13 @@ from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 
 from splitc.interop.bridge.affine_atoms import Rule, alike
-from splitc.interop.bridge.layout import flat, held, held_shape
+from splitc.interop.bridge.layout import Translated, flat, held, held_shape
 from splitc.interop.bridge.refusals import NotDcpError
-from splitc.model.arithmetic import add, divide, negate, subtract
-from splitc.model.constants import Value
+from splitc.model.arithmetic import add, divide, subtract
 from splitc.model.expression import Apply, walk
 from splitc.model.functions import affine, elementwise, scalar
-from splitc.model.nodes import broadcast, reshaped
+from splitc.model.nodes import DenseOperand, Operand, as_expression, broadcast, densified, negated, reshaped
+from splitc.model.types import Entries
 
 
 def whole_rule(node: Any) -> Rule | None:
@@ -38,8 +38,8 @@ def whole_rule(node: Any) -> Rule | None:
     return _RULES.get(type(node)) if condition is None or condition(node) else None
 
 
-def whole_value(rule: Rule, node: Any, values: list[Value]) -> Value:
-    value, shape = rule(node, values), held_shape(node.shape)
+def whole_value(rule: Rule, node: Any, values: list[Translated]) -> DenseOperand:
+    value, shape = densified(rule(node, values)), held_shape(node.shape)
     return reshaped(value, shape) if value.size == node.size else broadcast(value, shape)
 
 
@@ -65,8 +65,8 @@ def _against_zero(node: Any, kind: Any) -> bool:
     return any(type(part) is cp.Constant and not part.shape and part.value == 0 for part in node.args)
 
 
-def _along(function: Callable[..., Value]) -> Rule:
-    def rule(node: Any, values: list[Value]) -> Value:
+def _along(function: Callable[..., Operand]) -> Rule:
+    def rule(node: Any, values: list[Translated]) -> Operand:
         x = values[0]
         if node.axis is None:
             return function(flat(x) if x.ndim == 2 and function is scalar.norm2 else x)
@@ -75,38 +75,39 @@ def _along(function: Callable[..., Value]) -> Rule:
     return rule
 
 
-def _of_arguments(function: Callable[..., Value]) -> Rule:
+def _of_arguments(function: Callable[..., Operand]) -> Rule:
     return lambda node, values: function(*values)
 
 
-def _entry_by_entry(function: Callable[..., Value]) -> Rule:
+def _entry_by_entry(function: Callable[..., Operand]) -> Rule:
     return lambda node, values: function(*alike(node, values))
 
 
-def _norm1(node: Any, values: list[Value]) -> Value:
+def _norm1(node: Any, values: list[Translated]) -> Operand:
     return (affine.sum if absorbs(node, node.args[0]) else scalar.norm1)(values[0], node.axis)
 
 
-def _quad_over_constant(node: Any, values: list[Value]) -> Value:
+def _quad_over_constant(node: Any, values: list[Translated]) -> Operand:
     squares, divisor = scalar.sum_squares(values[0], getattr(node, "axis", None)), flat(values[1])[0]
     return squares if divisor == 1 else divide(squares, divisor)
 
 
-def _quad_form(node: Any, values: list[Value]) -> Value:
-    x, matrix = flat(values[0]), held(values[1])
+def _quad_form(node: Any, values: list[Translated]) -> Operand:
+    x = flat(values[0])
+    matrix = cast(Entries, held(values[1]))  # cvxpy writes the form of a variable matrix as products
     form = scalar.quad_form(x, matrix, isinstance(node.args[1], psd_wrap))
-    definite = all(part.function.convex for part in walk([form]) if isinstance(part, Apply))
+    definite = all(part.function.convex for part in walk([as_expression(form)]) if isinstance(part, Apply))
     diagonal = matrix.diagonal()
     if definite and not diagonal.min() < 0 < diagonal.max():
         return form
     if node.args[1].is_psd():  # within cvxpy's tolerance, if not within ours
         return scalar.quad_form(x, matrix, True)
     if node.args[1].is_nsd():
-        return negate(scalar.quad_form(x, -matrix, True))
+        return negated(scalar.quad_form(x, -matrix, True))
     raise NotDcpError("the matrix of quad_form is indefinite, which does not follow the DCP rules")
 
 
-def _rel_entr(x: Value, y: Value) -> Value:
+def _rel_entr(x: Translated, y: Translated) -> Operand:
     return add(elementwise.kl_div(x, y), subtract(x, y))
 
 

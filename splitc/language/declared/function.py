@@ -18,7 +18,7 @@ from splitc.language.values import Value, dense, numeric
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array
 from splitc.model.constants import common_shape, require_finite
-from splitc.model.nodes import applied, as_dense_operand, broadcast, per_entry
+from splitc.model.nodes import DenseOperand, applied, as_dense_operand, broadcast, per_entry
 
 Template: TypeAlias = Callable[[list[Cases]], Cases]  # the formula, of whatever stands for its arguments
 
@@ -40,7 +40,7 @@ class DeclaredFunction:
         names = map(_python_name, self.arguments)
         self.__signature__ = inspect.Signature([inspect.Parameter(name, kind) for name in names])
 
-    def __call__(self, /, *values: Value, **named: Value) -> Value:
+    def __call__(self, /, *values: Value, **named: Value) -> DenseOperand:
         named = {_python_name(name): value for name, value in named.items()}
         x, *others = self.__signature__.bind(*values, **named).args
         x = as_dense_operand(numeric(x))

@@ -47,7 +47,7 @@ def compile_function(
         function = DeclaredFunction(name, arguments, node.kind == "smooth", *templates, compiler.exponents, location)
         if len(arguments) == 1:
             function.analyzed(np.zeros((0, 1)))
-        run.values[name] = function
+        run.functions[name] = function
 
     return step
 
@@ -121,7 +121,7 @@ class _BodyCompiler:
             binders = list(map(self.compile, parts))
 
             def bind(run: Run) -> Template:
-                earlier = run.values[name]
+                earlier = run.functions[name]
                 self._check_count(node, earlier)
                 self._note_exponents([parts[position] for position in earlier.exponents])
                 templates = [binder(run) for binder in binders]

@@ -4,14 +4,14 @@ import inspect
 from collections.abc import Callable
 
 from splitc.atoms import REGISTRY
-from splitc.model.constants import Value
 from splitc.model.functions import affine, arrays, elementwise, layout, scalar
 from splitc.model.functions.registered import apply_atom, function_of
+from splitc.model.nodes import Operand
 
 __all__ = ["FUNCTIONS", "apply_atom", "offered_functions"]
 
 
-def offered_functions() -> dict[str, Callable[..., Value]]:
+def offered_functions() -> dict[str, Callable[..., Operand | int | list[Operand]]]:
     """Every public function of this package's modules, and one for each other public atom registered so far."""
     written = {
         name: function

@@ -3,22 +3,33 @@
 import math
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.errors import ModelError
 from splitc.linalg.stencils import Convolution, CosineTransform, Difference, PeriodicConvolution, RunningSum
+from splitc.linalg.types import Array
 from splitc.model.arithmetic import divide, index, matmul, subtract
-from splitc.model.constants import Value, as_axis, as_integer, require_finite, require_square
+from splitc.model.constants import as_axis, as_integer, require_finite, require_square
 from splitc.model.expression import Expression, Linear
 from splitc.model.functions.layout import diag
-from splitc.model.nodes import as_dense_operand, as_operand, mapped, reduction, reshaped, summed
+from splitc.model.nodes import (
+    DenseOperand,
+    Operand,
+    as_dense_operand,
+    as_operand,
+    densified,
+    mapped,
+    reduction,
+    reshaped,
+    summed,
+)
 from splitc.model.parameter import deferrable
+from splitc.model.types import Given, is_sparse
 
 _HIGHEST_DIFFERENCE = 1_000  # beyond this, the binomial coefficients overflow
 
 
 @deferrable
-def sum(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def sum(x: Given, axis: int | None = None, keepdims: bool = False) -> DenseOperand:
     """The sum of all entries, of each column (axis=0) or of each row (axis=1)."""
     x = as_operand(x)
     along, shape = reduction(x.shape, axis, keepdims)
@@ -26,7 +37,7 @@ def sum(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
 
 
 @deferrable
-def mean(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def mean(x: Given, axis: int | None = None, keepdims: bool = False) -> Operand:
     """The mean of all entries, of each column (axis=0) or of each row (axis=1)."""
     x = as_operand(x)
     if 0 in x.shape:
@@ -36,7 +47,7 @@ def mean(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
 
 
 @deferrable
-def cumsum(x: Value, axis: int | None = 0) -> Value:
+def cumsum(x: Given, axis: int | None = 0) -> DenseOperand:
     """Running sums: down each column (axis=0), along each row (axis=1), or through all entries (axis=None)."""
     x = as_dense_operand(x)
     grid = (x.size,) if axis is None or not x.shape else x.shape
@@ -44,21 +55,25 @@ def cumsum(x: Value, axis: int | None = 0) -> Value:
 
 
 @deferrable
-def trace(X: Value) -> Value:
+def trace(X: Given) -> DenseOperand:
     """The sum of X_ii, for a square matrix."""
     X = as_operand(X)
     require_square(X.shape, "trace")
-    product = X.operator.data_product if isinstance(X, Linear) else None
-    if product and product.copies == X.shape[0] > 1 and (matrix := product.factor.stored_matrix) is not None:
+    if (
+        isinstance(X, Linear)
+        and (product := X.operator.data_product)
+        and product.copies == X.shape[0] > 1
+        and (matrix := product.factor.stored_matrix) is not None
+    ):
         # trace(S @ X) is the inner product of S' and X, so the matrix product is never formed.
         weights = matrix if product.axis else matrix.T
-        row = weights.reshape((1, -1)) if sp.issparse(weights) else weights.ravel()
-        return reshaped(matmul(row, reshaped(X.argument, (X.argument.size,))), ())
+        row = weights.reshape((1, -1)) if is_sparse(weights) else weights.ravel()
+        return reshaped(densified(matmul(row, reshaped(X.argument, (X.argument.size,)))), ())
     return summed(diag(X))
 
 
 @deferrable
-def diff(x: Value, k: int = 1, axis: int = 0) -> Value:
+def diff(x: Given, k: int = 1, axis: int = 0) -> Operand:
     """x[i+1] - x[i] along an axis, taken k times."""
     x = as_operand(x)
     order, along = as_integer(k, "the order of diff", least=0), as_axis(axis, x.shape)
@@ -66,7 +81,7 @@ def diff(x: Value, k: int = 1, axis: int = 0) -> Value:
         raise ModelError(f"diff of order {order} needs more than {order} entries along axis {along} of shape {x.shape}")
     if order > _HIGHEST_DIFFERENCE:
         raise ModelError(f"the order of diff is over the limit of {_HIGHEST_DIFFERENCE}")
-    if sp.issparse(x):
+    if is_sparse(x):
         before = (slice(None),) * along
         for _ in range(order):
             x = subtract(index(x, (*before, slice(1, None))), index(x, (*before, slice(-1))))
@@ -76,7 +91,7 @@ def diff(x: Value, k: int = 1, axis: int = 0) -> Value:
 
 
 @deferrable
-def convolve(c: Value, x: Value) -> Value:
+def convolve(c: Given, x: Given) -> DenseOperand:
     """The full convolution, whose entry i is the sum of c[j] x[i-j]. One of the two vectors is constant."""
     c, x = as_dense_operand(c), as_dense_operand(x)
     if isinstance(c, Expression):
@@ -88,7 +103,7 @@ def convolve(c: Value, x: Value) -> Value:
 
 
 @deferrable
-def conv2d(K: Value, X: Value) -> Value:
+def conv2d(K: Given, X: Given) -> DenseOperand:
     """The convolution of a matrix with a constant kernel, centred, with periodic edges. It has the shape of X."""
     K, X = as_dense_operand(K), as_dense_operand(X)
     if min(K.ndim, X.ndim) < 2 or 0 in (K.size, X.size):
@@ -97,13 +112,13 @@ def conv2d(K: Value, X: Value) -> Value:
 
 
 @deferrable
-def dct(X: Value) -> Value:
+def dct(X: Given) -> DenseOperand:
     """The orthonormal discrete cosine transform (type II) over all axes."""
     X = as_dense_operand(X)
     return mapped(CosineTransform(X.shape), X, X.shape) if X.size > 1 else X
 
 
-def _kernel(kernel: Value, what: str) -> Value:
+def _kernel(kernel: DenseOperand, what: str) -> Array:
     if not isinstance(kernel, np.ndarray):
         raise ModelError(f"the kernel of {what}, its first argument, must be a constant")
     require_finite(kernel, f"the kernel of {what}")

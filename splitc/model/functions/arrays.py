@@ -5,37 +5,37 @@ import itertools
 import math
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
 from splitc.model.arithmetic import add, index, multiply
-from splitc.model.constants import Value, as_axis, as_constant, as_dense, as_integer, as_number, as_shape, common_shape
+from splitc.model.constants import as_axis, as_constant, as_dense, as_integer, as_number, as_shape, common_shape
 from splitc.model.expression import Expression
-from splitc.model.nodes import as_dense_operand, as_operand, as_operand_or_mask, holds
+from splitc.model.nodes import DenseOperand, Operand, as_dense_operand, as_operand, as_operand_or_mask
 from splitc.model.parameter import deferrable
+from splitc.model.types import Entries, Given, is_sparse
 
 _MOST_CHUNKS = 1_000_000
 
 
-def len(x: Value) -> int:
+def len(x: Given) -> int:
     """The number of entries of a vector, of rows of a matrix, or of members of a family."""
     return builtins.len(x) if isinstance(x, list | tuple) else _shape(x, "len")[0]
 
 
-def rows(x: Value) -> int:
+def rows(x: Given) -> int:
     """The number of rows. A vector counts as one column."""
     return _shape(x, "rows")[0]
 
 
-def cols(x: Value) -> int:
+def cols(x: Given) -> int:
     """The number of columns. A vector counts as one column."""
     return math.prod(_shape(x, "cols")[1:])
 
 
 @deferrable
-def range(start: Value, stop: Value = None, step: Value = 1) -> Array:
+def range(start: Given, stop: Given = None, step: Given = 1) -> Array:
     """The whole numbers from start up to, but without, stop. range(n) starts at 0."""
     ends = (0, start, step) if stop is None else (start, stop, step)
     first, last, stride = (as_integer(end, "an argument of range") for end in ends)
@@ -65,7 +65,7 @@ def eye(m: int, n: int | None = None) -> Array:
 
 
 @deferrable
-def linspace(start: Value, stop: Value, num: int = 50) -> Array:
+def linspace(start: Given, stop: Given, num: int = 50) -> Array:
     """num evenly spaced numbers from start to stop, both included."""
     (count,) = _new_shape((as_integer(num, "num"),), "linspace")
     with np.errstate(all="ignore"):
@@ -84,7 +84,7 @@ def rand(*sizes: int | Shape, seed: int = 0) -> Array:
     return _generator(seed).random(_new_shape(sizes, "rand"))
 
 
-def split(A: Value, K: int) -> list[Value]:
+def split(A: Given, K: int) -> list[Operand]:
     """K chunks of consecutive rows, of which the first few are one row longer if K does not divide the rows."""
     whole, count = as_operand_or_mask(A), as_integer(K, "the number of chunks", least=1)
     height = _shape(whole, "split")[0]
@@ -98,7 +98,7 @@ def split(A: Value, K: int) -> list[Value]:
 
 
 @deferrable
-def std(x: Value, axis: int | None = None) -> Value:
+def std(x: Given, axis: int | None = None) -> Entries:
     """sqrt(mean((x - mean(x))^2)) of a constant: the standard deviation, dividing by n."""
     array = as_dense(x)
     if array.size == 0:
@@ -108,7 +108,7 @@ def std(x: Value, axis: int | None = None) -> Value:
 
 
 @deferrable
-def cov(X: Value) -> Value:
+def cov(X: Given) -> Entries:
     """The sample covariance of the columns of a constant, dividing by n - 1."""
     array = as_dense(X)
     if rows(array) < 2:
@@ -119,47 +119,47 @@ def cov(X: Value) -> Value:
 
 
 @deferrable
-def sign(x: Value) -> Value:
+def sign(x: Given) -> Entries:
     """-1, 0 or 1 for each entry of a constant."""
     if isinstance(x, Expression):
         hint = "write abs(x) for x * sign(x), x in {-1, 1} for an unknown sign, or tanh(x / eps) for a smooth step"
         raise ModelError("sign takes a constant, but this depends on blocks", hint=hint)
-    return as_constant(x).sign() if sp.issparse(x) else np.sign(as_dense(x))
+    constant = as_constant(x)
+    return constant.sign() if is_sparse(constant) else np.sign(as_dense(constant))
 
 
 @deferrable
-def isnan(x: Value) -> Value:
+def isnan(x: Given) -> Entries:
     """The mask of the missing entries of a constant."""
     return np.isnan(as_dense(x))
 
 
 @deferrable
-def where(condition: Value, a: Value, b: Value) -> Value:
+def where(condition: Given, a: Given, b: Given) -> Operand:
     """a where the constant condition holds, and b elsewhere."""
     mask, a, b = as_dense(condition) != 0, as_dense_operand(a), as_dense_operand(b)
     common_shape(common_shape(mask.shape, a.shape, "where"), b.shape, "where")
-    if not holds((a, b), Expression):
-        chosen: Value = np.where(mask, a, b)
-        return chosen[()]
+    if not isinstance(a, Expression) and not isinstance(b, Expression):
+        return np.where(mask, a, b)[()]
     return add(_masked(a, mask), _masked(b, ~mask))
 
 
-def _masked(x: Value, mask: Value) -> Value:
+def _masked(x: DenseOperand, mask: Array) -> Operand:
     return multiply(mask, x) if isinstance(x, Expression) else np.where(mask, x, 0.0)
 
 
-def _shape(x: Value, what: str) -> Shape:
+def _shape(x: Given, what: str) -> Shape:
     shape = x.shape if hasattr(x, "shape") else as_operand(x).shape
     if not shape:
         raise ModelError(f"{what} needs a vector or a matrix, but was given a scalar")
     return tuple(map(int, shape))
 
 
-def _new_shape(sizes: tuple[Value, ...], what: str) -> Shape:
+def _new_shape(sizes: tuple[Given, ...], what: str) -> Shape:
     shape = as_shape(sizes)
     require_memory(math.prod(shape), f"{what} of shape {shape}")
     return shape
 
 
-def _generator(seed: Value) -> np.random.Generator:
+def _generator(seed: Given) -> np.random.Generator:
     return np.random.default_rng(as_integer(seed, "a seed", least=0))

@@ -8,16 +8,17 @@ from typing import Any, TypeAlias
 
 from splitc.atoms import Function
 from splitc.errors import ModelError
-from splitc.model.constants import Value, as_dense, as_integer, common_shape
+from splitc.model.constants import as_dense, as_integer, common_shape
 from splitc.model.expression import Expression
-from splitc.model.nodes import applied, as_dense_operand, as_operand, broadcast, per_entry
+from splitc.model.nodes import DenseOperand, applied, as_dense_operand, as_operand, broadcast, per_entry
 from splitc.model.parameter import deferrable
+from splitc.model.types import Given
 
 AtomClass: TypeAlias = Any  # type[Function], which mypy does not accept as the key of a cache
 
 
 @deferrable
-def apply_atom(atom: type[Function], x: Value, /, *parameters: Value, **named: Value) -> Value:
+def apply_atom(atom: type[Function], x: Given, /, *parameters: Given, **named: Given) -> DenseOperand:
     """The atom of x, with its parameters in the order of its fields. An elementwise atom's broadcast against x."""
     x = as_dense_operand(x)
     given = _bound(atom, parameters, named)
@@ -33,8 +34,8 @@ def apply_atom(atom: type[Function], x: Value, /, *parameters: Value, **named: V
     return applied(atom(x.shape, **given), x)
 
 
-def function_of(atom: AtomClass) -> Callable[..., Value]:
-    def function(x: Value, *parameters: Value, **named: Value) -> Value:
+def function_of(atom: AtomClass) -> Callable[..., DenseOperand]:
+    def function(x: Given, *parameters: Given, **named: Given) -> DenseOperand:
         return apply_atom(atom, x, *parameters, **named)
 
     function.__name__ = function.__qualname__ = atom.name
@@ -54,7 +55,7 @@ def _signature(atom: AtomClass) -> inspect.Signature:
     return inspect.Signature([inspect.Parameter("x", kind), *parameters])
 
 
-def _bound(atom: AtomClass, parameters: tuple[Value, ...], named: dict[str, Value]) -> dict[str, Value]:
+def _bound(atom: AtomClass, parameters: tuple[Given, ...], named: dict[str, Given]) -> dict[str, Given]:
     try:
         given = _signature(atom).bind(None, *parameters, **named).arguments
     except TypeError as error:
@@ -66,7 +67,7 @@ def _bound(atom: AtomClass, parameters: tuple[Value, ...], named: dict[str, Valu
     }
 
 
-def _parameter(value: Value, declared: object, what: str) -> Value:
+def _parameter(value: Given, declared: object, what: str) -> Given:
     if (value is None and declared == int | None) or declared in (str, bool):
         return value
     if isinstance(constant := as_operand(value), Expression):
@@ -75,4 +76,4 @@ def _parameter(value: Value, declared: object, what: str) -> Value:
         return as_integer(constant, what)
     if declared is float and constant.shape:
         raise ModelError(f"{what} must be a single number, but has shape {constant.shape}")
-    return constant if constant.shape else constant.item()
+    return constant if constant.shape else as_dense(constant).item()

@@ -3,32 +3,41 @@
 import math
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc import atoms
 from splitc.errors import ModelError
-from splitc.linalg.matrices import is_matrix_free
 from splitc.model.arithmetic import index, matmul
-from splitc.model.constants import Value, as_dense, require_finite, require_square
+from splitc.model.constants import as_dense, require_finite, require_square
 from splitc.model.expression import Expression
 from splitc.model.functions.affine import diff, sum
 from splitc.model.functions.elementwise import abs, sqrt, square
 from splitc.model.functions.registered import apply_atom
-from splitc.model.nodes import applied, as_dense_operand, as_operand, concatenated, densified, reduction, reshaped
+from splitc.model.nodes import (
+    DenseOperand,
+    Operand,
+    applied,
+    as_dense_operand,
+    as_operand,
+    concatenated,
+    densified,
+    reduction,
+    reshaped,
+)
 from splitc.model.parameter import deferrable
 from splitc.model.quadratic import quadratic_form
+from splitc.model.types import Given, is_matrix_free, is_sparse
 
 
-def sum_squares(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def sum_squares(x: Given, axis: int | None = None, keepdims: bool = False) -> DenseOperand:
     """The sum of x_i^2."""
     return sum(square(x), axis, keepdims)
 
 
 @deferrable
-def quad_form(x: Value, Q: Value, assume_PSD: bool = False) -> Value:
+def quad_form(x: Given, Q: Given, assume_PSD: bool = False) -> Operand:
     """x'Qx for a vector x. Convex if Q is positive semidefinite; assume_PSD skips the test of that."""
     x, Q = as_dense_operand(x), as_operand(Q)
-    Q = Q if Q.shape else reshaped(Q, (1, 1))
+    Q = Q if Q.shape else reshaped(densified(Q), (1, 1))
     require_square(Q.shape, "quad_form")
     if not _is_vector(x) or x.size != Q.shape[0]:
         raise ModelError(f"quad_form needs a vector that fits the matrix, but the shapes are {x.shape} and {Q.shape}")
@@ -41,13 +50,13 @@ def quad_form(x: Value, Q: Value, assume_PSD: bool = False) -> Value:
     return matmul(x, matmul(Q, x))
 
 
-def norm1(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def norm1(x: Given, axis: int | None = None, keepdims: bool = False) -> DenseOperand:
     """The sum of |x_i|."""
     return sum(abs(x), axis, keepdims)
 
 
 @deferrable
-def norm2(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def norm2(x: Given, axis: int | None = None, keepdims: bool = False) -> Operand:
     """sqrt(sum of x_i^2), of a vector, of each column (axis=0) or of each row (axis=1)."""
     x = as_operand(x)
     if axis is None and not _is_vector(x):
@@ -57,67 +66,67 @@ def norm2(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
 
 
 @deferrable
-def norm_inf(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def norm_inf(x: Given, axis: int | None = None, keepdims: bool = False) -> DenseOperand:
     """The largest |x_i|."""
     x = as_operand(x)
     return _along(atoms.NormInf, x, axis, keepdims) if isinstance(x, Expression) else max(abs(x), axis, keepdims)
 
 
 @deferrable
-def norm_fro(X: Value) -> Value:
+def norm_fro(X: Given) -> Operand:
     """sqrt(sum of X_ij^2)."""
     return _euclidean(as_operand(X), None, False)
 
 
 @deferrable
-def norm_nuc(X: Value) -> Value:
+def norm_nuc(X: Given) -> DenseOperand:
     """The sum of the singular values."""
     return _spectral(atoms.NormNuc, X)
 
 
 @deferrable
-def sigma_max(X: Value) -> Value:
+def sigma_max(X: Given) -> DenseOperand:
     """The largest singular value."""
     return _spectral(atoms.SigmaMax, X)
 
 
 @deferrable
-def lambda_max(X: Value) -> Value:
+def lambda_max(X: Given) -> DenseOperand:
     """The largest eigenvalue of (X + X') / 2."""
     return _spectral(atoms.LambdaMax, X)
 
 
 @deferrable
-def log_det(X: Value) -> Value:
+def log_det(X: Given) -> DenseOperand:
     """log(det((X + X') / 2)), where that matrix is positive definite. Concave."""
     return _spectral(atoms.NegLogDet, X)
 
 
 @deferrable
-def max(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def max(x: Given, axis: int | None = None, keepdims: bool = False) -> DenseOperand:
     """The largest x_i. `maximum` compares several arguments."""
     return _along(atoms.Max, as_operand(x), _axis_of("max", axis), keepdims)
 
 
 @deferrable
-def min(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def min(x: Given, axis: int | None = None, keepdims: bool = False) -> DenseOperand:
     """The smallest x_i. Concave. `minimum` compares several arguments."""
     return _along(atoms.NegMin, as_operand(x), _axis_of("min", axis), keepdims)
 
 
-def sum_largest(x: Value, k: Value) -> Value:
+def sum_largest(x: Given, k: Given) -> DenseOperand:
     """The sum of the k largest x_i. A fractional k takes a part of the next."""
     return apply_atom(atoms.SumLargest, x, k)
 
 
 @deferrable
-def log_sum_exp(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def log_sum_exp(x: Given, axis: int | None = None, keepdims: bool = False) -> DenseOperand:
     """log(sum(exp(x)))."""
     return _along(atoms.LogSumExp, as_dense_operand(x), axis, keepdims)
 
 
 @deferrable
-def tv(x: Value, *channels: Value) -> Value:
+def tv(x: Given, *channels: Given) -> DenseOperand:
     """Total variation: the sum of |x[i+1] - x[i]| for a vector. Convex.
 
     For an image, the sum of the 2-norms of (x[i+1,j] - x[i,j], x[i,j+1] - x[i,j]); channels share each norm.
@@ -131,16 +140,16 @@ def tv(x: Value, *channels: Value) -> Value:
     if _is_vector(first) or any(image.shape != first.shape for image in images):
         raise ModelError("the channels of tv must be matrices of one shape")
     if not channels:
-        differences = [diff(first, axis=axis) for axis in (1, 0)]
+        differences = [densified(diff(first, axis=axis)) for axis in (1, 0)]
         shape = (differences[0].size + differences[1].size,)
         return applied(atoms.IsotropicTV(shape, *first.shape), concatenated(differences, shape))
     across = [index(diff(image, axis=1), slice(-1)) for image in images]
     down = [index(diff(image, axis=0), (slice(None), slice(-1))) for image in images]
-    return sum(norm2(concatenated(across + down, (2 * len(images), across[0].size)), axis=0))
+    return sum(norm2(concatenated(across + down, (2 * len(images), math.prod(across[0].shape))), axis=0))
 
 
 @deferrable
-def group_norm(x: Value, labels: Value) -> Value:
+def group_norm(x: Given, labels: Given) -> DenseOperand:
     """The sum, over each distinct label g, of norm2(x[labels == g]). Convex."""
     x, labels = as_dense_operand(x), as_dense(labels)
     if labels.shape not in (x.shape, (x.size,)):
@@ -149,38 +158,38 @@ def group_norm(x: Value, labels: Value) -> Value:
     return sum(applied(atoms.GroupNorms((x.size,), np.unique(labels.ravel(), return_inverse=True)[1]), x))
 
 
-def card(x: Value, axis: int | None = None, keepdims: bool = False) -> Value:
+def card(x: Given, axis: int | None = None, keepdims: bool = False) -> DenseOperand:
     """The number of i with x_i != 0. Not convex."""
     return sum(apply_atom(atoms.Card, x), axis, keepdims)
 
 
-def _is_vector(x: Value) -> bool:
+def _is_vector(x: Operand) -> bool:
     return len(x.shape) < 2 or 1 in x.shape
 
 
-def _axis_of(name: str, axis: Value) -> Value:
+def _axis_of(name: str, axis: Given) -> Given:
     if isinstance(axis, Expression):
         raise ModelError(f"the second argument of {name} is an axis", hint=f"{name}imum(a, b) compares two arguments")
     return axis
 
 
-def _euclidean(x: Value, axis: Value, keepdims: Value) -> Value:
-    if sp.issparse(x) or 0 in x.shape:
-        return sqrt(sum_squares(x if sp.issparse(x) else np.zeros(x.shape), axis, keepdims))
+def _euclidean(x: Operand, axis: int | None, keepdims: bool) -> Operand:
+    if is_sparse(x) or 0 in x.shape:
+        return sqrt(sum_squares(x if is_sparse(x) else np.zeros(x.shape), axis, keepdims))
     return _along(atoms.Norm2, x, axis, keepdims)
 
 
-def _along(atom: type[atoms.AlongLines], x: Value, axis: Value, keepdims: Value) -> Value:
+def _along(atom: type[atoms.AlongLines], x: Operand, axis: Given, keepdims: Given) -> DenseOperand:
     along, shape = reduction(x.shape, axis, keepdims)
     if 0 in x.shape:
         raise ModelError(f"{atom.name} needs at least one entry, but the shape is {x.shape}")
-    if sp.issparse(x):  # only max and min come here with one
+    if is_sparse(x):  # only max and min come here with one
         extreme = getattr(x, atom.name)(axis=along)
         return as_dense(extreme).reshape(shape)[()]
     return applied(atom((math.prod(x.shape),) if along is None else x.shape, along), densified(x), shape)
 
 
-def _spectral(atom: type[atoms.Function], X: Value) -> Value:
+def _spectral(atom: type[atoms.Function], X: Given) -> DenseOperand:
     X = as_dense_operand(X)
     if not isinstance(X, Expression):
         require_finite(X, f"the argument of {atom.name}")
