@@ -15,7 +15,7 @@ from splitc.errors import ModelError
 from splitc.model.constraint import Batch, Constraint, Relation
 from splitc.model.curvature import Analysis
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear
-from splitc.model.nodes import negated, reshaped, with_arguments
+from splitc.model.nodes import as_expression, negated, reshaped, with_arguments
 from splitc.model.stacking import WORTH_STACKING
 from splitc.plan.program import DualMap
 
@@ -112,7 +112,7 @@ class EpigraphBuilder:
             self._adopt(block, node)
         for constraint in translator.constraints:
             self._add(constraint, node)
-        return reshaped(bound, node.shape)
+        return reshaped(as_expression(bound), node.shape)
 
     def _auxiliary(self, node: Expression, meaning: Expression) -> Block:
         block = Block(node.shape)
