@@ -18,12 +18,9 @@ from splitc.atoms import REGISTRY, Elementwise, Function, Monotonicity
 from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.model.functions import FUNCTIONS
-<<<<<<< HEAD
-from splitc.settings import DEFAULT_SETTINGS
-=======
 from splitc.model.nodes import DenseOperand, Operand
 from splitc.model.types import Entries, Given
->>>>>>> value-types
+from splitc.settings import DEFAULT_SETTINGS
 
 ROOT = Path(__file__).resolve().parents[1]
 Parameter = inspect.Parameter
