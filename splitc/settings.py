@@ -44,10 +44,13 @@ class ADMM:
     )
     threaded_vector: int = setting(50_000, "Entries from which a prox gets a thread")
     threaded_matrix: int = setting(2_500, "The same, for a prox that decomposes a matrix")
-    fused_after: int = setting(3000, "Iterations before the compiled loop takes over")
-    fused_length: int = setting(10, "Iterations in one call of the compiled loop", least=2)
-    fused_dense_rows: int = setting(200, "The most rows for the compiled loop, with a dense factor", least=0)
-    fused_sparse_rows: int = setting(5000, "The same, with a sparse factor", least=0)
+    native_entries: float = setting(2e5, "The most numbers in the matrix and its factor for the kernel's loop", least=0)
+    repeat_iterations: int = setting(
+        200, "Iterations that a repeated solve takes on the last one's factor, before all else", least=0
+    )
+    repeat_margin: float = setting(
+        0.8, "Its first check comes at this share of the residual at which the last would pass"
+    )
 
 
 @dataclass(frozen=True)

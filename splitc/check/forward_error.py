@@ -26,8 +26,8 @@ _DENSE_HESSIAN = 200  # entries of an argument, up to which a smooth term's whol
 _STIFF, _FLAT = 1e4, 1e-14  # the weight of a row at a kink, and of one on a linear piece, relative to M
 _BLOCKING_ROUNDS = 4  # in which rows that stop a step are held still
 _RAY_NOISE = 100.0  # roundings of r that a slope must exceed
-_REGULARISATION = 1e-6  # of the square of the singular value below which a violation is too far from repair
-_KRYLOV_STEPS = 6
+REGULARIZATION = 1e-6  # of the square of the singular value below which a violation is too far from repair
+KRYLOV_STEPS = 6
 
 
 class NewtonStep(NamedTuple):
@@ -239,7 +239,7 @@ def distance_to_feasibility(scales: Scales, tol: float) -> tuple[float, dict[int
     h = spaces.violations
     margins = h - spaces.rounding
     active = spaces.active if spaces.matrix is not None else spaces.active & (spaces.equality | (h >= 0))
-    mu = _REGULARISATION * float(np.sum(np.where(spaces.equality, h, np.maximum(h, 0.0)) ** 2)) / tol
+    mu = REGULARIZATION * float(np.sum(np.where(spaces.equality, h, np.maximum(h, 0.0)) ** 2)) / tol
     best: tuple[float, dict[int, Array] | None] = 0.0, None
     for _ in range(_BLOCKING_ROUNDS if mu > 0 else 0):
         p = spaces.solve(h * active, active, mu)
@@ -329,7 +329,7 @@ class _HalfSpaces:
             p[active] = solve_normal_equations([self.matrix[active].T], np.full(active.sum(), mu), h[active])
             return p
         residual = direction = h
-        for _ in range(_KRYLOV_STEPS):
+        for _ in range(KRYLOV_STEPS):
             energy = float(residual @ residual)
             if not energy > 0:
                 break

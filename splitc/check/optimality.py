@@ -25,8 +25,8 @@ from splitc.plan.equilibration import column_sums
 from splitc.plan.program import Program, Term
 
 _UNRESOLVED = 2.0  # an objective that varies by fewer roundings than this has no scale of its own
-_OWN_CONSTANTS = 100.0  # a row is never held against more than this many times its constant
-_IDLE_ROW = 0.03  # of its length: the least size of a row with no constant, whose summands may vanish
+OWN_CONSTANTS = 100.0  # a row is never held against more than this many times its constant
+IDLE_ROW = 0.03  # of its length: the least size of a row with no constant, whose summands may vanish
 _HUGE = 1e100  # stands for a ratio with nothing below it, since an infinite error means a broken point
 _PLATEAU = "the objective is flat here, with a bounded loss at its ceiling; start nearer to the data, or widen the loss"
 
@@ -35,8 +35,14 @@ class OptimalityCheck:
     def __init__(self, program: Program, tol: float) -> None:
         self.program = program
         self.tol = tol
-        self.snapping = Snapping(program)
-        self._known = ProgramScales(program)
+
+    @cached_property
+    def snapping(self) -> Snapping:
+        return Snapping(self.program)
+
+    @cached_property
+    def _known(self) -> ProgramScales:
+        return ProgramScales(self.program)
 
     @np.errstate(all="ignore")
     def __call__(self, iterate: Iterate) -> KKTResiduals:
@@ -131,10 +137,10 @@ class OptimalityCheck:
                 continue
             lengths = scales.row_lengths(i)
             constants = self._known.constants[i]
-            least = np.where(constants > 0, constants, _IDLE_ROW * lengths)
+            least = np.where(constants > 0, constants, IDLE_ROW * lengths)
             size = np.minimum(lengths, np.maximum(scales.magnitudes[i], least))
             if term.function.indicator and term.function.separable:
-                size = np.where(constants > 0, np.minimum(size, _OWN_CONSTANTS * constants), size)
+                size = np.where(constants > 0, np.minimum(size, OWN_CONSTANTS * constants), size)
             elif not term.function.indicator:
                 size = np.maximum(size, scales.lengths[i])
             worst = max(worst, float(ratios(np.abs(residual), np.maximum(size, scales.rounding(i) / self.tol)).max()))

@@ -29,8 +29,8 @@ ROUNDING = 4 * EPS  # of a sum, relative to the 2-norm of its summands
 CANCELLATION = 1e-3  # a figure is held against its own size, unless that has cancelled to less than this of its scale
 _NOISE = 1e-13  # a constant below this share of the others is the rounding of the model's own data
 _SMALL = 1e5  # entries of an operator whose rows' summands are worth a pass of their own
-_REMOTE = 1e-2  # a slack above this share of its row's summands, or of the longest other one, is remote
-_CLEAR = 1e3  # how much longer than the largest residual a length must be to cap the others
+REMOTE = 1e-2  # a slack above this share of its row's summands, or of the longest other one, is remote
+CLEAR = 1e3  # how much longer than the largest residual a length must be to cap the others
 _SPREADING_ROUNDS = 3  # in which lengths pass through rows that have none
 
 
@@ -222,10 +222,10 @@ class Scales:
             multipliers = zip(self.point.multipliers, factors, strict=True)
             error = max(error, ratio(self.point.complementarity, sum(np.sum(np.abs(y) / f) for y, f in multipliers)))
         slacks = ((i, seeds[i]) for i, term in enumerate(self.terms) if term.function.indicator)
-        telling = largest((i, slack * (slack < _REMOTE * self.magnitudes[i])) for i, slack in slacks)
+        telling = largest((i, slack * (slack < REMOTE * self.magnitudes[i])) for i, slack in slacks)
         telling = max(telling, of_costs)
-        if telling > _CLEAR * max(error, ROUNDING * point_size):
-            return min(point_size, telling / _REMOTE)
+        if telling > CLEAR * max(error, ROUNDING * point_size):
+            return min(point_size, telling / REMOTE)
         return point_size
 
     @cached_property

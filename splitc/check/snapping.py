@@ -14,7 +14,7 @@ class Snapping:
     def __init__(self, program: Program) -> None:
         self._terms = program.terms
         exact = {i: term for i, term in enumerate(program.terms) if not term.smooth and _gives_exact_values(term)}
-        self._order = sorted(exact, key=lambda i: _turn(exact[i]))
+        self.order = sorted(exact, key=lambda i: _turn(exact[i]))
         if len(exact) == 1:
             exact = {}
         sparse = [i for i, term in exact.items() if term.function.sparsifying and not np.any(term.offset)]
@@ -25,7 +25,7 @@ class Snapping:
 
     def __call__(self, x: Array, copies: Mapping[int, Array]) -> Array:
         x = x.copy()
-        for i in self._order:
+        for i in self.order:
             _write(self._terms[i], copies[i], x)
         for i in self._keeping_zeros:
             selected = self._terms[i].operator.selection

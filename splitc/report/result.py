@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -41,7 +42,7 @@ class Result:
     duals: dict[str, Any]  # each named constraint, with cvxpy's signs
     certificate: Certificate
     blocks: dict[Block, Array]
-    rows: list[Row] = field(default_factory=list)
+    rows: Sequence[Row] = field(default_factory=list)
     params: dict[str, Any] = field(default_factory=dict)  # the values that a sweep gave this solve
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the columns that a block's entries multiply
     gap_proved: bool = False  # whether the gap is a bound from a feasible dual point, and no estimate
@@ -63,7 +64,7 @@ class Result:
     @cached_property
     def history(self) -> Array:
         """A record for each iteration. Solve with `history=True` to have the objective and residuals in all of them."""
-        return np.array(self.rows, dtype=[(name, int if name == "iteration" else float) for name in Row._fields])
+        return np.array(list(self.rows), dtype=[(name, int if name == "iteration" else float) for name in Row._fields])
 
     def figures(self) -> dict[str, Any]:
         """What every saved form holds beside the values and the duals."""

@@ -1,7 +1,7 @@
 """What an algorithm offers to the compiler and to the driver."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
@@ -84,13 +84,15 @@ class Runner(Protocol):
     check: OptimalityCheck
     monitor: Monitor
     settings: Settings
-    rng: np.random.Generator
     start: WarmStart
     shared: SharedObjects
     near: KKTResiduals  # the main phase's latest point
 
     @property
     def turn(self) -> int: ...
+
+    @property
+    def rng(self) -> np.random.Generator: ...
 
     def iterate(self, iteration: "Iteration", budget: float) -> Termination: ...
 
@@ -153,6 +155,9 @@ class Iteration:
     potential: float | None = None  # what the method's theorem says never rises
     ready: bool | None = None  # whether a check may pass, if it knows better than its residual tells
     first_check: int = 1
+    promising_residual: float = 0.0  # a fixed-point residual at which the first check is worth bringing forward
+    quiet_steps: int = 0  # that it takes before any other phase or any search for a certificate
+    quick_check: Callable[[Iterate], KKTResiduals | None] | None = None  # stands in for the check during those
     check_interval: int | None = None  # the most steps between two checks, if not the usual
     exhausted: bool = False  # it gives up
     inner_steps: int = 0  # so far: of an inner solver, or of iterative refinement
@@ -162,6 +167,14 @@ class Iteration:
 
     def step(self) -> None:
         raise NotImplementedError
+
+    def advance(self, most: int, goal: float) -> Sequence[float]:
+        """At least one step, and at most `most`; no more once the fixed-point residual is down to `goal`.
+
+        It gives the potential after each step but the last. How the steps are cut into calls must change nothing.
+        """
+        self.step()
+        return ()
 
     def candidate(self) -> Iterate:
         raise NotImplementedError

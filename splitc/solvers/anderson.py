@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc import settings
+import splitc.settings as settings
 from splitc.linalg.types import Array, Scalars
 
 

@@ -8,6 +8,7 @@ for each start:
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,10 +70,11 @@ class DriverState:
 
 
 class Driver:
+    near: KKTResiduals
+
     def __init__(self, schedule: Schedule, start: WarmStart, monitor: Monitor, tol: float, inner: bool = False) -> None:
         self.monitor = monitor
         self.settings: Settings = monitor.options.settings
-        self.rng = np.random.default_rng(monitor.options.seed)
         self.state = DriverState()
         self._planned = schedule
         self._tol = tol
@@ -82,6 +84,10 @@ class Driver:
         self._take_up(schedule)
         self._begin(start)
 
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.monitor.options.seed)
+
     def _take_up(self, schedule: Schedule) -> None:
         self.schedule = schedule
         self.program = schedule.program
@@ -90,8 +96,10 @@ class Driver:
 
     def _begin(self, start: WarmStart, openings: int = 0) -> None:
         self.start = start
-        self.near = self.check.of_nothing()
-        self.state = replace(self.state, openings=openings, turn=0, until=0.0, turn_position=0, loops={}, inner={})
+        last = self.state
+        self.state = DriverState(
+            openings, start_number=last.start_number, recentrings=last.recentrings, origin=last.origin
+        )
         self._best: Termination | None = None
         self._main: Loop | None = None
         self._loops: dict[int, Loop] = {}
@@ -180,7 +188,7 @@ class Driver:
         loop = self._main = self._open(place, main_algorithm_of(phase).iteration(phase, self))
         if not self.schedule.starting(TURN):
             return self._advance(phase.budget or math.inf)
-        ending = self._advance(max(self.schedule.first_turn, state.until))
+        ending = self._advance(max(self.schedule.first_turn, loop.iteration.quiet_steps, state.until))
         if ending.status == PAUSED and not state.until:
             ending = self._until_a_turn_pays(loop, ending)
         while ending.status == PAUSED:

@@ -44,7 +44,7 @@ class Loop:
         self.iteration = iteration
         self.check = check
         self.monitor = monitor
-        self.state = LoopState(next_check=iteration.first_check)
+        self.state = LoopState(0, iteration.first_check, iteration.promising_residual)
         self.latest: KKTResiduals | None = None
         self.best: KKTResiduals | None = None
         self._source = monitor.source
@@ -61,18 +61,18 @@ class Loop:
             if stop or self.best.error <= self.check.tol:  # a resumed point may pass as it is
                 return self._ending(stop or PASSED)
         while monitor.count < monitor.options.max_iter:
-            if ending := self._step() or self._judge(until):
+            if ending := self._step(until) or self._judge(until):
                 return ending
         return self._ending("iteration_limit")  # an earlier phase has used them up
 
-    def _step(self) -> Termination | None:
+    def _step(self, until: float) -> Termination | None:
         iteration = self.iteration
         monitor = self.monitor
         if monitor.checkpoints and monitor.options.checkpoint:
             monitor.checkpoints.save_if_due()
             self._before_step = plain(iteration.state)
         inner_steps = iteration.inner_steps
-        iteration.step()
+        potentials = iteration.advance(self._steps_ahead(until), self.state.promising_residual)
         if monitor.interruption.cut_short:  # it does not count, and a resumed run takes it again
             self._assess()
             return self._ending("interrupted")
@@ -80,12 +80,24 @@ class Loop:
         if monitor.count >= monitor.options.max_iter:  # a run inside the step has used them up
             self._assess()
             return self._ending("iteration_limit")
-        self.state.count += 1
-        monitor.count_step(iteration.inner_steps - inner_steps, iteration.linear_solver)
+        self.state.count += len(potentials) + 1
+        monitor.count_steps(len(potentials) + 1, iteration.inner_steps - inner_steps, iteration.linear_solver)
+        if potentials:
+            monitor.record_unchecked(
+                iteration.rho, potentials if self._shows_potential else [math.nan] * len(potentials)
+            )
         if not math.isfinite(iteration.fixed_point_residual):
             monitor.record(iteration.rho, None, None)
             return self._ending("diverged")
         return None
+
+    def _steps_ahead(self, until: float) -> int:
+        """That may pass without a look."""
+        monitor = self.monitor
+        if monitor.options.history or monitor.interruption.requested:
+            return 1
+        own = min(self.state.next_check, until) - self.state.count
+        return max(1, math.ceil(min(own, monitor.options.max_iter - monitor.count)))
 
     def _judge(self, until: float) -> Termination | None:
         iteration = self.iteration
@@ -101,6 +113,8 @@ class Loop:
             return Termination(PASSED, residuals, monitor.source)
         if monitor.interruption.requested:  # perhaps during the check; neither a proof nor a step is worth a wait
             return self._ending("interrupted")
+        if self.state.count < iteration.quiet_steps and not stop:
+            return None
         if self._detector and (ending := self._detector(iteration, residuals)):
             return ending
         self._obstacles = self._obstacles + 1 if residuals.obstacle else 0
@@ -121,8 +135,12 @@ class Loop:
     def _assess(self) -> KKTResiduals:
         state = self.state
         settings = self._settings
-        residuals = self.latest = self.check(self.iteration.candidate())
-        if residuals.error > self.check.tol and (second := self.iteration.second_candidate(residuals)):
+        iteration = self.iteration
+        candidate = iteration.candidate()
+        quiet = state.count < iteration.quiet_steps
+        residuals = iteration.quick_check(candidate) if quiet and iteration.quick_check else None
+        residuals = self.latest = residuals or self.check(candidate)
+        if residuals.error > self.check.tol and not quiet and (second := iteration.second_candidate(residuals)):
             residuals = min(residuals, self.check(second), key=lambda each: each.error)
         state.errors.append((state.count, residuals.error))
         if self.best is None or self._merit(residuals) <= self._merit(self.best):

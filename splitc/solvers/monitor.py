@@ -4,10 +4,11 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from splitc.check.iterate import KKTResiduals
 from splitc.plan.options import Options
@@ -28,6 +29,38 @@ class Row(NamedTuple):
 
 
 Listener = Callable[[Row], None]
+
+
+class _Stretch(NamedTuple):
+    first: int
+    rho: float
+    potentials: Sequence[float]
+
+
+class History(Sequence[Row]):
+    """A row for each iteration, made when it is first read: in the kernel's loop a row costs as much as a step."""
+
+    def __init__(self, entries: "list[Row | _Stretch]") -> None:
+        self._entries = entries
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        rows = []
+        for entry in self._entries:
+            if isinstance(entry, Row):
+                rows.append(entry)
+            else:
+                numbered = enumerate(entry.potentials, entry.first)
+                rows += [
+                    Row(count, math.nan, math.nan, math.nan, entry.rho, potential) for count, potential in numbered
+                ]
+        return rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._rows[place]
 
 
 @dataclass
@@ -58,7 +91,7 @@ class Monitor:
     def __init__(self, options: Options, sign: float = 1.0, listener: Listener | None = None) -> None:
         self.options = options
         self.count = 0
-        self.rows: list[Row] = []
+        self._rows: list[Row | _Stretch] = []
         self.log: list[PhaseRecord] = []
         self.interruption = Interruption()
         self.checkpoints: Checkpoints | None = None
@@ -86,22 +119,31 @@ class Monitor:
         if not self.log or self.log[-1].algorithm != algorithm:
             self.log.append(PhaseRecord(algorithm))
 
-    def count_step(self, inner_steps: int, linear_solver: str | None) -> None:
-        self.count += 1
+    def count_steps(self, steps: int, inner_steps: int, linear_solver: str | None) -> None:
+        self.count += steps
         entry = self.log[-1]
-        entry.iterations += 1
+        entry.iterations += steps
         entry.inner_steps += inner_steps
         entry.linear_solver = linear_solver or entry.linear_solver
 
     def record(self, rho: float, potential: float | None, residuals: KKTResiduals | None) -> None:
         potential = math.nan if potential is None else potential
         if residuals is None:
-            self.rows.append(Row(self.count, math.nan, math.nan, math.nan, rho, potential))
+            self._rows.append(Row(self.count, math.nan, math.nan, math.nan, rho, potential))
             return
         objective = self._sign * residuals.objective
-        self.rows.append(Row(self.count, objective, residuals.primal, residuals.dual, rho, potential))
+        row = Row(self.count, objective, residuals.primal, residuals.dual, rho, potential)
+        self._rows.append(row)
         if self._listener:
-            self._listener(self.rows[-1])
+            self._listener(row)
+
+    def record_unchecked(self, rho: float, potentials: Sequence[float]) -> None:
+        """Of the iterations just before the latest."""
+        self._rows.append(_Stretch(self.count - len(potentials), rho, potentials))
+
+    @property
+    def rows(self) -> "History":
+        return History(self._rows)
 
     def phases(self, source: int) -> list[PhaseRecord]:
         """What ran, without the phases that declined. The entry `source` gave the answer."""

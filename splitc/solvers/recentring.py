@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from splitc import settings
+import splitc.settings as settings
 from splitc.check.iterate import KKTResiduals
 from splitc.linalg.operator import filled
 from splitc.linalg.types import Array

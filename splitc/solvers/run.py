@@ -1,6 +1,7 @@
 """Runs a plan and reads the answer back in the user's names."""
 
 import time
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -45,7 +46,7 @@ class Outcome:
     values: dict[str, Any]
     duals: dict[str, Any]
     flat_duals: Array
-    history: list[Row]
+    history: Sequence[Row]
     phases: list[PhaseRecord]
     warm: WarmStart | None  # for the next run of a like plan
 
@@ -120,7 +121,7 @@ def _start(plan: PlanData, program: Program, warm: WarmStart | None) -> WarmStar
         for term, earlier in zip(plan.program.terms, warm.program.terms, strict=False):
             term.inherit_squares(earlier)
     if warm.multipliers is None or [y.size for y in warm.multipliers] != [term.rows for term in program.terms]:
-        warm = replace(warm, multipliers=None, rho=None)
+        warm = replace(warm, multipliers=None, rho=None, repeat=None)
     return warm if program.change is None else replace(warm, x=program.change.coordinates(warm.x))
 
 

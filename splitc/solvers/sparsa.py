@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc import settings
+import splitc.settings as settings
 from splitc.linalg.types import Array, Scalars
 from splitc.solvers.monitor import Interruption
 from splitc.solvers.numerics import LARGE, ROUNDING, SMALL

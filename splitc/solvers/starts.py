@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from splitc import settings
+import splitc.settings as settings
 from splitc.linalg.pattern import reached_columns
 from splitc.linalg.types import Array
 from splitc.plan.program import Program

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitc import settings
+import splitc.settings as settings
 from splitc.atoms import Function
 from splitc.linalg.algebra import columns_of, has_columns, selection
 from splitc.linalg.operator import picked

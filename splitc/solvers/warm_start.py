@@ -1,14 +1,22 @@
 """What one phase hands to the next, and one solve to the next."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitc.check.iterate import Iterate, ProxInput
+from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.solvers.system import Solver
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Program
 from splitc.solvers.numerics import LARGE
+
+
+class Repeat(NamedTuple):
+    """What a solve of the same matrices may take over whole."""
+
+    iteration: Any  # with its factor and its loop in the kernel
+    best: KKTResiduals
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,7 @@ class WarmStart:
     program: Program | None = None  # that it came from, if its arrays are known to be unchanged
     first_rho: dict[int, Scalars] | None = None  # with which the first of a chain of solves ended
     path_step: Array | None = None  # how the point moved in the solve that gave it
+    repeat: Repeat | None = None
     given: bool = True  # if not, x is zero for want of anything better
 
     @classmethod

@@ -8,13 +8,25 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.kernel.admm import KKT, WOODBURY, Factor
 from splitc.linalg.algebra import vstack
 from splitc.linalg.composite import BlockOperator
 from splitc.linalg.matrices import Diagonal, along
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.solvers.dense import Cholesky, Gram, gram_seconds
 from splitc.linalg.solvers.fill import estimate_fill
-from splitc.linalg.solvers.system import CALL, FLOP, READ, SPARSE_FLOP, Cost, Solver, System, Weights
+from splitc.linalg.solvers.system import (
+    CALL,
+    FLOP,
+    READ,
+    SPARSE_FLOP,
+    Cost,
+    ExplicitStep,
+    Solver,
+    System,
+    Weights,
+    diagonal_factor,
+)
 from splitc.linalg.types import Array, Scalars, varies
 
 _LIGHTEST = 1e-100  # stands for a weight of zero, whose inverse is needed
@@ -56,6 +68,9 @@ class AugmentedSolver(Solver):
         for rows, place in self._coupled:
             image[rows] = target[rows] + self._slack[place] * multipliers[place]
         return x
+
+    def loaded(self) -> tuple[Array, Array]:
+        return self._constant, self._target
 
     def invert(self, rhs: Array) -> Array:
         return self._saddle(rhs, np.zeros(self.system.coupling_height))[0]
@@ -115,13 +130,15 @@ class Woodbury(AugmentedSolver):
         super()._factor()
         self._inverse = 1 / self.system.diagonal(self.weights)
         if self._independent:
-            inverse = 1 / (self._slack + self._operator.squared_apply(self._inverse))
+            self._pivots = self._slack + self._operator.squared_apply(self._inverse)
+            inverse = 1 / self._pivots
             self._solve: Any = lambda rhs: inverse * rhs
             return
         weights = self._shared.reduce(self.weights) if self._shared else self.weights
         matrix = self._gram(1 / self._small.diagonal(weights))
         matrix[np.diag_indices_from(matrix)] += _slack(self._small, weights)
-        self._solve = solve = Cholesky(matrix).solve
+        self._cholesky = Cholesky(matrix)
+        self._solve = solve = self._cholesky.solve
         if shared := self._shared:
             self._solve = lambda rhs: along(solve, rhs, shared.count, shared.axis)
 
@@ -130,6 +147,18 @@ class Woodbury(AugmentedSolver):
         multipliers = self._solve(self._operator.apply(free) - target)
         free -= self._inverse * self._operator.adjoint(multipliers)
         return free, multipliers
+
+    @property
+    def form(self) -> int | None:
+        return None if self._shared else WOODBURY
+
+    @property
+    def factor_entries(self) -> float:
+        return 0.0 if self._independent else self.system.coupling_height**2
+
+    def explicit_step(self) -> ExplicitStep:
+        factor = diagonal_factor(self._pivots) if self._independent else self._cholesky.explicit()
+        return ExplicitStep(factor, self._slack, self._inverse)
 
 
 class SparseLdl(AugmentedSolver):
@@ -197,23 +226,19 @@ class SparseLdl(AugmentedSolver):
             diagonal = diagonal + lift * signs
         self._ldl = None
 
-    def stages(self) -> tuple[sp.csr_array, Array, sp.csc_array, Array, sp.csr_array]:
-        """B, c, L, d and A: the images are A [u, targets], where (I + L) diag(d) (I + L)' u = B targets + c."""
-        n, m, height = self.system.size, self.system.coupling_height, self.rows[-1].stop
-        picking, passing, constant = sp.lil_array((height, n + m)), np.zeros(height), self._target.copy()
-        inward, outward = np.ones(height), np.ones(height)
-        for i, operator, rows in self._separate:
-            assert operator.selection is not None
-            picking[np.arange(rows.start, rows.stop), operator.selection.indices()] = operator.selection.scale
-            inward[rows] = self.weights[i]
-        for rows, place in self._coupled:
-            picking[np.arange(rows.start, rows.stop), n + np.arange(place.start, place.stop)] = 1.0
-            outward[rows], passing[rows], constant[place] = self._slack[place], 1.0, 0.0
+    @property
+    def form(self) -> int:
+        return KKT
+
+    @property
+    def factor_entries(self) -> float:
+        return 0.0  # the kernel's sparse solve is as quick as QDLDL's at any fill
+
+    def explicit_step(self) -> ExplicitStep | None:
+        if self._ldl is None:
+            return None
         lower, pivots, order = self._ldl.factors()
-        ordered = picking.tocsr()[:, order]
-        after = sp.hstack([sp.diags_array(outward) @ ordered, sp.diags_array(passing)], format="csr")
-        before = (sp.diags_array(inward) @ ordered).T.tocsr()
-        return before, np.concatenate([self._constant, constant])[order], sp.csc_array(lower), pivots, after
+        return ExplicitStep(Factor(lower, pivots, order), self._slack)
 
     def _update_finished(self, diagonal: Array) -> bool:
         """QDLDL's update stops silently at a zero pivot. Reading the pivots copies the factor, so try a solve first."""

@@ -1,18 +1,18 @@
 """Cholesky factors of narrow bands."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.kernel.admm import NORMAL_EQUATIONS, Factor
 from splitc.linalg.composite import Scaled
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.solvers.dense import lifted_diagonals
 from splitc.linalg.solvers.normal import NormalSolver, product_seconds
-from splitc.linalg.solvers.system import FLOP, READ, Cost, System
+from splitc.linalg.solvers.system import FLOP, READ, Cost, ExplicitStep, System, band_factor
 from splitc.linalg.stencils import Difference
 from splitc.linalg.types import Array
 
@@ -48,24 +48,50 @@ class BandedCholesky(NormalSolver):
         for i, fill in self._maps.items():
             fill(band, filled(self.weights[i], self.system.operators[i].shape[0]))
         band[:, 0] += self.system.diagonal(self.weights)
-        self._solve = band_solver(band)
+        self._cholesky = BandCholesky(band)
 
     def invert(self, rhs: Array) -> Array:
-        return self._solve(rhs)
+        return self._cholesky.solve(rhs)
+
+    @property
+    def form(self) -> int:
+        return NORMAL_EQUATIONS
+
+    @property
+    def factor_entries(self) -> float:
+        return self.system.size * self._width
+
+    def explicit_step(self) -> ExplicitStep:
+        return ExplicitStep(self._cholesky.explicit())
 
 
-def band_solver(band: Array) -> Callable[[Array], Array]:
+class BandCholesky:
     """Row j holds column j from the diagonal down. The diagonal is lifted if rounding has made the matrix singular."""
-    from scipy.linalg import lapack
 
-    tridiagonal = band.shape[1] == 2
-    for lifted in lifted_diagonals(band[:, 0].copy()):
-        band[:, 0] = lifted
-        *factors, failed = lapack.dpttrf(band[:, 0], band[:-1, 1]) if tridiagonal else lapack.dpbtrf(band.T, lower=1)
-        if not failed:
-            break
-    solve = lapack.dpttrs if tridiagonal else partial(lapack.dpbtrs, lower=1)
-    return lambda rhs: solve(*factors, rhs)[0]
+    def __init__(self, band: Array) -> None:
+        from scipy.linalg import lapack
+
+        self._tridiagonal = band.shape[1] == 2
+        for lifted in lifted_diagonals(band[:, 0].copy()):
+            band[:, 0] = lifted
+            if self._tridiagonal:
+                *self._factors, failed = lapack.dpttrf(band[:, 0], band[:-1, 1])
+            else:
+                *self._factors, failed = lapack.dpbtrf(band.T, lower=1)
+            if not failed:
+                break
+        self._solve = lapack.dpttrs if self._tridiagonal else partial(lapack.dpbtrs, lower=1)
+
+    def solve(self, rhs: Array) -> Array:
+        return self._solve(*self._factors, rhs)[0]
+
+    def explicit(self, order: Array | None = None) -> Factor:
+        columns = self._factors[0].T
+        if self._tridiagonal:  # LAPACK gives D and the unit factor
+            roots = np.sqrt(self._factors[0])
+            columns = np.column_stack([roots, roots * np.append(self._factors[1], 0.0)])
+        size, height = columns.shape
+        return band_factor(columns, np.minimum(height - 1, np.arange(size)[::-1]), order)
 
 
 def _bandwidth(system: System) -> int:

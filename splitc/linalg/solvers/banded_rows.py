@@ -6,9 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.lib.stride_tricks import as_strided
 
+from splitc.kernel.admm import WOODBURY
 from splitc.linalg.solvers.augmented import AugmentedSolver, coupling_operator
-from splitc.linalg.solvers.banded import band_solver
-from splitc.linalg.solvers.system import CALL, FLOP, READ, Cost, System
+from splitc.linalg.solvers.banded import BandCholesky
+from splitc.linalg.solvers.system import CALL, FLOP, READ, Cost, ExplicitStep, System
 from splitc.linalg.types import Array
 
 _LEAST_COLUMN, _LEAST_ENTRIES, _MOST_ENTRIES = 8, 2e4, 3e7  # with thinner columns a sparse factor is better
@@ -63,11 +64,22 @@ class BandedWoodbury(AugmentedSolver):
             padded[:, :side] = (block.T * self._inverse[columns]) @ block
             band[k * self._window :][:side] += from_diagonal
         band[:height, 0] += self._slack[self._order]
-        self._solve = band_solver(band[:height])
+        self._cholesky = BandCholesky(band[:height])
+
+    @property
+    def form(self) -> int:
+        return WOODBURY
+
+    @property
+    def factor_entries(self) -> float:
+        return self._order.size * self._width
+
+    def explicit_step(self) -> ExplicitStep:
+        return ExplicitStep(self._cholesky.explicit(self._order), self._slack, self._inverse)
 
     def _saddle(self, rhs: Array, target: Array) -> tuple[Array, Array]:
         free, multipliers = self._inverse * rhs, np.empty(target.size)
-        multipliers[self._order] = self._solve((self._operator.apply(free) - target)[self._order])
+        multipliers[self._order] = self._cholesky.solve((self._operator.apply(free) - target)[self._order])
         free -= self._inverse * self._operator.adjoint(multipliers)
         return free, multipliers
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.kernel.admm import Factor
 from splitc.linalg.composite import Scaled, explicit, scaled_sparse
 from splitc.linalg.operator import Operator, compact, picked
-from splitc.linalg.solvers.system import FLOP, SPARSE_FLOP
+from splitc.linalg.solvers.system import FLOP, SPARSE_FLOP, band_factor
 from splitc.linalg.types import Array, Scalars
 
 _CHUNK_ENTRIES = 1 << 18
@@ -43,6 +44,11 @@ class Cholesky:
                 self.least_pivot = float(pivots.min(initial=1.0)) if attempt == 0 else 0.0
                 return
         self._lower = np.full_like(matrix, np.nan)  # not finite: the run ends as diverged
+
+    def explicit(self) -> Factor:
+        size = len(self._lower)
+        rows = np.minimum(np.add.outer(np.arange(size), np.arange(size)), size - 1)
+        return band_factor(self._lower[rows, np.arange(size)[:, None]], np.arange(size)[::-1])
 
     def solve(self, rhs: Array) -> Array:
         if rhs.size == 0:  # BLAS refuses empty arrays

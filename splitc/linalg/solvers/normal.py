@@ -5,10 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from splitc.kernel.admm import NORMAL_EQUATIONS
 from splitc.linalg.matrices import along
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.dense import LEAST_PIVOT, Cholesky, Gram, gram_seconds
-from splitc.linalg.solvers.system import CALL, FLOP, READ, Cost, Solver, System, dense_hessian
+from splitc.linalg.solvers.system import (
+    CALL,
+    FLOP,
+    READ,
+    Cost,
+    ExplicitStep,
+    Solver,
+    System,
+    dense_hessian,
+    diagonal_factor,
+)
 from splitc.linalg.types import Array, Scalars, varies
 
 _LARGEST_QR = 3e7  # entries
@@ -29,6 +40,9 @@ class NormalSolver(Solver):
         for operator, rows in zip(self.system.operators, self.rows, strict=False):
             image[rows] = operator.apply(x)
         return x
+
+    def loaded(self) -> tuple[Array, Array]:
+        return self._constant, self._constant[:0]
 
     def _minimizer(self, rhs: Array) -> Array:
         return self.invert(rhs)
@@ -54,6 +68,13 @@ class DiagonalSolver(NormalSolver):
 
     def invert(self, rhs: Array) -> Array:
         return self._inverse * rhs
+
+    @property
+    def form(self) -> int | None:
+        return NORMAL_EQUATIONS if self.direct else None
+
+    def explicit_step(self) -> ExplicitStep:
+        return ExplicitStep(diagonal_factor(1 / filled(self._inverse, self.system.size)))
 
 
 class DenseCholesky(NormalSolver):
@@ -139,3 +160,14 @@ class DenseCholesky(NormalSolver):
 
             return cho_solve((self._r, False), rhs, check_finite=False)
         return self._cholesky.solve(rhs)
+
+    @property
+    def form(self) -> int | None:
+        return None if self._shared else NORMAL_EQUATIONS
+
+    @property
+    def factor_entries(self) -> float:
+        return self.system.size**2
+
+    def explicit_step(self) -> ExplicitStep | None:
+        return ExplicitStep(self._cholesky.explicit()) if self._q is None else None

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.kernel.admm import Factor
 from splitc.linalg.composite import Scaled
 from splitc.linalg.matrices import Diagonal, KroneckerIdentity
 from splitc.linalg.operator import Operator, compact, filled
@@ -160,6 +161,23 @@ class Solver:
     def _factor(self) -> None:
         raise NotImplementedError
 
+    @property
+    def form(self) -> int | None:
+        """Of the kernel's x step, if that can take this solver's factor."""
+        return None
+
+    @property
+    def factor_entries(self) -> float:
+        return 0.0
+
+    def explicit_step(self) -> "ExplicitStep | None":
+        """None if the present factor is not of its `form`."""
+        return None
+
+    def loaded(self) -> tuple[Array, Array]:
+        """The constant of the right-hand side, and the targets of the coupling's lines, as `load` left them."""
+        raise NotImplementedError
+
     def load(self, linear: Array, fixed_targets: Sequence[Array]) -> None:
         raise NotImplementedError
 
@@ -176,6 +194,27 @@ class Solver:
         groups = list(zip(self.system.operators, self.weights, targets, strict=False))
         x = self.invert(sum((operator.adjoint(weights * target) for operator, weights, target in groups), rhs))
         return x, [weights * (operator.apply(x) - target) for operator, weights, target in groups]
+
+
+class ExplicitStep(NamedTuple):
+    factor: Factor
+    slack: Array = np.zeros(0)  # of the augmented forms: the inverse weight of each line
+    inverse_diagonal: Scalars = 0.0  # of Woodbury's
+
+
+def diagonal_factor(pivots: Array) -> Factor:
+    return Factor(sp.csc_array((pivots.size, pivots.size)), pivots, np.arange(pivots.size))
+
+
+def band_factor(columns: Array, lengths: Array, order: Array | None = None) -> Factor:
+    """From a Cholesky factor whose columns, from below the diagonal, are `lengths` long. Row j holds column j."""
+    size = len(columns)
+    below = np.arange(1, columns.shape[1])
+    inside = below <= lengths[:, None]
+    values = (columns[:, 1:] / columns[:, :1])[inside]
+    places = (np.arange(size)[:, None] + below)[inside]
+    lower = sp.csc_array((values, places, np.concatenate([[0], np.cumsum(lengths)])), shape=(size, size))
+    return Factor(lower, columns[:, 0] ** 2, np.arange(size) if order is None else order)
 
 
 @dataclass(frozen=True)

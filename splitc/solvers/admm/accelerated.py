@@ -5,11 +5,13 @@ iteration. So the theorem for a fixed penalty covers the run.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from splitc.check.iterate import Iterate, KKTResiduals
+from splitc.check.native import QuadraticCheck
 from splitc.linalg.solvers.choice import choose_solver
 from splitc.linalg.solvers.system import READ
 from splitc.linalg.types import Array
@@ -17,19 +19,17 @@ from splitc.plan.schedule import Phase
 from splitc.records import record
 from splitc.settings import Settings
 from splitc.solvers.admm.douglas_rachford import DouglasRachfordADMM, DouglasRachfordState
-from splitc.solvers.admm.fused import FusedKernel
 from splitc.solvers.admm.penalty_rule import PenaltyRule, PenaltyRuleState
 from splitc.solvers.algorithm import THEOREM, IterateDifference, Iteration
 from splitc.solvers.anderson import Anderson
-from splitc.solvers.warm_start import WarmStart
+from splitc.solvers.warm_start import Repeat, WarmStart
 
 
-@record("state.Accelerated", "admm", "rule", "count")
+@record("state.Accelerated", "admm", "rule")
 @dataclass
 class AcceleratedState:
     admm: DouglasRachfordState
     rule: PenaltyRuleState
-    count: int = 0
 
 
 class AcceleratedADMM(Iteration):
@@ -52,26 +52,32 @@ class AcceleratedADMM(Iteration):
         self._anderson: Anderson | None = None
         self._base = admm.state.s  # where the steps since the last extrapolation began
         self._since_base = 0
-        self._may_fuse = FusedKernel.suits(admm.solver, admm.terms, settings.admm)
-        self._fused: FusedKernel | None = None
+        if admm.native is not None and self._stride:
+            admm.native.accelerate(self._memory, self._stride, settings.anderson)
+            admm.move_to(admm.state.s)
+        self._phase = phase
+        self._check: QuadraticCheck | None = None
         self.state = AcceleratedState(admm.state, self._rule.state)
         self.first_check = admm.first_check
         self.linear_solver = admm.linear_solver
         self._show()
 
+    def advance(self, most: int, goal: float) -> Sequence[float]:
+        admm = self.admm
+        if self._rule.is_due():
+            self._update_rho()
+        if admm.native is None:
+            self.step()
+            return ()
+        potentials = admm.advance(min(most, self._rule.steps_left), goal)  # the kernel accelerates them itself
+        self._rule.state.count += len(potentials)
+        self._show()
+        return potentials
+
     def step(self) -> None:
         admm = self.admm
         if self._anderson is None:
             self._restart_anderson()
-        self.state.count += 1
-        length = self._fused_length()
-        if self.state.count % length:
-            return  # the next call of the compiled loop makes up for it
-        if self._rule.is_due(length):
-            self._update_rho()
-        if length > 1 and math.isfinite(admm.fixed_point_residual):
-            self._fused = self._fused or FusedKernel(admm.solver, admm.terms, admm.steps, admm.alpha)
-            admm.move_to(self._fused(admm.state.s, length - 1))
         admm.step()
         self._since_base += 1
         if self._anderson and self._since_base == self._stride:
@@ -80,15 +86,40 @@ class AcceleratedADMM(Iteration):
             admm.move_to(self._base)
         self._show()
 
+    def can_repeat(self, phase: Phase, settings: Settings) -> bool:
+        """Whether only offsets, bounds, the linear cost and the weights of split terms have changed."""
+        own = self._phase
+        same_options = settings == self._settings and (phase.rho, phase.linear_solver) == (own.rho, own.linear_solver)
+        return same_options and self.admm.native is not None and phase.two_block.system is self.admm.split.system
+
+    def repeat(self, phase: Phase, best: KKTResiduals, tol: float) -> None:
+        """The factor, the penalties and the acceleration's differences all stay, until the solve proves slow."""
+        tuning = self._settings.admm
+        passing = self.fixed_point_residual * tol / best.error if best.error > 0 else 0.0
+        self.promising_residual = tuning.repeat_margin * passing if math.isfinite(passing) else 0.0
+        self.quiet_steps = tuning.repeat_iterations
+        self._tol = tol
+        self._phase = phase
+        program = phase.two_block.program
+        self.admm.repeat(phase.two_block, best)
+        admm = self.admm
+        z = np.concatenate([best.copies[i] for i in admm.split.split_terms] or [np.zeros(0)])
+        y = np.concatenate([best.multipliers[i] for i in admm.split.split_terms] or [np.zeros(0)])
+        ratios = self._rule.across_solves(z, y, admm.row_rho, self.quiet_steps)
+        if ratios is not None:
+            self._rescale(ratios, admm.z, admm.y)
+            self.promising_residual = 0.0
+        self.first_check = self.quiet_steps if self.promising_residual else self._settings.check.least_interval
+        self.state = AcceleratedState(self.admm.state, self._rule.state)
+        if self._check is None and QuadraticCheck.takes(program):
+            self._check = QuadraticCheck(program)
+        self.quick_check = self._check if self._check is not None and self._check.load(program, tol) else None
+
     def _show(self) -> None:
         self.fixed_point_residual = self.admm.fixed_point_residual
         self.potential = self.admm.potential
         self.rho = self.admm.rho
         self.inner_steps = self.admm.inner_steps
-
-    def _fused_length(self) -> int:
-        settings = self._settings.admm
-        return settings.fused_length if self._may_fuse and self.state.count > settings.fused_after else 1
 
     def _update_rho(self) -> None:
         admm = self.admm
@@ -96,9 +127,13 @@ class AcceleratedADMM(Iteration):
         y = admm.y
         ratios = self._rule.ratios(z, y, admm.row_rho)
         if ratios is not None:
-            admm.set_rho([rho * ratio for rho, ratio in zip(admm.state.rho, ratios, strict=True)])
-            admm.move_to(z + y / admm.row_rho, z)
-            self._fused = None
+            self._rescale(ratios, z, y)
+
+    def _rescale(self, ratios: Array, z: Array, y: Array) -> None:
+        admm = self.admm
+        admm.set_rho([rho * ratio for rho, ratio in zip(admm.state.rho, ratios, strict=True)])
+        admm.move_to(z + y / admm.row_rho, z)
+        if self._anderson is not None:
             self._restart_anderson()
 
     def _anderson_stride(self) -> int:
@@ -153,7 +188,11 @@ class AcceleratedADMM(Iteration):
         super().restore(saved)
         self.admm.restore(saved.admm)
         self._rule.state = saved.rule
-        saved.count = min(saved.count, self._settings.admm.fused_after - 1)  # the compiled loop needs a step before it
 
     def warm_start(self, best: KKTResiduals) -> WarmStart:
-        return self.admm.warm_start(best)
+        warm = self.admm.warm_start(best)
+        return (
+            warm
+            if self.admm.native is None or not (self._rule.state.count and best.error <= self._tol)
+            else replace(warm, repeat=Repeat(self, best))
+        )

@@ -10,7 +10,10 @@ The multiplier is y = rho (s - z). For 0 < alpha < 2 it converges, and the lengt
 """
 
 import math
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,8 +26,10 @@ from splitc.linalg.types import Array, Scalars, varies
 from splitc.parallel import current_pool
 from splitc.plan.program import Term
 from splitc.plan.schedule import Phase
+from splitc.plan.two_block import TwoBlockSplit
 from splitc.records import record
 from splitc.settings import Settings
+from splitc.solvers.admm.native import native_loop, tabulate
 from splitc.solvers.admm.prox_solver import ProxSolver
 from splitc.solvers.admm.starting_penalties import proximal_weights, starting_penalties
 from splitc.solvers.algorithm import THEOREM, IterateDifference, Iteration
@@ -49,26 +54,40 @@ class DouglasRachfordADMM(Iteration):
         self.rows = consecutive(term.rows for term in self.terms)
         self.alpha = alpha
         self.first_check = 1 if start.multipliers or not split.split_terms else settings.check.least_interval
-        self._offset = compact(_stacked([filled(term.offset, term.rows) for term in self.terms]))
-        self._shifted = bool(np.any(self._offset))
         self._threads = _threads_for(self.terms, settings)
         self._first_rho: dict[int, Scalars] | None = None
         self._take_solver(phase, start)
         s = _stacked([term.argument(start.x) for term in self.terms])
         self.state = DouglasRachfordState(start.x, s, [])
+        self.native = native_loop(self.solver, self.terms, alpha, settings.admm)
         self.set_rho(self._starting_rho(phase, start, settings))
-        self.solver.load(split.linear(), [-filled(t.offset, t.rows) for t in split.quadratics[: len(split.squares)]])
+        self._load()
         if start.multipliers:
             for rows, i, rho in zip(self.rows, split.split_terms, self.state.rho, strict=False):
                 s[rows] += start.multipliers[i] / rho
         self._image = np.empty(s.size)
         self.move_to(s)
 
+    def advance(self, most: int, goal: float) -> Sequence[float]:
+        """The kernel takes the same steps as `step`."""
+        native = self.native
+        if native is None:
+            return super().advance(most, goal)
+        norms = native.run(most, goal)
+        self.fixed_point_residual = norms.pop()
+        self.potential = self.alpha * self.fixed_point_residual
+        self.state.x = native.x.copy()
+        self.state.s = native.s.copy()
+        self._s_unaccelerated = native.s_unaccelerated.copy()
+        self._z = None
+        self._before = native.x_before, native.s_before, native.z
+        return [self.alpha * norm for norm in norms]
+
     def step(self) -> None:
         state = self.state
         s = state.s
         z = self.z
-        z_less_c = z - self._offset if self._shifted else z
+        z_less_c = z if self._offset is None else z - self._offset
         self._before = state.x, s, z
 
         target = z - s
@@ -87,6 +106,47 @@ class DouglasRachfordADMM(Iteration):
     def move_to(self, s: Array, z: Array | None = None) -> None:
         self.state.s = s
         self._z = z
+        if self.native is not None:
+            self.native.move_to(s)
+
+    @cached_property
+    def _offset(self) -> Scalars | None:
+        offset = compact(_stacked([filled(term.offset, term.rows) for term in self.terms]))
+        return offset if np.any(offset) else None
+
+    def _load(self) -> None:
+        """The linear cost and the squares' targets."""
+        split = self.split
+        self.solver.load(split.linear(), [-filled(t.offset, t.rows) for t in split.quadratics[: len(split.squares)]])
+        if self.native is not None:
+            constant, targets = self.solver.loaded()
+            self.native.constant[:] = constant
+            self.native.targets[: targets.size] = targets
+
+    def repeat(self, split: TwoBlockSplit, best: KKTResiduals) -> None:
+        """Goes on from its last answer, on a split with the same system and other numbers. It needs the kernel."""
+        native = self.native
+        assert native is not None
+        before = self.split
+        self.split = split
+        terms = split.moving
+        for i, term in enumerate(terms):
+            if term is not self.terms[i]:
+                self.steps[i] = term.weight / self._group_rho[i]
+                tabulate(native, self.rows[i], term, self.steps[i])
+        self.terms = terms
+        self.__dict__.pop("_offset", None)
+        same_costs = all(map(operator.is_, split.quadratics, before.quadratics))
+        if not (same_costs and split.program.linear is before.program.linear):
+            self._load()
+        s = self._s_unaccelerated
+        if best.candidate is None or best.candidate.x is not self.state.x:  # another phase gave the answer
+            s = _stacked([term.argument(best.x) for term in terms])
+            for rows, i, rho in zip(self.rows, split.split_terms, self.state.rho, strict=False):
+                s[rows] = best.copies[i] + best.multipliers[i] / rho
+        self.state = DouglasRachfordState(best.x, s, self.state.rho)
+        self._z = None
+        native.move_to(s, keep_differences=True)
 
     @property
     def z(self) -> Array:
@@ -159,6 +219,13 @@ class DouglasRachfordADMM(Iteration):
         self._group_rho = [term.function.group_mean(own) if varies(own) else own for term, own in pairs]
         self.steps = [term.weight / own for term, own in zip(self.terms, self._group_rho, strict=True)]
         self.row_rho = compact(_stacked([filled(own, term.rows) for term, own in pairs]))
+        explicit = self.native and solver.explicit_step()
+        if self.native is None or not explicit:
+            self.native = None
+            return
+        self.native.set_factor(explicit.factor, self.row_rho, explicit.slack, explicit.inverse_diagonal)
+        for rows, term, step in zip(self.rows, self.terms, self.steps, strict=True):
+            tabulate(self.native, rows, term, step)
 
     def candidate(self) -> Iterate:
         split = self.split

@@ -9,11 +9,12 @@ within limits, and only if the change is worth a new factorisation.
 """
 
 import math
+import sys
 from dataclasses import dataclass
 
 import numpy as np
 
-from splitc import settings
+import splitc.settings as settings
 from splitc.check.iterate import KKTResiduals
 from splitc.linalg.operator import picked
 from splitc.linalg.types import Array, Scalars
@@ -38,15 +39,46 @@ class PenaltyRule:
     ) -> None:
         """`refactoring` is the cost of a factorisation, in iterations."""
         self._rows = rows
-        self._equalities = np.array(equalities, dtype=bool)
+        self._equalities = equalities
         self._idle = all(equalities)
         self._refactoring = refactoring
         self._settings = tuning
         self.state = PenaltyRuleState(np.ones(len(rows)), first_update)
+        self._answer: tuple[Array, Array] | None = None
+        self._chain_moves = np.zeros((len(rows), 2))
+        self._chain_length = 0
 
-    def is_due(self, iterations: int) -> bool:
+    def across_solves(self, z: Array, y: Array, rho: Scalars, first_update: int) -> Array | None:
+        """Between two solves of a chain, with the last one's answer; the rule then rests until `first_update`.
+
+        The moves from answer to answer are those that the next solve must make, so they are balanced in the same way,
+        over windows of 1, 2, 4, ... solves.
+        """
+        self.state = PenaltyRuleState(self.state.drift, first_update)
+        last = self._answer
+        self._answer = z, y
+        if last is None or self._idle:
+            return None
+        self._chain_moves += self._moves(y - last[1], z - last[0], rho)
+        self._chain_length += 1
+        if self._chain_length & (self._chain_length - 1):
+            return None
+        moves = self._chain_moves
+        self._chain_moves = np.zeros_like(moves)
+        return self._worthwhile(moves, self._settings.threshold)
+
+    @property
+    def steps_left(self) -> int:
+        """Before the next measurement, with the one that `is_due` has just counted."""
         state = self.state
-        state.count += iterations
+        if self._idle or state.updates >= self._settings.most_updates:
+            return sys.maxsize
+        return max(1, state.next_update - state.count + 1)
+
+    def is_due(self) -> bool:
+        """Counts an iteration."""
+        state = self.state
+        state.count += 1
         return state.count > state.next_update and state.updates < self._settings.most_updates and not self._idle
 
     def ratios(self, z: Array, y: Array, rho: Scalars) -> Array | None:
@@ -59,15 +91,21 @@ class PenaltyRule:
         state.y = y
         if z_before is None or y_before is None:
             return None
-        dz = z - z_before
-        dy = y - y_before
-        moves = np.array([_squared_moves(dy[rows], dz[rows], picked(rho, rows)) for rows in self._rows])
-        moves[self._equalities] = 0  # their z never moves, so they keep their lead over the others
-        moves += tuning.shared_move * moves.sum(axis=0)
+        threshold = tuning.threshold + min(tuning.costly_threshold, self._refactoring / state.count)
+        return self._worthwhile(self._moves(y - y_before, z - z_before, rho), threshold)
+
+    def _moves(self, dy: Array, dz: Array, rho: Scalars) -> Array:
+        """An equality's z never moves, so it keeps its lead over the others."""
+        pairs = zip(self._rows, self._equalities, strict=True)
+        return np.array([(0, 0) if fixed else _squared_moves(dy[r], dz[r], picked(rho, r)) for r, fixed in pairs], float)
+
+    def _worthwhile(self, moves: Array, threshold: float) -> Array | None:
+        state = self.state
+        tuning = self._settings
+        moves = moves + tuning.shared_move * moves.sum(axis=0)
         ratios = np.array([_ratio(dual, primal, tuning.largest_factor) for dual, primal in moves])
         ratios = np.clip(ratios * state.drift, 1 / tuning.widest_drift, tuning.widest_drift) / state.drift
         ratios = np.minimum(ratios, state.largest_ratio)
-        threshold = tuning.threshold + min(tuning.costly_threshold, self._refactoring / state.count)
         if np.abs(np.log(ratios)).max() < math.log(threshold):
             return None
         state.updates += 1

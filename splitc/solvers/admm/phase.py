@@ -55,6 +55,10 @@ class ADMM(MainAlgorithm):
         if isinstance(phase.split, StagedSplit):
             return _block_iteration(phase, phase.split, runner)
         if phase.tuning == "safeguarded":
+            last = runner.start.repeat
+            if last is not None and runner.start.x is last.best.x and last.iteration.can_repeat(phase, runner.settings):
+                last.iteration.repeat(phase, last.best, runner.check.tol)
+                return last.iteration
             return AcceleratedADMM(phase, runner.start, runner.settings, runner.check.tol)
         return DouglasRachfordADMM(phase, runner.start, runner.settings)
 

@@ -6,7 +6,7 @@ argument, a row k of a constraint gets  rho_k = 1 / sum_j K_kj^2 / h_j,  and a r
 
 import numpy as np
 
-from splitc import settings
+import splitc.settings as settings
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.system import Solver
 from splitc.linalg.types import Array, Scalars

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitc import settings as tunings
+import splitc.settings as tunings
 from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.algebra import rows_of
 from splitc.linalg.operator import filled, picked
