@@ -30,11 +30,10 @@ static inline double line_dot(const Matrix *matrix, index_t line, const double *
         const double *values = matrix->values + matrix->offsets[k];
         const double *entries = x + matrix->indices[k];
         ptrdiff_t length = matrix->offsets[k + 1] - matrix->offsets[k];
-        ptrdiff_t i = 0;
-        for (; i + 4 <= length; i += 4)
+        for (; length >= 4; length -= 4, entries += 4, values += 4)
             for (int lane = 0; lane < 4; lane++)
-                lanes[lane] += values[i + lane] * entries[i + lane];
-        for (; i < length; i++)
+                lanes[lane] += values[lane] * entries[lane];
+        for (ptrdiff_t i = 0; i < (length & 3); i++)
             rest += values[i] * entries[i];
     }
     return rest + ((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]));
@@ -51,7 +50,10 @@ static inline void line_axpy(const Matrix *matrix, index_t line, double factor, 
         const double *restrict values = matrix->values + matrix->offsets[k];
         double *restrict entries = sum + matrix->indices[k];
         ptrdiff_t length = matrix->offsets[k + 1] - matrix->offsets[k];
-        for (ptrdiff_t i = 0; i < length; i++)
+        for (; length >= 4; length -= 4, entries += 4, values += 4)
+            for (int lane = 0; lane < 4; lane++)
+                entries[lane] += factor * values[lane];
+        for (ptrdiff_t i = 0; i < (length & 3); i++)
             entries[i] += factor * values[i];
     }
 }

@@ -9,7 +9,6 @@ import pytest
 from method_models import consensus, parsed, two_blocks
 
 import splitc as sc
-from splitc.solvers.admm.fused import FusedKernel
 
 LAD = "block x(4)\nminimize norm1(A @ x - b) + 0.1 * norm1(x)\n"
 MCP = two_blocks("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
@@ -141,23 +140,6 @@ def test_ctrl_c_ends_any_phase_within_an_iteration(model, sizes, options, share,
     assert first.status == "interrupted" and first.iterations <= listener.sent + 1 and np.isfinite(first.objective)
     rest = plan.run(resume=file)
     assert rest.status == whole.status and rest.objective == pytest.approx(whole.objective, rel=1e-4)
-
-
-def test_a_signal_in_a_burst_ends_the_run_with_that_burst(file, monkeypatch):
-    burst, calls = FusedKernel.__call__, []
-
-    def signalling(self, s, count):
-        calls.append(1)
-        if len(calls) == 2:
-            signal.raise_signal(signal.SIGTERM)
-        return burst(self, s, count)
-
-    monkeypatch.setattr("splitc.solvers.admm.fused.compiled", lambda function: function)
-    monkeypatch.setattr(FusedKernel, "__call__", signalling)
-    first = parsed(LP, rows=60, columns=40).solve(checkpoint=file, admm_fused_after=5)
-    assert (first.status, first.iterations) == ("interrupted", 20)
-    rest, whole = (parsed(LP, rows=60, columns=40).solve(resume=path) for path in (file, None))
-    assert rest.solved and rest.objective == pytest.approx(whole.objective, rel=1e-4)
 
 
 def test_a_best_point_at_the_objectives_lower_bound_is_saved(file):

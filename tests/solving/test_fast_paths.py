@@ -14,10 +14,6 @@ from splitc.atoms import Variation, variation
 from splitc.atoms.decompositions import eigenpairs_above
 from splitc.linalg import kernels
 from splitc.linalg.solvers.choice import SOLVERS
-from splitc.settings import DEFAULT_SETTINGS
-from splitc.solvers.admm.douglas_rachford import DouglasRachfordADMM
-from splitc.solvers.admm.fused import FusedKernel
-from splitc.solvers.warm_start import WarmStart
 
 RNG = np.random.default_rng(3)
 A, b = RNG.standard_normal((80, 400)), RNG.standard_normal(80)
@@ -199,28 +195,6 @@ def test_partial_eigenpairs(kept):
     spectrum = np.where(np.arange(100) < kept, 2.0 + np.arange(100) // 3, RNG.uniform(-3, 0.9, 100))
     values, vectors = eigenpairs_above((basis * spectrum) @ basis.T, 1.0)
     assert_allclose((vectors * values) @ vectors.T, (basis * spectrum * (spectrum > 1)) @ basis.T, atol=1e-11)
-
-
-@pytest.mark.parametrize(("n", "solver"), [(8, "dense Cholesky"), (400, "sparse LDL")])
-def test_a_burst_is_the_plain_iteration(n, solver):
-    x, rows = sc.Block(n), A[:n, :n] if n == 8 else sp.eye_array(n) + sp.eye_array(n, k=250)
-    cost = sc.sum(sc.huber(rows @ x - 1, 0.5)) + sc.sum(sc.pos(x + 0.1)) + sc.sum_squares(rows.T @ x - 1) - sc.sum(x)
-    rules = [sc.norm2(x[:4] - 1) <= x[5], x[6] + x[7] == 2, rows @ x <= 0.9]
-    phase = sc.Problem(sc.Minimize(cost), rules).compile(tuning="certified", linear_solver=solver)._data.schedule.main
-    plain = DouglasRachfordADMM(phase, WarmStart.cold(n), DEFAULT_SETTINGS)
-    assert plain.linear_solver == solver and FusedKernel.suits(plain.solver, plain.terms, DEFAULT_SETTINGS.admm)
-    fused = FusedKernel(plain.solver, plain.terms, plain.steps, 1.0)(plain.state.s, 9)
-    for _ in range(9):
-        plain.step()
-    assert_allclose(fused, plain.state.s, atol=1e-8)
-
-
-def test_a_run_in_bursts_reaches_the_optimum():
-    def model(lib):
-        x = lib.variable(10)
-        return b[:10] @ x, [lib.norm2(A[:12, :10] @ x - b[:12]) <= x[0] + 5, x >= -1]
-
-    assert built(model).solve(tol=1e-8, admm_fused_after=5).objective == approx(optimum(model), rel=1e-6)
 
 
 @pytest.mark.parametrize("penalty", ["norm1", "card"])

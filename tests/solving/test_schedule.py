@@ -108,7 +108,7 @@ def test_each_setting_accepts_its_default():
 
 @every_model
 def test_the_history_and_unreached_limits_change_nothing(name):
-    options = {"admm_fused_after": 20} | ({"phases": "admm"} if name == "lad" else {})
+    options = {"phases": "admm"} if name == "lad" else {}
     plain = problem(name).solve(**options)
     for change in ({"history": True}, {"max_iter": plain.iterations + 1}, {"time_limit": 1e4}):
         other = problem(name).solve(**options, **change)

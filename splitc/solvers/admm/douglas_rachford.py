@@ -66,6 +66,7 @@ class DouglasRachfordADMM(Iteration):
             for rows, i, rho in zip(self.rows, split.split_terms, self.state.rho, strict=False):
                 s[rows] += start.multipliers[i] / rho
         self._image = np.empty(s.size)
+        self._z: Array | None = None
         self.move_to(s)
 
     def advance(self, most: int, goal: float) -> Sequence[float]:

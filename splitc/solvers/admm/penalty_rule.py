@@ -97,7 +97,9 @@ class PenaltyRule:
     def _moves(self, dy: Array, dz: Array, rho: Scalars) -> Array:
         """An equality's z never moves, so it keeps its lead over the others."""
         pairs = zip(self._rows, self._equalities, strict=True)
-        return np.array([(0, 0) if fixed else _squared_moves(dy[r], dz[r], picked(rho, r)) for r, fixed in pairs], float)
+        return np.array(
+            [(0, 0) if fixed else _squared_moves(dy[r], dz[r], picked(rho, r)) for r, fixed in pairs], float
+        )
 
     def _worthwhile(self, moves: Array, threshold: float) -> Array | None:
         state = self.state
