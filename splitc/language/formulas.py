@@ -14,6 +14,7 @@ from splitc.language.source import Source
 from splitc.language.symbols import Symbols
 from splitc.language.values import BUILT_IN_CONSTANTS, Settled, Value, listed, numeric, settled
 from splitc.model.functions import FUNCTIONS
+from splitc.model.indexing import checked_slice
 
 _SHORT_RUN = 16  # operands; a longer run of operators is one span, and a longer sum is added in one step
 _ATTRIBUTE_HINTS = {"shape": "write len(x), rows(A) or cols(A)", "size": "write len(x), or rows(A) * cols(A)"}
@@ -30,7 +31,20 @@ def applied(
         except Exception as error:
             raise located(error, location) from None
 
-    return evaluate
+    if len(operands) != 2:
+        return evaluate
+    first, second = operands
+
+    def evaluate_pair(run: Run) -> Settled:
+        """Spares an index, or a call with one argument, the list and its unpacking."""
+        left = first(run)
+        right = second(run)
+        try:
+            return settled(operation(left, right), location)
+        except Exception as error:
+            raise located(error, location) from None
+
+    return evaluate_pair
 
 
 def _fixed(value: Value) -> Evaluator:
@@ -182,6 +196,8 @@ class FormulaCompiler:
         def call(run: Run, *values: Value) -> Value:
             function = run.functions[name] if declared else run.load if name == "load" else _FUNCTIONS[name]
             try:
+                if not keywords:
+                    return function(*values)
                 return function(*values[:count], **dict(zip(keywords, values[count:], strict=True)))
             except TypeError as error:  # reading a signature is slow, so it waits until something is wrong
                 raise argument_mistake(name, function, count, keywords) or error from None
@@ -201,7 +217,7 @@ class FormulaCompiler:
 
     def _slice(self, node: syntax.Slice) -> Callable[[Run], slice]:
         bounds = [(lambda run: None) if bound is None else self.compile(bound) for bound in node.bounds]
-        return applied(operators.sliced, bounds, self._source.locate(node))
+        return applied(checked_slice, bounds, self._source.locate(node))
 
     def _index(self, node: syntax.Index) -> Evaluator:
         operation = operators.indexed if len(node.keys) == 1 else lambda target, *key: operators.indexed(target, key)

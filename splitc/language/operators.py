@@ -9,7 +9,7 @@ import numpy as np
 
 from splitc.errors import ModelError
 from splitc.language import limits
-from splitc.language.values import Quantity, Value, dense, described, numeric
+from splitc.language.values import NOT_NUMERIC, Quantity, Value, dense, described, not_numeric, numeric
 from splitc.linalg.types import Array
 from splitc.model import arithmetic
 from splitc.model.constants import as_integer, common_shape
@@ -36,7 +36,11 @@ def _either(on_numbers: Callable[..., float], in_general: Callable[[Quantity, Qu
         if type(left) in _NUMBERS and type(right) in _NUMBERS:
             result = on_numbers(left, right)
             return result if -_LARGEST_INT <= result <= _LARGEST_INT else float(result)
-        return in_general(numeric(left), numeric(right))
+        if isinstance(left, NOT_NUMERIC):
+            raise not_numeric(left)
+        if isinstance(right, NOT_NUMERIC):
+            raise not_numeric(right)
+        return in_general(left, right)
 
     return apply
 
@@ -128,17 +132,12 @@ def mask(symbols: list[str], *operands: Value) -> Value:
     return result
 
 
-def sliced(*bounds: Value | None) -> slice:
-    start, stop, step = (None if bound is None else as_integer(bound, "an index in a slice") for bound in bounds)
-    if step == 0:
-        raise ModelError("the step of a slice cannot be 0")
-    return slice(start, stop, step)
-
-
 def indexed(target: Value, key: _Key) -> Value:
+    if not isinstance(target, NOT_NUMERIC):
+        return arithmetic.index(target, key)
     if type(target) is list:
         return _members(target, key)
-    return arithmetic.index(numeric(target), key)
+    raise not_numeric(target)
 
 
 def _members(family: list[Value], key: _Key) -> Value:

@@ -18,23 +18,29 @@ Value: TypeAlias = Quantity | str | list["Value"]
 # The kinds that `settled` keeps. An array may become a number, so it counts as a Value.
 Settled = TypeVar("Settled", Expression, int, slice, range, Value, object)
 
+NOT_NUMERIC = (str, list)
 BUILT_IN_CONSTANTS: dict[str, Value] = {"inf": math.inf, "pi": math.pi, "true": True, "false": False}
 
 
 def settled(value: Settled, location: Location) -> Settled:
     """A result as the evaluator keeps it: new nodes know where they were written, and scalars are Python's own."""
     if isinstance(value, Expression):
-        pending: list[Expression] = [value]
-        for node in pending:
-            if node.location is None:
-                node.location = location
-                pending += node.arguments
+        root: Expression = value
+        if root.location is None:
+            root.location = location
+            pending = list(root.arguments)
+            for node in pending:
+                if node.location is None:
+                    node.location = location
+                    pending += node.arguments
         return value
     return python_scalar(value)
 
 
 def python_scalar(value: Settled) -> Settled:
-    return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
+    if type(value) is np.float64:  # an entry of an array, for which `item` is slow
+        return float(value)
+    return value.item() if isinstance(value, (np.generic, np.ndarray)) and value.ndim == 0 else value
 
 
 def depends_on_blocks(value: Value) -> bool:
@@ -57,10 +63,14 @@ def described(value: Value) -> str:
 
 def numeric(value: Value) -> Quantity:
     """The value itself, if arithmetic can use it."""
-    if isinstance(value, str | list):
-        hint = "pick a member with [k], or join them with hstack or vstack" if isinstance(value, list) else None
-        raise ModelError(f"expected numbers, not {described(value)}", hint=hint)
+    if isinstance(value, NOT_NUMERIC):
+        raise not_numeric(value)
     return value
+
+
+def not_numeric(value: Value) -> ModelError:
+    hint = "pick a member with [k], or join them with hstack or vstack" if isinstance(value, list) else None
+    return ModelError(f"expected numbers, not {described(value)}", hint=hint)
 
 
 def dense(value: Value, what: str) -> Array:

@@ -43,6 +43,8 @@ def column_names(matrix: object) -> Labels | None:
 
 def as_its_operands(result: _Matrix, *operands: object) -> _Matrix:
     """For an operation entry by entry, where the operands that have names agree."""
+    if getattr(result, "ndim", 2) < 2:  # only a matrix has columns
+        return result
     found = {names for names in map(column_names, operands) if names}
     return labeled(result, *found) if len(found) == 1 else result
 

@@ -14,6 +14,7 @@ from splitc.model.columns import labeled
 from splitc.model.types import ComposableOperator, Entries, Given, Numeric, is_matrix_free, is_sparse
 
 STAR_HINT = "'*' multiplies entry by entry; the matrix product is written '@'"
+FLOAT = np.dtype(float)
 _LARGEST_INTEGER = 2**62
 _SMALL_ARRAY = 10_000
 
@@ -26,6 +27,8 @@ def as_constant(value: Given) -> Numeric:
     """A float64 array of at most two dimensions, a CSR array or a matrix-free operator. Copies only to convert."""
     if type(value) is float or type(value) is np.float64 or (type(value) is int and abs(value) < _LARGEST_INTEGER):
         return np.array(value, dtype=float)
+    if type(value) is np.ndarray and value.dtype is FLOAT and value.ndim <= 2:
+        return value
     if isinstance(value, list | tuple) and value and _is_vector(value[0]):  # stacking the rows would drop their masks
         value = [as_constant(row) if _is_vector(row) else row for row in value]
     if type(value) is np.ndarray or isinstance(value, int | np.generic | list | tuple):
@@ -45,6 +48,15 @@ def as_constant(value: Given) -> Numeric:
     if hasattr(value, "columns") and all(isinstance(name, str) for name in value.columns):  # a data frame
         return labeled(_as_floats(value), tuple(value.columns))
     return _as_floats(value)
+
+
+def finite_number(value: Given) -> float | None:
+    """The value if it is a plain finite number, which an operation can use without making an array of it."""
+    if type(value) is int:
+        return float(value) if abs(value) < _LARGEST_INTEGER else None
+    if type(value) is float or type(value) is np.float64:
+        return float(value) if math.isfinite(value) else None
+    return None
 
 
 def _is_vector(value: Given) -> bool:
@@ -107,7 +119,7 @@ def as_number(value: Given, what: str) -> float:
 
 def as_integer(value: Given, what: str, least: int | None = None) -> int:
     """A whole number, which may be given as a float."""
-    number = value if isinstance(value, int | float) else as_number(value, what)
+    number = value if isinstance(value, (int, float)) else as_number(value, what)
     if isinstance(number, float) and not number.is_integer():
         raise ModelError(f"{what} must be a whole number, but is {number}", hint="'//' divides and rounds down")
     if abs(number) > _LARGEST_INTEGER:
@@ -139,7 +151,7 @@ def as_axis(axis: Given, shape: Shape) -> int:
 
 
 def is_mask(value: Given) -> TypeGuard[Array]:
-    return isinstance(value, np.ndarray | np.bool_) and value.dtype == bool
+    return isinstance(value, (np.ndarray, np.bool_)) and value.dtype == bool
 
 
 def require_finite(constant: Numeric, what: str) -> None:
@@ -155,7 +167,7 @@ def require_finite(constant: Numeric, what: str) -> None:
             by_blas = constant.ndim == 2 and constant.flags.forc
             if math.isfinite((constant @ np.ones(constant.shape[1]) if by_blas else constant).sum()):
                 return
-    if not np.isfinite(constant).all():
+    if np.count_nonzero(np.isfinite(constant)) < constant.size:  # on a short row, `all` takes twice as long
         refuse_nan(constant, what)
         raise ModelError(f"{what} must be finite, but holds inf", hint="inf can only be the bound of an inequality")
 

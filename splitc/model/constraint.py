@@ -15,6 +15,8 @@ class Relation(Enum):
     SEMIDEFINITE = ">>"  # the symmetric part of larger - smaller has no negative eigenvalue
     MEMBER = "in"  # the expression lies in the set of an indicator function
 
+    __hash__ = object.__hash__  # Enum's own is written in Python, and each constraint is grouped by its relation
+
 
 @dataclass(eq=False, repr=False)
 class Constraint:

@@ -164,9 +164,13 @@ class Constant(Expression):
         self.shape = self.array.shape
 
 
+class Varying(Expression):
+    """A block or an operation: neither a constant nor a parameter. As an operand it needs no conversion."""
+
+
 @record("model.Block", "shape", "name", "nonneg", "symmetric", "psd", "boolean", "integer", "orthonormal")
 @dataclass(eq=False, repr=False)
-class Block(Expression):
+class Block(Varying):
     """An unknown scalar, vector or matrix."""
 
     shape: Shape = ()
@@ -177,6 +181,8 @@ class Block(Expression):
     boolean: bool = field(default=False, kw_only=True)
     integer: bool = field(default=False, kw_only=True)
     orthonormal: bool = field(default=False, kw_only=True)
+
+    ever_labeled = False  # whether some node, in any model, has it in its `labels`
 
     if TYPE_CHECKING:  # a vector's size may be given bare, though `shape` is always a tuple
 
@@ -230,7 +236,7 @@ class Block(Expression):
 
 @record("model.Linear", "operator", "argument", "shape")
 @dataclass(eq=False, repr=False)
-class Linear(Expression):
+class Linear(Varying):
     """A fixed linear map of one argument: scaling, indexing, reshaping, sums, products with constants, stencils."""
 
     operator: Operator
@@ -244,7 +250,7 @@ class Linear(Expression):
 
 @record("model.Add", "summands", "shape")
 @dataclass(eq=False, repr=False)
-class Add(Expression):
+class Add(Varying):
     """The sum of expressions that all have this node's size."""
 
     summands: tuple[Expression, ...]
@@ -259,7 +265,7 @@ class Add(Expression):
 
 @record("model.Concatenation", "parts", "shape")
 @dataclass(eq=False, repr=False)
-class Concatenation(Expression):
+class Concatenation(Varying):
     """The entries of the parts, one part after another."""
 
     parts: tuple[Expression, ...]
@@ -272,7 +278,7 @@ class Concatenation(Expression):
 
 @record("model.Apply", "function", "argument", "shape")
 @dataclass(eq=False, repr=False)
-class Apply(Expression):
+class Apply(Varying):
     """An atom. The argument has as many entries as `function.shape`, and this node one for each piece."""
 
     function: Function
@@ -286,7 +292,7 @@ class Apply(Expression):
 
 @record("model.Product", "left", "right", "matrix", "shape")
 @dataclass(eq=False, repr=False)
-class Product(Expression):
+class Product(Varying):
     """A product of two expressions that both depend on blocks: entry by entry (equal sizes), or as matrices."""
 
     left: Expression
@@ -302,15 +308,18 @@ class Product(Expression):
 def walk(roots: Iterable[Expression]) -> Iterator[Expression]:
     """Each node once, after its arguments. No recursion, so depth costs nothing."""
     seen: set[Expression] = set()
-    pending = [(root, False) for root in reversed(list(roots))]
+    path: list[Expression] = []  # the nodes whose arguments are being visited
+    pending: list[Expression | None] = list(roots)  # None marks the end of a node's arguments
+    pending.reverse()
     while pending:
-        node, expanded = pending.pop()
-        if expanded:
-            yield node
+        node = pending.pop()
+        if node is None:
+            yield path.pop()
         elif node not in seen:
             seen.add(node)
-            pending.append((node, True))
-            pending.extend((argument, False) for argument in reversed(node.arguments))
+            path.append(node)
+            pending.append(None)
+            pending += node.arguments[::-1]
 
 
 def fold(roots: Iterable[Expression], rule: Callable[[Expression, list[_Result]], _Result]) -> list[_Result]:

@@ -2,7 +2,7 @@
 
 import math
 from types import EllipsisType
-from typing import TypeAlias, TypeGuard, overload
+from typing import Any, TypeAlias, TypeGuard, overload
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from splitc.errors import ModelError
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
 from splitc.model.columns import as_picked_from
-from splitc.model.constants import as_constant, as_dense, as_integer, with_algebra
-from splitc.model.expression import Expression
-from splitc.model.nodes import Operand, as_operand_or_mask, densified, positions, selected
+from splitc.model.constants import FLOAT, as_constant, as_dense, as_integer, with_algebra
+from splitc.model.expression import Expression, Varying
+from splitc.model.nodes import Operand, as_operand_or_mask, densified, entry_of, positions, selected
 from splitc.model.parameter import deferrable
 from splitc.model.types import Entries, Given, SparseArray, Unread, is_sparse, is_unread
 
@@ -20,6 +20,7 @@ _Item: TypeAlias = int | float | slice | Array | EllipsisType | None  # a part o
 _AxisKey: TypeAlias = int | slice | Array  # checked, for one axis
 
 _NUMBERS = frozenset({int, float, np.int64, np.float64})
+_ONE_AXIS = frozenset({int, float, slice})
 _MASK_HINT = "numbers are positions; to use zeros and ones as a mask, write mask == 1"
 
 
@@ -37,18 +38,29 @@ def transpose(x: Given) -> Operand:
 def index(x: Operand, key: Given) -> Operand: ...
 @overload
 def index(x: Given, key: Given) -> Operand | Unread: ...
-@deferrable
 def index(x: Given, key: Given) -> Operand | Unread:
     """x[key], for integers, slices, integer arrays, masks, None and the ellipsis."""
+    # An entry or a row is the commonest index in a loop, so it skips the general checks.
+    if type(key) in _NUMBERS:
+        if type(x) is np.ndarray:
+            if x.dtype is FLOAT and 0 < x.ndim <= 2:
+                return x[_position(key, x.shape, 0)]
+        elif isinstance(x, Varying) and len(x.shape) == 1:
+            return entry_of(x, _position(key, x.shape, 0), x.shape[0])
+    return _index(x, key)
+
+
+@deferrable
+def _index(x: Given, key: Given) -> Operand | Unread:
     if type(key) is tuple and is_unread(x) and (columns := _whole_columns(x, key)) is not None:
         return columns
     x = as_operand_or_mask(x)
     items = key if type(key) is tuple else (key,)
-    if isinstance(x, Expression) and len(items) == len(x.shape) and _NUMBERS.issuperset(map(type, items)):
-        entry = 0  # the commonest index in a loop, so it skips the general checks
+    if isinstance(x, (Expression, np.ndarray)) and len(items) == len(x.shape) and _NUMBERS.issuperset(map(type, items)):
+        entry = 0
         for axis, item in enumerate(items):
             entry = entry * x.shape[axis] + _position(item, x.shape, axis)
-        return selected(x, np.array([entry]), ())
+        return entry_of(x, entry, x.size) if isinstance(x, Expression) else x.flat[entry]
     full_key = _full_key(items, x.shape)
     by_axis = [item for item in full_key if item is not None]
     shape = _result_shape(by_axis, x.shape)
@@ -75,8 +87,11 @@ def _whole_columns(unread: Unread, items: tuple[Given, ...]) -> Unread | Array |
     return as_dense(unread[rows, columns]) if isinstance(columns, int) else None
 
 
-def _full_key(given: tuple[Given, ...], shape: Shape) -> tuple[_AxisKey | None, ...]:
+def _full_key(given: tuple[Any, ...], shape: Shape) -> tuple[_AxisKey | None, ...]:
     """A checked integer, slice or integer array for each axis, with None where an axis is added."""
+    if len(given) <= len(shape) and _ONE_AXIS.issuperset(map(type, given)):  # no axes to count
+        whole = (slice(None),) * (len(shape) - len(given))
+        return (*[_checked(item, shape, axis)[0] for axis, item in enumerate(given)], *whole)
     items = tuple(map(_as_index, given))
     ellipses = sum(item is Ellipsis for item in items)
     used = sum(_axes_taken(item) for item in items)
@@ -115,11 +130,7 @@ def _axes_taken(item: _Item) -> int:
 
 def _checked(item: int | float | slice | Array, shape: Shape, axis: int) -> list[_AxisKey]:
     if isinstance(item, slice):
-        ends = item.start, item.stop, item.step
-        start, stop, step = (None if end is None else as_integer(end, "an index in a slice") for end in ends)
-        if step == 0:
-            raise ModelError("the step of a slice cannot be 0")
-        return [slice(start, stop, step)]
+        return [checked_slice(item.start, item.stop, item.step)]
     if not isinstance(item, np.ndarray):
         return [_position(item, shape, axis)]
     if item.dtype == bool:
@@ -132,7 +143,18 @@ def _checked(item: int | float | slice | Array, shape: Shape, axis: int) -> list
     return [np.where(item < 0, item + shape[axis], item).astype(np.intp)]
 
 
+def checked_slice(start: Given, stop: Given, step: Given) -> slice:
+    start = None if start is None else as_integer(start, "an index in a slice")
+    stop = None if stop is None else as_integer(stop, "an index in a slice")
+    step = None if step is None else as_integer(step, "an index in a slice")
+    if step == 0:
+        raise ModelError("the step of a slice cannot be 0")
+    return slice(start, stop, step)
+
+
 def _position(item: Given, shape: Shape, axis: int) -> int:
+    if type(item) is int and 0 <= item < shape[axis]:
+        return item
     if type(item) is bool:
         raise ModelError("a single true or false is not an index")
     position = int(item) if type(item) is int or type(item) is np.int64 else as_integer(item, "an index")
@@ -162,7 +184,7 @@ def _result_shape(by_axis: list[_AxisKey], shape: Shape) -> Shape:
     else:
         for item, size in zip(by_axis, shape, strict=True):
             result += (len(range(size)[item]),) if isinstance(item, slice) else getattr(item, "shape", ())
-    if any(isinstance(item, np.ndarray) for item in by_axis):
+    if np.ndarray in map(type, by_axis):
         require_memory(math.prod(result), f"the result of an index, of shape {result}")
     return result
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import TypeAlias, TypeVar, overload
 
 import numpy as np
@@ -88,10 +89,21 @@ def along_axis(matrix: Matrix, count: int, axis: int) -> Operator:
 def scaled(x: Expression, scale: Scalars, shape: Shape | None = None) -> Expression:
     """x times a float, or times a flat array with a factor for each entry."""
     shape = x.shape if shape is None else shape
-    inner = x.operator.diagonal if type(x) is Linear else None
-    if isinstance(scale, float) and isinstance(inner, float) and math.isfinite(scale * inner):
-        return Linear(Diagonal(x.size, scale * inner), x.arguments[0], shape)
-    return Linear(Diagonal(x.size, scale), x, shape)
+    size = math.prod(x.shape)
+    if type(x) is Linear and isinstance(scale, float):
+        inner = x.operator.diagonal
+        if inner is not None and isinstance(inner, float) and math.isfinite(scale * inner):
+            scale *= inner
+            x = x.argument
+    if type(scale) is float and scale != 0:  # the cache would take -0.0 for 0.0
+        return Linear(_multiple(size, scale), x, shape)
+    return Linear(Diagonal(size, scale), x, shape)
+
+
+@lru_cache(maxsize=256)
+def _multiple(size: int, scale: float) -> Diagonal:
+    """The turns of a loop mostly repeat their factors, and so can share these operators."""
+    return Diagonal(size, scale)
 
 
 @overload
@@ -116,7 +128,20 @@ def selected(x: _Dense, entries: Array, shape: Shape) -> _Dense:
     if inner is not None and is_one(inner.scale):
         entries = inner.indices()[entries]
         x = x.arguments[0]
-    return Linear(selection(entries, x.size), x, shape)
+    return Linear(selection(entries, math.prod(x.shape)), x, shape)
+
+
+def entry_of(x: Expression, position: int, size: int) -> Expression:
+    """The entry at a flat position of x, which has `size` of them."""
+    if type(x) is Linear:  # it may merge with a selection
+        return selected(x, np.array([position]), ())
+    return Linear(_unit_row(position, size), x, ())
+
+
+@lru_cache(maxsize=256)
+def _unit_row(position: int, size: int) -> Operator:
+    """The turns of a loop often pick the entries that their neighbours do, and so can share these operators."""
+    return selection(np.array([position]), size)
 
 
 def positions(shape: Shape) -> Array:
@@ -209,7 +234,7 @@ def is_affine(expression: Expression) -> bool:
     pending, seen = [expression], set()
     while pending:
         node = pending.pop()
-        if node.arguments and not isinstance(node, Linear | Add | Concatenation):
+        if node.arguments and not isinstance(node, (Linear, Add, Concatenation)):
             return False
         if id(node) not in seen:
             seen.add(id(node))

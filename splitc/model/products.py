@@ -19,11 +19,12 @@ from splitc.model.constants import (
     as_dense,
     can_multiply,
     common_shape,
+    finite_number,
     is_mask,
     require_finite,
     with_algebra,
 )
-from splitc.model.expression import Block, Constant, Expression, Linear, Product, walk
+from splitc.model.expression import Block, Constant, Expression, Linear, Product, Varying, walk
 from splitc.model.nodes import Operand, along_axis, as_operand, broadcast, densified, per_entry, reshaped, scaled
 from splitc.model.operator_checks import check_operator
 from splitc.model.parameter import deferrable
@@ -38,9 +39,19 @@ _SPARSE_SHARE = 0.02
 def multiply(left: Operand, right: Operand) -> Operand: ...
 @overload
 def multiply(left: Given, right: Given) -> Operand | Unread: ...
-@deferrable
 def multiply(left: Given, right: Given) -> Operand | Unread:
     """The product entry by entry."""
+    # A number times a node is the commonest product in a loop, so it skips the general checks.
+    if isinstance(right, Varying):
+        if (factor := finite_number(left)) is not None:
+            return scaled(right, factor)
+    elif isinstance(left, Varying) and (factor := finite_number(right)) is not None:
+        return scaled(left, factor)
+    return _multiply(left, right)
+
+
+@deferrable
+def _multiply(left: Given, right: Given) -> Operand | Unread:
     for matrix, number in (left, right), (right, left):
         if isinstance(number, int | float) and is_unread(matrix) and math.isfinite(number):
             return matrix * number
@@ -85,6 +96,8 @@ def divide(left: Operand, right: Operand | float) -> Operand: ...
 def divide(left: Given, right: Given) -> Operand | Unread: ...
 @deferrable
 def divide(left: Given, right: Given) -> Operand | Unread:
+    if isinstance(left, Varying) and (divisor := finite_number(right)):
+        return multiply(left, 1 / divisor)
     if isinstance(right, int | float) and right and is_unread(left):
         return multiply(left, 1 / right)
     left, right = as_operand(left), densified(as_operand(right))
@@ -120,6 +133,7 @@ def matmul(left: Given, right: Given) -> Operand:
         node = Linear(along_axis(_as_rows(left), math.prod(right.shape[1:]), 0), right, shape)
         if isinstance(right, Block) and (names := column_names(left)):
             node.labels = ((right, names),)
+            right.ever_labeled = True
         return node
     if empty:
         return np.zeros(shape)

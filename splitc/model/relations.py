@@ -7,20 +7,20 @@ from splitc.errors import ModelError
 from splitc.linalg.types import Shape
 from splitc.model.constants import common_shape, refuse_nan, require_finite, require_square
 from splitc.model.constraint import Constraint, Relation
-from splitc.model.expression import Constant, Expression
-from splitc.model.nodes import DenseOperand, as_dense_operand, as_expression, broadcast, negated, reshaped
+from splitc.model.expression import Constant, Expression, Varying
+from splitc.model.nodes import DenseOperand, as_dense_operand, as_expression, broadcast, negated, reshaped, scaled
 from splitc.model.parameter import deferrable
-from splitc.model.sums import joined
+from splitc.model.sums import joined, plain_term
 from splitc.model.types import Given
 
 
 def equal(left: Given, right: Given) -> Constraint:
-    return Constraint(Relation.ZERO, _gap(left, right, "=="))
+    return Constraint(Relation.ZERO, _difference(left, right, "=="))
 
 
 def at_most(smaller: Given, larger: Given) -> Constraint:
     """smaller <= larger. An infinite bound stays in the expression, as an infinite Constant."""
-    return Constraint(Relation.NONPOSITIVE, _gap(smaller, larger, "<="))
+    return Constraint(Relation.NONPOSITIVE, _difference(smaller, larger, "<="))
 
 
 def at_least(larger: Given, smaller: Given) -> Constraint:
@@ -38,6 +38,16 @@ def member(x: Given, values: Given) -> Constraint:
     if isinstance(choices, Expression):
         raise ModelError("the values of a set must be constants, but one depends on a block or a Parameter")
     return Constraint(Relation.MEMBER, element, FiniteSet(element.shape, choices))
+
+
+def _difference(left: Given, right: Given, symbol: str) -> Expression:
+    """left - right, by a short way for the plain sides that most constraints in a loop have."""
+    if isinstance(left, Varying):
+        if (term := plain_term(right, left.shape, -1.0)) is not None:
+            return joined(left, term)
+    elif isinstance(right, Varying) and (term := plain_term(left, right.shape, 1.0)) is not None:
+        return joined(term, scaled(right, -1.0))
+    return _gap(left, right, symbol)
 
 
 @deferrable

@@ -1,5 +1,6 @@
 """Constraints and terms written in a loop, merged into a few large nodes."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,31 +17,64 @@ from splitc.model.nodes import reshaped
 
 WORTH_STACKING = 5  # fewer expressions of one form keep their own structure and their own penalty
 _DEEPEST_MERGE = 40
+_DEEPEST_RECURSION = 30
 _SMALL_MATRIX = 5_000  # entries; a larger matrix is worth a node of its own, and is not copied
 
 
 def signature(expression: Expression) -> Hashable:
     """Equal for expressions of the same structure, whatever their numbers, indices and blocks."""
-    pending = [expression]
+    return expression.known_signature or _signed(expression, _DEEPEST_RECURSION)
+
+
+def _signed(node: Expression, depth: int) -> int:
+    """Works out and remembers a signature. It recurses for `depth` levels, as that is the fastest way."""
+    if not depth:
+        _sign_below(node)
+    form: tuple[object, ...]
+    if type(node) is Linear:
+        operator = node.operator
+        below = node.argument.known_signature or _signed(node.argument, depth - 1)
+        own = id(node) if operator.shards else None  # each shard keeps a term of its own
+        form = _operator_kind(operator), own, node.shape, below
+    elif type(node) is Apply:
+        below = node.argument.known_signature or _signed(node.argument, depth - 1)
+        form = type(node.function), node.function.family, node.shape, below
+    else:
+        parts: list[object] = [type(node), node.shape]
+        for argument in node.arguments:
+            parts.append(argument.known_signature or _signed(argument, depth - 1))
+        form = tuple(parts)
+    node.known_signature = result = hash(form)
+    return result
+
+
+def _sign_below(root: Expression) -> None:
+    """Gives each node under the root its signature, without recursion."""
+    pending = list(root.arguments)
     while pending:
         node = pending[-1]
-        if node.known_signature is None:
-            below = [argument.known_signature for argument in node.arguments]
-            if None in below:
-                pending += node.arguments
-                continue
-            variety = node.function.family if type(node) is Apply else None
-            if type(node) is Linear and node.operator.shards:
-                variety = id(node)  # each shard keeps a term of its own
-            node.known_signature = hash((_kind(node), variety, node.shape, *below))
-        pending.pop()
-    return expression.known_signature
+        if node.known_signature is not None:
+            pending.pop()
+        elif unsigned := [argument for argument in node.arguments if argument.known_signature is None]:
+            pending += unsigned
+        else:
+            _signed(node, 1)
 
 
-def _kind(node: Expression) -> type:
-    if type(node) is Linear:
-        return type(node.operator) if node.operator.stored_matrix is None else Matrix  # dense or sparse alike
-    return type(node.function) if type(node) is Apply else type(node)
+def _operator_kind(operator: Operator) -> type:
+    return type(operator) if operator.stored_matrix is None else Matrix  # dense or sparse alike
+
+
+def _common_type(nodes: list[Any]) -> type | None:
+    """The nodes' class, if they share it and their kind of operator or atom."""
+    kind = type(nodes[0])
+    if len(set(map(type, nodes))) > 1:
+        return None
+    if kind is Linear and len({_operator_kind(node.operator) for node in nodes}) > 1:
+        return None
+    if kind is Apply and len({type(node.function) for node in nodes}) > 1:
+        return None
+    return kind
 
 
 def stack(expressions: Sequence[Expression]) -> Expression:
@@ -66,16 +100,18 @@ class _Stacker:
         if len(nodes) == 1:
             return nodes[0]
         key = tuple(map(id, nodes))
-        if key not in self._done:
+        merged = self._done.get(key)
+        if merged is None:
             self._depth += 1
             merged = self._merged(nodes, len(set(key))) if self._depth <= _DEEPEST_MERGE else None
             self._depth -= 1
-            self._done[key] = Concatenation(tuple(nodes), (int(_sizes(nodes).sum()),)) if merged is None else merged
-        return self._done[key]
+            if merged is None:
+                merged = Concatenation(tuple(nodes), (int(_sizes(nodes).sum()),))
+            self._done[key] = merged
+        return merged
 
     def _merged(self, nodes: list[Any], distinct: int) -> Expression | None:
-        first = nodes[0]
-        kind = type(first) if len(set(map(_kind, nodes))) == 1 else None
+        kind = _common_type(nodes)
         if kind is Constant:
             return Constant(np.concatenate([node.array for node in nodes], axis=None))
         if distinct < len(nodes):
@@ -83,7 +119,8 @@ class _Stacker:
             source, starts = self._once_each(nodes)
             return _linear(selection(_ranges(starts, sizes), source.size), source)
         if kind is Add and len({len(node.summands) for node in nodes}) == 1:
-            columns = tuple(self.stack(list(column)) for column in zip(*(node.summands for node in nodes), strict=True))
+            places = range(len(nodes[0].summands))
+            columns = tuple(self.stack([node.summands[place] for node in nodes]) for place in places)
             return Add(columns, (columns[0].size,))
         if kind is Linear:
             return self._linear_maps(nodes)
@@ -105,6 +142,8 @@ class _Stacker:
     def _once_each(self, nodes: list[Expression]) -> tuple[Expression, Array]:
         """The stack of the distinct nodes, and where each of the given ones starts in it."""
         keys = list(map(id, nodes))
+        if len(set(keys)) == 1:
+            return nodes[0], np.zeros(len(nodes), dtype=int)
         distinct = dict(zip(keys, nodes, strict=True))
         starts = dict(zip(distinct, _starts(_sizes(list(distinct.values()))).tolist(), strict=True))
         return self.stack(list(distinct.values())), np.array([starts[key] for key in keys])
@@ -113,7 +152,7 @@ class _Stacker:
         source, starts = self._once_each([node.argument for node in nodes])
         selected = [node.operator.selection for node in nodes]
         rows = [each.indices() for each in selected]
-        sizes = _sizes(rows)
+        sizes = np.array([row.size for row in rows])
         scale = joined([each.scale for each in selected], sizes)
         return _linear(selection(np.concatenate(rows) + np.repeat(starts, sizes), source.size, scale), source)
 
@@ -145,8 +184,8 @@ def _linear(operator: Operator, argument: Expression) -> Linear:
     return Linear(operator, argument, operator.shape[:1])
 
 
-def _sizes(items: list[Any]) -> Array:
-    return np.array([item.size for item in items])
+def _sizes(nodes: list[Expression]) -> Array:
+    return np.array([math.prod(node.shape) for node in nodes])
 
 
 def _starts(sizes: Array) -> Array:

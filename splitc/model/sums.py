@@ -6,24 +6,46 @@ import numpy as np
 
 from splitc.linalg.types import Shape
 from splitc.model.columns import as_its_operands
-from splitc.model.constants import as_constant, common_shape, require_finite
-from splitc.model.expression import Add, Constant, Expression
-from splitc.model.nodes import Operand, as_operand, broadcast, densified, negated
+from splitc.model.constants import as_constant, common_shape, finite_number, require_finite
+from splitc.model.expression import Add, Constant, Expression, Varying
+from splitc.model.nodes import Operand, as_operand, broadcast, densified, negated, scaled
 from splitc.model.parameter import deferrable
 from splitc.model.types import Entries, Given, Numeric, Unread, is_sparse, is_unread
 
 _BUNDLE = 16
 
 
-@deferrable
 def add(left: Given, right: Given) -> Operand:
+    if isinstance(left, Varying) and (term := plain_term(right, left.shape, 1.0)) is not None:
+        return joined(left, term)
+    return _add(left, right)
+
+
+def subtract(left: Given, right: Given) -> Operand:
+    if isinstance(left, Varying) and (term := plain_term(right, left.shape, -1.0)) is not None:
+        return joined(left, term)
+    return _subtract(left, right)
+
+
+def plain_term(value: Given, shape: Shape, sign: float) -> Expression | None:
+    """The node for `sign` times a summand that needs no conversion, broadcast or check, as most in a loop; or None."""
+    if isinstance(value, Varying):
+        if value.shape != shape:
+            return None
+        return value if sign > 0 else scaled(value, sign)
+    number = None if shape else finite_number(value)
+    return None if number is None else Constant(np.array(sign * number))
+
+
+@deferrable
+def _add(left: Given, right: Given) -> Operand:
     if type(left) is int and left == 0:  # how Python's sum() starts
         return as_operand(right)
     return _sum_of_two(as_operand(left), as_operand(right), "+")
 
 
 @deferrable
-def subtract(left: Given, right: Given) -> Operand:
+def _subtract(left: Given, right: Given) -> Operand:
     return _sum_of_two(as_operand(left), negated(as_operand(right)), "-")
 
 
@@ -82,17 +104,19 @@ def joined(left: Expression, right: Expression) -> Add:
     A running sum can neither copy all its terms at each step nor nest once for each. So it carries like a counter:
     a full run of terms becomes one bundle, a full run of bundles a larger one, and width and depth stay logarithmic.
     """
+    if type(left) is not Add and type(right) is not Add:
+        return Add((left, right), left.shape)
     first = left.summands if type(left) is Add else (left,)
     second = right.summands if type(right) is Add else (right,)
     if len(first) + len(second) < _BUNDLE and not _level(second[0]):  # bundles must stay in front
         return Add(first + second, left.shape)
     left_is_longer = (_level(first[0]), len(first)) >= (_level(second[0]), len(second))
-    summands = (*first, right) if left_is_longer else (*second, left)
+    summands = [*first, right] if left_is_longer else [*second, left]
     while len(summands) >= _BUNDLE and _level(summands[-_BUNDLE]) <= _level(summands[-1]):
-        bundle = Add(summands[-_BUNDLE:], left.shape)
+        bundle = Add(tuple(summands[-_BUNDLE:]), left.shape)
         bundle.level = 1 + max(map(_level, bundle.summands))
-        summands = (*summands[:-_BUNDLE], bundle)
-    return Add(summands, left.shape)
+        summands[-_BUNDLE:] = [bundle]
+    return Add(tuple(summands), left.shape)
 
 
 def _level(node: Expression) -> int:
