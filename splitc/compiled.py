@@ -1,5 +1,7 @@
 """A plan as users hold it. Running it needs neither the model nor a front end."""
 
+import time
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from splitc.display import first_few, html_table, html_text, html_view
-from splitc.errors import OptionError, printable
+from splitc.errors import ModelError, OptionError, did_you_mean, printable
 from splitc.linalg.shards import scatter
+from splitc.linalg.types import Array
+from splitc.model.constants import as_dense
 from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import Options
@@ -31,16 +35,48 @@ class Plan:
         self._compile_seconds = compile_seconds
         self._client: Any = None  # no option, so that no file can name a cluster to connect to
         self._file: str | None = None  # that it was loaded from
+        self._latest = data  # at the last params that it ran with
+        self._warm: WarmStart | None = None
 
     @property
     def certificate(self) -> Certificate:
         return self._data.certificate
 
-    def run(self, *, listener: Listener | None = None, client: Any = None, **options: Any) -> Result:
-        """Run from the plan's starting point. The options given here win over those given when compiling."""
+    @property
+    def params(self) -> dict[str, Any]:
+        """The params that a run can change, at the values that they had when the plan was compiled."""
+        kept = self._data.parameters
+        return {} if kept is None else {name: value.copy()[()] for name, value in kept.values.items()}
+
+    def run(
+        self,
+        *,
+        params: Mapping[str, Any] | None = None,
+        warm_start: bool = False,
+        listener: Listener | None = None,
+        client: Any = None,
+        **options: Any,
+    ) -> Result:
+        """Run from the plan's starting point, or with `warm_start` from the last run's point and factors.
+
+        The options and the `params` given here hold for this run, and win over those given when compiling.
+        """
         self._refuse_changes_of_method(options)
-        with pool_for(Options.merged(self._defaults, options).workers, self._client if client is None else client):
-            return self._run(options, None, listener)[0]
+        merged = Options.merged(self._defaults, options)
+        with pool_for(merged.workers, self._client if client is None else client):
+            data, seconds = self._data, self._compile_seconds
+            if params:
+                started = time.perf_counter()
+                data = self._latest = self._at(params)
+                seconds = time.perf_counter() - started
+            scatter(data.program.shards)
+            origin = Provenance(merged.tol, self._file, compiled=(data.program, data.solution_map))
+            with blaming([file for file in (self._file, merged.resume) if file]):
+                if options and merged.scheduling != Options.merged(self._defaults).scheduling:
+                    data = _scheduled(data, merged)
+                result, outcome = run_plan(data, merged, self._warm if warm_start else None, listener, seconds, origin)
+        self._warm = outcome.warm
+        return result
 
     def save(self, path: str | Path) -> None:
         """Write the plan, with its data, options and certificate, to one file that `load_plan` reads."""
@@ -72,37 +108,76 @@ class Plan:
             if name not in known or not np.array_equal(np.asarray(value, object), known[name]):
                 raise _not_a_run_option(name)
 
-    def _run(
-        self, given: Mapping[str, Any], warm: WarmStart | None, listener: Listener | None
-    ) -> tuple[Result, Outcome]:
-        options = Options.merged(self._defaults, given)
-        scatter(self._data.program.shards)
-        data = self._data
-        with _blaming([file for file in (self._file, options.resume) if file]):
-            if given and options.scheduling != Options.merged(self._defaults).scheduling:
-                data = _scheduled(data, options)
-            outcome = run(data, options, warm, listener or (log_to_stderr() if options.verbose else None))
-        result = Result(
-            outcome.status,
-            outcome.message,
-            outcome.objective,
-            outcome.iterations,
-            outcome.method,
-            outcome.guarantee,
-            outcome.workers,
-            outcome.residuals,
-            {"compile": self._compile_seconds, "solve": outcome.seconds},
-            outcome.values,
-            outcome.duals,
-            data.certificate,
-            outcome.blocks,
-            outcome.history,
-            phases=outcome.phases,
-            gap_proved=outcome.gap_proved,
-            labels=self._data.solution_map.labels,
-            _origin=Provenance(options.tol, self._file, compiled=(self._data.program, self._data.solution_map)),
-        )
-        return result, outcome
+    def _at(self, params: Mapping[str, Any]) -> PlanData:
+        from splitc.compiler.parametric.numbers import StructureChanged
+        from splitc.compiler.parametric.update import updated
+        from splitc.compiler.pipeline import Purpose
+
+        if not isinstance(params, Mapping):
+            raise OptionError(f"params must be a mapping from names to values, not {type(params).__name__}")
+        changes = dict(self._checked(str(name), value) for name, value in params.items())
+        assert self._data.parameters is not None
+        try:
+            with blaming([self._file] if self._file else [], StructureChanged):
+                values = self._data.parameters.values | changes
+                return updated(self._latest, values, Options.merged(self._defaults), Purpose.KEEP)
+        except StructureChanged as change:
+            names = ", ".join(f"'{name}'" for name in changes)
+            message = f"the plan cannot take this value of {names}: {change}"
+            raise OptionError(message, hint="compile again with that value") from None
+
+    def _checked(self, name: str, value: Any) -> tuple[str, Array]:
+        kept = {} if self._data.parameters is None else self._data.parameters.values
+        known = [*kept, *self._data.fixed_params]
+        name = name if name in known else unicodedata.normalize("NFC", name)
+        if name in self._data.fixed_params:
+            hint = "it shapes more than a weight, an offset, a bound or a linear cost; compile again to change it"
+            raise OptionError(f"the param '{name}' was fixed when the plan was compiled", hint=hint)
+        if not known:
+            message = f"the plan keeps no param '{name}': all its numbers were fixed when the plan was compiled"
+            raise OptionError(message, hint="compile again to change them")
+        if name not in kept:
+            hint = did_you_mean(name, known) or f"it has {', '.join(known)}"
+            raise OptionError(f"the plan has no param '{name}'", hint=hint)
+        try:
+            array = np.array(as_dense(value))
+        except ModelError as error:
+            raise OptionError(f"the value of '{name}' cannot be used: {error.message}") from None
+        if array.shape != kept[name].shape:
+            raise OptionError(f"the param '{name}' has shape {kept[name].shape}, but the value has shape {array.shape}")
+        return name, array
+
+
+def run_plan(
+    data: PlanData,
+    options: Options,
+    warm: WarmStart | None,
+    listener: Listener | None,
+    compile_seconds: float,
+    origin: Provenance,
+) -> tuple[Result, Outcome]:
+    outcome = run(data, options, warm, listener or (log_to_stderr() if options.verbose else None))
+    result = Result(
+        outcome.status,
+        outcome.message,
+        outcome.objective,
+        outcome.iterations,
+        outcome.method,
+        outcome.guarantee,
+        outcome.workers,
+        outcome.residuals,
+        {"compile": compile_seconds, "solve": outcome.seconds},
+        outcome.values,
+        outcome.duals,
+        data.certificate,
+        outcome.blocks,
+        outcome.history,
+        phases=outcome.phases,
+        gap_proved=outcome.gap_proved,
+        labels=data.solution_map.labels,
+        _origin=origin,
+    )
+    return result, outcome
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -111,7 +186,7 @@ def load_plan(path: str | Path) -> Plan:
 
     data, defaults = read_plan(path)
     if data.schedule is None:  # format 1 left it to the run
-        with _blaming([str(path)]):
+        with blaming([str(path)]):
             data = _scheduled(data, Options.merged(defaults))
     plan = Plan(data, defaults)
     plan._file = str(path)
@@ -126,9 +201,12 @@ def _scheduled(data: PlanData, options: Options) -> PlanData:
 
 
 @contextmanager
-def _blaming(files: list[str]) -> Iterator[None]:
+def blaming(files: list[str], *innocent: type[Exception]) -> Iterator[None]:
+    """An error that a damaged file may have caused is reported as that file's."""
     try:
         yield
+    except innocent:
+        raise
     except Exception as error:
         from splitc.plan.files.blame import blamed_on
 
@@ -141,6 +219,6 @@ def _not_a_run_option(name: str) -> OptionError:
     from splitc.compiler.methods.catalogue import METHODS
     from splitc.compiler.pipeline import unknown_option
 
-    if name == "params" or any(name in method.options for method in METHODS.values()):
+    if any(name in method.options for method in METHODS.values()):
         return OptionError(f"'{name}' was fixed when the plan was compiled", hint="compile again to change it")
     return unknown_option(name)

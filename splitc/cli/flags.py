@@ -63,6 +63,12 @@ def _split_at_outer_commas(text: str) -> list[str]:
 @dataclass(frozen=True)
 class PlanSource:
     plan: Annotated[str, Argument(metavar="FILE.plan", help="A file that compile wrote.")]
+    params: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a param that the plan keeps.")
+    ] = None
+
+    def changes(self) -> dict[str, Any]:
+        return {name: option_value(text) for name, text in assignments("--set", self.params).items()}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """`splitc compile` and `splitc run`."""
 
+from functools import partial
+
 from splitc.cli import terminal
 from splitc.cli.destinations import check_destinations, inputs_of, outputs_of, protect_inputs, resumed_from
 from splitc.cli.exits import Exit
@@ -35,10 +37,11 @@ def run(source: PlanSource, settings: Settings, records: Records, display: Displ
         hint = "solve it with `splitc solve`, or make a plan of it with `splitc compile`"
         raise OptionError(f"{source.plan} is a model, not a plan", hint=hint)
     options = settings.keywords()
+    params = source.changes()
     check_destinations(records)
     from splitc.compiled import load_plan
 
     resume_collector()
     plan = load_plan(source.plan)
     protect_inputs(outputs_of(records, plan._data.solution_map.outputs), [source.plan, *resumed_from(records)])
-    return run_and_report(plan.run, options, records, display)
+    return run_and_report(partial(plan.run, params=params), options, records, display)

@@ -3,12 +3,16 @@
 import re
 from collections.abc import Iterable
 from itertools import islice
+from typing import Any
 
 from splitc.atoms import Function
 from splitc.display import first_few
+from splitc.errors import printable
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Apply, Block, Expression, walk
-from splitc.model.printing import Printer, Text, formula, relation_formula
+from splitc.model.parameter import Parameter
+from splitc.model.printing import Printer, Text
+from splitc.model.varying import Slot, VaryingConstant, VaryingFactor
 from splitc.plan.program import HOLE, Wording
 
 _LONGEST = 70
@@ -16,10 +20,36 @@ _LISTED = 4
 _RELATION = re.compile(r"\s*(==|<=|>=)\s*")
 
 
+class _Printer(Printer):
+    """It names the parameters that are kept, so that its text holds at any of their values."""
+
+    def text(self, node: Any) -> Text:
+        if isinstance(node, VaryingConstant):
+            return self.text(node.slot.written)
+        if isinstance(node, VaryingFactor):
+            if node.slot.inverted:
+                return self.product(node.argument, "/", node.slot.written)
+            return self.product(node.slot.written, "*", node.argument)
+        return super().text(node)
+
+
+def _formula(node: Expression) -> str:
+    return printable(_Printer().formula(node))
+
+
+def slot_name(slot: Slot) -> str:
+    """As a factor."""
+    written = slot.written
+    from_file = written.location and written.location.text and not isinstance(written, Parameter)
+    text = written.location.text if written.location and from_file else _formula(written)
+    text = text if text.isidentifier() else f"({text})"
+    return "" if len(text) > _LONGEST else f"1/{text}" if slot.inverted else text
+
+
 def term_label(node: Expression) -> str:
     if node.location and node.location.text:
         return _cut(node.location.text)
-    text = _printed(node, node.argument) if isinstance(node, Apply) else formula(node)
+    text = _printed(node, node.argument) if isinstance(node, Apply) else _formula(node)
     if len(text) <= _LONGEST:
         return text
     return f"{node.function.name if isinstance(node, Apply) else 'product'} of {_blocks_in(node)}"
@@ -32,13 +62,13 @@ def term_wording(node: Apply) -> Wording | None:
         function = f"{'-' if node.function.negated else ''}{opening}{HOLE}{rest}"
     else:
         function = _printed(node, Text(HOLE))
-        argument = formula(node.argument)
+        argument = _formula(node.argument)
     return Wording(function, argument, node.function) if len(function + argument) <= _LONGEST else None
 
 
 def constraint_label(constraint: Constraint, expression: Expression, count: int) -> str:
     written = constraint.location.text if constraint.location else ""
-    label = constraint.name or _cut(written) or relation_formula(constraint)
+    label = constraint.name or _cut(written) or printable(_Printer().relation(constraint))
     if len(label) > _LONGEST and not constraint.name:
         label = f"'{constraint.relation.value}' constraint on {_blocks_in(expression)}"
     return f"{label} ({count:,} of them)" if count > 1 else label
@@ -47,7 +77,7 @@ def constraint_label(constraint: Constraint, expression: Expression, count: int)
 def constraint_wording(constraint: Constraint, indicator: Function) -> Wording | None:
     """Of one affine equality or inequality."""
     written = constraint.location.text if constraint.location else ""
-    argument = (None if constraint.member is not None else residual_text(written)) or formula(constraint.expression)
+    argument = (None if constraint.member is not None else residual_text(written)) or _formula(constraint.expression)
     return Wording(f"{HOLE} {constraint.relation.value} 0", argument, indicator) if len(argument) <= _LONGEST else None
 
 
@@ -66,7 +96,7 @@ def residual_text(statement: str) -> str | None:
 
 
 def _printed(node: Apply, argument: Expression | Text) -> str:
-    printer = Printer()
+    printer = _Printer()
     whole = node.function.group_count == 1
     return (printer.atom if whole else printer.summed)(node.function, argument).within()
 

@@ -1,5 +1,6 @@
 """The passes, in order: canonicalise, lower and presolve; split and certify; schedule."""
 
+import itertools
 from enum import Enum
 
 import numpy as np
@@ -15,14 +16,17 @@ from splitc.compiler.simplifying.variation import with_variations
 from splitc.compiler.splitting.two_block import two_block_split
 from splitc.errors import ModelError, OptionError, did_you_mean
 from splitc.linalg.types import Array
+from splitc.model.expression import Block
 from splitc.model.model import Model
 from splitc.option_values import one_of
 from splitc.plan.certificate import Certificate, TheoremCheck
 from splitc.plan.float_range import refusing_overflow
 from splitc.plan.options import COMMON, Options
+from splitc.plan.parameter_map import Lowered
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
 from splitc.plan.solution_map import SolutionMap
+from splitc.plan.two_block import TwoBlockSplit
 from splitc.settings import SETTINGS
 
 
@@ -32,13 +36,36 @@ class Purpose(Enum):
     RUN = "run"  # at once, so what only a phase that may never start needs is left rough or open
 
 
+def compile_model(model: Model, options: Options, purpose: Purpose = Purpose.KEEP) -> PlanData:
+    return _compiled(model, options, purpose, None)
+
+
+def compile_lowered(lowered: Lowered, options: Options, purpose: Purpose, earlier: PlanData | None) -> PlanData:
+    """The passes after lowering. What an `earlier` plan of the same arrays knows of its matrices is taken over."""
+    return _compiled(lowered, options, purpose, earlier)
+
+
 @np.errstate(all="ignore")
 @refusing_overflow()
-def compile_model(model: Model, options: Options, purpose: Purpose = Purpose.KEEP) -> PlanData:
+def _compiled(source: Model | Lowered, options: Options, purpose: Purpose, earlier: PlanData | None) -> PlanData:
     methods = _candidates(options)
-    programs = Programs(model, terms_are_nodes=options.method != "auto" and methods[0].terms_are_nodes)
+    programs = Programs(source, terms_are_nodes=options.method != "auto" and methods[0].terms_are_nodes)
     plan = _Certifier(programs, options, purpose).plan(methods)
-    return scheduled(plan, options, name_solvers=purpose is not Purpose.RUN)
+    _inherit_systems(plan, earlier)  # before the schedule, which analyses them
+    plan = scheduled(plan, options, name_solvers=purpose is not Purpose.RUN)
+    _inherit_systems(plan, earlier)  # for the splits that the schedule made
+    return plan
+
+
+def _inherit_systems(plan: PlanData, earlier: PlanData | None) -> None:
+    if earlier is not None:
+        for split, other in itertools.product(_two_block_splits(plan), _two_block_splits(earlier)):
+            split.inherit_system(other)
+
+
+def _two_block_splits(plan: PlanData) -> list[TwoBlockSplit]:
+    splits = [plan.split, *(phase.split for phase in (plan.schedule.phases if plan.schedule else ()))]
+    return [split for split in dict.fromkeys(splits) if isinstance(split, TwoBlockSplit)]
 
 
 class _Certifier:
@@ -70,7 +97,7 @@ class _Certifier:
 
     def _chooser(self, better: Program | None) -> Chooser:
         program, solution_map, _ = self._programs.by_block
-        start = _start(self._programs.model, program, solution_map)
+        start = flat_start(self._programs.start, program, solution_map)
         if start is None:
             start = np.zeros(program.size)
         elif better is not None and better.change is not None:
@@ -87,7 +114,7 @@ class _Certifier:
         program = with_variations(joint.program, solution_map) if self._options.adaptive else joint.program
         better = Flattened(program, solution_map, joint.unsharded if self._programs.sharded else program).conditioned()
         certificate = Certificate(True, TWO_BLOCK.name, self._checks, (), _notes(better, solution_map))
-        start = _start(self._programs.model, program, solution_map)
+        start = flat_start(self._programs.start, program, solution_map)
         return PlanData(program, solution_map, two_block_split(better or program), certificate, start, better)
 
     def _staged_plan(self, method: Method, proposal: Proposal, chooser: Chooser, better: Program | None) -> PlanData:
@@ -97,7 +124,7 @@ class _Certifier:
         self._checks[method.name] = proposal.verdict
         self._checks |= {name: chooser.best_of(METHODS[name]).verdict for name in method.explained_by}
         certificate = Certificate(program.convex, method.name, self._checks, (), _notes(better, solution_map))
-        start = _start(self._programs.model, program, solution_map)
+        start = flat_start(self._programs.start, program, solution_map)
         return PlanData(program, solution_map, proposal.split, certificate, start, better)
 
 
@@ -140,11 +167,11 @@ def _misfit(method: Method, check: TheoremCheck) -> ModelError:
     return ModelError(f"the method {method.name} cannot take this model: {failed.detail}", failed.location, hint)
 
 
-def _start(model: Model, program: Program, solution_map: SolutionMap) -> Array | None:
-    if not model.start:
+def flat_start(start: dict[Block, Array], program: Program, solution_map: SolutionMap) -> Array | None:
+    if not start:
         return None
     x = np.zeros(program.size)
     for at in solution_map.slices:
-        if at.block in model.start:
-            at.write(x, model.start[at.block])
+        if at.block in start:
+            at.write(x, start[at.block])
     return x

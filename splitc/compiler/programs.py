@@ -13,6 +13,7 @@ from splitc.compiler.simplifying.presolve import presolve
 from splitc.compiler.simplifying.sharding import place_shards, with_sharded_loss
 from splitc.compiler.splitting.forms import MOST_PARTS
 from splitc.model.model import Model
+from splitc.plan.parameter_map import Lowered
 from splitc.plan.program import Program
 from splitc.plan.solution_map import SolutionMap
 
@@ -35,13 +36,16 @@ class Flattened(NamedTuple):
 class Programs:
     """The model is lowered once, and both programs are made from that."""
 
-    def __init__(self, model: Model, terms_are_nodes: bool) -> None:
+    def __init__(self, source: Model | Lowered, terms_are_nodes: bool) -> None:
         """If `terms_are_nodes`, even the losses of a single block are kept apart."""
         self._fewest_blocks = 1 if terms_are_nodes else 2
-        model, self.sharded = place_shards(model)
-        canonical = canonicalize(model)
-        self.model = canonical.model  # with the auxiliary variables and their starts
-        self._lowering = Lowering(canonical)
+        self._lowering: Lowering | Lowered
+        if isinstance(source, Lowered):
+            self._lowering, self.sharded = source, False
+        else:
+            model, self.sharded = place_shards(source)
+            self._lowering = Lowering(canonicalize(model))
+        self.start = self._lowering.start  # of the auxiliary variables too
 
     @cached_property
     def joint(self) -> Flattened:
@@ -54,7 +58,7 @@ class Programs:
         """For the methods that move one block at a time: each block keeps its own terms."""
         program = self._lowering.program
         solution_map = self._lowering.solution_map
-        count = len(self.model.blocks)
+        count = len(solution_map.slices)
         if count > MOST_PARTS:
             order = order_by_role(self.joint.unsharded, solution_map)
             if order is None:
@@ -68,5 +72,7 @@ class Programs:
         return self._simplified(apart, solution_map, keep_couplings=True)
 
     def _simplified(self, program: Program, solution_map: SolutionMap, keep_couplings: bool) -> Flattened:
+        if keep_couplings and any(term.varying for term in program.terms):  # the staged methods' bounds rest on all
+            program = replace(program, terms=tuple(replace(term, varying=None) for term in program.terms))
         program = fold(presolve(program, keep_couplings), keep_couplings)
         return Flattened(with_sharded_loss(program) if self.sharded else program, solution_map, program)

@@ -1,6 +1,6 @@
 """The state of one build of a model, and what is kept from one build to the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -47,6 +47,7 @@ class Run:
     turn: dict[int, Value] = field(default_factory=dict)  # the loop variables, by slot
     turns_taken: int = 0
     files: list[Loaded] = field(default_factory=list)  # read by the current statement
+    kept: Collection[str] = ()  # the params that become Parameters
 
     def read(self, path: Path, options: dict[str, object], load: Callable[..., Loaded] = load_file) -> Value:
         """The value in a file, or a family for a pattern."""

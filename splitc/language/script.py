@@ -2,7 +2,7 @@
 
 import unicodedata
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,15 @@ from splitc.data import decode_text
 from splitc.errors import DataError, ModelError, did_you_mean
 from splitc.language.failures import located
 from splitc.language.habits import explained
+from splitc.language.kept_params import require_no_shards, require_same
 from splitc.language.limits import MODEL_BYTES
 from splitc.language.parser import parse_model
 from splitc.language.run import BuildCache, Run
 from splitc.language.source import Source
 from splitc.language.statements import StatementCompiler
 from splitc.model.model import Model
+from splitc.model.parameter import Parameter
+from splitc.model.varying import Symbolic
 
 _HOW_TO_SUPPLY = {"data": "--data, or data= in Python", "param": "--set, or params= in Python"}
 
@@ -59,7 +62,26 @@ class Script:
         self._cache.data_held = held
 
     def build(self, data: Mapping[str, object] | None = None, params: Mapping[str, object] | None = None) -> Model:
-        run = Run(self._cache, self._folder, self._declared(data, "data") | self._declared(params, "param"))
+        return self._built(data, params, ())
+
+    def symbolic(
+        self, data: Mapping[str, object] | None, params: Mapping[str, object], kept: Collection[str], plain: Model
+    ) -> Symbolic:
+        """The `plain` model again, with Parameters for the `kept` params. It raises if one of them cannot be that."""
+        require_no_shards(plain)
+        try:
+            model = self._built(data, params, kept)
+        except Exception as error:  # the plain build passed, so a Parameter is the cause
+            raise ModelError(f"a param cannot be kept: {error}") from None
+        require_same(model, plain)
+        own = (value for name, value in model.params.items() if isinstance(value, Parameter) and value.name == name)
+        return Symbolic(model, list(own))
+
+    def _built(
+        self, data: Mapping[str, object] | None, params: Mapping[str, object] | None, kept: Collection[str]
+    ) -> Model:
+        supplied = self._declared(data, "data") | self._declared(params, "param")
+        run = Run(self._cache, self._folder, supplied, kept=kept)
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             for step, location, owner in self._statements:
                 try:

@@ -11,12 +11,13 @@ from splitc.language.blocks import compile_block, compile_init
 from splitc.language.constraints import compile_constraint
 from splitc.language.failures import located
 from splitc.language.formulas import FormulaCompiler, applied
+from splitc.language.kept_params import as_parameter, holds_blocks
 from splitc.language.mistakes import HEADING_HINT
 from splitc.language.run import Run, Step
 from splitc.language.source import Source
 from splitc.language.supplied import load_options, supplied_data, supplied_param
 from splitc.language.symbols import Symbols
-from splitc.language.values import Value, depends_on_blocks, numeric, plain, settled
+from splitc.language.values import Value, numeric, plain, settled
 from splitc.model import arithmetic
 from splitc.model.expression import Expression
 from splitc.model.functions import FUNCTIONS
@@ -100,13 +101,15 @@ class StatementCompiler:
                 run.values[name] = value
             elif default:
                 run.values[name] = default(run)
-                if depends_on_blocks(run.values[name]):
+                if holds_blocks(run.values[name]):
                     message = f"{node.kind} '{name}' must be a constant, but it depends on blocks"
                     raise self._source.error(message, node.name, f"write let {name} = ... to name an expression")
             else:
                 message = f"data '{name}' has no value: supply it with --data"
                 hint = f'write --data {name}=FILE, or data={{"{name}": ...}} in Python'
                 raise DataError(message, self._source.locate(node.name), hint)
+            if name in run.kept:
+                run.values[name] = as_parameter(name, run.values[name])
 
         return step
 

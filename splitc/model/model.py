@@ -11,7 +11,7 @@ from splitc.model.expression import Block, Expression
 
 @dataclass(eq=False)
 class Model:
-    """A problem in which every constant has its value: it holds no Parameter."""
+    """A problem in which every constant has its value: it holds no Parameter, unless it is part of a Symbolic."""
 
     blocks: list[Block]
     objective: Expression  # a scalar as the user wrote it; Constant(0) for a feasibility problem

@@ -96,9 +96,9 @@ class Deferred(Pending):
     def arguments(self) -> tuple[Expression, ...]:
         return tuple(_expressions_in((*self.positional, *self.keywords.values())))
 
-    def replay(self, substitute: _Substitute) -> _Outcome:
+    def replay(self, substitute: _Substitute, function: Callable[..., _Outcome] | None = None) -> _Outcome:
         keywords = {name: _substituted(value, substitute) for name, value in self.keywords.items()}
-        return self.function(*_each_substituted(self.positional, substitute), **keywords)
+        return (function or self.function)(*_each_substituted(self.positional, substitute), **keywords)
 
     def _trial(self) -> _Outcome:
         try:
@@ -130,10 +130,11 @@ def parameters_of(expressions: Iterable[Expression]) -> list[Parameter]:
 
 def resolve(expressions: Iterable[Expression]) -> list[Expression]:
     """The expressions at the parameters' current values. Nodes that depend on no parameter are kept as they are."""
-    return list(map(as_expression, fold(expressions, _resolved)))
+    return list(map(as_expression, fold(expressions, resolved_node)))
 
 
-def _resolved(node: Expression, results: list[_Outcome]) -> _Outcome:
+def resolved_node(node: Expression, results: list[_Outcome]) -> _Outcome:
+    """The node, given what became of its arguments."""
     if isinstance(node, Parameter):
         if node.value is None:
             raise ModelError(f"parameter '{node.name}' has no value", hint="set its .value before solving")

@@ -1,20 +1,24 @@
 """A problem written in Python, which becomes a model at its parameters' current values."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from operator import attrgetter
 from typing import ClassVar
 
 from splitc.errors import ModelError, did_you_mean
-from splitc.linalg.types import Shape
+from splitc.linalg.types import Array, Shape
 from splitc.model.constraint import Constraint
-from splitc.model.expression import Block, Expression, walk
+from splitc.model.expression import ATTRIBUTES, Block, Expression, walk
 from splitc.model.model import Model
 from splitc.model.nodes import as_expression
 from splitc.model.parameter import Parameter, resolve
 from splitc.model.types import Given
+from splitc.model.varying import Symbolic
 
 _HELPER = "helper#"  # no model file can give a block such a name
+_NAME = attrgetter("name")
+_DECLARED = attrgetter("name", *ATTRIBUTES)
 _helper_numbers = itertools.count(1)
 
 
@@ -75,12 +79,29 @@ class Written:
             if not block.name.startswith(_HELPER) and self._outputs.setdefault(block.name, block) is not block:
                 raise ModelError(f"two different blocks are named '{block.name}'")
 
-    def build(self, params: Mapping[str, Given]) -> Model:
+    def assign(self, params: Mapping[str, Given]) -> None:
         for name, value in params.items():
             self.parameter(name).value = value
-        objective, *sides = resolve(self._roots) if self.parameters else self._roots
-        start = {block: block.start for block in self.blocks if block.start is not None}
-        return Model(self.blocks, objective, self.objective.maximize, self._at(sides), self._outputs, start)
+
+    def build(self, params: Mapping[str, Given]) -> Model:
+        self.assign(params)
+        return self._model(resolve(self._roots) if self.parameters else self._roots)
+
+    def symbolic(self, names: Collection[str]) -> Symbolic:
+        """All its parameters stay in it, whichever are named."""
+        return Symbolic(self._model(self._roots), self.parameters)
+
+    @property
+    def start(self) -> dict[Block, Array]:
+        return {block: block.start for block in self.blocks if block.start is not None}
+
+    @property
+    def declarations(self) -> list[object]:
+        """What a user can still change of its blocks, parameters and constraints, values apart."""
+        return [*map(_DECLARED, self.blocks), *map(_NAME, self.parameters), *map(_NAME, self.constraints)]
+
+    def _model(self, roots: list[Expression]) -> Model:
+        return Model(self.blocks, roots[0], self.objective.maximize, self._at(roots[1:]), self._outputs, self.start)
 
     def parameter(self, name: str | Parameter) -> Parameter:
         for parameter in self.parameters:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from splitc.linalg.solvers.choice import SOLVERS
@@ -12,6 +13,8 @@ from splitc.settings import DEFAULT_SETTINGS, SETTINGS, Settings
 TUNINGS = ("safeguarded", "certified", "manual")
 PATHS = ("checkpoint", "resume")  # only the caller may name files, never a model or a plan
 CHECKPOINTING = (*PATHS, "checkpoint_interval")
+# No plan depends on these.
+OF_THE_RUN = ("tol", "max_iter", "time_limit", "verbose", "history", "require_certificate", *CHECKPOINTING)
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,31 @@ class Options:
     def merged(cls, *layers: Mapping[str, Any]) -> "Options":
         """Later layers win. None stands for "not given"."""
         given = {name: value for layer in layers for name, value in layer.items() if value is not None}
+        if are_plain(given) and not any(name in given for name in PATHS):
+            return _remembered(**given)
+        return cls._checked(given)
+
+    @classmethod
+    def _checked(cls, given: dict[str, Any]) -> "Options":
         common = {name: check(name, given.pop(name)) for name, check in _CHECKS.items() if name in given}
         settings = {name: given.pop(name) for name in list(given) if name in SETTINGS}
         return cls(**common, settings=DEFAULT_SETTINGS.with_values(settings), method_options=given)
+
+
+def are_plain(options: Mapping[str, Any]) -> bool:
+    """Whether no value can be changed in place."""
+    return all(map(_is_plain, options.values()))
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) is tuple:
+        return all(type(item) is str for item in value)
+    return isinstance(value, int | float | str)
+
+
+@lru_cache(maxsize=64, typed=True)  # since 1 equals True
+def _remembered(**given: Any) -> Options:
+    return Options._checked(given)
 
 
 def _linear_solver(name: str, value: Any) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from splitc.linalg.types import Array
 from splitc.plan.certificate import Certificate
+from splitc.plan.parameter_map import ParameterValues
 from splitc.plan.program import Program
 from splitc.plan.schedule import Schedule
 from splitc.plan.solution_map import SolutionMap
@@ -12,7 +13,10 @@ from splitc.plan.two_block import TwoBlockSplit
 from splitc.records import record
 
 
-@record("plan.PlanData", "program", "readout", "split", "certificate", "start", "conditioned", "schedule")
+@record(
+    "plan.PlanData",
+    *("program", "readout", "split", "certificate", "start", "conditioned", "schedule", "parameters", "fixed_params"),
+)
 @dataclass(frozen=True, eq=False)
 class PlanData:
     program: Program
@@ -22,3 +26,5 @@ class PlanData:
     start: Array | None = None
     conditioned: Program | None = None  # the program in the variables of the split, if they are not the user's
     schedule: Schedule | None = None  # format 1 had none
+    parameters: ParameterValues | None = None  # those that it keeps
+    fixed_params: tuple[str, ...] = ()  # the others

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from splitc.errors import Location
 from splitc.linalg.operator import Operator, Selection, compact, identical
 from splitc.linalg.shards import Shard
 from splitc.linalg.types import Array, Scalars, varies
+from splitc.plan.copies import copied
+from splitc.plan.term_map import TermMap
 from splitc.records import record
 
 
@@ -64,7 +67,13 @@ class Wording:
     of: Function
 
 
-@record("plan.Term", "function", "operator", "offset", "weight", "label", "location", "owners", "attribute", "wording")
+_OF_THE_OPERATOR = ("selection", "row_squares", "column_squares")
+
+
+@record(
+    "plan.Term",
+    *("function", "operator", "offset", "weight", "label", "location", "owners", "attribute", "wording", "varying"),
+)
 @dataclass(frozen=True, eq=False)
 class Term:
     """sum(weight * function(operator @ x + offset)). A constraint is the indicator of its set."""
@@ -78,6 +87,21 @@ class Term:
     dual_map: DualMap | None = None
     attribute: bool = False  # comes from a block's attribute, which the answer must meet exactly
     wording: Wording | None = None
+    varying: TermMap | None = None  # how its numbers follow the parameters
+
+    @property
+    def pinned(self) -> bool:
+        """Whether presolve must leave it as it is, for new values to find it. Bounds gain too much from the fold."""
+        maps = self.varying
+        if maps is None or (self.function.interval is not None and self.selection is not None):
+            return False
+        return maps.offset is not None or bool(maps.set_entries.size)
+
+    def with_numbers(self, **changes: Any) -> "Term":
+        """With the same operator, and all that is known of it. Its wording names the parameters, so it still holds."""
+        if "function" in changes and self.wording is not None and self.wording.of is self.function:
+            changes["wording"] = Wording(self.wording.function, self.wording.argument, changes["function"])
+        return copied(self, _OF_THE_OPERATOR, **changes)
 
     @property
     def rows(self) -> int:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from splitc.plan.copies import copied
 from splitc.plan.program import Program
 from splitc.plan.staged import StagedSplit
 from splitc.plan.two_block import TwoBlockSplit
@@ -74,3 +75,13 @@ class Schedule:
         splits = {phase.split: phase.two_block.on(program) for phase in self.phases if phase.split is not None}
         phases = tuple(replace(phase, split=splits[phase.split]) if phase.split else phase for phase in self.phases)
         return replace(self, program=program, phases=phases)
+
+    def with_numbers_of(self, split: TwoBlockSplit, former: TwoBlockSplit) -> "Schedule":
+        """As `on`, where `split` is `former.with_numbers_of` the new program. Systems that still hold are kept."""
+        splits: dict[object, TwoBlockSplit] = {former: split}
+        phases = []
+        for phase in self.phases:
+            if phase.split is not None and phase.split not in splits:
+                splits[phase.split] = phase.two_block.with_numbers_of(split.program)
+            phases.append(phase if phase.split is None else copied(phase, split=splits[phase.split]))
+        return copied(self, program=split.program, phases=tuple(phases))

@@ -12,9 +12,10 @@ from splitc.atoms import ZeroFunction
 from splitc.linalg.algebra import selection
 from splitc.linalg.composite import explicit
 from splitc.linalg.matrices import Diagonal
-from splitc.linalg.operator import Operator, filled
+from splitc.linalg.operator import Operator, filled, identical
 from splitc.linalg.solvers.system import System
 from splitc.linalg.types import Array
+from splitc.plan.copies import copied
 from splitc.plan.program import Program, Term
 from splitc.records import record
 
@@ -33,6 +34,26 @@ class TwoBlockSplit:
 
     def on(self, program: Program) -> "TwoBlockSplit":
         return replace(self, program=program)
+
+    def with_numbers_of(self, program: Program) -> "TwoBlockSplit":
+        """For a program that differs only in offsets, sets, linear cost and weights, all of the same signs."""
+        own = self.program.terms
+        same_matrix = all(program.terms[i].weight is own[i].weight for i in (*self.squares, *self.forms))
+        split = copied(self, program=program)
+        vars(split)["proximal_term"] = self.proximal_term
+        if same_matrix:
+            vars(split)["system"] = self.system
+        return split
+
+    def inherit_system(self, other: "TwoBlockSplit") -> None:
+        """Takes the other's very system if it is the same one, so that its analyses and its factor serve again."""
+        if "system" in vars(other) and identical(self._matrix_parts, other._matrix_parts):
+            vars(self).update(system=other.system, proximal_term=other.proximal_term)
+
+    @property
+    def _matrix_parts(self) -> tuple[Any, ...]:
+        quadratics = [(term.function, term.weight, term.operator) for term in self.quadratics]
+        return self.program.size, self.uneven, quadratics, [self.program.terms[i].operator for i in self.split_terms]
 
     @cached_property
     def proximal_term(self) -> Term | None:

@@ -1,6 +1,8 @@
 """What a result remembers of its problem, for the report."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from splitc.model.model import Model
@@ -16,13 +18,12 @@ class Provenance:
     file: str | None = None  # of the model or the plan
     text: str | None = None  # of a model in the language
     params: dict[str, Any] | None = None
-    model: Model | None = None  # of a model with no text
+    statement: Callable[[], Model] | None = None  # of a model with no text, at the values of its solve
     compiled: tuple[Program, SolutionMap] | None = None  # all that a plan knows
 
-    def with_model(self, model: Model) -> "Provenance":
-        if model.source is None:
-            return Provenance(self.tol, model=model)
-        return Provenance(self.tol, *model.source, model.params)
+    @cached_property
+    def model(self) -> Model | None:
+        return self.statement() if self.statement else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled result carries neither the problem's data nor its callables."""

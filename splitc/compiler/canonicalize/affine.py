@@ -6,13 +6,17 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from splitc.linalg.algebra import compose, place, scaled, selection
+from splitc.linalg.algebra import compose, hstack, place, scaled, selection
 from splitc.linalg.composite import BlockEntry
-from splitc.linalg.matrices import Diagonal, SelectionMatrix
+from splitc.linalg.matrices import Dense, Diagonal, SelectionMatrix
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.types import Array, Scalars
-from splitc.model.expression import Add, Block, Concatenation, Constant, Expression, Linear
+from splitc.model.expression import Add, Block, Concatenation, Constant, Expression, Linear, walk
+from splitc.model.varying import VaryingConstant, VaryingFactor
 from splitc.plan.solution_map import VariableSlice
+from splitc.plan.term_map import AffineMap
+
+_SMALL_MAP = 4096  # entries, up to which one dense product is the quickest
 
 Source: TypeAlias = range | Expression  # columns of the flat vector, or a nonlinear node
 
@@ -22,6 +26,11 @@ class Affine:
     size: int
     parts: dict[Source, Operator]
     offset: Scalars = 0.0
+    motion: "Affine | None" = None  # the offset as an affine map of the slots, if it depends on parameters
+
+    @property
+    def of_slots(self) -> "Affine":
+        return self.motion or Affine(self.size, {}, self.offset)
 
     @property
     def nonlinear(self) -> list[Expression]:
@@ -35,7 +44,7 @@ class Affine:
         else:
             offset = operator.apply(filled(self.offset, self.size))
         parts = {source: compose(operator, inner) for source, inner in self.parts.items()}
-        return Affine(operator.shape[0], parts, offset)
+        return Affine(operator.shape[0], parts, offset, self.motion and self.motion.mapped(operator))
 
     def picked(self, entries: Array) -> "Affine":
         if np.array_equal(entries.ravel(), np.arange(self.size)):
@@ -44,7 +53,10 @@ class Affine:
 
     def times(self, scale: Scalars) -> "Affine":
         parts = {source: scaled(operator, scale) for source, operator in self.parts.items()}
-        return Affine(self.size, parts, self.offset * scale)
+        return Affine(self.size, parts, self.offset * scale, self.motion and self.motion.times(scale))
+
+    def shifted(self, shift: Scalars) -> "Affine":
+        return Affine(self.size, self.parts, self.offset + shift, self.motion and self.motion.shifted(shift))
 
     def operator(self, width: int) -> Operator:
         """The whole map, where no source is a nonlinear node."""
@@ -53,13 +65,29 @@ class Affine:
 
 
 def summed(maps: list[Affine]) -> Affine:
-    return Affine(maps[0].size, _placed(maps[0].size, ((0, part) for part in maps)), sum(part.offset for part in maps))
+    size = maps[0].size
+    motion = summed([part.of_slots for part in maps]) if any(part.motion for part in maps) else None
+    return Affine(size, _placed(size, ((0, part) for part in maps)), sum(part.offset for part in maps), motion)
 
 
 def stacked(maps: list[Affine]) -> Affine:
     edges = np.cumsum([0, *(part.size for part in maps)]).tolist()
     offset = compact(np.concatenate([filled(part.offset, part.size) for part in maps]))
-    return Affine(edges[-1], _placed(edges[-1], zip(edges, maps, strict=False)), offset)
+    motion = stacked([part.of_slots for part in maps]) if any(part.motion for part in maps) else None
+    return Affine(edges[-1], _placed(edges[-1], zip(edges, maps, strict=False)), offset, motion)
+
+
+def as_map(motion: Affine) -> AffineMap:
+    """An affine map of the slots, in the form that a plan keeps."""
+    entries = np.concatenate([np.arange(span.start, span.stop) for span in cast(Iterable[range], motion.parts)])
+    operator = hstack(list(motion.parts.values()), motion.size)
+    offset = compact(motion.offset)
+    image = operator.apply(np.random.default_rng(0).standard_normal(entries.size))
+    if np.ndim(offset) == np.ndim(compact(image)) == 0:
+        operator = Dense(operator.adjoint(np.eye(1, motion.size)[0])[None])
+    elif motion.size * entries.size <= _SMALL_MAP:
+        operator = Dense(operator.to_dense())
+    return AffineMap(entries, operator, offset)
 
 
 def _placed(height: int, maps: Iterable[tuple[int, Affine]]) -> dict[Source, Operator]:
@@ -76,6 +104,7 @@ class AffineReader:
     def __init__(self, blocks: Iterable[Block]) -> None:
         self.slices: dict[Block, VariableSlice] = {}
         self.width = 0
+        self.refused: set[str] = set()  # the parameters that went where no map can follow them
         self._known: dict[Expression, Affine] = {}
         for block in blocks:
             self.add(block)
@@ -84,6 +113,11 @@ class AffineReader:
         """Give it the next columns of the flat vector."""
         at = self.slices[block] = VariableSlice(block, self.width)
         self.width += at.width
+
+    def refuse(self, root: Expression) -> None:
+        """Every parameter in the expression."""
+        marks = (node for node in walk([root]) if isinstance(node, VaryingConstant | VaryingFactor))
+        self.refused.update(*(mark.slot.names for mark in marks))
 
     def __call__(self, root: Expression) -> Affine:
         pending = [root]
@@ -106,13 +140,16 @@ class AffineReader:
 
     def _read(self, node: Expression) -> Affine:
         if isinstance(node, Constant):
-            return Affine(node.size, {}, compact(node.array))
+            motion = self.columns(node.slot.span) if isinstance(node, VaryingConstant) else None
+            return Affine(node.size, {}, compact(node.array), motion)
         if isinstance(node, Block):
             at = self.slices[node]
             operator = SelectionMatrix(at.mirror, at.width) if at.triangular else Diagonal(at.width)
             return Affine(node.size, {range(at.start, at.start + at.width): operator})
         if _is_family(node):
             return self._read_family([self.slices[block] for block in node.arguments])  # type: ignore[index]
+        if isinstance(node, VaryingFactor):  # here it is part of a matrix
+            self.refused |= node.slot.names
         if isinstance(node, Linear):
             return self._known[node.argument].mapped(node.operator)
         if isinstance(node, Add | Concatenation):

@@ -2,13 +2,17 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from splitc.atoms import Box
 from splitc.atoms.base import Function
-from splitc.compiler.canonicalize.affine import Affine, AffineReader
+from splitc.compiler.canonicalize.affine import Affine, AffineReader, as_map
 from splitc.compiler.canonicalize.summands import Summands
 from splitc.errors import Location
 from splitc.model.constraint import Constraint
 from splitc.model.model import Model
 from splitc.plan.program import DualMap
+from splitc.plan.term_map import TermMap
 
 
 class Membership(NamedTuple):
@@ -19,6 +23,14 @@ class Membership(NamedTuple):
     dual_map: DualMap | None
     label: str = ""
     location: Location | None = None
+    varying: TermMap | None = None  # how the set follows the parameters; the argument has its own motion
+
+
+def nonpositive(side: Affine, dual_map: DualMap) -> Membership:
+    """The offset becomes the upper side of a box."""
+    box = Box((side.size,), -np.inf, 0.0 - side.offset)
+    varying = TermMap(upper=as_map(side.motion.times(-1.0))) if side.motion else None
+    return Membership(box, Affine(side.size, side.parts), dual_map, varying=varying)
 
 
 class ConstraintGroup(NamedTuple):

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitc.atoms import Box, SemidefiniteCones, ZeroCone
+from splitc.atoms import SemidefiniteCones, ZeroCone
 from splitc.compiler.canonicalize.affine import Affine, AffineReader
-from splitc.compiler.canonicalize.canonical import Membership
+from splitc.compiler.canonicalize.canonical import Membership, nonpositive
 from splitc.compiler.canonicalize.epigraphs import as_epigraph
 from splitc.compiler.canonicalize.nonconvex_sets import as_nonconvex_set, is_nonconvex
 from splitc.compiler.canonicalize.rounding_rows import without_rounding_rows
@@ -63,18 +63,22 @@ def as_membership(batch: Batch, read: AffineReader) -> Membership | None:
     """None if the batch is nested, or is no known set."""
     first = batch.members[0]
     side = read(batch.expression)
-    found = _nonlinear_set(side, first.relation, read) if side.nonlinear else _affine_set(side, batch, read)
+    found = _nonlinear_set(side, batch, read) if side.nonlinear else _affine_set(side, batch, read)
     if found is None:
         return None
     return found._replace(label=constraint_label(first, batch.expression, len(batch.members)), location=first.location)
 
 
-def _nonlinear_set(side: Affine, relation: Relation, read: AffineReader) -> Membership | None:
-    if relation is Relation.ZERO:
-        return as_nonconvex_set(side, True, read)
-    if relation is not Relation.NONPOSITIVE:
+def _nonlinear_set(side: Affine, batch: Batch, read: AffineReader) -> Membership | None:
+    relation = batch.members[0].relation
+    if relation not in (Relation.ZERO, Relation.NONPOSITIVE):
         return None
-    return as_sublevel_set(side, read) or as_epigraph(side, read) or as_nonconvex_set(side, False, read)
+    if relation is Relation.NONPOSITIVE and (convex := as_sublevel_set(side, read) or as_epigraph(side, read)):
+        return convex
+    found = as_nonconvex_set(side, relation is Relation.ZERO, read)
+    if found is not None and side.motion is not None:  # its level may be a count, which jumps
+        read.refuse(batch.expression)
+    return found
 
 
 def _affine_set(side: Affine, batch: Batch, read: AffineReader) -> Membership:
@@ -83,8 +87,7 @@ def _affine_set(side: Affine, batch: Batch, read: AffineReader) -> Membership:
     if rule.relation in (Relation.NONPOSITIVE, Relation.ZERO):
         side = without_rounding_rows(side, batch, read)
     if rule.relation is Relation.NONPOSITIVE:
-        box = Box((side.size,), -np.inf, 0.0 - side.offset)
-        return Membership(box, Affine(side.size, side.parts), DualMap.both(duals))
+        return nonpositive(side, DualMap.both(duals))
     if rule.relation is Relation.ZERO:
         return Membership(ZeroCone((side.size,)), side, DualMap.both(duals))
     count = side.size // rule.expression.size

@@ -13,10 +13,11 @@ from splitc.compiler.canonicalize.epigraphs import epigraph, positive_sums
 from splitc.compiler.naming import listed, term_label
 from splitc.errors import ModelError
 from splitc.model.constraint import Batch, Constraint, Relation
-from splitc.model.curvature import Analysis
+from splitc.model.curvature import Analysis, Known
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear
 from splitc.model.nodes import as_expression, negated, reshaped, with_arguments
 from splitc.model.stacking import WORTH_STACKING
+from splitc.model.varying import VaryingConstant
 from splitc.plan.program import DualMap
 
 
@@ -24,11 +25,21 @@ def has_conic_form(node: Expression) -> bool:
     return not isinstance(node, Apply) or (node.function.on_nonnegatives() or node.function).has_conic_form
 
 
+class _AtAnyValues(Analysis):
+    """A proof may not lean on the present value of a parameter that is kept."""
+
+    def _read(self, node: Expression) -> Known:
+        known = super()._read(node)
+        if isinstance(node, VaryingConstant):
+            return known._replace(lower=np.full(node.size, -np.inf), upper=np.full(node.size, np.inf))
+        return known
+
+
 class EpigraphBuilder:
     """Its methods take expressions that are proved convex, where a larger auxiliary variable can only be worse."""
 
     def __init__(self, blocks: Iterable[Block]) -> None:
-        self.known = Analysis()
+        self.known = _AtAnyValues()
         self.read = AffineReader(blocks)
         self.blocks: list[Block] = []  # the auxiliary variables
         self.meanings: dict[Block, Expression] = {}  # what one equals where its bound is tight
@@ -41,7 +52,7 @@ class EpigraphBuilder:
         groups: dict[Hashable, list[Membership]] = {}
         for each in self._memberships:
             cones = each.indicator
-            joinable = not cones.separable and cones.direct_sum([cones])
+            joinable = not (cones.separable or each.varying) and cones.direct_sum([cones])
             groups.setdefault((cones.name, cones.family) if joinable else id(each), []).append(each)
         return [each for group in groups.values() for each in _joined(group)]
 
@@ -135,9 +146,9 @@ class EpigraphBuilder:
         self._hold(membership, node)
 
     def _hold(self, membership: Membership, node: Expression) -> None:
-        indicator, argument = membership[:2]
         label = f"bound on {self._label(node)}"
-        self._memberships.append(Membership(indicator, argument, DualMap.nobody(argument.size), label, node.location))
+        nobody = DualMap.nobody(membership.argument.size)
+        self._memberships.append(membership._replace(dual_map=nobody, label=label, location=node.location))
 
 
 def _joined(group: list[Membership]) -> list[Membership]:

@@ -1,13 +1,14 @@
 """Takes `atom(affine) <= affine`; gives plain rows or one batch of cones, where no auxiliary variable is needed."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from splitc.atoms import Box
 from splitc.atoms.base import Function
 from splitc.atoms.cones import sums_of_squares
 from splitc.atoms.conic import ConicForm, Rows
 from splitc.compiler.canonicalize.affine import Affine, AffineReader, stacked, summed
-from splitc.compiler.canonicalize.canonical import Membership
+from splitc.compiler.canonicalize.canonical import Membership, nonpositive
 from splitc.linalg.operator import Operator, compact
 from splitc.linalg.types import Array, Scalars
 from splitc.model.expression import Apply
@@ -31,7 +32,7 @@ def as_epigraph(side: Affine, read: AffineReader) -> Membership | None:
         form = node.function.conic_form()
     if form is None or not form.exact:
         return None
-    rest = Affine(side.size, {source: part for source, part in side.parts.items() if source is not node}, side.offset)
+    rest = replace(side, parts={source: part for source, part in side.parts.items() if source is not node})
     return epigraph(node.function, form, argument, rest.times(compact(-1 / scale)), scale)
 
 
@@ -53,12 +54,9 @@ def epigraph(function: Function, form: ConicForm, v: Affine, t: Affine, scale: S
         groups = np.broadcast_to(function.broadcast_groups(np.arange(t.size)), v.size)
         by_entry = t.picked(groups)
         rows = stacked([_rows_at(each, v, by_entry) for each in form.rows])
-        indicator: Function = Box((rows.size,), -np.inf, 0.0 - rows.offset)
-        rows = Affine(rows.size, rows.parts)
         owners = np.tile(groups, len(form.rows))
         slopes = np.repeat([each.bound for each in form.rows], v.size)
     else:
-        indicator = form.cones
         columns = [_rows_at(each, v, t) for each in form.rows]
         sizes = np.array([column.size for column in columns])
         places = np.split(np.arange(sizes.sum()), np.cumsum(sizes[:-1]))
@@ -66,7 +64,8 @@ def epigraph(function: Function, form: ConicForm, v: Affine, t: Affine, scale: S
         rows = stacked(columns).picked(order)
         owners = np.repeat(np.arange(t.size), order.shape[1])
         slopes = np.repeat([each.bound for each in form.rows], sizes)[order.ravel()]
-    return Membership(indicator, rows, DualMap.both(owners, -slopes / np.broadcast_to(scale, t.size)[owners]))
+    dual_map = DualMap.both(owners, -slopes / np.broadcast_to(scale, t.size)[owners])
+    return nonpositive(rows, dual_map) if form.cones is None else Membership(form.cones, rows, dual_map)
 
 
 def _rows_at(rows: Rows, v: Affine, t: Affine) -> Affine:
@@ -76,4 +75,4 @@ def _rows_at(rows: Rows, v: Affine, t: Affine) -> Affine:
     if not parts:
         return Affine(t.size, {}, rows.constant)
     whole = summed(parts) if len(parts) > 1 else parts[0]
-    return Affine(whole.size, whole.parts, whole.offset + rows.constant)
+    return whole.shifted(rows.constant)

@@ -9,7 +9,7 @@ from splitc.compiler.canonicalize.canonical import Canonical, ConstraintGroup, M
 from splitc.compiler.canonicalize.direct_sets import as_membership, batches
 from splitc.compiler.canonicalize.epigraph_builder import EpigraphBuilder, has_conic_form
 from splitc.compiler.canonicalize.errors import broken_constraint, broken_term
-from splitc.compiler.canonicalize.summands import Summand, Summands, is_smooth, like_summands, merged, summands
+from splitc.compiler.canonicalize.summands import Summand, Summands, is_smooth, like_summands, summands
 from splitc.errors import SplitcError
 from splitc.linalg.types import Array
 from splitc.model.constraint import Batch, Relation
@@ -42,6 +42,7 @@ def _start(model: Model, meanings: dict[Block, Expression]) -> dict[Block, Array
 
 def _objective(found: Summands, builder: EpigraphBuilder) -> Summands:
     kept, nested = _by_nesting(found.nodes)
+    found.nested = bool(nested)
     if all(is_smooth(node) and any(isinstance(inner, Product) for inner in walk([node])) for node, _ in nested):
         return found  # the rules prove nothing of a product
 
@@ -63,7 +64,10 @@ def _objective(found: Summands, builder: EpigraphBuilder) -> Summands:
         else:
             raise broken_term(node, weights, builder.known)
     for group in like_summands(conic):
-        kept += [(builder.with_affine_argument(node), weights) for node, weights in merged(group)]
+        for node, weights in found.merged(group):
+            kept.append((builder.with_affine_argument(node), weights))
+            if node in found.motions:
+                found.motions[kept[-1][0]] = found.motions[node]
     return replace(found, nodes=kept)
 
 

@@ -33,6 +33,7 @@ def without_rounding_rows(side: Affine, batch: Batch, read: AffineReader) -> Aff
     probe = np.abs(sum(part.apply(rng.standard_normal(part.shape[1])) for part in side.parts.values()))
     constants = np.abs(filled(side.offset, side.size))
     has_small_constant = (constants > 0) & (constants <= _LARGEST_ERROR)
+    has_small_constant |= side.motion is not None  # it may get one
     suspect = (probe <= _LARGEST_ERROR) & ((probe > 0) | has_small_constant) & np.isfinite(constants)
     if not suspect.any():
         return side
@@ -40,6 +41,8 @@ def without_rounding_rows(side: Affine, batch: Batch, read: AffineReader) -> Aff
     suspect &= sizes <= _LARGEST_ERROR
     if not suspect.any():
         return side
+    if side.motion is not None:  # what is cleared depends on the constants
+        read.refuse(batch.expression)
     height = side.size // len(batch.members)
     negligible_constant = constants <= ROUNDING * _largest_in_constraint(constants, height)
     cancelled, cancelled_constant = _cancelled(side, batch.expression, read, suspect, sizes)

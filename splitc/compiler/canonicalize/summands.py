@@ -2,19 +2,25 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
 
 from splitc.atoms import Function, QuadForm
-from splitc.linalg.operator import Operator
+from splitc.compiler.canonicalize.affine import Affine, Source, stacked, summed
+from splitc.linalg.algebra import compose, selection
+from splitc.linalg.composite import explicit
+from splitc.linalg.matrices import Dense, as_operator
+from splitc.linalg.operator import Operator, filled
 from splitc.linalg.spectra.block_diagonal import LARGEST_BLOCK
 from splitc.linalg.types import Array
 from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, Expression, Linear, walk
 from splitc.model.nodes import is_affine
 from splitc.model.stacking import WORTH_STACKING, signature, stack
+from splitc.model.varying import Slot, VaryingConstant, VaryingFactor
 
+_LARGEST_TRANSPOSE = 20_000_000  # entries of a map that is written out for a vector of weights to pass through it
 _MOST_SHARDS = 64  # more losses of the same blocks are stacked all the same
 
 Summand = tuple[Expression, Array]  # a node, and the weights of its entries
@@ -25,33 +31,97 @@ class Summands:
     constant: float = 0.0
     blocks: dict[Block, Array] = field(default_factory=dict)
     nodes: list[Summand] = field(default_factory=list)
+    # The weights of blocks and nodes, and the constant's parts, as affine maps of the slots, where they vary
+    motions: dict[Expression, Affine] = field(default_factory=dict)
+    moving_constants: list[Affine] = field(default_factory=list)
+    steady_constant: float = 0.0
+    slots: dict[range, Slot] = field(default_factory=dict)  # those in the weights
+    refused: set[str] = field(default_factory=set)
+    nested: bool = False  # what became of the nodes rests on the signs of the weights
+
+    def refuse(self, motion: Affine | None) -> None:
+        self.refused.update(*(self.slots[cast(range, span)].names for span in (motion.parts if motion else ())))
+
+    def merged(self, group: list[Summand]) -> list[Summand]:
+        """As `merged`, and the weights of the whole follow those of its parts."""
+        whole = merged(group)
+        if whole is not group and any(node in self.motions for node, _ in group):
+            motion = stacked([self.motions.get(node) or Affine(node.size, {}, weights) for node, weights in group])
+            if _small_form(group[0][0]):  # its weights went into its matrix
+                self.refuse(motion)
+            else:
+                self.motions[whole[0][0]] = motion
+        return whole
 
 
 def summands(root: Expression, weight: float) -> Summands:
     """Weights travel down through the adjoint of each linear map, so no operator is ever composed."""
     found, weights = Summands(), {root: np.array([weight])}
 
-    def give(node: Expression, share: Array) -> None:
+    def give(node: Expression, share: Array, motion: Affine | None) -> None:
+        if node in weights and (motion or node in found.motions):
+            earlier = found.motions.get(node) or Affine(node.size, {}, weights[node])
+            motion = summed([earlier, motion or Affine(node.size, {}, share)])
+        if motion:
+            found.motions[node] = motion
         weights[node] = weights[node] + share if node in weights else share
 
     for node in _parents_first(root):
         share = weights.pop(node)
+        motion = found.motions.get(node)
         if isinstance(node, Linear):
-            give(node.argument, node.operator.adjoint(share))
+            give(node.argument, node.operator.adjoint(share), _below(node, share, motion, found))
         elif isinstance(node, Add):
             for summand in node.summands:
-                give(summand, share)
+                give(summand, share, motion)
         elif isinstance(node, Concatenation):
             start = 0
             for part in node.parts:
-                give(part, share[start : (start := start + part.size)])
+                own = motion and motion.picked(np.arange(start, start + part.size))
+                give(part, share[start : (start := start + part.size)], own)
         elif isinstance(node, Constant):
-            found.constant += float(share @ node.array.ravel())
+            _add_constant(node, share, motion, found)
         elif isinstance(node, Block):
             found.blocks[node] = share
         else:
             found.nodes.append((node, share))
     return found
+
+
+def _below(node: Linear, share: Array, motion: Affine | None, found: Summands) -> Affine | None:
+    """The weights of the node's argument, as an affine map of the slots."""
+    if isinstance(node, VaryingFactor):
+        if motion is None:
+            found.slots[node.slot.span] = node.slot
+            return Affine(node.size, {node.slot.span: selection(node.entries, len(node.slot.span), share)})
+        found.refused |= node.slot.names  # a product of two slots is not affine
+    if motion is None:
+        return None
+    operator, width = node.operator, node.argument.size
+    if operator.diagonal is not None:
+        return motion.times(operator.diagonal)
+    parts: dict[Source, Operator] = {}
+    for span, part in motion.parts.items():
+        if part.shape[1] == 1:
+            parts[span] = Dense(operator.adjoint(part.apply(np.ones(1)))[:, None])
+        elif operator.nonzeros <= _LARGEST_TRANSPOSE:
+            parts[span] = compose(as_operator(explicit(operator).T), part)
+        else:
+            found.refuse(motion)
+            return None
+    return Affine(width, parts, operator.adjoint(filled(motion.offset, motion.size)))
+
+
+def _add_constant(node: Constant, share: Array, motion: Affine | None, found: Summands) -> None:
+    value = float(share @ node.array.ravel())
+    found.constant += value
+    if motion is not None:
+        found.refused |= node.slot.names if isinstance(node, VaryingConstant) else set()
+        found.moving_constants.append(motion.mapped(Dense(node.array.reshape(1, -1))))
+    elif isinstance(node, VaryingConstant):
+        found.moving_constants.append(Affine(1, {node.slot.span: Dense(share[None])}))
+    else:
+        found.steady_constant += value
 
 
 def is_smooth(node: Expression) -> bool:

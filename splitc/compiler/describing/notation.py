@@ -86,9 +86,9 @@ class Notation:
         if (wording := _exact(term)) is not None:
             text = wording.function.replace(HOLE, argument or wording.argument)
             by_group = term.function.group_count > 1 and not term.function.indicator and not _SUMMED.match(text)
-            return _times(term.weight, f"sum({text})" if by_group else text)
+            return _times(term, f"sum({text})" if by_group else text)
         if argument is None:
-            return _times(term.weight, term.label)
+            return _times(term, term.label)
         return f"{self._function_symbol(term)}({argument})"
 
     def prox(self, term: Term, over: str, point: str) -> str:
@@ -99,7 +99,7 @@ class Notation:
         if wording is None:
             return f"prox_{{{self._function_symbol(term)} / {over}}}({point})"
         function = wording.function.replace(f"({HOLE})", "").replace(HOLE, ".")
-        return f"prox_{{{_times(term.weight, function)} / {over}}}({point})"
+        return f"prox_{{{_times(term, function)} / {over}}}({point})"
 
     def linear(self) -> str:
         symbol = self.define(self.letter("q"), "holds the objective's linear coefficients")
@@ -122,7 +122,7 @@ class Notation:
         return self._tuple(self._slices[place].block.name for place in places)
 
     def _function_symbol(self, term: Term) -> str:
-        return self.define(f"{self.letter('g')}{self._number(term)}", f"is {_times(term.weight, term.label)}")
+        return self.define(f"{self.letter('g')}{self._number(term)}", f"is {_times(term, term.label)}")
 
     def _number(self, term: Term) -> int:
         return self._numbers.setdefault(term, len(self._numbers) + 1)
@@ -148,8 +148,18 @@ def factor(weight: Scalars) -> str:
     return "" if weight == 1 else "-" if weight == -1 else f"{weight:.6g} "
 
 
-def _times(weight: Scalars, text: str) -> str:
-    return factor(weight) + text
+def weight_of(term: Term, multiple: float = 1.0) -> str:
+    """As `factor`. A weight that follows the parameters is named, so that the text holds at any of their values."""
+    maps = term.varying
+    if maps is None or maps.weight is None:
+        return factor(multiple * term.weight)
+    if maps.weight_name:
+        return f"{factor(multiple * maps.weight.operator.apply(np.ones(1)))}{maps.weight_name} "
+    return "weights " if np.ndim(term.weight) else f"{factor(multiple)}weight "
+
+
+def _times(term: Term, text: str) -> str:
+    return weight_of(term) + text
 
 
 def _only_statement(term: Term) -> str | None:

@@ -1,6 +1,6 @@
 """The update equations of two-block ADMM, in scaled form (u = y / rho)."""
 
-from splitc.compiler.describing.notation import MOST_SHOWN, Notation, factor, summed
+from splitc.compiler.describing.notation import MOST_SHOWN, Notation, summed, weight_of
 from splitc.display import counted
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Term
@@ -70,5 +70,5 @@ def _gram(term: Term, notation: Notation) -> str:
 
 def _hessian(term: Term, notation: Notation) -> str:
     if term.function.sum_of_squares:
-        return factor(2 * term.weight) + _gram(term, notation)
+        return weight_of(term, 2.0) + _gram(term, notation)
     return f"the Hessian of {notation.value(term)}"

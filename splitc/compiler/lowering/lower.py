@@ -2,20 +2,23 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
+import scipy.sparse as sp
 
 from splitc.atoms import Box, Integers, Orthonormal, SemidefiniteCones
 from splitc.atoms.base import Function
 from splitc.compiler.canonicalize import Canonical, canonicalize
-from splitc.compiler.canonicalize.affine import Affine
+from splitc.compiler.canonicalize.affine import Affine, as_map, summed
 from splitc.compiler.canonicalize.canonical import Membership
 from splitc.compiler.canonicalize.direct_sets import LARGEST_STACKED_CONE
-from splitc.compiler.canonicalize.summands import like_summands, merged
+from splitc.compiler.canonicalize.summands import like_summands
 from splitc.compiler.lowering.composite import smooth_summand
-from splitc.compiler.naming import constraint_wording, listed, term_label, term_wording
+from splitc.compiler.naming import constraint_wording, listed, slot_name, term_label, term_wording
 from splitc.errors import Location, ModelError
 from splitc.linalg.algebra import selection
+from splitc.linalg.matrices import Sparse
 from splitc.linalg.operator import compact, filled
 from splitc.linalg.types import Array, Scalars
 from splitc.model.constraint import Constraint, Relation
@@ -26,6 +29,7 @@ from splitc.model.nodes import is_affine
 from splitc.model.stacking import WORTH_STACKING, stack
 from splitc.plan.program import DualMap, Program, Term
 from splitc.plan.solution_map import ConstraintEntry, SolutionMap
+from splitc.plan.term_map import AffineMap, TermMap
 
 
 def lower(model: Model) -> tuple[Program, SolutionMap]:
@@ -50,6 +54,25 @@ class Lowering:
         self._sets = (*constraints, *self._attributes(constraints))
         self.program = Program(self._read.width, costs + self._sets, linear, canonical.objective.constant)
         self.solution_map = self._solution_map()
+        self.start = self._model.start
+
+    def objective_maps(self) -> tuple[AffineMap | None, AffineMap | None]:
+        """How the linear cost and the constant follow the slots, if they do."""
+        found, width = self._canonical.objective, self._read.width
+        steady = np.zeros(width)
+        parts = []
+        for block, weights in found.blocks.items():
+            at = self._read.slices[block]
+            columns = at.start + (at.mirror if at.triangular else np.arange(at.width))
+            if block in found.motions:
+                ones = np.ones(block.size)
+                scatter = sp.csr_array((ones, (columns, np.arange(block.size))), shape=(width, block.size))
+                parts.append(found.motions[block].mapped(Sparse(scatter)))
+            else:
+                np.add.at(steady, columns, weights)
+        linear = as_map(summed(parts).shifted(steady)) if parts else None
+        constants = found.moving_constants
+        return linear, as_map(summed(constants).shifted(found.steady_constant)) if constants else None
 
     def with_losses_apart(self) -> Program:
         """`program` with a term for each smooth loss of its own blocks or data; itself, if it has that already."""
@@ -58,12 +81,25 @@ class Lowering:
 
     def _objective(self, apart: bool) -> tuple[Term, ...]:
         terms: list[Term] = []
-        for group in like_summands(self._canonical.objective.nodes, apart):
+        found = self._canonical.objective
+        for group in like_summands(found.nodes, apart):
             key = tuple(id(node) for node, _ in group)
             if key not in self._costs:
-                self._costs[key] = [self._summand(node, weights) for node, weights in merged(group) if weights.any()]
+                self._costs[key] = [self._summand(*each) for each in found.merged(group) if self._counts(*each)]
             terms += self._costs[key]
         return tuple(terms)
+
+    def _counts(self, node: Expression, weights: Array) -> bool:
+        """A term whose weight is zero only for now is made too, if its form does not depend on that."""
+        if weights.any():
+            return True
+        found = self._canonical.objective
+        if node not in found.motions:
+            return False
+        if isinstance(node, Apply) and is_affine(node.argument) and not node.function.on_nonnegatives():
+            return True
+        found.refuse(found.motions[node])
+        return False
 
     def _summand(self, node: Expression, weights: Array) -> Term:
         if not np.isfinite(weights).all():
@@ -71,9 +107,21 @@ class Lowering:
         if isinstance(node, Apply) and not (argument := self._read(node.argument)).nonlinear:
             _require_usable(node, weights)
             term = self._term(node.function, argument, term_label(node), node.location, weight=compact(weights))
-            return replace(term, wording=term_wording(node))
+            return replace(term, wording=term_wording(node), varying=self._with_weight(term.varying, node, weights))
+        self._read.refuse(node)
+        self._canonical.objective.refuse(self._canonical.objective.motions.get(node))
         function, argument, weight = smooth_summand(node, weights, self._read)
         return self._term(function, argument, term_label(node), node.location, weight=weight)
+
+    def _with_weight(self, maps: TermMap | None, node: Expression, weights: Array) -> TermMap | None:
+        found = self._canonical.objective
+        if (motion := found.motions.get(node)) is None:
+            return maps
+        weight = as_map(motion)
+        is_multiple = weight.operator.shape == (1, 1) and weight.offset == 0
+        name = slot_name(found.slots[cast(range, next(iter(motion.parts)))]) if is_multiple else ""
+        signs = compact(np.sign(weights)) if found.nested else None
+        return replace(maps or TermMap(), weight=weight, signs=signs, weight_name=name)
 
     def _linear(self) -> Array:
         linear = np.zeros(self._read.width)
@@ -99,11 +147,11 @@ class Lowering:
         return terms + [self._constraint(membership, 0) for membership in self._canonical.auxiliary]
 
     def _constraint(self, membership: Membership, first_dual: int) -> Term:
-        indicator, argument, dual_map, label, location = membership
+        indicator, argument, dual_map, label, location, varying = membership
         if dual_map is not None and first_dual:
             duals = np.where(dual_map.upper < 0, -1, dual_map.upper + first_dual)
             dual_map = replace(dual_map, upper=duals, lower=duals)  # only presolve gives two sides two owners
-        return self._term(indicator, argument, label, location, dual_map=dual_map)
+        return self._term(indicator, argument, label, location, dual_map=dual_map, varying=varying)
 
     def _attributes(self, constraints: list[Term]) -> list[Term]:
         terms = []
@@ -166,11 +214,15 @@ class Lowering:
         weight: Scalars = 1.0,
         dual_map: DualMap | None = None,
         attribute: bool = False,
+        varying: TermMap | None = None,
     ) -> Term:
         offset = compact(argument.offset)
         if not np.isfinite(filled(offset, 1)).all():
             raise ModelError("this holds a constant that is not finite", location)
-        return Term(function, argument.operator(self._read.width), offset, weight, label, location, dual_map, attribute)
+        if argument.motion is not None:
+            varying = replace(varying or TermMap(), offset=as_map(argument.motion))
+        operator = argument.operator(self._read.width)
+        return Term(function, operator, offset, weight, label, location, dual_map, attribute, varying=varying)
 
     def _solution_map(self) -> SolutionMap:
         model = self._model

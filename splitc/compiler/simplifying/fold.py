@@ -85,6 +85,8 @@ def _tightest(boxes: list[Term], size: int) -> _Bounds:
 
 
 def _with_bounds(term: Term, bounds: _Bounds) -> Term:
+    if term.pinned:
+        return term
     if term.function.is_equality and term.rows == 1:
         return _as_simplex(term, bounds) or term
     if not _gains_by_bounds(term) or (entries := _plain_entries(term)) is None:
@@ -181,6 +183,7 @@ def _picking(entries: Array, size: int) -> Operator:
 
 def _join_small(terms: list[Term], of_kind: Callable[[Function], bool], size: int) -> list[Term]:
     small = [t for t in terms if of_kind(t.function) and not t.attribute and t.operator.nonzeros <= _SMALL_TERM]
+    small = [term for term in small if not term.pinned]
     if len(small) <= _FEW_TERMS:
         return terms
     function = small[0].function.direct_sum([term.function for term in small])

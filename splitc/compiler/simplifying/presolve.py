@@ -38,6 +38,8 @@ def presolve(program: Program, keep_couplings: bool = False) -> Program:
 
 
 def _worth_reading(term: Term) -> bool:
+    if term.pinned:
+        return False
     if term.selection is not None:  # bounds are the fold's business already
         return term.function.is_equality and term.rows <= _SMALL
     return is_plain(term.operator)

@@ -83,4 +83,6 @@ def _as_variation(term: Term, size: int) -> Term | None:
         return None
     function = Variation(found.grid, found.axis)
     entries = place(function.size, size, [BlockEntry(0, found.start, Diagonal(function.size))])
-    return replace(term, function=function, operator=entries, offset=0.0, weight=term.weight * abs(found.scale))
+    weight = term.weight * abs(found.scale)
+    varying = term.varying if abs(found.scale) == 1 else None  # its map would give the weight before this scale
+    return replace(term, function=function, operator=entries, offset=0.0, weight=weight, varying=varying)

@@ -18,11 +18,13 @@ from splitc.linalg.operator import Operator, are_indices, one_or_each
 from splitc.model.expression import Add, Apply, Block, Concatenation, Expression, Linear, Product, walk
 from splitc.plan.block_splitting import BlockSplitting, BlockSubproblem
 from splitc.plan.certificate import Certificate
+from splitc.plan.parameter_map import ParameterValues
 from splitc.plan.plan import PlanData
 from splitc.plan.program import ChangeOfVariables, DualMap, Program, Term
 from splitc.plan.schedule import Schedule
 from splitc.plan.solution_map import SolutionMap
 from splitc.plan.staged import SelectionRule, StagedSplit, Step
+from splitc.plan.term_map import AffineMap
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.records import BY_CLASS
 
@@ -145,6 +147,11 @@ def _fits(value: Any) -> bool:
             return own and one_or_each(value.form.rows, limits.heuristic, limits.least, limits.floor)
         case Certificate():
             return value.method in value.methods
+        case AffineMap():
+            rows, columns = value.operator.shape
+            return value.entries.shape == (columns,) and one_or_each(rows, value.offset)
+        case ParameterValues():
+            return _parameters_fit(value)
         case PlanData():
             return _plan_fits(value)
     return True
@@ -164,6 +171,21 @@ def _reads_own_blocks(solution_map: SolutionMap) -> bool:
         each for output in solution_map.outputs.values() for each in (output if isinstance(output, list) else [output])
     ]
     return all(id(node) in placed for node in walk(roots) if isinstance(node, Block))
+
+
+def _parameters_fit(parameters: ParameterValues) -> bool:
+    own, slots = parameters.map, parameters.slots
+    shapes = {name: block.shape for name, block in own.blocks.items()}
+    size = sum(formula.size for formula in own.formulas)
+    read = [term.varying.entries for term in (*own.lowered.program.terms, *own.lowered.apart.terms) if term.varying]
+    read += [each.entries for each in (own.linear, own.constant) if each is not None]
+    return (
+        shapes == {name: value.shape for name, value in parameters.values.items()}
+        and slots.shape == parameters.rigid.shape == (size,)
+        and parameters.rigid.dtype == bool
+        and _spans_fit(((at.span.start, at.span.stop) for at in own.places), size)
+        and all(are_indices(entries, size) for entries in read)
+    )
 
 
 def _plan_fits(plan: PlanData) -> bool:

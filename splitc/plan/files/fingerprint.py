@@ -14,7 +14,8 @@ from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array
 from splitc.records import BY_CLASS
 
-_LEFT_OUT = ("label", "location", "owners", "title", "change", "wording")  # words, and how a program was made
+# Words, and how a program was made
+_LEFT_OUT = ("label", "location", "owners", "title", "change", "wording", "varying")
 _CHUNK = 1 << 20  # entries
 _PROJECTIONS = 4
 _PROBE_TOL = 1e-8

@@ -1,6 +1,7 @@
 """A plan and its default options, to and from a file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,9 @@ def write_plan(path: str | Path, plan: PlanData, options: Mapping[str, Any]) -> 
     try:
         contents = encode({"plan": plan, "options": dict(sorted(options.items()))})
     except NotData as error:
+        if plan.parameters is not None and any(item is plan.parameters for item in error.path):
+            fixed = (*plan.fixed_params, *plan.parameters.values)  # only their new values would need the code
+            return write_plan(path, replace(plan, parameters=None, fixed_params=fixed), options)
         raise _refusal(path, plan, error.path) from None
     PLANS.write(path, contents, {"certificate.txt": plan.certificate.text(verbose=True) + "\n"})
 
