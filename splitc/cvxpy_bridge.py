@@ -2,16 +2,19 @@
 
 import time
 import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from splitc.errors import ModelError, OptionError
-from splitc.linalg.types import Array
+from splitc.linalg.types import Array, Shape
 from splitc.model.constraint import Constraint
 from splitc.model.evaluation import evaluate
 from splitc.model.expression import Block, Expression, walk
+from splitc.model.model import Model
 from splitc.model.nodes import as_expression
 from splitc.model.written import Maximize, Minimize, helper_block
 from splitc.problem import Problem, _without_collection
@@ -19,26 +22,56 @@ from splitc.report.result import Result
 
 if TYPE_CHECKING:
     from splitc.interop.bridge.survey import Survey
+    from splitc.interop.bridge.variables import Unknown
 
 
 class CvxpyProblem(Problem):
-    """A cvxpy problem at its parameters' current values. Its parts can go into a new Problem, with more terms."""
+    """A cvxpy problem that follows its parameters. Its parts can go into a new Problem, with more terms."""
 
     objective: Minimize | Maximize
     constraints: list[Constraint]  # with those of the helper blocks, without which the objective means nothing
 
     def __init__(self, survey: "Survey") -> None:
+        self._survey = survey
+        self._unknowns: dict[int, Unknown] = {}
+        self._translate()
+
+    @property
+    def model(self) -> Model:
+        self._refresh()
+        return super().model
+
+    def _assigned(self, params: Mapping[str, Any] | None) -> Mapping[str, Any]:
+        changes = super()._assigned(params)
+        self._refresh()
+        return changes
+
+    def _refresh(self) -> None:
+        """Translate again if a value that went in as a number has changed. The blocks and the last point stay."""
+        if not self._links.hold:
+            from splitc.interop.bridge.refusals import in_cvxpy_terms
+
+            warm = self._warm and replace(self._warm, program=None)
+            shapes = self._shapes
+            with in_cvxpy_terms():
+                self._translate()
+            self._warm, self._shapes = warm, shapes
+
+    @_without_collection()
+    def _translate(self) -> None:
         import cvxpy as cp
 
+        from splitc.interop.bridge.parameters import Links
         from splitc.interop.bridge.translate import Translator
         from splitc.interop.bridge.variables import unknown_of
 
-        self._survey, self._unknowns, names = survey, {}, set()
+        survey = self._survey
+        names = set()
         for key, variable in survey.variables.items():
             name = variable.name() if variable.name() not in names else f"{variable.name()}_{key}"
             names.add(name)
             if variable.size:
-                self._unknowns[key] = unknown_of(variable, partial(Block, name=name))
+                self._unknowns[key] = unknown_of(variable, partial(self._block_for, key, name))
         translator = Translator({key: unknown.expression for key, unknown in self._unknowns.items()})
         source = survey.problem
         sense = Maximize if isinstance(source.objective, cp.Maximize) else Minimize
@@ -50,6 +83,10 @@ class CvxpyProblem(Problem):
             self.constraints.append(helper_block(()) == 0)  # the variables all dropped out, and a model needs one
         self.objective = sense(goal)
         super().__init__(self.objective, self.constraints)
+        self._links = Links(translator.linked.values(), [*translator.used_up.values(), *survey.held])
+
+    def _block_for(self, key: int, name: str, shape: Shape, **attributes: bool) -> Block:
+        return self._unknowns[key].block if key in self._unknowns else Block(shape, name, **attributes)
 
     def block(self, variable: Any) -> Expression:
         """The Block of a cvxpy Variable; for a diagonal or sparse one, the matrix made from its Block."""
@@ -98,7 +135,6 @@ def from_cvxpy(problem: Any) -> CvxpyProblem:
     return _translated(Survey(problem))
 
 
-@_without_collection()
 def _translated(survey: "Survey") -> CvxpyProblem:
     from splitc.interop.bridge.refusals import UnsolvedError, in_cvxpy_terms
 
@@ -125,14 +161,12 @@ def _solve(
         survey.require_dcp()
         answers.solve_by_real_parts(problem, partial(_solve, splitc_method=splitc_method, **options))
         return problem.value
-    ours = last if last and not survey.parametric else _translated(survey)
+    ours = last or _translated(survey)
     translating = time.perf_counter() - started
     if not survey.variables:
         stats = answers.SolverStats(answers.NAME, 0.0, translating, 0)
         answers.fill(problem, *answers.constant_verdict(problem), [], [None] * len(problem.constraints), stats)
         return problem.value
-    if last:
-        ours._warm = last._warm
     with in_cvxpy_terms():
         result = ours.solve(warm_start=warm_start, method=splitc_method, **options)
     if result.status == "diverged":

@@ -9,7 +9,7 @@ import numpy as np
 from splitc.linalg.types import Array
 from splitc.model.evaluation import evaluate
 from splitc.model.expression import Apply, Block, Expression, walk
-from splitc.plan.program import Program
+from splitc.plan.program import Program, Term
 from splitc.plan.solution_map import SolutionMap, VariableSlice
 from splitc.plan.term_map import AffineMap
 from splitc.records import record
@@ -67,7 +67,22 @@ class ParameterMap:
         return [node for node in walk(self.formulas) if isinstance(node, Apply)]
 
 
-@record("plan.ParameterValues", "map", "values", "slots", "rigid")
+@record("plan.FoldedBounds", "boxes", "holders", "moving")
+@dataclass(frozen=True, eq=False)
+class FoldedBounds:
+    """Where the fold put the bounds that follow parameters."""
+
+    boxes: tuple[Term, ...]  # all bounds on variables, before the fold
+    holders: tuple[int, ...]  # the places of the terms that took them
+    moving: Array  # the variables whose bounds follow parameters
+
+    @cached_property
+    def entries(self) -> Array:
+        """The slots on which they depend."""
+        return np.concatenate([term.varying.entries for term in self.boxes if term.varying])
+
+
+@record("plan.ParameterValues", "map", "values", "slots", "rigid", "bounds")
 @dataclass(frozen=True, eq=False)
 class ParameterValues:
     """The values at which a plan stands."""
@@ -76,3 +91,4 @@ class ParameterValues:
     values: dict[str, Array]
     slots: Array
     rigid: Array  # the slots on whose values presolve, the split or the certificate rest
+    bounds: FoldedBounds | None = None

@@ -42,6 +42,8 @@ REPLACED = {
     ),
     "variation": lambda x, s, v, w: (sc.sum_squares(x - v) + s * sc.norm1(sc.diff(x)), []),
     "raw data": lambda x, s, v, w: (sc.sum_squares(RAW @ x - Y) + s * sc.norm1(x[2:]) + v[4] * x[4], []),
+    "box": lambda x, s, v, w: (sc.sum_squares(x - 3 * Y[:5]), [x <= w, 2 * x >= -s, sc.square(x[:3]) <= s]),
+    "boxed penalty": lambda x, s, v, w: (sc.sum_squares(x - 3 * Y[:5]) + s * sc.norm1(x), [x <= w, sc.abs(x) <= 1]),
 }
 SIMPLIFIED_AGAIN = {
     "bounds": lambda x, s, v, w: (loss(x) + sc.norm1(x), [x <= v + 1, x >= -0.3, sc.abs(x) <= w]),

@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from splitc.compiler.parametric.bounds import folded_bounds, with_bounds_at
 from splitc.compiler.parametric.numbers import StructureChanged, cost_at, lowered_at, solution_map_at, term_at
 from splitc.compiler.pipeline import Purpose, compile_lowered
 from splitc.linalg.operator import identical
 from splitc.linalg.types import Array
 from splitc.plan.copies import copied
 from splitc.plan.options import Options
-from splitc.plan.parameter_map import ParameterMap, ParameterValues
+from splitc.plan.parameter_map import FoldedBounds, ParameterMap, ParameterValues
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program, Term
 from splitc.plan.two_block import TwoBlockSplit
@@ -34,8 +35,12 @@ def plan_at(
     with np.errstate(all="ignore"):
         lowered = lowered_at(parameter_map, slots)
     plan = compile_lowered(lowered, options, purpose, earlier)
-    rigid = _rigid(plan, parameter_map, lowered.program, slots)
-    return replace(plan, parameters=ParameterValues(parameter_map, values, slots, rigid))
+    rigid, bounds = np.ones(slots.size, dtype=bool), None
+    if isinstance(plan.split, TwoBlockSplit) and _is_ordinary(slots):
+        with np.errstate(all="ignore"):
+            bounds = folded_bounds(lowered.program, plan.program) if plan.conditioned is None else None
+        rigid = _rigid(plan, parameter_map, lowered.program, bounds)
+    return replace(plan, parameters=ParameterValues(parameter_map, values, slots, rigid, bounds))
 
 
 def updated(plan: PlanData, changes: Mapping[str, Array], options: Options, purpose: Purpose) -> PlanData:
@@ -47,7 +52,7 @@ def updated(plan: PlanData, changes: Mapping[str, Array], options: Options, purp
     if slots is None:
         raise StructureChanged("an expression of the params is not finite, or is outside its domain")
     moved = slots != former.slots
-    present = ParameterValues(former.map, values, slots, former.rigid)
+    present = ParameterValues(former.map, values, slots, former.rigid, former.bounds)
     if not np.count_nonzero(moved):
         return copied(plan, parameters=present)
     if not np.count_nonzero(moved & former.rigid) and _is_ordinary(slots) and (new := _replaced(plan, present, moved)):
@@ -59,13 +64,14 @@ def _is_ordinary(slots: Array) -> bool:
     return not np.count_nonzero(np.abs(slots) >= _ORDINARY)
 
 
-def _rigid(plan: PlanData, parameter_map: ParameterMap, lowered: Program, slots: Array) -> Array:
-    if not (isinstance(plan.split, TwoBlockSplit) and _is_ordinary(slots)):
-        return np.ones(slots.size, dtype=bool)
-    rigid = np.zeros(slots.size, dtype=bool)
+def _rigid(plan: PlanData, parameter_map: ParameterMap, lowered: Program, bounds: FoldedBounds | None) -> Array:
+    rigid = np.zeros(sum(formula.size for formula in parameter_map.formulas), dtype=bool)
+    folded = {term.varying for term in bounds.boxes} if bounds else set()
     before = {term.varying: term for term in lowered.terms}
     after = {term.varying: term for term in plan.program.terms}
     for maps in (term.varying for term in parameter_map.lowered.program.terms if term.varying):
+        if maps in folded:
+            continue
         if maps not in after or not _came_through(before[maps], after[maps]):
             rigid[maps.entries] = True
         elif plan.conditioned is not None:  # its origin is fitted to the offsets, and the sets are moved to it
@@ -92,6 +98,9 @@ def _replaced(plan: PlanData, present: ParameterValues, moved: Array) -> PlanDat
             terms[i] = term_at(term, slots, moved)
             if terms[i] is not term and not _same_part(term, terms[i]):
                 return None
+    bounds = present.bounds
+    if bounds and np.count_nonzero(moved[bounds.entries]) and not with_bounds_at(terms, bounds, slots):
+        return None
     linear, constant = cost_at(present.map, slots)
     if linear is not former.linear and linear.any() != former.linear.any():
         return None

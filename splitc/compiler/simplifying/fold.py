@@ -1,6 +1,6 @@
 """Takes a program; gives the same problem with fewer terms, by joining those that have a joint prox."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,10 +45,10 @@ class _Bounds(RowBounds):
 
 
 def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: bool) -> list[Term]:
-    boxes = [term for term in terms if term.function.interval and term.selection is not None]
+    boxes = bounds_among(terms)
     if not boxes:
         return terms
-    bounds = _tightest(boxes, size)
+    bounds = tightest_bounds(boxes, size)
     if (bounds.lower > bounds.upper).any():
         return terms  # as rows, the bounds that conflict can be named
     taken = set(boxes)
@@ -77,7 +77,11 @@ def _turn(term: Term, sparse: bool) -> tuple[bool, ...]:
     return not term.function.discrete, not simplex_first, term.convex, term.convex or not term.function.indicator
 
 
-def _tightest(boxes: list[Term], size: int) -> _Bounds:
+def bounds_among(terms: Iterable[Term]) -> list[Term]:
+    return [term for term in terms if term.function.interval and term.selection is not None]
+
+
+def tightest_bounds(boxes: list[Term], size: int) -> _Bounds:
     selected = [(term, term.selection) for term in boxes if term.selection is not None]
     sides = RowBounds.joined([RowBounds.of(term).divided(filled(direct.scale, term.rows)) for term, direct in selected])
     best = sides.tightest(np.concatenate([direct.indices() for _, direct in selected]), size)

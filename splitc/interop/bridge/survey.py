@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
@@ -13,6 +14,7 @@ from cvxpy.expressions.leaf import Leaf
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
+from splitc.interop.bridge.parameters import parameters_in
 from splitc.interop.bridge.refusals import NotDcpError
 
 SEALED = frozenset({cp.perspective, indicator, PartialProblem, SuppFuncAtom})  # these hold more than their `args`
@@ -26,11 +28,12 @@ class Survey:
     def __init__(self, problem: Any) -> None:
         self.problem = problem
         self.variables: dict[int, Any] = {}
-        self.parametric = self.complex = False
+        self.complex = False
+        self.held: list[Any] = []  # parameters and arrays that are read as numbers, beside the atoms' arguments
         self._kinds: dict[int, int] = {}
         self._checked: set[tuple[int, int]] = set()
         self._walk([problem.objective.args[0], *(side for rule in problem.constraints for side in rule.args)])
-        self.parametric |= any(map(_holds_expressions, problem.constraints))  # as a power cone holds its exponent
+        self.held += parameters_in([rule.get_data() for rule in problem.constraints])  # as a power cone's exponent
 
     def require_dcp(self) -> None:
         """cvxpy's own test recurses and finds eigenvalues, so it is asked only about what this one does not pass."""
@@ -53,7 +56,7 @@ class Survey:
                 kinds[id(node)] = _AFFINE if isinstance(node, cp.Variable) else _CONSTANT
             elif type(node) in SEALED:
                 self._note([*node.variables(), *node.parameters()])
-                self.parametric = True  # cvxpy does not list the parameters of all that these hold
+                self.held += parameters_in(node)
                 kinds[id(node)] = _CURVED
             elif missing := [argument for argument in node.args if id(argument) not in kinds]:
                 pending += reversed(missing)
@@ -61,15 +64,15 @@ class Survey:
                 below = [kinds[id(argument)] for argument in node.args]
                 kinds[id(node)] = max(below) if not any(below) or _is_linear(node, below) else _CURVED
                 if not isinstance(node, AffAtom):  # a threshold or an exponent is not among the arguments
-                    self.parametric |= _holds_expressions(node)
+                    self.held += parameters_in(node.get_data())
 
     def _note(self, leaves: Iterable[Any]) -> None:
         for leaf in leaves:
             self.complex |= bool(leaf.is_complex())
-            self.parametric |= isinstance(leaf, cp.Parameter)
             if isinstance(leaf, cp.Variable):
                 self.variables[leaf.id] = leaf
-                self.parametric |= leaf.attributes["bounds"] is not None
+                if leaf.attributes["bounds"] is not None:
+                    self.held += parameters_in(leaf) + [side for side in leaf.bounds if isinstance(side, np.ndarray)]
 
     def _has_curvature(self, root: Any, wanted: int) -> bool:
         pending = [(root, wanted)]
@@ -85,11 +88,6 @@ class Survey:
                 if self._kinds[id(argument)] == _CURVED:
                     pending.append((argument, sign if node.is_incr(number) else -sign if node.is_decr(number) else 0))
         return True
-
-
-def _holds_expressions(part: Any) -> bool:
-    """Whether an atom or a constraint has expressions beside its arguments."""
-    return any(isinstance(item, cp.Expression) for item in part.get_data() or ())
 
 
 def _is_linear(node: Any, below: list[int]) -> bool:

@@ -7,6 +7,8 @@ import numpy as np
 from cvxpy import constraints as kinds
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression, multiply
+from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.elementwise.power import Power as CvxpyPower
 from cvxpy.atoms.pnorm import Pnorm
@@ -20,16 +22,19 @@ from cvxpy.transforms.partial_optimize import PartialProblem
 
 from splitc.interop.bridge.affine_atoms import affine_value, alike, sum_of_terms
 from splitc.interop.bridge.cones import CONES, ConeBatches, DualReader
-from splitc.interop.bridge.layout import Translated, flat, held
+from splitc.interop.bridge.layout import Translated, flat, held, held_shape, stretched
+from splitc.interop.bridge.parameters import Linked, value_of
 from splitc.interop.bridge.refusals import NotDcpError, NoValueError, UnsolvedError
 from splitc.interop.bridge.survey import SEALED
 from splitc.interop.bridge.variables import unknown_of
 from splitc.interop.bridge.whole_atoms import absorbs, whole_rule, whole_value
 from splitc.linalg.types import Array
-from splitc.model.arithmetic import at_least, at_most, equal
+from splitc.model import arithmetic
+from splitc.model.arithmetic import add_all, at_least, at_most, equal
 from splitc.model.constants import as_number
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
+from splitc.model.nodes import Operand, as_expression, broadcast, reshaped, scaled
 from splitc.model.relations import member
 from splitc.model.stacking import WORTH_STACKING
 from splitc.model.types import is_sparse
@@ -43,11 +48,12 @@ _RELATIONS = {
     kinds.NonNeg: at_least,
 }
 _BALLS = (cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.quad_over_lin, Pnorm)
+_PRODUCTS = (MulExpression, multiply, DivExpression)
 _ORDER_FREE = (Sum, cp.norm1, cp.norm_inf, cp.quad_over_lin, Pnorm)
 
 
 class Translator:
-    """Takes DCP expressions, at the current values of their parameters.
+    """Takes DCP expressions. Parameters in summands, factors and sides are `linked`, and any other is `used_up`.
 
     `known` maps the ids of cvxpy variables to our expressions; any other variable becomes an auxiliary block.
     """
@@ -61,6 +67,9 @@ class Translator:
         self._done: tuple[dict[int, tuple[Any, Translated]], ...] = ({}, {})
         self._curved: set[int] = set()  # nodes with a nonlinear atom in them
         self._balls = 0
+        self.linked: dict[int, Linked] = {}  # by the id of the node
+        self.used_up: dict[int, Any] = {}
+        self._parameters: dict[int, dict[int, Any]] = {}  # those in each constant node that has any
 
     @property
     def constraints(self) -> list[Constraint]:
@@ -70,11 +79,15 @@ class Translator:
 
     def expression(self, node: Any) -> Translated:
         """The outermost atoms stay whole where we have them; the others become epigraph or hypograph variables."""
-        return held(self._translate(node, True))
+        value = self._translate(node, True)
+        self._use_up(node)
+        return held(value)
 
     def epigraph(self, node: Any) -> Translated:
         """As `expression`, but always affine."""
-        return held(self._translate(node, False))
+        value = self._translate(node, False)
+        self._use_up(node)
+        return held(value)
 
     def constraint(self, rule: Any) -> DualReader | None:
         """Add it to `constraints`. Returns a function that gives its duals after a solve, if it has any."""
@@ -82,8 +95,13 @@ class Translator:
             return lambda: [np.zeros(dual.shape) for dual in rule.dual_variables]
         if relation := _RELATIONS.get(type(rule)):
             whole = self._stays_a_ball(rule)
-            sides = alike(rule, [self._translate(side, whole) for side in rule.args])
-            made = relation(*(*sides, 0.0)[:2])
+            values = [self._translate(side, whole) for side in rule.args]
+            links = self._links(rule.args, values)
+            for link in links:
+                if link is not None and whole:
+                    link.positive = True
+            values = [value if link is None else _as_affine(link) for value, link in zip(values, links, strict=True)]
+            made = relation(*(*alike(rule, values), 0.0)[:2])
             self._constraints.append(made)
             return lambda: [np.reshape(made.dual_value, rule.shape)]
         if isinstance(rule, CONES):
@@ -109,7 +127,7 @@ class Translator:
             return False
         if whole_rule(norm) is None or absorbs(norm, norm.args[0]):
             return False
-        radius = self.epigraph(bound)
+        radius = held(self._translate(bound, False))
         if not (isinstance(radius, np.ndarray) and np.isfinite(radius).all() and (radius > 0).all()):
             return False
         self._balls += 1
@@ -147,7 +165,8 @@ class Translator:
             if missing := [(part, how) for part, how in needs if id(part) not in done[how]]:
                 pending += reversed(missing)
                 continue
-            value = self._value(node, mode, [done[how][id(part)][1] for part, how in needs])
+            parts = [part for part, _ in needs]
+            value = self._value(node, mode, parts, [done[how][id(part)][1] for part, how in needs])
             if any(id(part) in self._curved for part, _ in needs):
                 self._curved.add(id(node))
             done[mode][id(node)] = node, value
@@ -155,15 +174,20 @@ class Translator:
                 done[not mode][id(node)] = node, value
         return done[whole][id(root)][1]
 
-    def _value(self, node: Any, whole: bool, values: list[Translated]) -> Translated:
+    def _value(self, node: Any, whole: bool, parts: list[Any], values: list[Translated]) -> Translated:
         if 0 in node.shape:
             return np.zeros(node.shape)
         if isinstance(node, Leaf):
             return self._leaf(node)
         if type(node) not in SEALED and not any(isinstance(value, Expression) for value in values):
+            if inside := [self._parameters[id(part)] for part in parts if id(part) in self._parameters]:
+                self._parameters[id(node)] = {key: leaf for each in inside for key, leaf in each.items()}
             return _constant(node, values)
         if type(node) is AddExpression:
-            return sum_of_terms(node, values, lambda part: self._done[whole][id(part)][1])
+            return self._sum(node, whole, values)
+        links = self._links(parts, values, allowed=type(node) in _PRODUCTS)
+        if any(link is not None for link in links):
+            return _as_affine(_linked_product(node, values, links))
         if _is_affine_atom(node):
             return affine_value(node, values)
         self._curved.add(id(node))
@@ -174,6 +198,33 @@ class Translator:
             self.constraint(part)
         return self._translate(result, whole and type(node) is PartialProblem)
 
+    def _sum(self, node: Any, whole: bool, values: list[Translated]) -> Translated:
+        links = self._links(node.args, values)
+        steady = [value if link is None else np.zeros(link.shape) for value, link in zip(values, links, strict=True)]
+        total = sum_of_terms(node, steady, lambda part: self._done[whole][id(part)][1])
+        varying = [stretched(_as_affine(link), link.shape, node.shape) for link in links if link is not None]
+        return as_expression(add_all([total, *varying])) if varying else total
+
+    def _links(self, parts: list[Any], values: list[Translated], allowed: bool = True) -> list[Linked | None]:
+        """For each part that is an expression of parameters, our Parameter, or else it is used up."""
+        if not self._parameters:
+            return [None] * len(parts)
+        allowed &= any(isinstance(value, Expression) for value in values) and all(part.ndim <= 2 for part in parts)
+        links: list[Linked | None] = []
+        for part, value in zip(parts, values, strict=True):
+            if allowed and id(part) in self._parameters and isinstance(value, np.ndarray) and np.isfinite(value).all():
+                node = part.args[0] if type(part) is Promote and not part.args[0].shape else part
+                if id(node) not in self.linked:
+                    self.linked[id(node)] = Linked(node, list(self._parameters[id(node)].values()), _numbers)
+                links.append(self.linked[id(node)])
+            else:
+                self._use_up(part)
+                links.append(None)
+        return links
+
+    def _use_up(self, node: Any) -> None:
+        self.used_up |= self._parameters.get(id(node), {})
+
     def _leaf(self, leaf: Any) -> Translated:
         if isinstance(leaf, cp.Variable):
             if leaf.id not in self.known:
@@ -181,7 +232,9 @@ class Translator:
                 self.blocks.append(block)
                 self._constraints += rules
             return self.known[leaf.id]
-        value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+        if isinstance(leaf, cp.Parameter):
+            self._parameters[id(leaf)] = {id(leaf): leaf}
+        value = value_of(leaf)
         if value is None:
             raise NoValueError(f"parameter '{leaf.name()}' has no value", hint="set its .value before solving")
         return value if is_sparse(value) else np.asarray(value)
@@ -212,6 +265,27 @@ class Translator:
         variable = cp.Variable(argument.shape, symmetric=symmetric)
         self.known[variable.id] = value
         return variable
+
+
+def _linked_product(node: Any, values: list[Translated], links: list[Linked | None]) -> Operand:
+    left, right = (held(value) if link is None else link for value, link in zip(values, links, strict=True))
+    if type(node) is DivExpression:
+        product = arithmetic.divide(left, right)
+    else:
+        by_entry = type(node) is multiply or not (left.shape and right.shape)
+        product = (arithmetic.multiply if by_entry else arithmetic.matmul)(left, right)
+    product, shape = as_expression(product), held_shape(node.shape)
+    return reshaped(product, shape) if product.size == node.size else broadcast(product, shape)
+
+
+def _numbers(node: Any) -> Any:
+    """Of a constant node. cvxpy's own `value` recurses."""
+    return value_of(node) if isinstance(node, Leaf) else Translator().expression(node)
+
+
+def _as_affine(pending: Operand) -> Expression:
+    """Under a plain node, so that what is built on it is built at once, and can be looked into."""
+    return scaled(as_expression(pending), 1.0)
 
 
 def _is_affine_atom(node: Any) -> bool:

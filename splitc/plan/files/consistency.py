@@ -196,11 +196,13 @@ def _plan_fits(plan: PlanData) -> bool:
         same_program = split.form.own_size == program.size and are_indices(places, len(program.terms))
     else:
         same_program = (split.program.size, len(split.program.terms)) == (program.size, len(program.terms))
+    bounds = None if plan.parameters is None else plan.parameters.bounds
     owners = [term.dual_map for term in program.terms if term.dual_map]
     entries = [column for each in owners for column in (each.upper, each.lower)]
     entries += [np.ravel(each.total[0]) for each in owners if each.total]
     return (
         same_program
+        and (bounds is None or (bounds.moving.size == program.size and are_indices(bounds.holders, len(program.terms))))
         and (plan.conditioned is None or getattr(plan.conditioned.change, "original", None) is program)
         and (plan.schedule is None or plan.schedule.program is (plan.conditioned or program))
         and (plan.start is None or plan.start.shape == (program.size,))
