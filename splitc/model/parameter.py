@@ -59,6 +59,9 @@ class Parameter(Pending):
         self._value = None if value is None else self._checked(value)
 
     def _checked(self, value: Given) -> Entries:
+        is_ready = type(value) is np.ndarray and value.dtype == float and value.shape == self.shape
+        if is_ready and not np.count_nonzero(np.isnan(array := np.array(value))):  # as at each step of a control loop
+            return array
         constant = as_constant(value) if is_sparse(value) else as_dense(value)
         if constant.shape != self.shape:
             raise ModelError(

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array
 from splitc.model.evaluation import evaluate
-from splitc.model.expression import Apply, Block, Expression, walk
+from splitc.model.expression import Apply, Block, Expression, Linear, walk
 from splitc.plan.program import Program, Term
 from splitc.plan.solution_map import SolutionMap, VariableSlice
 from splitc.plan.term_map import AffineMap
@@ -45,21 +46,26 @@ class ParameterMap:
 
     def slots(self, values: Mapping[str, Array]) -> Array | None:
         """None if a formula is not defined, or not finite, at these values."""
-        if self._names is not None:
-            parts = [values[name] for name in self._names]
+        if self._simple is not None:
+            parts = [values[name] if own is None else own.apply(values[name].ravel()) for name, own in self._simple]
         else:
             point = {block: values[name] for name, block in self.blocks.items()}
             parts = evaluate((*self.formulas, *self._atoms), point)
             if not all(np.isfinite(part).all() for part in parts[len(self.formulas) :]):
                 return None
-        slots = np.concatenate([np.zeros(0), *parts[: len(self.formulas)]], axis=None)
-        return slots if np.isfinite(slots).all() else None
+        slots = np.concatenate(parts[: len(self.formulas)] or [np.zeros(0)], axis=None)
+        return slots if np.count_nonzero(np.isfinite(slots)) == slots.size else None
 
     @cached_property
-    def _names(self) -> list[str] | None:
-        """If each formula is just a parameter."""
-        names = [formula.name for formula in self.formulas if isinstance(formula, Block)]
-        return names if len(names) == len(self.formulas) else None
+    def _simple(self) -> list[tuple[str, Operator | None]] | None:
+        """If each formula is a parameter or one linear map of it, no walk is needed."""
+        found = []
+        for formula in self.formulas:
+            leaf, linear = (formula.argument, formula.operator) if isinstance(formula, Linear) else (formula, None)
+            if not isinstance(leaf, Block):
+                return None
+            found.append((leaf.name, linear))
+        return found
 
     @cached_property
     def _atoms(self) -> list[Expression]:

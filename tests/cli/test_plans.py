@@ -79,3 +79,11 @@ def test_option_values():
     texts = ["3", "-1e-3", "true", "[1, [.5]]", "cyclic", "a/b.csv", "'quoted'", "-inf", "[1,", "a b"]
     expected = [3, -1e-3, True, [1, [0.5]], "cyclic", "a/b.csv", "quoted", -math.inf, "[1,", "a b"]
     assert repr(list(map(option_value, texts))) == repr(expected)
+
+
+def test_a_plan_takes_new_values_of_the_params_that_it_keeps(splitc):
+    Path("a.admm").write_text("param n = 2\nparam goal = [1, 2]\nblock x(n)\nminimize sum_squares(x - goal)\n")
+    splitc("compile", "a.admm", "-o", "a.plan")
+    assert splitc("run", "a.plan", "--set", "goal=[5,-1]", "--json").json["values"]["x"] == pytest.approx([5, -1])
+    refused = splitc("run", "a.plan", "--set", "n=3")
+    assert refused.code == 2 and "'n' was fixed when the plan was compiled" in refused.err

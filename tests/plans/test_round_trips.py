@@ -103,7 +103,7 @@ def test_options_are_kept_and_only_the_methods_are_fixed(path):
     plan = sc.load_plan(path)
     assert plan.run().iterations == 2
     assert plan.run(max_iter=3, method="jacobi", theta=0.9).iterations == 3
-    for change in ({"method": "convex"}, {"theta": 0.5}, {"tx": 2}, {"params": {}}):
+    for change in ({"method": "convex"}, {"theta": 0.5}, {"tx": 2}, {"params": {"lam": 1}}):
         with pytest.raises(sc.OptionError, match="compile again"):
             plan.run(**change)
     with pytest.raises(sc.OptionError, match="did you mean 'max_iter'"):

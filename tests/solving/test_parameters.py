@@ -1,6 +1,7 @@
 """New values of parameters, held against models written with those numbers."""
 
 import copy
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -335,3 +336,28 @@ def test_the_plan_of_a_file_says_which_params_it_fixed(tmp_path):
     for params, words in refusals:
         with pytest.raises(sc.OptionError, match=words):
             plan.run(params=params)
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        "p^3 * x[0] + abs(p) * norm1(x) + sqrt(p * p + 1) * norm2(x)",
+        "max([p, 1]) * norm1(x) + sum(maximum(p, [0, 1, 2]) * x)",
+        "sum((p > 0) * x) + (p // 2) * x[0]",
+        "x[p + 1] + sum(x[k] for k in range(p + 1))",
+        "norm1(x - p * ones(3)) + [p, 1, 1 / p] @ x + len([p, p]) * x[1]",
+        "sum(f(x))",
+        "sum(g(x, p))",
+        "quad_form(x, diag([1, p * p, 2]))",
+    ],
+)
+def test_any_use_of_a_param_in_a_file_is_followed_or_refused(cost):
+    declared = "smooth f(t) = (t - p)^2\nsmooth g(t, a) = (t - a)^2\n"
+    text = f"param p = 1\n{declared}block x(3)\nminimize sum_squares(x - 1) + {cost}"
+    problem = sc.parse(text)
+    plan = problem.compile(tol=1e-8)
+    for value in (1, -1, 1) if "range" in cost else (2, -1, 3):
+        wanted = pytest.approx(sc.parse(text, params={"p": value}).solve(tol=1e-8).objective, rel=1e-5, abs=1e-6)
+        assert problem.solve(params={"p": value}, tol=1e-8, warm_start=False).objective == wanted
+        with suppress(sc.OptionError):
+            assert plan.run(params={"p": value}).objective == wanted

@@ -82,7 +82,7 @@ def solution_map_at(parameter_map: ParameterMap, solution_map: SolutionMap, slot
 
 
 def _finite(numbers: Scalars) -> Scalars:
-    if not np.isfinite(numbers).all():
+    if np.count_nonzero(~np.isfinite(numbers)):
         raise StructureChanged("a number of the program is not finite")
     return numbers
 
