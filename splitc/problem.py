@@ -310,6 +310,9 @@ class Problem:
         started = time.perf_counter()
         changes = self._assigned(params)
         kept, merged = self._followed(changes, options, data_held) or self._anew(changes, options, data_held)
+        return self._run(kept, merged, warm_start, listener, self._compile_seconds(started))
+
+    def _run(self, kept: Kept, merged: Options, warm_start: bool, listener: Listener | None, seconds: float) -> Result:
         model, plan = kept.model, kept.plan
         if isinstance(self._source, _Read) and model.source is not None:
             origin = Provenance(merged.tol, *model.source, self._source.taken)
@@ -317,7 +320,6 @@ class Problem:
             origin = Provenance(merged.tol, statement=kept.statement)
         restarted = any(block.start is not None for block in model.blocks)
         warm = self._warm if warm_start and not restarted else None
-        seconds = self._compile_seconds(started)
         scatter(plan.program.shards)
         with blaming([merged.resume]) if merged.resume else nullcontext():
             result, outcome = run_plan(plan, merged, warm, listener, seconds, origin)
