@@ -84,16 +84,16 @@ def test_a_write_that_runs_out_of_room_spares_the_last_checkpoint(file):
 
 
 def test_sigterm_between_the_solves_of_a_sweep_keeps_the_results(tmp_path, monkeypatch, capsys):
-    compile_one, calls = sc.Problem._compile, []
+    solve_one, calls = sc.Problem._solve, []
 
-    def compile_and_signal(*arguments, **keywords):
+    def signal_and_solve(*arguments, **keywords):
         calls.append(1)
         if len(calls) == 3:
             assert signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL
             signal.raise_signal(signal.SIGTERM)
-        return compile_one(*arguments, **keywords)
+        return solve_one(*arguments, **keywords)
 
-    monkeypatch.setattr(sc.Problem, "_compile", compile_and_signal)
+    monkeypatch.setattr(sc.Problem, "_solve", signal_and_solve)
     (tmp_path / "a.admm").write_text("param p = 1\nblock x\nminimize square(x - p)\n")
     assert main(["solve", str(tmp_path / "a.admm"), "--sweep", "p=1,2,3,4", "--json"]) == 130
     assert [result["params"]["p"] for result in json.loads(capsys.readouterr().out)] == [1, 2]
