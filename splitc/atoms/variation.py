@@ -8,7 +8,8 @@ import numpy as np
 
 from splitc.atoms.checks import check_shape
 from splitc.atoms.families import AlongLines, Homogeneous, flat, only
-from splitc.linalg.kernels import Kernel
+from splitc.kernel import library
+from splitc.kernel.variation import variation_prox
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -29,10 +30,11 @@ class Variation(Homogeneous, AlongLines):
 
     def prox(self, v: Array, step: Scalars) -> Array:
         count, length = self.lines(v).shape
-        apart, along = (1, count) if self.axis == 0 else (length, 1)
-        z, steps = np.empty(v.size), np.full(count, step, dtype=float)
-        _flatten_lines(count, v.size, np.require(v, float, ["C", "W"]), z, steps, length, apart, along)
-        return z
+        steps = np.full(count, step, dtype=float)
+        if (native := library()) is not None:
+            return variation_prox(native, v, steps, count, length, interleaved=self.axis == 0)
+        lines = [_dynamic_program(*pair) for pair in zip(self.lines(v).tolist(), steps.tolist(), strict=True)]
+        return self.from_lines(np.array(lines, dtype=float).reshape(count, length))
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         if self.axis is None:
@@ -40,44 +42,40 @@ class Variation(Homogeneous, AlongLines):
         return cp.sum(cp.abs(cp.diff(argument, axis=self.axis)), axis=self.axis)
 
 
-def _dynamic_program(
-    first: int, last: int, v: Array, z: Array, steps: Array, length: int, apart: int, along: int
-) -> None:
-    """Linear in the length for any data (Johnson, 2013).
+def _dynamic_program(v: list[float], step: float) -> list[float]:
+    """The prox of one line, in linear time (Johnson, 2013). kernel/variation.c explains it, and gives the same numbers.
 
-    The slope of the best cost so far, as a function of the latest value, is piecewise linear. Its knots are kept in a
-    double-ended queue, each with the change of the line's rise and level there. Each entry clips it to +-step.
+    It works on lists, whose entries the interpreter reads several times faster than an array's.
     """
-    knots, rises, levels = np.empty(2 * length + 2), np.empty(2 * length + 2), np.empty(2 * length + 2)
-    lows, highs, own = np.empty(length), np.empty(length), np.empty(length)
-    for line in range(first, last):
-        start, total = line * apart, 0.0
-        for k in range(length):
-            own[k] = v[start + k * along]
-            total += abs(own[k] - own[0])
-        step = min(steps[line], 2 * total)  # beyond this the answer is the mean, and a longer step only loses digits
-        left, right, edge, value = length + 1, length, 0.0, 0.0
-        for k in range(length):
-            goal = -step if k < length - 1 else 0.0
-            rise, level = 1.0, -edge - own[k]
-            while left <= right and rise * knots[left] + level <= goal:
-                rise, level, left = rise + rises[left], level + levels[left], left + 1
-            value = lows[k] = (goal - level) / rise
-            left -= 1
-            knots[left], rises[left], levels[left] = value, rise, level + step
-            rise, level = 1.0, edge - own[k]
-            while right > left and rise * knots[right] + level >= step:
-                rise, level, right = rise - rises[right], level - levels[right], right - 1
-            highs[k] = (step - level) / rise
-            right += 1
-            knots[right], rises[right], levels[right], edge = highs[k], -rise, step - level, step
-        for k in range(length - 1, -1, -1):
-            if k < length - 1:
-                value = min(max(value, lows[k]), highs[k])
-            z[start + k * along] = value if step > 0 else own[k]
-
-
-_flatten_lines = Kernel(_dynamic_program)
+    length = len(v)
+    total = 0.0
+    for entry in v:
+        total += abs(entry - v[0])
+    step = min(step, 2 * total)  # beyond this the answer is the mean, and a longer step only loses digits
+    if not step > 0:
+        return v
+    knots = [(0.0, 0.0, 0.0)] * (2 * length + 2)  # each is a place, and the changes of the rise and the level there
+    lows, highs = [], []
+    left, right, edge = length + 1, length, 0.0
+    for k, entry in enumerate(v):
+        goal = -step if k < length - 1 else 0.0
+        rise, level = 1.0, -edge - entry
+        while left <= right and rise * (knot := knots[left])[0] + level <= goal:
+            rise, level, left = rise + knot[1], level + knot[2], left + 1
+        lows.append((goal - level) / rise)
+        left -= 1
+        knots[left] = lows[k], rise, level + step
+        rise, level = 1.0, edge - entry
+        while right > left and rise * (knot := knots[right])[0] + level >= step:
+            rise, level, right = rise - knot[1], level - knot[2], right - 1
+        highs.append((step - level) / rise)
+        right += 1
+        knots[right] = highs[k], -rise, step - level
+        edge = step
+    z = lows.copy()
+    for k in range(length - 2, -1, -1):
+        z[k] = min(max(z[k + 1], lows[k]), highs[k])
+    return z
 
 
 @record("atoms.GradientLengths", "shape", "height", "width")

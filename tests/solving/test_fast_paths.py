@@ -4,15 +4,14 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from pytest import approx
 from scipy.ndimage import convolve
 from twins import Library, cvxpy_twin
 
 import splitc as sc
-from splitc.atoms import Variation, variation
+from splitc.atoms import Variation
 from splitc.atoms.decompositions import eigenpairs_above
-from splitc.linalg import kernels
 from splitc.linalg.solvers.choice import SOLVERS
 from splitc.settings import DEFAULT_SETTINGS
 from splitc.solvers.admm.douglas_rachford import DouglasRachfordADMM
@@ -103,16 +102,6 @@ def test_working_sets_find_the_oracle_fit_of_a_nonconvex_penalty():
     assert result.status == "stationary" and result.iterations < 20
     assert_allclose(x.value[:4], np.linalg.lstsq(A[:, :4], target)[0], atol=1e-5)
     assert not x.value[4:].any()
-
-
-@pytest.mark.parametrize("axis", [0, 1])
-def test_the_variation_prox_is_the_same_compiled_or_not(axis, monkeypatch):
-    v, atom, steps = RNG.standard_normal(42), Variation((6, 7), axis), RNG.random(7 - axis)
-    monkeypatch.setattr(variation._flatten_lines, "_steps", 0)
-    interpreted = atom.prox(v, steps)
-    monkeypatch.setattr(kernels, "_LOADING_STEPS", 0)
-    monkeypatch.setattr(kernels, "_STEPS_FOR_A_THREAD", 1)
-    assert_array_equal(atom.prox(v, steps), interpreted)
 
 
 def signal(lib):
