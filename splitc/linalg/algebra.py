@@ -141,6 +141,8 @@ def columns_of(operator: Operator, columns: Array) -> Operator:
     if isinstance(operator, Dense):
         return Dense(np.take(operator.matrix, columns, 1) if operator.matrix.flags.c_contiguous
                      else operator.matrix.T[columns].T)  # fmt: skip
+    if isinstance(operator, Sparse):
+        return operator.columns(columns)
     if isinstance(operator, Scaled):
         return scaled(columns_of(operator.inner, columns), operator.left, picked(operator.right, columns))
     if isinstance(operator, BlockOperator):

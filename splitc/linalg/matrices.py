@@ -1,5 +1,6 @@
 """Operators given by their entries, and those given by a user's callbacks."""
 
+import ctypes
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.kernel import library, sparse_columns
 from splitc.linalg.operator import DataProduct, Operator, Selection, are_indices, filled, is_one, one_or_each
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
@@ -196,7 +198,22 @@ class Sparse(Matrix):
         return self._squared @ v
 
     def squared_adjoint(self, w: Array) -> Array:
+        if w.ndim == 1 and (native := self._native) is not None:
+            return sparse_columns.column_squares(native, self.matrix, w)
         return self._squared.T @ w
+
+    def columns(self, columns: Array) -> "Sparse":
+        """Some of them, given in increasing order."""
+        if (native := self._native) is None:
+            return Sparse(self.matrix[:, columns])
+        parts = sparse_columns.some_columns(native, self.matrix, columns)
+        matrix = sp.csr_array(parts, shape=(self.shape[0], columns.size))
+        matrix.has_canonical_format = True
+        return Sparse(matrix)
+
+    @property
+    def _native(self) -> ctypes.CDLL | None:
+        return library() if self.matrix.format == "csr" and sparse_columns.fits(self.matrix) else None
 
     @cached_property
     def selection(self) -> Selection | None:
