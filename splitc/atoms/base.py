@@ -218,6 +218,11 @@ class Function:
         return None
 
     @property
+    def has_second_derivative(self) -> bool:
+        """Whether its Hessian is diagonal, and `hessian_diagonal` gives it from a formula."""
+        return False
+
+    @property
     def plq_dual(self) -> tuple[Scalars, Scalars, Scalars] | None:
         """(lower, upper, m) if each entry's function is the maximum of y v - m y^2 / 2 over lower <= y <= upper."""
         return None
@@ -421,6 +426,10 @@ class Elementwise(GroupPerEntry):
     def second_derivative(self, v: Array) -> Array:
         """A generalised second derivative. Defined where `differentiable`."""
         raise self.lacks("second derivative")
+
+    @property
+    def has_second_derivative(self) -> bool:
+        return self.differentiable and type(self).second_derivative is not Elementwise.second_derivative
 
     def hessian_product(self, z: Array, d: Array) -> Array:
         return self.second_derivative(z) * d

@@ -34,15 +34,23 @@ def group_count(term: Term) -> int:
     return term.function.group_count if term.function.result_shape else term.rows
 
 
-def restricted(program: Program, place: int, marked: Array) -> tuple[Program, Array]:
-    """The program, up to a constant, with all groups but the marked ones held at zero; and its variables."""
+def kept_variables(program: Program, place: int, marked: Array) -> Array:
+    """A mask of the variables in the marked groups, and of those in no group."""
+    sparse = program.terms[place]
+    assert sparse.selection is not None
+    kept = np.ones(program.size, dtype=bool)
+    function = sparse.function
+    kept[sparse.selection.entries] = function.broadcast_groups(marked) if function.result_shape else marked
+    return kept
+
+
+def restricted(program: Program, place: int, marked: Array) -> Program:
+    """The program on the kept variables, up to a constant, with the others held at zero."""
     sparse = program.terms[place]
     assert sparse.selection is not None
     by_group = bool(sparse.function.result_shape)
-    rows = np.flatnonzero(sparse.function.broadcast_groups(marked) if by_group else marked)
-    kept = np.ones(program.size, dtype=bool)
-    kept[sparse.selection.entries] = False
-    kept[sparse.selection.indices()[rows]] = True
+    kept = kept_variables(program, place, marked)
+    rows = np.flatnonzero(kept[sparse.selection.entries])
     columns = np.flatnonzero(kept)
 
     def on_rows(term: Term, rows: Array, function: Function, groups: Array) -> Term:
@@ -61,4 +69,4 @@ def restricted(program: Program, place: int, marked: Array) -> tuple[Program, Ar
             terms.append(on_rows(term, own, term.function.restricted(own), own))
         else:
             terms.append(replace(term, operator=columns_of(term.operator, columns)))
-    return Program(columns.size, tuple(terms), program.linear[columns]), columns
+    return Program(columns.size, tuple(terms), program.linear[columns])

@@ -6,7 +6,8 @@ and solves the problem on the admitted groups W with the others at zero:
     W  = support(x) + the best of  prox_{g / L}(x - grad f(x) / L),        x_W = argmin f(x_W) + g(x_W).
 
 The set at most doubles in a round, as in Blitz (Johnson and Guestrin, 2015) and Celer (Massias, Gramfort and Salmon,
-2018). SpaRSA solves on it, or the inner schedule if that is slow.
+2018). Coordinate descent solves on it where the kernel covers the terms. Otherwise, or if that is slow,
+SpaRSA does; and if that is slow too, the inner schedule.
 """
 
 import math
@@ -15,17 +16,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
-from splitc.linalg.operator import compact, picked
+from splitc.linalg.operator import compact, filled, picked
 from splitc.linalg.types import Array, Scalars
-from splitc.plan.program import Program
+from splitc.plan.program import Program, Term
 from splitc.plan.schedule import OPENING, Phase
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.records import record
-from splitc.solvers.algorithm import Algorithm, Iteration, Request, Runner, Termination
-from splitc.solvers.numerics import LARGE
+from splitc.solvers.algorithm import PASSED, Algorithm, Iteration, Request, Runner, Termination
+from splitc.solvers.coordinate_descent import CoordinateDescent
+from splitc.solvers.numerics import LARGE, ROUNDING
 from splitc.solvers.selected_terms import even_out, group_inverse_step, prox_in_place, value_inside
 from splitc.solvers.sparsa import Curvatures, InnerTolerance, SpaRSA
-from splitc.solvers.supports import group_count, restricted, sparse_term
+from splitc.solvers.supports import group_count, kept_variables, restricted, sparse_term
 from splitc.solvers.warm_start import WarmStart
 
 
@@ -60,7 +62,10 @@ class WorkingSets(Iteration, Algorithm):
         start = runner.start
         if start.solver is not None:  # the last solve needed ADMM, and its factor is at hand
             return None
-        ending = runner.iterate(cls(phase, runner), phase.budget or math.inf)
+        iteration = cls(phase, runner)
+        ending = runner.iterate(iteration, phase.budget or math.inf)
+        if ending.status == PASSED and iteration._descent is not None:
+            runner.start = replace(start, columns=iteration._descent.extracted)
         if runner.program.convex and ending.best.error < runner.settings.working_sets.handover:
             return replace(ending, handover=replace(start, x=ending.best.x, multipliers=ending.best.multipliers))
         return ending
@@ -79,13 +84,17 @@ class WorkingSets(Iteration, Algorithm):
         even_out(self._term, self._metric)
         self._sparsa = SpaRSA(self._prox, self._nonsmooth_value, runner.settings.sparsa, runner.monitor.interruption)
         self._curvatures = Curvatures()
+        self._descent = CoordinateDescent.if_covered(program, self._term, runner.settings.descent, runner.monitor)
+        if self._descent is not None and start.program is not None:
+            self._descent.inherit(start.columns)
+        self._restricted: Program | None = None
         self._quiet_rounds = 0
         self._path_step = start.path_step
         self.state = WorkingSetState(start.x, np.zeros(group_count(self._term), dtype=bool))
         if start.multipliers:  # at the last solution, the losses' gradient balanced this term's multiplier
             self._survey([-self._term.operator.adjoint(start.multipliers[self._place])])
         else:
-            self._survey(self._gradient_parts(program, start.x))
+            self._survey(self._gradient_parts(self._arguments_in(program, start.x)))
 
     def step(self) -> None:
         state = self.state
@@ -98,33 +107,63 @@ class WorkingSets(Iteration, Algorithm):
             self.exhausted = True  # with so many nonzeros, the path matters to which point is found
             return
         gains = np.where(self._support, 0.0, self._gains)
-        most = max(settings.first_size, nonzeros)
-        crowded = np.count_nonzero(gains) > most
+        most = max(settings.first_size, nonzeros, self._descent.cheap_columns if self._descent else 0)
+        admitted = np.flatnonzero(gains > 0)
+        crowded = admitted.size > most
         if crowded:
-            gains[np.argpartition(gains, -most)[:-most]] = 0
-        groups = self._support | (gains > 0)
+            admitted = admitted[np.argpartition(gains[admitted], -most)[-most:]]
+        groups = self._support.copy()
+        groups[admitted] = True
+        if self._descent and not crowded and 2 * np.count_nonzero(groups) > groups.size:
+            groups[:] = True  # the rest at most doubles an epoch, and no further round is needed
         if not groups.any():
             self._restrict(np.arange(groups.size) == 0)
         elif (groups & ~state.groups).any():
             self._restrict(groups)
-        settled = not crowded and np.count_nonzero(self._wanted & ~self._support) <= settings.few_new * most
+        few_new = np.count_nonzero(self._wanted & ~self._support) <= settings.few_new * most
+        settled = not crowded and (few_new or self._descent is not None)
         reduction = settings.margin * self._goal / self._error if settled and self._error else settings.rough
-        v, head_start = self._extrapolated(state.x[self._columns])
-        self._end_round(self._solve(v, min(min(reduction, settings.rough) / head_start, settings.rough)))
+        solve = self._solve_by_coordinates if self._descent else self._solve
+        v = solve(state.x[self._columns], min(reduction, settings.rough))
+        if v is not None:
+            self._end_round(v)
+        else:  # it crawls where columns are alike, so the round is taken again without it, on a set of the usual size
+            self._descent = None
+            state.groups = np.zeros_like(groups)
+            self.step()
 
     def _restrict(self, groups: Array) -> None:
         self.state.groups = groups
-        self._small, self._columns = restricted(self.program, self._place, groups)
-        self._small_term = self._small.terms[self._place]
+        self._columns = np.flatnonzero(kept_variables(self.program, self._place, groups))
+        self._restricted = None
+        if self._descent is not None:
+            self._descent.restrict(self._columns)
 
-    def _extrapolated(self, v: Array) -> tuple[Array, float]:
-        """Along a path, the last solve's move again is a better start. Also by how much its residual is smaller."""
+    @property
+    def _small(self) -> Program:
+        """Made at first need, since coordinate descent does without it."""
+        if self._restricted is None:
+            self._restricted = restricted(self.program, self._place, self.state.groups)
+        return self._restricted
+
+    @property
+    def _small_term(self) -> Term:
+        return self._small.terms[self._place]
+
+    def _ahead(self, v: Array) -> Array | None:
+        """Along a path, the last solve's move again may be a better start."""
         path_step = self._path_step
         self._path_step = None
         if path_step is None:
-            return v, 1.0
+            return None
         ahead = v + path_step[self._columns]
-        ahead = self._prox(np.where(ahead * v > 0, ahead, 0.0), LARGE)
+        return np.where(ahead * v > 0, ahead, 0.0)
+
+    def _extrapolated(self, v: Array) -> tuple[Array, float]:
+        """The start with the smaller residual, and by how much it is smaller."""
+        if (ahead := self._ahead(v)) is None:
+            return v, 1.0
+        ahead = self._prox(ahead, LARGE)
         inverse_step = picked(self._inverse_step, self._columns)
         move = (self._prox(ahead - self._smooth(ahead)[1] / inverse_step, inverse_step) - ahead) * inverse_step
         share = math.sqrt(move @ move) / self._residual if self._residual else 1.0
@@ -133,13 +172,8 @@ class WorkingSets(Iteration, Algorithm):
     def _solve(self, v: Array, reduction: float) -> Array:
         settings = self._settings
         if not self.state.slow:
-            v = self._prox(v, LARGE) if self._term.function.indicator else v
-            goal = InnerTolerance(settings.gradient_steps, reduction)
-            found = self._sparsa.minimize(self._smooth, v, compact(self._metric[self._columns]), self._curvatures, goal)
-            v = found.v
-            self._curvatures = found.curvatures
-            self.inner_steps += found.steps
-            self.state.slow = not found.converged and self._inner is not None
+            v, slow = self._solve_by_sparsa(v, reduction)
+            self.state.slow = slow and self._inner is not None
             if not self.state.slow:
                 return v
         if 2 * self._columns.size > self.program.size:
@@ -147,6 +181,24 @@ class WorkingSets(Iteration, Algorithm):
             return v
         tol = self._goal / 2 if reduction < settings.rough else max(self._goal, settings.rough_tol)
         return self._solve_by_schedule(v, tol)
+
+    def _solve_by_coordinates(self, v: Array, reduction: float) -> Array | None:
+        """None if it is slow."""
+        assert self._descent is not None
+        ahead = self._ahead(v)
+        error = max(reduction * self._error, self._settings.margin * self._goal, ROUNDING)
+        found = self._descent.minimize([v] if ahead is None else [v, ahead], error * self._gradient_scale)
+        self.inner_steps += found.epochs
+        return None if found.slow else found.v
+
+    def _solve_by_sparsa(self, v: Array, reduction: float) -> tuple[Array, bool]:
+        v, head_start = self._extrapolated(v)
+        v = self._prox(v, LARGE) if self._term.function.indicator else v
+        goal = InnerTolerance(self._settings.gradient_steps, min(reduction / head_start, self._settings.rough))
+        found = self._sparsa.minimize(self._smooth, v, compact(self._metric[self._columns]), self._curvatures, goal)
+        self._curvatures = found.curvatures
+        self.inner_steps += found.steps
+        return found.v, not found.converged
 
     def _solve_by_schedule(self, v: Array, tol: float) -> Array:
         assert self._inner is not None
@@ -162,7 +214,8 @@ class WorkingSets(Iteration, Algorithm):
         x = np.zeros(self.program.size)
         x[self._columns] = v
         self.state.x = x
-        self._survey(self._gradient_parts(self._small, v))
+        arguments = self._descent.arguments(v) if self._descent else self._arguments_in(self._small, v)
+        self._survey(self._gradient_parts(arguments))
         self._quiet_rounds = 0 if (self._wanted & ~self.state.groups).any() else self._quiet_rounds + 1
         self.ready = self._error <= self._goal or self._quiet_rounds > 1
 
@@ -174,7 +227,8 @@ class WorkingSets(Iteration, Algorithm):
         self._point = x - gradient / self._inverse_step
         trial = prox_in_place(self._term, self._point.copy(), self._inverse_step)
         move = (trial - x) * self._inverse_step
-        self._error = float(np.abs(move).max()) / (max(float(np.abs(part).max()) for part in parts) or 1.0)
+        self._gradient_scale = max(float(np.abs(part).max()) for part in parts) or 1.0
+        self._error = float(np.abs(move).max()) / self._gradient_scale
         self._residual = math.sqrt(move @ move)
         self._wanted = self._by_group(np.abs(trial)) > 0
         self._support = self._by_group(np.abs(x)) > 0
@@ -184,12 +238,18 @@ class WorkingSets(Iteration, Algorithm):
         self.fixed_point_residual = self._error if math.isfinite(self._error) else 0.0
         self.exhausted |= not math.isfinite(self._error)
 
-    def _gradient_parts(self, small: Program, v: Array) -> list[Array]:
-        """The summands of the whole gradient. The working set's columns suffice to find the losses' arguments."""
+    def _arguments_in(self, small: Program, v: Array) -> list[Array]:
+        """Of the losses, which are the terms that select no variables. The working set's columns suffice for them."""
+        losses = (part for term, part in zip(self.program.terms, small.terms, strict=True) if term.selection is None)
+        return [part.argument(v) if v.any() else filled(part.offset, part.rows) for part in losses]
+
+    def _gradient_parts(self, arguments: list[Array]) -> list[Array]:
+        """The summands of the whole gradient, given the losses' arguments."""
         parts = [self.program.linear]
-        for term, part in zip(self.program.terms, small.terms, strict=True):
+        remaining = iter(arguments)
+        for term in self.program.terms:
             if term is not self._term:
-                argument = term.argument(self.state.x) if term.selection is not None else part.argument(v)
+                argument = next(remaining) if term.selection is None else term.argument(self.state.x)
                 parts.append(term.operator.adjoint(term.gradient(argument)))
         return parts
 
@@ -232,6 +292,8 @@ class WorkingSets(Iteration, Algorithm):
     def restore(self, saved: WorkingSetState) -> None:
         super().restore(saved)
         self._path_step = None
+        if saved.slow:
+            self._descent = None
         if saved.groups.any():
             self._restrict(saved.groups > 0)
-        self._survey(self._gradient_parts(self.program, saved.x))
+        self._survey(self._gradient_parts(self._arguments_in(self.program, saved.x)))

@@ -16,6 +16,7 @@ MCP = two_blocks("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
 NODES = consensus("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
 CARD = "block x(4)\nblock z(6)\nminimize 0.05 * card(x) + sum_squares(z - b)\nsubject to\n A @ x == z\n"
 LASSO = "block x(600)\nminimize sum_squares(A @ x - b) + 2 * norm1(x)\n"
+BY_SPARSA = {"descent_epochs": 1}  # coordinate descent would be done before a signal came
 LP = "block x(40)\nminimize s @ x\nsubject to\n A @ x <= 1 + b * b\n x >= -5\n x <= 5\n"
 SDP = "block x(12)\nminimize sum(x)\nsubject to\n diag(x) - C - C.T >> 0\n"
 LOGISTIC = "block x(40)\nminimize sum(logistic(30 * A @ x - b)) + 0.01 * norm1(A[:20] @ x)\nsubject to\n A @ x >= -1\n"
@@ -54,7 +55,7 @@ def test_a_certified_run_has_the_same_iterates(model, options, file):
 @pytest.mark.parametrize(
     ("model", "sizes", "options", "phase"),
     [
-        (LASSO, {"rows": 60, "columns": 600}, {}, "working_sets"),
+        (LASSO, {"rows": 60, "columns": 600}, BY_SPARSA, "working_sets"),
         (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}, "interior_point"),
         (SDP, {"rows": 12, "columns": 12}, {"tol": 1e-8}, "interior_point"),
         (LOGISTIC, {"rows": 60, "columns": 40}, {"tol": 1e-10}, "semismooth_newton"),
@@ -125,7 +126,7 @@ def test_a_signal_cuts_an_inner_solve_short_and_the_step_is_taken_again(file):
 @pytest.mark.parametrize(
     ("model", "sizes", "options"),
     [
-        (LASSO, {"rows": 60, "columns": 600}, {"tol": 1e-9}),
+        (LASSO, {"rows": 60, "columns": 600}, BY_SPARSA | {"tol": 1e-9}),
         (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}),
         (MCP, {}, {"starts": 4}),
         (NODES, {}, {"workers": 2}),
