@@ -15,6 +15,8 @@ from splitc.linalg.spectra.enclosures import SLACK, picked_norms
 
 ROOT = Path(__file__).parent.parent
 SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+[KERNEL] = SETUPTOOLS["ext-modules"]
+KERNEL_FILES = [ROOT / name for name in KERNEL["sources"] + KERNEL["depends"]]
 
 # The command line on a Python that has neither the optional libraries nor what Windows lacks.
 BARE_SPLITC = """
@@ -65,7 +67,8 @@ def test_every_file_of_a_package_is_shipped(package):
     folder = ROOT / SETUPTOOLS["package-dir"].get(package, package.replace(".", "/"))
     patterns = ["*.py", *SETUPTOOLS["package-data"].get(package, [])]
     shipped = {path for pattern in patterns for path in folder.glob(pattern)}
-    assert {path for path in folder.glob("[!.]*") if path.is_file()} == shipped
+    shipped |= {path for path in KERNEL_FILES if path.parent == folder}
+    assert {path for path in folder.glob("[!.]*") if path.is_file() and not path.match("_native.*")} == shipped
 
 
 def test_the_main_path_needs_neither_posix_nor_an_extra(tmp_path):

@@ -15,6 +15,7 @@ from splitc.cli.exits import Exit
 from splitc.cli.groups import as_command
 from splitc.cli.solve import solve
 from splitc.errors import CertificateError, SplitcError
+from splitc.kernel import description
 
 COMMANDS = (solve, check, plans.compile, plans.run, example, completion)
 _UsageError: Any = typer.BadParameter.__base__  # click's class, or in later versions typer's own copy of it
@@ -32,7 +33,7 @@ for _command in COMMANDS:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        terminal.out(f"splitc {__version__}")
+        terminal.out(f"splitc {__version__} ({description()})")
         raise typer.Exit
 
 

@@ -7,6 +7,7 @@ import pytest
 from splitc import __version__, problem
 from splitc.cli.live import LiveLine
 from splitc.errors import Location, ModelError, OutputError
+from splitc.kernel import description
 from splitc.report.result import Result
 from splitc.solvers.monitor import Monitor, Row
 
@@ -14,7 +15,7 @@ MODEL = "model.admm"
 
 
 def test_version(splitc):
-    assert splitc("--version") == (0, f"splitc {__version__}\n", "")
+    assert splitc("--version") == (0, f"splitc {__version__} ({description()})\n", "")
 
 
 def test_json_is_all_that_is_printed(splitc):
