@@ -220,6 +220,24 @@ class WorkingSets:
 
 
 @dataclass(frozen=True)
+class Descent:
+    """Coordinate descent on a working set, in the native kernel."""
+
+    first_share: float = setting(0.05, "The share of all variables that a round may add, at least", least=0)
+    first_entries: float = setting(1e5, "Or as many as have this many entries in the losses' matrices", least=0)
+    epochs: int = setting(1000, "Epochs in one round, after which proximal gradient steps take over")
+    newton_steps: int = setting(50, "The same, for Newton steps")
+    review: int = setting(60, "Epochs between two looks at whether its rate will do")
+    memory: int = setting(5, "Epochs over the nonzeros after each full one; from 2, they are extrapolated", least=0)
+    regularization: float = setting(1e-10, "Of the extrapolation's Gram matrix, relative to its diagonal")
+    call_work: float = setting(1e8, "Entries that the epochs read between two looks at the limits")
+    forcing: float = setting(0.1, "The factor by which a Newton step cuts its model's residual", below=1)
+    sufficient_decrease: float = setting(1e-4, "σ in the line search", below=1)
+    first_damping: float = setting(1e-3, "The share of a loss's typical curvature that is added to its Hessian")
+    damping_decay: float = setting(0.25, "Its factor after a full step", below=1)
+
+
+@dataclass(frozen=True)
 class SpaRSA:
     """The inner proximal gradient method."""
 
@@ -330,6 +348,7 @@ class Settings:
     polish: Polish = Polish()
     semismooth: Semismooth = Semismooth()
     working_sets: WorkingSets = WorkingSets()
+    descent: Descent = Descent()
     sparsa: SpaRSA = SpaRSA()
     block: Block = Block()
     nonconvex: Nonconvex = Nonconvex()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitc.check.iterate import Iterate, ProxInput
+from splitc.linalg.columns import ExtractedColumns
 from splitc.linalg.solvers.system import Solver
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Program
@@ -22,6 +23,7 @@ class WarmStart:
     program: Program | None = None  # that it came from, if its arrays are known to be unchanged
     first_rho: dict[int, Scalars] | None = None  # with which the first of a chain of solves ended
     path_step: Array | None = None  # how the point moved in the solve that gave it
+    columns: ExtractedColumns | None = None  # the last working set's
     given: bool = True  # if not, x is zero for want of anything better
 
     @classmethod

@@ -64,7 +64,7 @@ def test_mypy_finds_the_mistakes_of_a_script_and_no_others(tmp_path):
     pytest.importorskip("mypy")
     (tmp_path / "script.py").write_text(SCRIPT)
     # The libraries behind splitc would take most of the time, and no line of the script depends on their types.
-    skipped = "scipy.*,cvxpy.*,sympy.*,numba.*,pandas.*,pyarrow.*,dask.*,distributed.*,matplotlib.*,lark.*,PIL.*"
+    skipped = "scipy.*,cvxpy.*,sympy.*,pandas.*,pyarrow.*,dask.*,distributed.*,matplotlib.*,lark.*,PIL.*"
     (tmp_path / "mypy.ini").write_text(f"[mypy]\nfollow_imports = silent\n[mypy-{skipped}]\nfollow_imports = skip\n")
     command, environment = [sys.executable, "-m", "mypy", "--strict", "script.py"], os.environ | {"MYPYPATH": str(ROOT)}
     report = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True).stdout

@@ -12,7 +12,7 @@ from splitc.linalg.stencils import Difference, PeriodicConvolution
 from splitc.plan.program import Program, Term
 from splitc.plan.solution_map import SolutionMap
 
-_LARGE = 20_000  # variables, from which the prox saves more than numba's start costs
+_LARGE = 20_000  # variables, from which the prox is worth the loss of the second-order phases
 _LONG = 2_000  # variables, from which a dense factor around the differences is dear
 
 

@@ -6,7 +6,7 @@ import traceback
 from splitc.errors import DataError
 
 _FAULTS = (ArithmeticError, AssertionError, AttributeError, LookupError, RuntimeError, TypeError, ValueError)
-_OWN_AND_BELOW = {"splitc", "numpy", "scipy", "qdldl", "numba", *sys.stdlib_module_names}
+_OWN_AND_BELOW = {"splitc", "numpy", "scipy", "qdldl", *sys.stdlib_module_names}
 
 
 def blamed_on(files: list[str], error: Exception) -> DataError | None:
