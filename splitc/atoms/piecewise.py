@@ -55,9 +55,9 @@ class PiecewiseLinear(Homogeneous, Elementwise):
     @property
     def monotonicity(self) -> Monotonicity:
         left, right = self.kink_slopes
-        if not np.any(left):
+        if not np.count_nonzero(left):  # `any` is slow on a float, and a loop asks this of each atom
             return Monotonicity.INCREASING
-        return Monotonicity.BY_SIGN if np.any(right) else Monotonicity.DECREASING
+        return Monotonicity.BY_SIGN if np.count_nonzero(right) else Monotonicity.DECREASING
 
     @np.errstate(divide="ignore", invalid="ignore")
     def sublevel_set(self, level: Array) -> Function | None:

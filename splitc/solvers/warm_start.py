@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
+from splitc.linalg.columns import ExtractedColumns
 from splitc.linalg.solvers.system import Solver
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import Program
@@ -31,6 +32,7 @@ class WarmStart:
     first_rho: dict[int, Scalars] | None = None  # with which the first of a chain of solves ended
     path_step: Array | None = None  # how the point moved in the solve that gave it
     repeat: Repeat | None = None
+    columns: ExtractedColumns | None = None  # the last working set's
     given: bool = True  # if not, x is zero for want of anything better
 
     @classmethod
