@@ -8,11 +8,11 @@ import statistics
 import time
 
 import cvxpy as cp
+import manual
 import numpy as np
 import osqp
 import scipy.linalg
 import scipy.sparse as sp
-from tables import markdown, write_section
 
 import splitc as sc
 
@@ -103,10 +103,10 @@ def main():
     write = parser.parse_args().write
     sc.register_cvxpy()
     rows = [[name, *measured(make)] for name, make in CONTROLLERS.items()]
-    table = markdown(["controller", "ms a step", "closed-loop cost"], rows)
+    table = manual.table(["controller", "ms a step", "closed-loop cost"], rows)
     print(table)
     if write:
-        write_section("control loop", table)
+        manual.fill("control loop", table)
 
 
 if __name__ == "__main__":
