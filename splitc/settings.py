@@ -102,10 +102,22 @@ class Costs:
     newton_steps: int = setting(20, "Steps that a second-order phase usually takes")
     projection_flops: float = setting(20.0, "Operations of a semidefinite projection, for each entry and order")
     projection_seconds: float = setting(1e-7, "Its further seconds for each entry")
-    schur_flops: float = setting(
-        4.0, "Operations of a semidefinite Schur complement, for each variable, entry and order"
-    )
-    schur_passes: float = setting(12.0, "Its passes over a cone for each variable")
+    pass_seconds: float = setting(1e-6, "Python's overhead in one array operation")
+    admm_seconds: float = setting(3e-3, "ADMM's setting up and its failed checks, on the smallest model")
+    curved_steps: int = setting(50, "Steps that ADMM usually takes if the objective has a differentiable term")
+    flat_steps: int = setting(500, "And if it has none")
+    conic_steps: int = setting(20, "Steps that the interior-point method usually takes, with its setting up")
+    conic_seconds: float = setting(1.2e-4, "Python's overhead in one of them")
+    conic_entry_passes: float = setting(12.0, "Its passes over the entries of the matrix")
+    conic_row_passes: float = setting(300.0, "Its passes over the rows and variables")
+    conic_fill_passes: float = setting(12.0, "Its passes over the factor")
+    simplicial_slowdown: float = setting(15.0, "How much slower the factor's arithmetic is without the kernel")
+    family_seconds: float = setting(3e-4, "Python's overhead for the semidefinite cones of one order")
+    clique_seconds: float = setting(1.5e-5, "What one more clique of a split cone costs in a step")
+    scaling_flops: float = setting(100.0, "Operations on a semidefinite cone in a step, for each entry and order")
+    scaling_seconds: float = setting(4e-7, "Its further seconds for each entry")
+    schur_seconds: float = setting(5e-4, "Python's overhead for one cone's Schur complement")
+    schur_passes: float = setting(16.0, "Passes over each matrix that is formed for a semidefinite cone")
 
 
 @dataclass(frozen=True)
@@ -115,6 +127,9 @@ class Turns:
     first: int = setting(20, "ADMM iterations before any turn")
     slow_share: float = setting(0.25, "The share of a turn's cost that ADMM spends first")
     fast_share: float = setting(1.5, "The same, if ADMM's rate says that it will finish sooner")
+    at_once_lead: float = setting(
+        1.0, "The interior-point phase starts at once if ADMM usually takes this many times as long"
+    )
     review: float = setting(1.5, "Growth of ADMM's count at which its rate is looked at again", least=1.1)
     growth: float = setting(3.0, "Growth of ADMM's count between turns", least=1.1)
 
@@ -125,8 +140,6 @@ class Newton:
 
     refinements: int = setting(5, "The most steps of iterative refinement")
     accuracy: float = setting(1e-9, "The relative residual at which refinement stops")
-    dense_size: int = setting(5000, "The most variables under a semidefinite cone")
-    chunk_entries: int = setting(1 << 20, "Numbers held at once while a cone's Schur complement is formed")
     sparse_entries: float = setting(2e5, "Up to this many nonzeros, the more accurate sparse LDL is considered")
     sparse_seconds: float = setting(2e-3, "What it may cost beyond twice the cheapest factor")
     rescue_ratio: float = setting(10.0, "After short steps, how many times the cheapest factor it may cost")
@@ -135,15 +148,64 @@ class Newton:
 
 
 @dataclass(frozen=True)
+class Conic:
+    """The phase `interior_point`."""
+
+    budget: int = setting(100, "The most steps")
+    most_fill: float = setting(1e8, "The most entries of its factor")
+    most_seconds: float = setting(3600.0, "The largest estimated cost at which it, or `clarabel`, still runs")
+    goal: float = setting(1e-3, "The first check is due when the method's own error is this share of tol")
+    least_goal: float = setting(1e-10, "Or this")
+    goal_fall: float = setting(0.1, "The error must fall by this factor between checks", below=1)
+    least_objective: float = setting(1e-3, "The least size, in equilibrated units, against which the gap is held")
+    centrings: int = setting(2, "The most centring steps in a row, each followed by a check")
+    step_fraction: float = setting(0.995, "The share of the way to the boundary that a step takes", below=1)
+    curved_step_fraction: float = setting(0.98, "The same, with cones that are not polyhedral", below=1)
+    backtracking: float = setting(
+        0.85, "The factor that shortens a step out of an exponential or power cone", below=0.99
+    )
+    short_step: float = setting(0.1, "After a shorter step, one without the second-order term is tried too")
+    safe_centring: float = setting(0.5, "Its least σ", below=1)
+    least_step: float = setting(1e-6, "At a shorter step the phase gives up")
+    stall: float = setting(0.95, "A step that leaves more than this share of μ has stalled")
+    stalls: int = setting(6, "Stalled steps in a row, after which it gives up")
+    least_mu: float = setting(1e-18, "It also gives up when μ has fallen to this share of its first value")
+    ray: float = setting(1e-6, "A certificate is sought once τ / κ is below this")
+    regularization: float = setting(1e-9, "Added to the size of each diagonal entry")
+    relative_regularization: float = setting(1e-15, "And this share of that entry")
+    least_pivot: float = setting(1e-13, "A smaller pivot, or one of the wrong sign, is replaced")
+    stand_in_pivot: float = setting(1e-7, "By this")
+    accuracy: float = setting(1e-9, "The relative residual at which refinement stops")
+    predictor_accuracy: float = setting(1.0, "The same for the predictor; from 1 it is not refined")
+    refinements: int = setting(6, "The most steps of iterative refinement")
+    balancing_rounds: int = setting(2, "Rounds of scaling the rows and columns")
+    widest_dense_cone: int = setting(5, "A wider second-order cone is expanded, to keep the factor sparse")
+    chunk_entries: int = setting(1 << 18, "Numbers held at once while a cone's Schur complement is formed")
+    least_split_order: int = setting(16, "The least order of a semidefinite cone that may be split over cliques")
+    split_density: float = setting(0.3, "The largest share of its entries that such a cone may use")
+    largest_clique: int = setting(40, "The most nodes of a clique")
+    clique_padding: float = setting(
+        1.4, "A clique is padded to up to this many times its order, to join a stack", least=1
+    )
+
+
+@dataclass(frozen=True)
+class Clarabel:
+    """The phase `clarabel`."""
+
+    budget: int = setting(200, "The most steps; 0 switches the phase off", least=0)
+    slowdown: float = setting(3.0, "Its estimated cost over that of `interior_point`")
+    least_tolerance: float = setting(1e-13, "It is asked for a tenth of the square of tol, but for no less than this")
+
+
+@dataclass(frozen=True)
 class InteriorPoint:
-    """Mehrotra's predictor-corrector method."""
+    """The phase `structured_interior_point`."""
 
     budget: int = setting(120, "The most steps")
     check_interval: int = setting(4, "The most steps between two checks")
     step_fraction: float = setting(0.995, "The share of the way to the boundary that a step takes", below=1)
-    cone_step_fraction: float = setting(0.95, "The same, with semidefinite cones", below=1)
     centering_exponent: float = setting(3.0, "σ = (affine gap / gap) to this power")
-    cone_centering_exponent: float = setting(2.0, "The same, with semidefinite cones")
     accuracy: float = setting(1e-7, "The relative residual asked of the Newton system")
     primal_regularization: float = setting(1e-10, "On the variables")
     dual_regularization: float = setting(1e-10, "On equalities")
@@ -163,7 +225,6 @@ class InteriorPoint:
     start_regularization: float = setting(1e-6, "Of the variables, in that point")
     start_remote: float = setting(1e3, "A slack this many times the typical one does not set the start's size")
     start_balance: float = setting(1e-2, "The least ratio of starting slacks and multipliers")
-    start_cone_margin: float = setting(10.0, "How far inside a semidefinite cone the start lies")
 
 
 @dataclass(frozen=True)
@@ -346,6 +407,8 @@ class Settings:
     turn: Turns = Turns()
     cost: Costs = Costs()
     newton: Newton = Newton()
+    conic: Conic = Conic()
+    clarabel: Clarabel = Clarabel()
     ipm: InteriorPoint = InteriorPoint()
     reduced: Reduced = Reduced()
     polish: Polish = Polish()

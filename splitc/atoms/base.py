@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from splitc.atoms.conic import ConicForm, LevelSet
+from splitc.atoms.formulation import NONNEGATIVE, ZERO, Formulation, Linear, Symbols
 from splitc.errors import ModelError
 from splitc.linalg.operator import identical, joined
 from splitc.linalg.types import Array, Scalars, Shape, varies
@@ -58,6 +59,7 @@ class Function:
     cone: ClassVar[str | None] = None  # the indicator of a product of cones of this kind, one for each group
     restores_points: ClassVar[bool] = False  # `restored` is defined
     approximate_prox: ClassVar[bool] = False  # of a smooth function: it is found by iterating, so no check may use it
+    prox_passes: ClassVar[int] = 8  # about how many array operations one prox takes, beside any decomposition
     calls_user_code: ClassVar[bool] = False  # so only its answers, and not its fields, tell it from another
 
     def __init_subclass__(cls) -> None:
@@ -103,6 +105,11 @@ class Function:
     def group_mean(self, per_entry: Array) -> Array:
         """The mean over each group, flat."""
         return np.mean(per_entry, keepdims=True)
+
+    @property
+    def groups(self) -> Array:
+        """The number of each entry's group."""
+        return np.broadcast_to(self.broadcast_groups(np.arange(self.group_count)), self.size)
 
     def parameters(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
@@ -372,6 +379,17 @@ class Function:
         """Its epigraph. Without one, a convex function that is nested gets the cones of `to_cvxpy`."""
         return None
 
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """Writes the weighted function as costs and cones, for the interior-point method. By default, its epigraph."""
+        form = self.conic_form()
+        if form is None:
+            raise self.lacks("conic form")
+        into.epigraph(form, self.groups, v, into.bound(self.group_count, weight))
+
+    @property
+    def has_formulation(self) -> bool:
+        return type(self).formulate is not Function.formulate or self.conic_form() is not None
+
     @property
     def has_conic_form(self) -> bool:
         return type(self).to_cvxpy is not Function.to_cvxpy or self.conic_form() is not None
@@ -462,3 +480,28 @@ class Elementwise(GroupPerEntry):
     def restricted(self, entries: Array) -> "Elementwise":
         picked = {name: value[entries] for name, value in self.parameters().items() if isinstance(value, np.ndarray)}
         return replace(self, shape=(len(entries),), **picked)
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """With a `plq_dual`, it is the least u^2 / 2m + max(lower r, upper r) over u + r = v."""
+        if self.plq_dual is None:
+            return super().formulate(into, v, weight)
+        lower, upper, softness = self.plq_dual
+        rest: Linear = v
+        if np.all(softness):
+            squared = into.variables(v.size)
+            into.add_squares(squared, weight / (2 * softness))
+            rest = v - squared
+        floored, capped = np.isfinite(lower).all(), np.isfinite(upper).all()
+        if floored or capped:
+            into.add_cost(rest, weight * (lower if floored else upper))
+        if not (floored and capped):
+            into.require(NONNEGATIVE if floored or capped else ZERO, -rest if floored else rest)
+        elif np.any(upper > lower):
+            excess = into.bound(v.size, weight * (upper - lower))
+            into.nonnegative(excess)
+            into.nonnegative(excess - rest)
+
+    @property
+    def has_formulation(self) -> bool:
+        own = type(self).formulate is not Elementwise.formulate
+        return own or self.plq_dual is not None or self.conic_form() is not None

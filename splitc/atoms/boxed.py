@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from splitc.atoms.base import Elementwise, Function
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.atoms.sets import Box
 from splitc.linalg.operator import one_or_each
 from splitc.linalg.types import Array, Scalars
@@ -104,3 +105,11 @@ class Boxed(Elementwise):
 
     def restricted(self, entries: Array) -> Elementwise:
         return Elementwise.restricted(replace(self, inner=self.inner.restricted(entries)), entries)
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        for part in self.without_bounds():
+            part.formulate(into, v, weight)
+
+    @property
+    def has_formulation(self) -> bool:
+        return self.inner.has_formulation

@@ -11,6 +11,7 @@ from splitc.atoms.checks import check_shape
 from splitc.atoms.conic import ARGUMENT, ConicForm, Rows
 from splitc.atoms.decompositions import map_eigenvalues, positive_part, symmetric_part
 from splitc.atoms.families import Convex, Indicator
+from splitc.atoms.formulation import Formulation, Linear
 from splitc.atoms.roots import TINY
 from splitc.atoms.sets import row_norms
 from splitc.linalg.types import Array, Scalars, Shape
@@ -27,6 +28,10 @@ class Cones(Convex, Indicator):
 
     def group_mean(self, per_entry: Array) -> Array:
         return per_entry.reshape(self.group_count, -1).mean(axis=1)
+
+    def formulate(self, into: Formulation, v: Linear, weight: Scalars) -> None:
+        """A cone takes any rows, so that other atoms can write themselves with it."""
+        raise self.lacks("conic form")
 
     def domain_support(self, y: Array) -> tuple[Array, float]:
         return y - self.project(y), 0.0  # Moreau: the rest is the projection onto the polar cone
@@ -52,6 +57,10 @@ class RowCones(Cones):
         if first.parameters() or any(each.family != first.family for each in functions):
             return None
         return replace(first, shape=(sum(each.group_count for each in functions), first.shape[1]))
+
+    def formulate(self, into: Formulation, v: Linear, weight: Scalars) -> None:
+        assert self.cone is not None
+        into.require(self.cone, v, self.shape[1], self.parameters().get("alpha", 0.0))
 
 
 class TripleCones(RowCones):
@@ -123,6 +132,9 @@ class SemidefiniteCones(Cones):
         even = least > _EVEN_DIAGONAL * diagonals.max(axis=1, keepdims=True)
         shrunk = matrices * np.where(identity > 0, 1.0, least / np.maximum(least + lift, TINY))
         return np.where(even, shrunk, matrices + lift * identity).ravel()
+
+    def formulate(self, into: Formulation, v: Linear, weight: Scalars) -> None:
+        into.semidefinite(v, self.shape[-1])
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         order = self.shape[-1]

@@ -6,6 +6,7 @@ from splitc.linalg.types import Array, Scalars
 
 if TYPE_CHECKING:
     from splitc.atoms.base import Function
+    from splitc.atoms.cones import Cones
 
 
 class Rows(NamedTuple):
@@ -30,7 +31,7 @@ class ConicForm(NamedTuple):
     """
 
     rows: tuple[Rows, ...]
-    cones: "Function | None" = None
+    cones: "Cones | None" = None
     nonnegative: bool = False  # v >= 0 is required too
     of_majorant: bool = False  # the rows hold for some u >= v in the place of v
     truncated: bool = False  # they also cut off large t, which is harmless only where a smaller t is never worse

@@ -19,6 +19,8 @@ class ExponentialCones(TripleCones):
     """Each row (x, y, z) has y exp(x / y) <= z with y > 0, or is a limit of such points."""
 
     name = "exponential_cones"
+    cone = "exponential"
+    prox_passes = 400
 
     def project(self, v: Array) -> Array:
         result = v.reshape(self.shape).copy()

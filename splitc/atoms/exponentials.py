@@ -11,6 +11,7 @@ from splitc.atoms.checks import check_shape
 from splitc.atoms.conic import ARGUMENT, BOUND, MINUS_BOUND, ONE, ConicForm, Rows
 from splitc.atoms.exponential_cones import ExponentialCones
 from splitc.atoms.families import NEAR_ZERO, AlongLines, Convex, Differentiable, OnHalfLine, UnitLength
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.atoms.roots import exponential_root, logistic_root, newton, positive_root, softplus, wright_omega
 from splitc.atoms.sets import Box
 from splitc.linalg.types import Array, Scalars, Shape
@@ -23,6 +24,7 @@ class Logistic(UnitLength, Differentiable):
     """log(1 + exp(v))."""
 
     name = "logistic"
+    prox_passes = 80
     public = True
     curvature = (0.0, 0.25)
     value_range = (0.0, math.inf)
@@ -57,6 +59,13 @@ class Logistic(UnitLength, Differentiable):
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, -np.inf, level + np.log(-np.expm1(-level)))
 
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """exp(v - t) + exp(-t) <= 1."""
+        bound = into.bound(v.size, weight)
+        share = into.variables(v.size)
+        into.exponential(v - bound, share)
+        into.exponential(-bound, -share + 1.0)
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.logistic(argument)
 
@@ -65,6 +74,7 @@ class Logistic(UnitLength, Differentiable):
 @dataclass(frozen=True, eq=False)
 class Exp(UnitLength, Differentiable):
     name = "exp"
+    prox_passes = 30
     public = True
     value_range = (0.0, math.inf)
     monotonicity = Monotonicity.INCREASING
@@ -135,6 +145,7 @@ class NegEntropy(OnHalfLine):
     """v log(v)."""
 
     name = "entr"
+    prox_passes = 30
     public = True
     negated = True
     value_range = (-1 / math.e, math.inf)
@@ -165,6 +176,7 @@ class NegEntropy(OnHalfLine):
 @dataclass(frozen=True, eq=False)
 class LogSumExp(UnitLength, AlongLines):
     name = "log_sum_exp"
+    prox_passes = 200
     public = True
     curvature = (0.0, 0.5)
     monotonicity = Monotonicity.INCREASING
@@ -208,6 +220,12 @@ class LogSumExp(UnitLength, AlongLines):
     def recession(self, d: Array) -> tuple[Array, Scalars]:
         return d.copy(), self.lines(d).max(axis=1)
 
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """sum(exp(v - t)) <= 1."""
+        shares = into.variables(v.size)
+        into.exponential(v - into.bound(self.group_count, weight)[self.groups], shares)
+        into.nonnegative(-shares.moved(self.groups, self.group_count) + 1.0)
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.log_sum_exp(argument, axis=self.axis)
 
@@ -218,6 +236,7 @@ class KlDiv(Convex):
     """x log(x / y) - x + y for each column (x, y) of a matrix with two rows."""
 
     name = "kl_div"
+    prox_passes = 150
     full_domain = False
     differentiable = True
     value_range = (0.0, math.inf)

@@ -12,6 +12,7 @@ from splitc.atoms.checks import check_level, check_nonempty, check_parameter, ch
 from splitc.atoms.cones import SecondOrderCones
 from splitc.atoms.conic import BOUND, ConicForm, LevelSet, Rows, maximum_of
 from splitc.atoms.families import AlongLines, Even, Homogeneous, LevelFree, flat, only
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.atoms.manifolds import Sphere
 from splitc.atoms.roots import TINY, cap_magnitudes, capped_water_level, simplex_threshold
 from splitc.atoms.sets import Ball2, Box, row_norms
@@ -113,6 +114,13 @@ class GroupNorms(Even, Homogeneous):
 
     def restricted(self, entries: Array) -> Function:
         return GroupNorms(entries.shape, np.unique(self.labels[entries], return_inverse=True)[1])
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        bounds = into.bound(self.group_count, weight)
+        by_group = np.argsort(self.labels, kind="stable")
+        for size in np.unique(self.group_sizes):
+            alike = self.group_sizes == size
+            into.second_order(bounds[alike], v[by_group[alike[self.labels[by_group]]]])
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         v = flat(cp, argument)
@@ -219,6 +227,16 @@ class SumLargest(LevelFree, Homogeneous):
     def prox(self, v: Array, step: Scalars) -> Array:
         cap = only(step)
         return np.clip(capped_water_level(v, cap, self.count), v - cap, v) if cap else v.copy()
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """The least k t + sum(max(v - t, 0))."""
+        if self.count == self.size:
+            into.add_cost(v, only(weight))
+            return
+        level = into.bound(1, self.count * weight)
+        excess = into.bound(v.size, only(weight))
+        into.nonnegative(excess)
+        into.nonnegative(excess + level[self.groups] - v)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.sum_largest(flat(cp, argument), self.k) if self.k < self.size else cp.sum(argument)

@@ -23,6 +23,8 @@ class PowerCones(TripleCones):
     alpha: Scalars = 0.5
 
     name = "power_cones"
+    cone = "power"
+    prox_passes = 300
 
     def __post_init__(self) -> None:
         super().__post_init__()

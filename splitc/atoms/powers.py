@@ -33,6 +33,8 @@ def _by_exponent(cp: Any, argument: Any, exponents: Scalars, build: Callable[[An
 class Monomial(OnHalfLine):
     """Whichever of v^p and -v^p is convex, on the half line."""
 
+    prox_passes = 80
+
     @property
     def exponent(self) -> Scalars:
         raise self.lacks("exponent")
@@ -170,6 +172,7 @@ class AbsPower(Even, Differentiable):
 
     p: Scalars
 
+    prox_passes = 80
     name = "abs_power"
 
     def __post_init__(self) -> None:

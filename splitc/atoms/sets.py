@@ -10,8 +10,10 @@ from splitc.atoms.base import Elementwise
 from splitc.atoms.checks import check_matrix, check_nonempty, check_nonnegative, check_parameter
 from splitc.atoms.decompositions import map_singular_values, singular_values
 from splitc.atoms.families import AlongLines, Convex, Indicator, flat
+from splitc.atoms.formulation import NONNEGATIVE, ZERO, Formulation, Linear, Symbols, off_diagonal
 from splitc.atoms.roots import TINY, simplex_threshold
 from splitc.errors import ModelError
+from splitc.linalg.operator import filled
 from splitc.linalg.types import Array, Scalars, Shape
 from splitc.records import record
 
@@ -89,6 +91,17 @@ class Box(Convex, Indicator, Elementwise):
 
     def recession(self, d: Array) -> tuple[Array, Scalars]:
         return np.where(np.isinf(np.where(d > 0, self.upper, self.lower)), d, 0.0), 0.0
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        lower, upper = filled(self.lower, self.size), filled(self.upper, self.size)
+        free = lower < upper
+        for kind, rows, side, sign in (
+            (ZERO, ~free, lower, 1.0),
+            (NONNEGATIVE, free & (lower > -np.inf), lower, 1.0),
+            (NONNEGATIVE, free & (upper < np.inf), upper, -1.0),
+        ):
+            if np.count_nonzero(rows):
+                into.require(kind, (v[rows] - side[rows]) * sign)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         v = flat(cp, argument)
@@ -177,6 +190,9 @@ class Ball2(AlongLines, Ball):
     def support(self, y: Array) -> float:
         return np.sum(self.radius * row_norms(self.lines(y)))
 
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        into.second_order(Linear(self.group_count, (), self.radius), Symbols(self.lines(v.numbers).ravel()))
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return [cp.norm(flat(cp, argument) if self.axis is None else argument, 2, axis=self.axis) <= self.radius]
 
@@ -197,6 +213,12 @@ class Ball1(Ball):
 
     def support(self, y: Array) -> float:
         return self.radius * np.abs(y).max(initial=0.0)
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        magnitudes = into.variables(v.size)
+        into.nonnegative(magnitudes - v)
+        into.nonnegative(magnitudes + v)
+        into.nonnegative(-magnitudes.sum() + self.radius)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return [cp.sum(cp.abs(argument)) <= self.radius]
@@ -223,6 +245,9 @@ class NuclearBall(MatrixBall):
     def support(self, y: Array) -> float:
         return self.radius * singular_values(y.reshape(self.shape))[0]
 
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        into.nonnegative(-into.nuclear_bound(v, *self.shape) + self.radius)
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return [cp.normNuc(argument) <= self.radius]
 
@@ -239,6 +264,10 @@ class SpectralBall(MatrixBall):
 
     def support(self, y: Array) -> float:
         return self.radius * singular_values(y.reshape(self.shape)).sum()
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        order = sum(self.shape)
+        into.semidefinite(off_diagonal(v, *self.shape) + self.radius * np.eye(order).ravel(), order)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return [cp.sigma_max(argument) <= self.radius]
@@ -271,6 +300,10 @@ class Simplex(Bounded):
     def support(self, y: Array) -> float:
         return self.total * y.max()
 
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        into.nonnegative(v)
+        into.zero(v.sum() - self.total)
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return [argument >= 0, cp.sum(argument) == self.total]
 
@@ -296,6 +329,10 @@ class Simplices(AlongLines, Bounded):
 
     def support(self, y: Array) -> float:
         return np.sum(self.total * self.lines(y).max(axis=1))
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        into.nonnegative(v)
+        into.zero(v.moved(self.groups, self.group_count) - self.total)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return [argument >= 0, cp.sum(argument, axis=self.axis) == self.total]

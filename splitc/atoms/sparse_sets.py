@@ -8,6 +8,7 @@ import numpy as np
 from splitc.atoms.base import Function
 from splitc.atoms.checks import check_count, check_nonempty, check_positive
 from splitc.atoms.families import AlongLines, NonconvexSet
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.atoms.sets import Box, Simplex, project_on_simplex
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
@@ -86,6 +87,10 @@ class SimplexFace(Simplex):
 
     def support(self, y: Array) -> float:
         return self.total * y[self.entries].max()
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        super().formulate(into, v[self.entries], weight)
+        into.zero(Symbols(np.delete(v.numbers, self.entries)))
 
 
 @record("atoms.SparseSimplex", "shape", "k", "total")

@@ -17,6 +17,7 @@ from splitc.atoms.decompositions import (
     symmetric_part,
 )
 from splitc.atoms.families import NEAR_ZERO, Convex, Homogeneous, only
+from splitc.atoms.formulation import Formulation, Symbols, in_matrix, lower_triangle, multiple_of_identity, off_diagonal
 from splitc.atoms.roots import cap_magnitudes, positive_root, simplex_threshold
 from splitc.atoms.sets import NuclearBall, SpectralBall
 from splitc.linalg.types import Array, Scalars
@@ -49,6 +50,9 @@ class NormNuc(MatrixNorm):
     def sublevel_set(self, level: Array) -> Function | None:
         return NuclearBall(self.shape, level) if NuclearBall.admits(level) else None
 
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        into.add_cost(into.nuclear_bound(v, *self.shape), weight)
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.normNuc(argument)
 
@@ -68,6 +72,10 @@ class SigmaMax(MatrixNorm):
 
     def sublevel_set(self, level: Array) -> Function | None:
         return SpectralBall(self.shape, level) if SpectralBall.admits(level) else None
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        order = sum(self.shape)
+        into.semidefinite(multiple_of_identity(order, into.bound(1, weight)) + off_diagonal(v, *self.shape), order)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.sigma_max(argument)
@@ -96,6 +104,10 @@ class LambdaMax(Homogeneous):
             return np.minimum(values, simplex_threshold(values[None], step)[0])
 
         return map_eigenvalues(v.reshape(self.shape), capped).ravel()
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        order = self.shape[0]
+        into.semidefinite(multiple_of_identity(order, into.bound(1, weight)) - v, order)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.lambda_max(symmetric_part(argument))
@@ -147,6 +159,17 @@ class NegLogDet(Convex):
 
     def recession(self, d: Array) -> tuple[Array, Scalars]:
         return SemidefiniteCones(self.shape).recession(d)
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """The least -sum(log(diag Z)) over triangular Z for which [[V, Z], [Z', Diag Z]] is semidefinite."""
+        n = self.shape[0]
+        rows, columns, _ = lower_triangle(n)
+        line = np.arange(n)
+        factor = into.variables(rows.size)
+        diagonal = factor[rows == columns]
+        whole = in_matrix(2 * n, v, line[:, None], line) + in_matrix(2 * n, factor * 2.0, rows, n + columns)
+        into.semidefinite(whole + in_matrix(2 * n, diagonal, n + line, n + line), 2 * n)
+        into.exponential(-into.bound(n, only(weight)), diagonal)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return -cp.log_det(symmetric_part(argument))

@@ -8,8 +8,10 @@ import numpy as np
 
 from splitc.atoms.checks import check_shape
 from splitc.atoms.families import AlongLines, Homogeneous, flat, only
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.kernel import library
 from splitc.kernel.variation import variation_prox
+from splitc.linalg.operator import filled
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -35,6 +37,13 @@ class Variation(Homogeneous, AlongLines):
             return variation_prox(native, v, steps, count, length, interleaved=self.axis == 0)
         lines = [_dynamic_program(*pair) for pair in zip(self.lines(v).tolist(), steps.tolist(), strict=True)]
         return self.from_lines(np.array(lines, dtype=float).reshape(count, length))
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        lines = self.lines(v.numbers)
+        steps = Symbols(lines[:, 1:].ravel()) - Symbols(lines[:, :-1].ravel())
+        bounds = into.bound(steps.size, filled(weight, len(lines)).repeat(lines.shape[1] - 1))
+        into.nonnegative(bounds - steps)
+        into.nonnegative(bounds + steps)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         if self.axis is None:
@@ -130,6 +139,10 @@ class IsotropicTV(Homogeneous):
             for part in self._paired(z):
                 part *= factors
         return z
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        pairs = Symbols(np.stack(self._paired(v.numbers), axis=-1).ravel())
+        into.second_order(into.bound(pairs.size // 2, only(weight)), pairs)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.sum(cp.norm(cp.vstack([flat(cp, part) for part in self._paired(argument, cp.reshape)]), 2, axis=0))

@@ -15,7 +15,7 @@ from splitc.linalg.solvers.choice import SOLVERS, solver_applies
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
-from splitc.plan.schedule import ON_RAY, Phase, Schedule
+from splitc.plan.schedule import ON_RAY, STARTS, Phase, Schedule
 from splitc.plan.staged import StagedSplit
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.solvers.admm.phase import ADMM
@@ -62,14 +62,15 @@ def _request(
 
 
 def _phases(request: Request, allowed: tuple[str, ...] | None, openings: bool = True) -> tuple[Phase, ...]:
-    for name, algorithm in ALGORITHMS.items():
+    # The main phase is asked last, since it leaves its linear solver open if another phase may answer first.
+    for name, algorithm in sorted(ALGORITHMS.items(), key=lambda pair: pair[1] is ADMM):
         if allowed is not None and name not in allowed and algorithm.optional:
             continue
         if not openings and algorithm.opens:
             continue
         if (phase := algorithm.planned(request)) is not None:
             request = replace(request, earlier=(*request.earlier, phase))
-    return request.earlier
+    return tuple(sorted(request.earlier, key=lambda phase: STARTS.index(phase.start)))
 
 
 def _schedule(request: Request, phases: tuple[Phase, ...]) -> Schedule:

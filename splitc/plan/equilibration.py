@@ -87,8 +87,8 @@ def balanced_metric(terms: Sequence[Term], quadratics: Sequence[Term], linear: A
         )
         slopes[0] = slopes[0] + term.operator.adjoint(term.gradient(filled(term.offset, term.rows))) / np.sqrt(columns)
     weights = [filled(0.0 if term.function.indicator else term.weight, term.rows) for term in terms]
-    slope = _typical(np.concatenate([*slopes, np.concatenate(weights) / np.sqrt(rows)]))
-    reach, bend = _typical(constants), float(np.mean(curvature / columns))
+    slope = typical_size(np.concatenate([*slopes, np.concatenate(weights) / np.sqrt(rows)]))
+    reach, bend = typical_size(constants), float(np.mean(curvature / columns))
     unit = bend + slope / reach if reach else bend or slope
     return Equilibration(rows * (unit or 1.0), columns * (unit or 1.0))
 
@@ -120,7 +120,7 @@ def _usable(values: Array) -> Array:
     return values if known.all() else np.where(known, values, values[known].mean() if known.any() else 1.0)
 
 
-def _typical(values: Array) -> float:
+def typical_size(values: Array) -> float:
     """Between the geometric mean, which tiny entries drag down, and the plain one, which huge entries rule."""
     sizes = np.abs(values[values != 0])
     return float(np.mean(sizes**0.25) ** 4) if sizes.size else 0.0

@@ -11,15 +11,17 @@ from splitc.records import record
 
 # When a phase starts
 OPENING = "opening"  # once, before the main phase, to which it may hand a starting point
+AT_ONCE = "at once"  # from a cold start, after the openings; from a warm one, in a turn
 MAIN = "main"  # the theorem's iteration
 TURN = "turn"  # whenever the main phase pauses for it
 ON_RAY = "on ray"  # when a ray along which the objective falls has been found
+STARTS = (OPENING, AT_ONCE, MAIN, TURN, ON_RAY)
 
 
 @record(
     "plan.Phase",
     *("algorithm", "start", "split", "linear_solver", "budget", "theorem", "tuning", "rho"),
-    *("first_turn", "last_turn", "within", "after_answer", "inner"),
+    *("first_turn", "once", "within", "after_answer", "inner"),
 )
 @dataclass(frozen=True, eq=False)
 class Phase:
@@ -32,14 +34,13 @@ class Phase:
     tuning: str = "safeguarded"
     rho: float | None = None  # the user's
     first_turn: int = 0
-    last_turn: int | None = None
+    once: bool = False  # it takes one turn only
     within: float = math.inf  # it takes its turn only from a point with at most this error
     after_answer: bool = False  # it also runs once the main phase has passed, and may improve on it
     inner: "Schedule | None" = None  # for the convex programs that it derives, which keep the order of the terms
 
     def takes_turn(self, turn: int, error: float) -> bool:
-        last = turn if self.last_turn is None else self.last_turn
-        return self.first_turn <= turn <= last and math.isfinite(error) and error <= self.within
+        return self.first_turn <= turn and math.isfinite(error) and error <= self.within
 
     @property
     def two_block(self) -> TwoBlockSplit:
@@ -62,9 +63,9 @@ class Schedule:
         if not self.turn_growth > 1:
             raise ValueError("the turns of a schedule must grow apart")
 
-    def starting(self, start: str) -> list[int]:
+    def starting(self, *starts: str) -> list[int]:
         """The places of the phases that start so."""
-        return [i for i, phase in enumerate(self.phases) if phase.start == start]
+        return [i for i, phase in enumerate(self.phases) if phase.start in starts]
 
     @property
     def main(self) -> Phase | None:

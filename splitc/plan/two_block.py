@@ -85,6 +85,11 @@ class TwoBlockSplit:
         operators = [term.operator for term in self.moving]
         return least_squares_system(self.program.size, operators, self.quadratics, self.uneven)
 
+    @cached_property
+    def analyses(self) -> dict[type, Any]:
+        """What the compiler has worked out for a phase, for the first run to take over."""
+        return {}
+
     @property
     def systems(self) -> list[System]:
         return [self.system]
@@ -107,10 +112,10 @@ def least_squares_system(size: int, moving: Sequence[Operator], quadratics: Sequ
     squares = [term for term in quadratics if term.function.sum_of_squares]
     forms = [term for term in quadratics if not term.function.sum_of_squares]
     operators = (*moving, *(term.operator for term in squares))
-    return System(size, operators, tuple(2 * term.weight for term in squares), _hessian(forms, size), uneven)
+    return System(size, operators, tuple(2 * term.weight for term in squares), form_hessian(forms, size), uneven)
 
 
-def _hessian(forms: Sequence[Term], size: int) -> Any:
+def form_hessian(forms: Sequence[Term], size: int) -> Any:
     total = None
     for term in forms:
         part = term.function.form_matrix

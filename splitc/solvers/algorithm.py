@@ -123,8 +123,8 @@ class Algorithm:
         raise NotImplementedError
 
     @classmethod
-    def cost(cls, phase: Phase, runner: Runner) -> float:
-        """Of a turn, in iterations of the main phase."""
+    def cost(cls, phase: Phase, runner: Runner, enough: float) -> float:
+        """The estimated seconds of a turn, or a lower bound of them that is above `enough`."""
         return 0.0
 
 
@@ -134,6 +134,11 @@ class MainAlgorithm(Algorithm):
     @classmethod
     def iteration(cls, phase: Phase, runner: Runner) -> "Iteration":
         raise NotImplementedError
+
+    @classmethod
+    def step_seconds(cls, phase: Phase, settings: Settings) -> float:
+        """An estimate, against which the other phases' costs are held."""
+        return settings.cost.step_seconds
 
 
 class IterateDifference(NamedTuple):

@@ -4,6 +4,8 @@ from splitc.errors import DataError
 from splitc.plan.schedule import Phase
 from splitc.solvers.admm.phase import ADMM
 from splitc.solvers.algorithm import Algorithm, MainAlgorithm
+from splitc.solvers.conic.clarabel import Clarabel
+from splitc.solvers.conic.phase import InteriorPoint
 from splitc.solvers.feasibility import Feasibility
 from splitc.solvers.second_order.mehrotra import MehrotraIPM
 from splitc.solvers.second_order.polish import Polish
@@ -18,8 +20,10 @@ _IN_ORDER: tuple[type[Algorithm], ...] = (
     ADMM,
     ReducedIPM,
     Polish,
+    InteriorPoint,
     MehrotraIPM,
     SemismoothNewton,
+    Clarabel,
     Refit,
     Feasibility,
 )

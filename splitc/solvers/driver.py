@@ -2,6 +2,7 @@
 
 for each start:
     the opening phases, in order; each may give the answer, or a starting point
+    from a cold start, a phase that is clearly cheaper than the main one
     the main phase, which pauses for the turns of the others, and goes on where it was
 """
 
@@ -17,7 +18,7 @@ from splitc.check.iterate import KKTResiduals
 from splitc.check.optimality import OptimalityCheck
 from splitc.linalg.types import Array
 from splitc.plan.coordinates import changed
-from splitc.plan.schedule import MAIN, ON_RAY, OPENING, TURN, Phase, Schedule
+from splitc.plan.schedule import AT_ONCE, MAIN, ON_RAY, OPENING, TURN, Phase, Schedule
 from splitc.records import record
 from splitc.settings import Settings
 from splitc.solvers.algorithm import (
@@ -47,7 +48,7 @@ _SPENT = "the chosen phases have spent their budgets; add admm to phases, or lea
 
 @record(
     "state.Driver",
-    *("openings", "turn", "until", "turn_position", "start_number", "recentrings", "origin", "loops", "inner"),
+    *("openings", "turn", "until", "turn_position", "taken", "start_number", "recentrings", "origin", "loops", "inner"),
     *("x", "multipliers", "best", "earlier", "earlier_coverage", "random"),
 )
 @dataclass
@@ -56,6 +57,7 @@ class DriverState:
     turn: int = 0
     until: float = 0.0  # the main phase's count at its next pause
     turn_position: int = 0  # the phases of this turn that are over
+    taken: list[int] = field(default_factory=list)  # the phases that run only once, and have
     start_number: int = 0
     recentrings: int = 0
     origin: Array | None = None
@@ -152,7 +154,7 @@ class Driver:
         if self._best is not None and self._best.best.error <= self._tol:  # a resumed point may pass as it is
             ending = replace(self._best, status=PASSED)
         else:
-            ending = self._openings() or self._main_and_turns()
+            ending = self._openings() or self._at_once() or self._main_and_turns()
         if ending.status not in _VERDICTS and self._best is not None and self._best.best.error < ending.best.error:
             ending = replace(self._best, status=ending.status)
         if ending.status == PAUSED and not self._is_inner:
@@ -179,6 +181,13 @@ class Driver:
                 self.start = found.handover or self.start
         return None
 
+    def _at_once(self) -> Termination | None:
+        for place in self.schedule.starting(AT_ONCE):
+            wanted = self.start.multipliers is None and place not in self.state.taken
+            if wanted and (final := self._give_turn(place)):
+                return final
+        return None
+
     def _main_and_turns(self) -> Termination:
         if self.schedule.main is None:
             return self._turns_alone()
@@ -186,7 +195,7 @@ class Driver:
         place = self.schedule.starting(MAIN)[0]
         phase = self._enter(place)
         loop = self._main = self._open(place, main_algorithm_of(phase).iteration(phase, self))
-        if not self.schedule.starting(TURN):
+        if not self._turn_places:
             return self._advance(phase.budget or math.inf)
         ending = self._advance(max(self.schedule.first_turn, loop.iteration.quiet_steps, state.until))
         if ending.status == PAUSED and not state.until:
@@ -196,7 +205,7 @@ class Driver:
             self._keep(ending)
             loop.iteration.pause()
             self.near = loop.latest or ending.best
-            if final := self._take_turn(lambda phase: phase.takes_turn(state.turn, self.near.error)):
+            if final := self._take_turn(self._is_due):
                 return final
             state.turn += 1
             state.until = self.schedule.turn_growth * loop.state.count
@@ -208,12 +217,26 @@ class Driver:
         self._enter(self.schedule.starting(MAIN)[0])
         return self._main.run(until)
 
+    @property
+    def _turn_places(self) -> list[int]:
+        return self.schedule.starting(AT_ONCE, TURN)
+
+    def _cost(self, place: int) -> float:
+        """In iterations of the main phase; only a lower bound, if that shows that the phase must still wait."""
+        main, phase = self.schedule.main, self.schedule.phases[place]
+        assert main is not None and self._main is not None
+        step = main_algorithm_of(main).step_seconds(main, self.settings)
+        enough = step * self._main.state.count / self.settings.turn.slow_share
+        return algorithm_of(phase).cost(phase, self, enough) / step
+
     def _until_a_turn_pays(self, loop: Loop, ending: Termination) -> Termination:
         """The main phase first spends a share of a turn's cost, so that neither choice can lose much."""
         settings = self.settings.turn
-        phases = (self.schedule.phases[place] for place in self.schedule.starting(TURN))
-        cost = min(algorithm_of(phase).cost(phase, self) for phase in phases)
+        phases = self.schedule.phases
+        places = [place for place in self._turn_places if place not in self.state.taken]
+        soonest = min((phases[place].first_turn for place in places), default=0)
         while ending.status == PAUSED:
+            cost = min((self._cost(place) for place in places if phases[place].first_turn == soonest), default=math.inf)
             # The estimate assumes a steady rate, and ADMM's slows down; so it counts double.
             share = settings.fast_share if 2 * loop.remaining < cost else settings.slow_share
             if loop.state.count >= share * cost:
@@ -221,25 +244,38 @@ class Driver:
             ending = self._advance(max(settings.review * loop.state.count, settings.slow_share * cost))
         return ending
 
-    def _take_turn(self, is_due: Callable[[Phase], bool]) -> Termination | None:
-        for place in self.schedule.starting(TURN)[self.state.turn_position :]:
+    def _is_due(self, place: int) -> bool:
+        assert self._main is not None
+        if not self.schedule.phases[place].takes_turn(self.state.turn, self.near.error):
+            return False
+        return self.settings.turn.slow_share * self._cost(place) <= self._main.state.count
+
+    def _take_turn(self, is_due: Callable[[int], bool]) -> Termination | None:
+        for place in self._turn_places[self.state.turn_position :]:
             unfinished = place in self.state.loops or place in self.state.inner
-            found = self._run_phase(place) if unfinished or is_due(self.schedule.phases[place]) else None
-            if found is not None:
-                self._keep(found)
-                if found.status in _VERDICTS:
-                    return found
-            if limit := self.monitor.limit_reached:
-                assert self._best is not None
-                return replace(self._best, status=limit)
-            self._close(place)
+            if (unfinished or (place not in self.state.taken and is_due(place))) and (final := self._give_turn(place)):
+                return final
             self.state.turn_position += 1
         self.state.turn_position = 0
         return None
 
+    def _give_turn(self, place: int) -> Termination | None:
+        """None if the run goes on."""
+        found = self._run_phase(place)
+        if found is not None:
+            self._keep(found)
+            if found.status in _VERDICTS:
+                return found
+        if (limit := self.monitor.limit_reached) and self._best is not None:
+            return replace(self._best, status=limit)
+        self._close(place)
+        if self.schedule.phases[place].once:
+            self.state.taken = [*self.state.taken, place]
+        return None
+
     def _turns_alone(self) -> Termination:
         """With no main phase, each of the others runs once."""
-        self._enter(next(iter(self.schedule.starting(TURN)), 0))
+        self._enter(next(iter(self._turn_places), 0))
         if self._best is None:
             self._best = Termination(PAUSED, self.check(iterate_at(self.program, self.start.x)), self.monitor.source)
         self.near = replace(self._best.best, multipliers=[np.zeros(term.rows) for term in self.program.terms])

@@ -7,7 +7,7 @@ from splitc.compiler.describing.split import step_solver
 from splitc.compiler.describing.two_block_updates import two_block_updates
 from splitc.plan.certificate import PhaseView
 from splitc.plan.plan import PlanData
-from splitc.plan.schedule import MAIN, ON_RAY, OPENING, Phase, Schedule
+from splitc.plan.schedule import AT_ONCE, MAIN, ON_RAY, OPENING, Phase, Schedule
 from splitc.plan.staged import LINEAR_SOLVE, StagedSplit
 from splitc.settings import Settings
 from splitc.solvers.catalogue import algorithm_of
@@ -38,9 +38,10 @@ def _view(phase: Phase, plan: PlanData, schedule: Schedule, settings: Settings) 
 
 
 def _start(phase: Phase, schedule: Schedule, settings: Settings) -> str:
-    openings = [each.algorithm for each in schedule.phases if each.start == OPENING]
-    if phase.start == OPENING:
-        return "first" if phase.algorithm == openings[0] else f"if {openings[0]} gives no answer"
+    openings = [each.algorithm for each in schedule.phases if each.start in (OPENING, AT_ONCE)]
+    if phase.start in (OPENING, AT_ONCE):
+        when = "first" if phase.algorithm == openings[0] else f"if {openings[0]} gives no answer"
+        return when if phase.start == OPENING else f"{when}, as the cheaper by estimate; a warm start tries admm first"
     if phase.start == ON_RAY:
         return "if the objective is seen to fall along a ray"
     if phase.start == MAIN or schedule.main is None:
@@ -51,7 +52,9 @@ def _start(phase: Phase, schedule: Schedule, settings: Settings) -> str:
     if phase.after_answer:
         return f"when {main} has passed; before that, after {schedule.first_turn:,} iterations and {again}"
     first = f"once {main} is slow and has spent {settings.turn.slow_share:.0%} of this phase's estimated cost"
-    when = first if phase.last_turn == 0 else again if phase.first_turn else f"{first}, and {again}"
+    if phase.first_turn:
+        first = f"after the phases above, {first}"
+    when = first if phase.once else f"{first}, and {again}"
     return when if phase.within == math.inf else f"{when}, if the error is below {phase.within:g}"
 
 

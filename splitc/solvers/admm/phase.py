@@ -6,10 +6,11 @@ import numpy as np
 
 from splitc.linalg.solvers.choice import choose_solver, solver_applies
 from splitc.linalg.types import Array, Scalars
-from splitc.plan.schedule import MAIN, OPENING, Phase
+from splitc.plan.schedule import AT_ONCE, MAIN, OPENING, Phase
 from splitc.plan.staged import STRICTLY, StagedSplit
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.settings import Settings
+from splitc.solvers import costs
 from splitc.solvers.admm.accelerated import AcceleratedADMM
 from splitc.solvers.admm.block import BlockADMM
 from splitc.solvers.admm.block_safeguard import SafeguardedBlockADMM
@@ -45,7 +46,7 @@ class ADMM(MainAlgorithm):
         if solver is not None and not any(solver_applies(system, solver) for system in split.systems):
             solver = None
         if isinstance(split, TwoBlockSplit):
-            may_not_start = request.is_inner or any(phase.start == OPENING for phase in request.earlier)
+            may_not_start = request.is_inner or any(phase.start in (OPENING, AT_ONCE) for phase in request.earlier)
             if solver is None and (request.name_solvers or not may_not_start):
                 solver = choose_solver(split.system).solver.name
         return Phase(cls.name, MAIN, split, solver, theorem=request.theorem, tuning=options.tuning, rho=options.rho)
@@ -61,6 +62,12 @@ class ADMM(MainAlgorithm):
                 return last.iteration
             return AcceleratedADMM(phase, runner.start, runner.settings, runner.check.tol)
         return DouglasRachfordADMM(phase, runner.start, runner.settings)
+
+    @classmethod
+    def step_seconds(cls, phase: Phase, settings: Settings) -> float:
+        if isinstance(phase.split, TwoBlockSplit):
+            return costs.step_seconds(phase.split, settings.cost)
+        return super().step_seconds(phase, settings)
 
 
 def is_adaptive(phase: Phase, split: StagedSplit) -> bool:

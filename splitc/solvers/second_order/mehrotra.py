@@ -7,7 +7,10 @@ the multiplier and q the argument. With slacks s and multipliers l of all the bo
     predictor   the Newton step toward  s l = 0,  which would leave the gap mu_affine
     corrector   the Newton step toward  s l = sigma mu - ds dl,        sigma = (mu_affine / mu)^3
 
-and the step goes most of the way to the boundary. Semidefinite cones take part through `psd_cone.py`.
+and the step goes most of the way to the boundary.
+
+It needs no helper variables, so its Newton system is ADMM's with other weights. It thus keeps banded, low-rank and
+dense solves that the general method of `conic/` has to find in a sparse matrix.
 """
 
 import math
@@ -18,8 +21,7 @@ import numpy as np
 
 from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.linalg.operator import filled
-from splitc.linalg.solvers.system import consecutive
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array
 from splitc.plan.program import Term
 from splitc.plan.schedule import Phase
 from splitc.records import record
@@ -27,17 +29,15 @@ from splitc.settings import Settings
 from splitc.solvers.algorithm import IterateDifference, Request
 from splitc.solvers.numerics import LARGE, SMALL
 from splitc.solvers.second_order.newton_system import NewtonSystem, SecondOrderPhase
-from splitc.solvers.second_order.psd_cone import ConeState, PSDConeHKM
 
 
-@record("state.Mehrotra", "x", "y", "slacks", "duals", "cones", "regularization", "short_steps", "restarts")
+@record("state.Mehrotra", "x", "y", "slacks", "duals", "regularization", "short_steps", "restarts")
 @dataclass
 class MehrotraState:
     x: Array
     y: Array
     slacks: Array  # one for each finite bound, as are the duals
     duals: Array
-    cones: list[ConeState]
     regularization_scale: float = 1.0
     short_steps: int = 0
     restarts: int = 0
@@ -58,9 +58,8 @@ class _Direction(NamedTuple):
 
 
 class MehrotraIPM(SecondOrderPhase):
-    name = "interior_point"
-    summary = "Mehrotra's predictor-corrector steps, from a fresh start"
-    takes_cones = True
+    name = "structured_interior_point"
+    summary = "Mehrotra's predictor-corrector steps on ADMM's own linear solvers, from a fresh start"
     state: MehrotraState
 
     @classmethod
@@ -69,12 +68,11 @@ class MehrotraIPM(SecondOrderPhase):
 
     @classmethod
     def timed(cls, phase: Phase, request: Request) -> Phase | None:
-        return replace(phase, budget=request.options.settings.ipm.budget, last_turn=0)
+        return replace(phase, budget=request.options.settings.ipm.budget, once=True)
 
     def __init__(self, system: NewtonSystem, near: KKTResiduals, settings: Settings) -> None:
         super().__init__(system, near, settings)
         self._settings = settings.ipm
-        self._chunk_entries = settings.newton.chunk_entries
         self.check_interval = settings.ipm.check_interval
         self._units = system.metric.rows
         rows = _RowForm.stacked(system.terms)
@@ -99,7 +97,7 @@ class MehrotraIPM(SecondOrderPhase):
             direction = self._predict_and_correct(residuals)
             if self._regularization_suffices():
                 self._move(direction)
-        except np.linalg.LinAlgError:  # rounding has pushed a matrix out of its cone
+        except np.linalg.LinAlgError:
             self.fixed_point_residual = math.nan
 
     def _residuals(self) -> _Residuals:
@@ -107,8 +105,6 @@ class MehrotraIPM(SecondOrderPhase):
         state = self.state
         v = system.arguments(state.x) - self._shift
         dual = system.gradient(state.x) + system.adjoint(state.y)
-        for cone in self._cones.values():
-            dual += cone.term.operator.adjoint(cone.multiplier)
         p = np.where(self._dual_bounded, state.y, v)
         partner = np.where(self._dual_bounded, v - self._conjugate_curvature * state.y - self._net(state.duals), 0.0)
         return _Residuals(dual, state.slacks + self._sign * (p[self._row] - self._bound), partner)
@@ -121,45 +117,37 @@ class MehrotraIPM(SecondOrderPhase):
         inverse = np.where(self._dual_bounded, self._scaling + self._conjugate_curvature, 1 / self._scaling)
         delta = np.where(self._equality, tuning.dual_regularization, tuning.least_regularization)
         self._weights = 1 / (inverse + state.regularization_scale * delta / self._units)
-        hessians = [cone.hessian(state.x) for cone in self._cones.values()]
         sigma = state.regularization_scale * tuning.primal_regularization * system.metric.columns
-        system.factor(self._weights, sigma, sum(hessians[1:], hessians[0]) if hessians else None)
+        system.factor(self._weights, sigma)
 
     def _predict_and_correct(self, residuals: _Residuals) -> _Direction:
         state = self.state
         tuning = self._settings
-        cones = self._cones.values()
         products = state.slacks * state.duals
         gap = self._gap()
-        cone_rhs = sum(cone.corrector_rhs(0.0) for cone in cones)
-        affine = self._direction(residuals, -products, cone_rhs, 1.0 if gap else tuning.accuracy)
+        affine = self._direction(residuals, -products, 1.0 if gap else tuning.accuracy)
         if not gap:  # there are only equalities
             return affine
         length = min(1.0, affine.longest)
         affine_gap = (state.slacks + length * affine.slacks) @ (state.duals + length * affine.duals)
-        affine_gap += sum(cone.gap(length) for cone in cones)
-        sigma = min(1.0, float(affine_gap) / gap) ** (
-            tuning.cone_centering_exponent if cones else tuning.centering_exponent
-        )
-        sigma_mu = sigma * gap / (state.slacks.size + sum(cone.degree for cone in cones))
+        sigma = min(1.0, float(affine_gap) / gap) ** tuning.centering_exponent
+        sigma_mu = sigma * gap / state.slacks.size
         second_order = min(1.0, 2 * length)  # a short predictor says little of the curvature
-        cone_rhs = sum(cone.corrector_rhs(sigma_mu, second_order) for cone in cones)
         change = sigma_mu - products - second_order * affine.slacks * affine.duals
         del affine, products  # at a million rows each is tens of megabytes
-        return self._direction(residuals, change, cone_rhs, tuning.accuracy)
+        return self._direction(residuals, change, tuning.accuracy)
 
-    def _direction(self, residuals: _Residuals, change: Array, cone_rhs: Scalars, accuracy: float) -> _Direction:
+    def _direction(self, residuals: _Residuals, change: Array, accuracy: float) -> _Direction:
         """The Newton step that changes each product of a slack and its multiplier by `change`."""
         state = self.state
         forced = (change + state.duals * residuals.slack) / state.slacks
         net = self._net(forced)
         target = np.where(self._dual_bounded, net - residuals.partner, -net / self._scaling)
-        dx, dy = self.system.solve(cone_rhs - residuals.dual, target, accuracy)
+        dx, dy = self.system.solve(-residuals.dual, target, accuracy)
         dp = self._sign * np.where(self._dual_bounded, dy, target + dy / self._scaling)[self._row]
         d_slacks = -residuals.slack - dp
         d_duals = forced + state.duals / state.slacks * dp
         rates = [-(d_slacks / state.slacks).min(initial=0), -(d_duals / state.duals).min(initial=0)]
-        rates += [cone.recover_step(dx) for cone in self._cones.values()]
         return _Direction(dx, dy, d_slacks, d_duals, 1 / max(SMALL, *rates))
 
     def _regularization_suffices(self) -> bool:
@@ -178,17 +166,15 @@ class MehrotraIPM(SecondOrderPhase):
     def _move(self, direction: _Direction) -> None:
         state = self.state
         tuning = self._settings
-        length = min(1.0, (tuning.cone_step_fraction if self._cones else tuning.step_fraction) * direction.longest)
+        length = min(1.0, tuning.step_fraction * direction.longest)
         self._moves = direction.x, direction.y
         state.x = state.x + length * direction.x
         state.y = state.y + length * direction.y
         state.slacks = state.slacks + length * direction.slacks
         state.duals = state.duals + length * direction.duals
-        for cone in self._cones.values():
-            cone.move(length)
         self.fixed_point_residual = self._gap()
         state.short_steps = state.short_steps + 1 if length < tuning.short_step else 0
-        if state.short_steps >= tuning.short_steps and state.restarts < tuning.restarts and not self._cones:
+        if state.short_steps >= tuning.short_steps and state.restarts < tuning.restarts:
             self._restart()
 
     def _restart(self) -> None:
@@ -212,7 +198,7 @@ class MehrotraIPM(SecondOrderPhase):
         at_origin = system.arguments(origin)
         nearest = np.where(self._dual_bounded, self._shift, np.clip(at_origin, lower, upper))
         self._weights = np.where(self._equality, tuning.start_equality_weight, 1.0) * self._units
-        system.factor(self._weights, (1.0 if system.cones else tuning.start_regularization) * system.metric.columns)
+        system.factor(self._weights, tuning.start_regularization * system.metric.columns)
         x, fitted_y = system.solve(-system.gradient(origin), nearest - at_origin)
         v = system.arguments(x) - self._shift
         boxed = np.isfinite(upper - lower)
@@ -221,57 +207,42 @@ class MehrotraIPM(SecondOrderPhase):
         q = np.where(self._dual_bounded, v, fitted_y)
         slacks = self._sign * (self._bound - p[self._row]) * self._root
         duals = self._sign * q[self._row] / self._root
-        slacks, duals, sizes = self._inside(slacks, duals, (self._dual_bounded & boxed)[self._row])
-        spans = consecutive([system.height, *(term.rows for term in system.cones.values())])[1:]
-        self._cones = {
-            i: PSDConeHKM(term, x, system.whole_metric.rows[span], sizes, tuning.start_cone_margin, self._chunk_entries)
-            for (i, term), span in zip(system.cones.items(), spans, strict=True)
-        }
-        if self._cones:  # start the rows as far inside as the cones
-            level = math.sqrt(max(cone.gap() / cone.degree for cone in self._cones.values()))
-            slacks = slacks + level
-            duals = level**2 / slacks
+        slacks, duals = self._inside(slacks, duals, (self._dual_bounded & boxed)[self._row])
         self._first_room = float(np.median(slacks)) if slacks.size else 0.0
         duals = duals * self._root
         y = np.where(self._dual_bounded, y, self._net(duals))
-        return MehrotraState(x, y, slacks / self._root, duals, [cone.state for cone in self._cones.values()])
+        return MehrotraState(x, y, slacks / self._root, duals)
 
-    def _inside(self, slacks: Array, duals: Array, centred: Array) -> tuple[Array, Array, list[float]]:
-        """Both made positive, in equilibrated units, and their typical sizes. A `centred` slack stays as it is."""
-        system = self.system
+    def _inside(self, slacks: Array, duals: Array, centred: Array) -> tuple[Array, Array]:
+        """Both made positive, in equilibrated units. A `centred` slack stays as it is."""
         tuning = self._settings
         near = slacks > 0
         if slacks.size:
             near = slacks < tuning.start_remote * max(np.median(np.abs(slacks)), np.abs(duals).max())
         if not near.any():
-            return slacks, duals, [float(np.sqrt(np.mean(system.program.linear**2 / system.metric.columns))) or 1.0] * 2
+            return slacks, duals
         slacks = np.abs(slacks)
         duals = np.maximum(duals, 0)
         sizes = [float(np.sqrt(np.mean(each[near] ** 2))) for each in (slacks, duals)]
         sizes = [max(size, tuning.start_balance * max(sizes)) or 1.0 for size in sizes]
         slacks = slacks + np.where(centred, 0, sizes[0])
-        return slacks, np.where(near, duals + sizes[1], sizes[0] * sizes[1] / slacks), sizes
+        return slacks, np.where(near, duals + sizes[1], sizes[0] * sizes[1] / slacks)
 
     def _net(self, by_bound: Array) -> Array:
         return np.bincount(self._row, self._sign * by_bound, self.system.height)
 
     def _gap(self) -> float:
-        return float(self.state.slacks @ self.state.duals) + sum(cone.gap() for cone in self._cones.values())
+        return float(self.state.slacks @ self.state.duals)
 
     def candidate(self) -> Iterate:
-        x = self.state.x
-        by_row = self.system.candidate(x, self.state.y, self._weights)
-        return by_row._replace(probes={**by_row.probes, **{i: cone.probe(x) for i, cone in self._cones.items()}})
+        return self.system.candidate(self.state.x, self.state.y, self._weights)
 
     def difference(self) -> IterateDifference:
         dx, dy = self._moves
-        cones = {i: cone.multiplier for i, cone in self._cones.items()}
-        return IterateDifference(dx, self.system.by_term(self.state.y if cones else dy) | cones)
+        return IterateDifference(dx, self.system.by_term(dy))
 
     def restore(self, saved: MehrotraState) -> None:
         super().restore(saved)
-        for cone, own in zip(self._cones.values(), saved.cones, strict=True):
-            cone.state = own
         if saved.restarts:
             self.system.use_augmented_system()
 

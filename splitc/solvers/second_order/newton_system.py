@@ -10,7 +10,6 @@ It is solved by the linear solvers of ADMM, with iterative refinement.
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,8 +20,7 @@ from splitc.linalg.matrices import Dense, Diagonal
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.augmented import SparseLdl
 from splitc.linalg.solvers.choice import Choice, choose_solver, solver_applies
-from splitc.linalg.solvers.normal import DenseCholesky
-from splitc.linalg.solvers.system import FLOP, READ, Cost, Solver, consecutive, dense_hessian
+from splitc.linalg.solvers.system import READ, Cost, Solver, consecutive
 from splitc.linalg.types import Array
 from splitc.plan.equilibration import Equilibration, balanced_metric
 from splitc.plan.program import Term
@@ -33,7 +31,7 @@ from splitc.solvers.algorithm import Algorithm, Iteration, Request, Runner, Term
 
 
 class NewtonSystem:
-    """Arrays over "the rows" stack the arguments of all the terms that are neither quadratic nor semidefinite."""
+    """Arrays over "the rows" stack the arguments of all the terms that are not quadratic."""
 
     def __init__(self, phase: Phase, settings: Settings) -> None:
         split = self._split = phase.two_block
@@ -43,8 +41,7 @@ class NewtonSystem:
         self._settings = settings.newton
         self._costs = settings.cost
         terms = split.program.terms
-        self.cones = {i: terms[i] for i in split.split_terms if terms[i].function.cone == "semidefinite"}
-        parts = [(i, part) for i in split.split_terms if i not in self.cones for part in by_row(terms[i])]
+        parts = [(i, part) for i in split.split_terms for part in by_row(terms[i])]
         self._origins = [i for i, _ in parts]
         self.terms = [part for _, part in parts]
         self.spans = consecutive(term.rows for term in self.terms)
@@ -58,12 +55,6 @@ class NewtonSystem:
     def choice(self) -> Choice | None:
         """The augmented form stays accurate under weights of any size, which is worth some time."""
         system = self._system
-        if self.cones:
-            dense = DenseCholesky.cost(system)
-            if dense is None or self.program.size > self._settings.dense_size:
-                return None
-            schur = sum(map(self._schur_seconds, self.cones.values()))
-            return Choice(DenseCholesky, replace(dense, factor=dense.factor + schur))
         first = choose_solver(self._split.system)
         if first.solver is SparseLdl and self._named in (None, SparseLdl.name):
             return first
@@ -79,31 +70,24 @@ class NewtonSystem:
         return best
 
     def can_use(self, name: str) -> bool:
-        return name == DenseCholesky.name if self.cones else solver_applies(self._system, name, direct=True)
-
-    def _schur_seconds(self, cone: Term) -> float:
-        by_entry = self._costs.schur_flops * cone.function.shape[-1] * FLOP + self._costs.schur_passes * READ
-        return cone.operator.shape[1] * cone.rows * by_entry
+        return solver_applies(self._system, name, direct=True)
 
     def _likely_cost(self) -> Cost | None:
         """Where ADMM's own solver can take any weights, no other need be costed yet."""
         solver, cost = choose_solver(self._split.system)
-        if self.cones or not solver.takes_any_weights or self._split.system.columnwise is not None:
+        if not solver.takes_any_weights or self._split.system.columnwise is not None:
             return self.choice and self.choice.cost
         # The estimate may count on reusing a Gram matrix, which new weights for each row forbid.
         return replace(cost, factor=2 * cost.factor) if solver.reuses_gram else cost
 
-    def turn_cost(self) -> float:
-        """In iterations of ADMM."""
+    @cached_property
+    def turn_seconds(self) -> float:
         costs = self._costs
         if (cost := self._likely_cost()) is None:
             return math.inf
         one_pass = (self.height + self.program.size) * READ
         newton = cost.factor + costs.newton_solves * cost.solve + costs.newton_passes * one_pass + costs.newton_seconds
-        admm = choose_solver(self._split.system).cost.solve + costs.checked_admm_passes * one_pass
-        for cone in self.cones.values():
-            admm += cone.rows * (costs.projection_flops * cone.function.shape[-1] * FLOP + costs.projection_seconds)
-        return costs.newton_steps * newton / (admm + 2 * costs.step_seconds)
+        return costs.newton_steps * newton
 
     @cached_property
     def solver(self) -> Solver:
@@ -112,20 +96,15 @@ class NewtonSystem:
 
     def use_augmented_system(self) -> None:
         """Normal equations square the condition number, so move to the augmented form if that is affordable."""
-        if self.cones or self.choice is None or self.solver.name == SparseLdl.name:
+        if self.choice is None or self.solver.name == SparseLdl.name:
             return
         cost = SparseLdl.cost(self._system)
         if cost and cost.factor < self._settings.rescue_ratio * self.choice.cost.factor + self._settings.rescue_seconds:
             self.solver = SparseLdl(self._system)
 
     @cached_property
-    def whole_metric(self) -> Equilibration:
-        """With the cones' rows last."""
-        return balanced_metric([*self.terms, *self.cones.values()], self.quadratics, self.program.linear)
-
-    @cached_property
     def metric(self) -> Equilibration:
-        return self.whole_metric._replace(rows=self.whole_metric.rows[: self.height])
+        return balanced_metric(self.terms, self.quadratics, self.program.linear)
 
     def arguments(self, x: Array) -> Array:
         return np.concatenate([x[:0], *(term.argument(x) for term in self.terms)])
@@ -154,12 +133,9 @@ class NewtonSystem:
             slopes[span] = term.function.prox_slope(s[span], term.weight / rho[span], z[span])
         return slopes
 
-    def factor(self, weights: Array, sigma: Array, cone_hessian: Array | None = None) -> None:
+    def factor(self, weights: Array, sigma: Array) -> None:
         self._weights = weights
         self._sigma = sigma
-        self._cone_hessian = cone_hessian
-        if cone_hessian is not None:
-            self.solver = DenseCholesky(replace(self._system, hessian=dense_hessian(self._system) + cone_hessian))
         self.solver.factor([*(weights[span] for span in self.spans), sigma])
 
     def solve(self, rhs: Array, target: Array, accuracy: float | None = None) -> tuple[Array, Array]:
@@ -174,8 +150,6 @@ class NewtonSystem:
         self.error = math.inf
         for _ in range(self._settings.refinements):
             dual_residual = rhs - self.hessian_product(dx) - self._sigma * dx - self.adjoint(dy)
-            if self._cone_hessian is not None:
-                dual_residual = dual_residual - self._cone_hessian @ dx
             primal_residual = target - self.apply(dx) + dy / self._weights
             square = (dual_residual / columns) @ dual_residual + (primal_residual * rows) @ primal_residual
             error = math.sqrt(square / (size or 1.0))
@@ -252,7 +226,6 @@ def by_row(term: Term) -> list[Term]:
 class SecondOrderPhase(Iteration, Algorithm):
     """A phase on the Newton system, which takes turns with ADMM."""
 
-    takes_cones: ClassVar[bool] = False
     first_order = False
 
     def __init__(self, system: NewtonSystem, near: KKTResiduals, settings: Settings) -> None:
@@ -286,15 +259,11 @@ class SecondOrderPhase(Iteration, Algorithm):
         terms = split.program.terms
         if not split.split_terms or not all(math.isfinite(term.operator.nonzeros) for term in terms):
             return False
-        for i in split.split_terms:
-            is_cone = terms[i].function.cone == "semidefinite"
-            if not (cls.takes_cones if is_cone else all(map(cls.takes_row, by_row(terms[i])))):
-                return False
-        return True
+        return all(cls.takes_row(part) for i in split.split_terms for part in by_row(terms[i]))
 
     @classmethod
-    def cost(cls, phase: Phase, runner: Runner) -> float:
-        return runner.shared(NewtonSystem, phase).turn_cost()
+    def cost(cls, phase: Phase, runner: Runner, enough: float) -> float:
+        return runner.shared(NewtonSystem, phase).turn_seconds
 
     @classmethod
     def budget(cls, phase: Phase, turn: int) -> float:

@@ -44,9 +44,7 @@ class ReducedIPM(SecondOrderPhase):
     @classmethod
     def timed(cls, phase: Phase, request: Request) -> Phase | None:
         tuning = request.options.settings.reduced
-        return (
-            None if _tall_loss(request.program, tuning) is None else replace(phase, budget=tuning.budget, last_turn=0)
-        )
+        return None if _tall_loss(request.program, tuning) is None else replace(phase, budget=tuning.budget, once=True)
 
     @classmethod
     def run(cls, phase: Phase, runner: Runner) -> Termination | None:

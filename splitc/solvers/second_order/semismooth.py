@@ -21,7 +21,6 @@ from splitc.records import record
 from splitc.settings import Settings
 from splitc.solvers.algorithm import IterateDifference, Request
 from splitc.solvers.numerics import NEGLIGIBLE
-from splitc.solvers.second_order.mehrotra import MehrotraIPM
 from splitc.solvers.second_order.newton_system import NewtonSystem, SecondOrderPhase
 
 
@@ -43,7 +42,7 @@ class SemismoothNewton(SecondOrderPhase):
 
     @classmethod
     def timed(cls, phase: Phase, request: Request) -> Phase:
-        after_interior_point = any(each.algorithm == MehrotraIPM.name for each in request.earlier)
+        after_interior_point = any(each.once for each in request.earlier)
         return replace(phase, budget=request.options.settings.semismooth.budget, first_turn=int(after_interior_point))
 
     @classmethod

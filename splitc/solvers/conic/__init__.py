@@ -1,0 +1,1 @@
+"""The phases that work on a convex program written out with cones."""

@@ -1,0 +1,98 @@
+"""The phase `interior_point`: when it starts, and what it costs."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+from splitc.linalg.solvers.system import READ
+from splitc.plan.schedule import AT_ONCE, TURN, Phase
+from splitc.plan.two_block import TwoBlockSplit
+from splitc.settings import Settings
+from splitc.solvers import costs
+from splitc.solvers.algorithm import Algorithm, Request, Runner, Termination
+from splitc.solvers.conic.candidates import Candidates
+from splitc.solvers.conic.chordal import decomposed
+from splitc.solvers.conic.homogeneous import HomogeneousIPM
+from splitc.solvers.conic.kkt import ConicSystem
+from splitc.solvers.conic.program import conic_program, is_conic
+
+LINEAR_SOLVER = "supernodal LDL"
+
+
+class Estimate:
+    """The phase's seconds. Each lower bound costs a small share of the next, so no more is built than a choice needs."""
+
+    def __init__(self, split: TwoBlockSplit, settings: Settings) -> None:
+        self._program = split.program
+        self.settings = settings
+
+    @classmethod
+    def of(cls, phase: Phase, settings: Settings) -> "Estimate":
+        """A run takes over the compiler's."""
+        known = phase.two_block.analyses.pop(cls, None)
+        return known if known is not None and known.settings == settings else cls(phase.two_block, settings)
+
+    @cached_property
+    def system(self) -> ConicSystem:
+        return ConicSystem(decomposed(conic_program(self._program), self.settings), self.settings)
+
+    def lower_bounds(self) -> Iterator[float]:
+        """The last one is the estimate."""
+        tuning = self.settings.cost
+        terms = self._program.terms
+        entries = sum(term.operator.nonzeros for term in terms)
+        rows = self._program.size + sum(term.rows for term in terms)
+        passes = tuning.conic_entry_passes * entries + tuning.conic_row_passes * rows
+        yield tuning.conic_steps * READ * passes if entries <= self.settings.conic.most_fill else math.inf
+        yield tuning.conic_steps * self.system.least_step_seconds
+        yield tuning.conic_steps * self.system.step_seconds
+
+    def seconds(self, enough: float) -> float:
+        """Or a lower bound above `enough`."""
+        for bound in self.lower_bounds():
+            if bound > enough:
+                break
+        return bound
+
+
+class InteriorPoint(Algorithm):
+    name = "interior_point"
+    summary = "predictor-corrector steps on the model written with cones, from a fresh start"
+
+    @classmethod
+    def planned(cls, request: Request) -> Phase | None:
+        split, options = request.split, request.options
+        if not (
+            isinstance(split, TwoBlockSplit) and options.adaptive and split.split_terms and is_conic(split.program)
+        ):
+            return None
+        start = AT_ONCE if cls._is_cheaper(request, split) else TURN
+        return Phase(cls.name, start, split, LINEAR_SOLVER, options.settings.conic.budget, once=True)
+
+    @classmethod
+    def _is_cheaper(cls, request: Request, split: TwoBlockSplit) -> bool:
+        """Options that steer ADMM show that it is wanted."""
+        options = request.options
+        if request.is_inner or not options.is_default or options.linear_solver is not None:
+            return False
+        assert isinstance(request.main_split, TwoBlockSplit)
+        estimate = Estimate(split, options.settings)
+        lead = options.settings.turn.at_once_lead
+        bounds = estimate.lower_bounds()
+        cheaper = all(costs.takes_longer(request.main_split, lead * bound, options.settings.cost) for bound in bounds)
+        if cheaper:
+            split.analyses[Estimate] = estimate
+        return cheaper
+
+    @classmethod
+    def cost(cls, phase: Phase, runner: Runner, enough: float) -> float:
+        return runner.shared(Estimate.of, phase).seconds(enough)
+
+    @classmethod
+    def run(cls, phase: Phase, runner: Runner) -> Termination | None:
+        estimate = runner.shared(Estimate.of, phase)
+        if estimate.seconds(runner.settings.conic.most_seconds) > runner.settings.conic.most_seconds:
+            return None
+        iteration = HomogeneousIPM(estimate.system, Candidates(runner.check), runner.settings, runner.check.tol)
+        iteration.linear_solver = LINEAR_SOLVER if estimate.system.matrix.is_supernodal else "sparse LDL"
+        return runner.iterate(iteration, phase.budget or math.inf)

@@ -1,0 +1,46 @@
+"""What ADMM costs on a split, in estimated seconds. The other phases are measured against it."""
+
+import math
+
+import splitc.settings as settings
+from splitc.linalg.solvers.choice import choose_solver
+from splitc.linalg.solvers.system import FLOP, READ
+from splitc.plan.program import Term
+from splitc.plan.two_block import TwoBlockSplit
+
+
+def prox_seconds(term: Term, costs: settings.Costs) -> float:
+    function = term.function
+    seconds = function.prox_passes * (costs.pass_seconds + READ * term.rows)
+    if function.decomposes:
+        seconds += term.rows * (costs.projection_flops * min(function.shape[-2:]) * FLOP + costs.projection_seconds)
+    return seconds
+
+
+def least_step_seconds(split: TwoBlockSplit, costs: settings.Costs) -> float:
+    """Without the linear solve, whose cost takes time to estimate."""
+    terms = [split.program.terms[i] for i in split.split_terms]
+    passes = costs.checked_admm_passes * READ * (split.program.size + sum(term.rows for term in terms))
+    return costs.step_seconds + passes + sum(prox_seconds(term, costs) for term in terms)
+
+
+def step_seconds(split: TwoBlockSplit, costs: settings.Costs) -> float:
+    return least_step_seconds(split, costs) + choose_solver(split.system).cost.solve
+
+
+def usual_steps(split: TwoBlockSplit, costs: settings.Costs) -> int:
+    """ADMM is quick where a curved loss holds the point, and slow where only kinks and constraints do."""
+    functions = (term.function for term in split.program.terms if not term.function.indicator)
+    return costs.curved_steps if any(function.differentiable for function in functions) else costs.flat_steps
+
+
+def takes_longer(split: TwoBlockSplit, seconds: float, costs: settings.Costs) -> bool:
+    """Whether a usual run from a cold start takes longer than this."""
+    if not math.isfinite(seconds):
+        return False
+    steps = usual_steps(split, costs)
+    least = costs.admm_seconds + steps * least_step_seconds(split, costs)
+    if least >= seconds:
+        return True
+    linear = choose_solver(split.system).cost
+    return least + linear.factor + steps * linear.solve >= seconds
