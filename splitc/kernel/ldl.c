@@ -21,7 +21,8 @@ typedef struct {
     index_t tallest; /* panel */
     index_t widest;
     const index_t *places;
-    const double *signs; /* by position */
+    const double *signs;  /* by position */
+    const double *shifts; /* the same, or zero where the diagonal is exact */
     double *panels;
     double *pivots;
     index_t *links; /* work space: 5 size */
@@ -147,7 +148,7 @@ EXPORT index_t splitc_ldl_factor(const Factor *factor, double shift, double rela
         Panel target = panel_of(factor, s);
         for (index_t j = 0; j < target.width; j++) {
             double *diagonal = target.entries + (ptrdiff_t)j * target.height + j;
-            *diagonal = 2 * *diagonal * (1 + relative) + factor->signs[target.first + j] * shift;
+            *diagonal = 2 * *diagonal * (1 + relative) + factor->shifts[target.first + j] * shift;
             local[target.first + j] = j;
         }
         for (index_t i = target.width; i < target.height; i++)

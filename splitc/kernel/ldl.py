@@ -31,7 +31,7 @@ class _Factor(Structure):
         (_Supernodes, "nodes"),
         (_Symmetric, "matrix"),
         (c_int32, "runs tallest widest"),
-        (c_void_p, "places signs panels pivots links work gemm"),
+        (c_void_p, "places signs shifts panels pivots links work gemm"),
     )
 
 
@@ -119,7 +119,7 @@ class SymmetricRuns:
 class SupernodalLDL:
     """The factor of the matrix's first `parts`, whose entries must be those that were ordered."""
 
-    def __init__(self, ordering: Ordering, matrix: SymmetricRuns, parts: int, signs: Array) -> None:
+    def __init__(self, ordering: Ordering, matrix: SymmetricRuns, parts: int, signs: Array, shifts: Array) -> None:
         native = self._native = ordering.native
         size = self._size = ordering.size
         rows, columns = ordering.rows, ordering.columns
@@ -139,6 +139,7 @@ class SupernodalLDL:
             matrix=matrix.structure,
             places=places,
             signs=floats(signs, size)[nodes.held["order"]],
+            shifts=floats(shifts, size)[nodes.held["order"]],
             panels=np.zeros(nodes.held["panel_starts"][-1]),
             pivots=np.ones(size),
             links=links,

@@ -17,6 +17,11 @@ from splitc.linalg.triplets import Triplets
 from splitc.linalg.types import Array
 
 
+class Pivots(NamedTuple):
+    signs: Array
+    shifts: Array  # the signs, or zero where a row takes no regularisation
+
+
 class Regularization(NamedTuple):
     shift: float  # added to the size of each diagonal entry
     relative: float  # and this share of it
@@ -25,12 +30,13 @@ class Regularization(NamedTuple):
 
 
 class QuasidefiniteSystem:
-    """The first `factored` parts lie within the rows that have `signs`, and make the system. The rest only multiply."""
+    """The first `factored` parts lie within the rows that have `pivots`, and make the system. The rest only multiply."""
 
-    def __init__(self, size: int, parts: Sequence[Triplets], factored: int, signs: Array, most_fill: float) -> None:
+    def __init__(self, size: int, parts: Sequence[Triplets], factored: int, pivots: Pivots, most_fill: float) -> None:
+        signs = pivots.signs
         self._size = size
         self._factored = factored
-        self._signs = signs
+        self._pivots = pivots
         self._edges = [0, *accumulate(part.values.size for part in parts)]
         self._entries = entries = Triplets.joined(parts)
         self.values = entries.values
@@ -39,7 +45,7 @@ class QuasidefiniteSystem:
         self._ordering: Ordering | None = None
         own = entries.picked(slice(self._edges[factored]))
         if (native := library()) is None:
-            self._fallback = _ByQDLDL(own, signs)
+            self._fallback = _ByQDLDL(own, pivots.shifts)
             self.fill, self.flops = self._fallback.estimate()
             return
         self._ordering = Ordering(native, signs.size, own.rows, own.columns, most_fill)
@@ -70,7 +76,7 @@ class QuasidefiniteSystem:
         self._ordering = None  # its graph is as large as the matrix
         if ordering is None or self._runs is None:
             return self._fallback
-        return SupernodalLDL(ordering, self._runs, self._factored, self._signs)
+        return SupernodalLDL(ordering, self._runs, self._factored, *self._pivots)
 
     def factor(self, regularization: Regularization) -> None:
         self._ldl.factor(*regularization)
@@ -84,12 +90,12 @@ class QuasidefiniteSystem:
 class _ByQDLDL:
     """As `SupernodalLDL`, but a pivot of zero cannot be replaced."""
 
-    def __init__(self, entries: Triplets, signs: Array) -> None:
+    def __init__(self, entries: Triplets, shifts: Array) -> None:
         import scipy.sparse as sp
 
-        size = signs.size
+        size = shifts.size
         self._values = entries.values
-        self._signs = signs
+        self._shifts = shifts
         rows = np.minimum(entries.rows, entries.columns)
         columns = np.maximum(entries.rows, entries.columns).astype(np.int64)
         keys, places = np.unique(np.append(columns * size + rows, np.arange(size) * (size + 1)), return_inverse=True)
@@ -109,7 +115,7 @@ class _ByQDLDL:
         upper = self._upper
         plain = np.bincount(self._places, self._values, upper.data.size).astype(float)
         upper.data = plain.copy()
-        upper.data[self._diagonal] = 2 * plain[self._diagonal] * (1 + relative) + shift * self._signs
+        upper.data[self._diagonal] = 2 * plain[self._diagonal] * (1 + relative) + shift * self._shifts
         try:
             if self._solver is None:
                 self._solver = qdldl.Solver(upper, upper=True)

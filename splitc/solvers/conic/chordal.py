@@ -18,6 +18,7 @@ from splitc.linalg.triplets import Triplets
 from splitc.linalg.types import Array
 from splitc.solvers.conic.program import ConicProgram
 from splitc.solvers.conic.semidefinite import cone_work
+from splitc.solvers.numerics import ROUNDING
 
 
 class _Clique(NamedTuple):
@@ -138,11 +139,13 @@ class _Layout:
         self.padding = np.zeros(self.size)
         self.padding[pads] = 1.0
         self.homes = np.zeros(_row(order, 0), int)  # for each entry of the pattern, its row in its highest clique
+        self._entries = []  # of each clique, in the whole triangle
         below, above = [], []
         for clique, start, size in zip(cliques, self._starts, sizes, strict=True):
             nodes = np.array(clique.shared + clique.own)
             i, j, _ = lower_triangle(size)
             entries = _row(np.maximum(nodes[i], nodes[j]), np.minimum(nodes[i], nodes[j]))
+            self._entries.append(entries)
             shared = _row(len(clique.shared), 0)
             rows = start + np.arange(entries.size)
             self.homes[entries[shared:]] = rows[shared:]
@@ -162,17 +165,21 @@ class _Layout:
         return self._starts[clique.parent] + _row(np.maximum(places[i], places[j]), np.minimum(places[i], places[j]))
 
     def completed(self, z: Array) -> Array:
-        """Each clique's own nodes are regressed on its shared ones, and are independent of all others given those."""
-        factor = np.zeros((self._order, self._order))
-        for clique, start in zip(self._cliques, self._starts, strict=True):
+        """As F F'. Each clique's Cholesky factor is rotated onto the rows of F that it shares, which stays stable."""
+        order = self._order
+        factor = np.zeros((order, order))
+        agreed = [z[self.homes[entries]] for entries in self._entries]
+        # Cliques agree on an entry only up to the dual residual, which a nearly singular block would magnify.
+        lift = max(np.linalg.norm(each - z[start : start + each.size]) for each, start in zip(agreed, self._starts, strict=True))
+        for clique, entries in zip(self._cliques, agreed, strict=True):
             count, own = len(clique.shared), clique.own
             i, j, scales = lower_triangle(count + len(own))
             block = np.zeros((count + len(own),) * 2)
-            block[i, j] = block[j, i] = z[start : start + i.size] / scales
-            slopes = np.linalg.solve(block[:count, :count], block[:count, count:]).T
-            values, vectors = np.linalg.eigh(block[count:, count:] - slopes @ block[:count, count:])
-            factor[own] = slopes @ factor[clique.shared]
-            factor[np.ix_(own, own)] = vectors * np.sqrt(np.maximum(values, 0.0))
+            block[i, j] = entries / scales + (i == j) * (lift + ROUNDING * i.size * np.abs(entries).max())
+            root = np.linalg.cholesky(block)
+            left, _, right = np.linalg.svd(root[:count, :count].T @ factor[clique.shared], full_matrices=False)
+            factor[own] = root[count:, :count] @ left @ right
+            factor[np.ix_(own, own)] = root[count:, count:]
         i, j, scales = lower_triangle(self._order)
         return (factor @ factor.T)[i, j] * scales
 

@@ -62,14 +62,14 @@ class HomogeneousIPM(Iteration):
         self._curved = not all(family.polyhedral for family in system.families)
         self._column = system.costs.copy()  # (-q, b)
         self._column[: system.n] *= -1
-        self.state = HomogeneousState(
-            *self._start(), 1.0, 1.0, max(tol * self._settings.goal, self._settings.least_goal)
-        )
+        unknowns, s = self._start()
+        kappa = float(s @ unknowns[self._z]) / (self._degree - 1) if self._degree > 1 else 1.0
+        self.state = HomogeneousState(unknowns, s, 1.0, kappa, max(tol * self._settings.goal, self._settings.least_goal))
         self._measure()
         self._first_mu = self._mu
 
     def _start(self) -> tuple[Array, Array]:
-        """The cones' centres; or, if all are symmetric, a least-squares point moved inside (Vandenberghe, 2010)."""
+        """The cones' centres; or, if all are symmetric, a least-squares point moved inside (Mehrotra, 1992)."""
         system = self._system
         centre = np.concatenate([np.zeros(0), *(family.centre() for family in system.families)])
         unknowns = np.zeros(system.size)
@@ -86,11 +86,17 @@ class HomogeneousIPM(Iteration):
         for family, span in self._cones:
             s[span] *= family.degree > 0
         unknowns[: system.n] = primal[: system.n]
-        unknowns[self._z] = dual[self._z] + self._shift(dual[self._z]) * centre
-        return unknowns, s + self._shift(s) * centre
+        s = s + self._shift(s) * centre
+        z = dual[self._z] + self._shift(dual[self._z]) * centre
+        half_gap = abs(float(s @ z)) / 2
+        # A multiplier may have to balance the whole cost, and one that starts too small holds every step back.
+        least_z = 1 + float(np.linalg.norm(system.costs[: system.n]))
+        unknowns[self._z] = z + max(half_gap / (float(s @ centre) or 1.0), least_z) * centre
+        return unknowns, s + max(half_gap / (float(z @ centre) or 1.0), 1.0) * centre
 
     def _shift(self, v: Array) -> float:
-        return max(0.0, 1 - min((family.depth(v[span]) for family, span in self._cones), default=1.0))
+        depth = min((family.depth(v[span]) for family, span in self._cones), default=0.0)
+        return self._settings.start_margin * max(-depth, 0.0)
 
     def step(self) -> None:
         state = self.state
@@ -142,7 +148,8 @@ class HomogeneousIPM(Iteration):
 
     def _predict_and_correct(self) -> _Direction:
         state = self.state
-        affine = self._direction(1.0, state.s, state.tau * state.kappa, self._settings.predictor_accuracy)
+        rough = self._error > self._settings.rough_predictor
+        affine = self._direction(1.0, state.s, state.tau * state.kappa, 1.0 if rough else self._settings.accuracy)
         sigma = (1 - min(1.0, affine.longest)) ** 3
         r = self._corrector(affine.s, affine.unknowns[self._z], sigma * self._mu)
         r_kappa = state.tau * state.kappa + affine.tau * affine.kappa - sigma * self._mu

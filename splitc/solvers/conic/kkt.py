@@ -15,7 +15,7 @@ from itertools import accumulate, groupby
 import numpy as np
 
 from splitc.atoms.formulation import SEMIDEFINITE
-from splitc.linalg.quasidefinite import QuasidefiniteSystem, Regularization
+from splitc.linalg.quasidefinite import Pivots, QuasidefiniteSystem, Regularization
 from splitc.linalg.solvers.system import FLOP, READ
 from splitc.linalg.triplets import NO_ENTRIES, Triplets
 from splitc.linalg.types import Array
@@ -102,8 +102,10 @@ class ConicSystem:
         patterns = [
             f.pattern(self.first_z + row, extra) for f, row, extra in zip(self.families, edges, extras, strict=False)
         ]
+        shifts = signs.copy()
+        shifts[n : self.first_z] = 0.0  # a shift there would change H by a share of its largest eigenvalue
         parts = P, A, Triplets.joined(patterns), outer
-        matrix = QuasidefiniteSystem(self.size, parts, _OUTER_ROWS, signs, self._settings.conic.most_fill)
+        matrix = QuasidefiniteSystem(self.size, parts, _OUTER_ROWS, Pivots(signs, shifts), self._settings.conic.most_fill)
         ends = list(accumulate((pattern.values.size for pattern in patterns), initial=0))
         self._values = [matrix.part(_SCALING).values[span] for span in map(slice, ends, ends[1:])]
         matrices = sum(block.rows for block in program.cones if block.kind == SEMIDEFINITE)
