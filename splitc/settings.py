@@ -156,6 +156,7 @@ class Conic:
     most_seconds: float = setting(3600.0, "The largest estimated cost at which it, or `clarabel`, still runs")
     goal: float = setting(1e-3, "The first check is due when the method's own error is this share of tol")
     least_goal: float = setting(1e-10, "Or this")
+    slow: float = setting(0.4, "Within tol, a step that leaves more than this share of μ is checked too")
     goal_fall: float = setting(0.1, "The error must fall by this factor between checks", below=1)
     least_objective: float = setting(1e-3, "The least size, in equilibrated units, against which the gap is held")
     centrings: int = setting(2, "The most centring steps in a row, each followed by a check")

@@ -78,17 +78,29 @@ class Ordering:
         starts = np.empty(size + 1, INDEX)
         graph = self.graph = _Graph(size)
         graph.hold(starts=starts, neighbours=np.empty(2 * rows.size, INDEX))
-        self.order, self.parents, self.counts = np.empty((3, size), INDEX)
+        self.order = np.empty(size, INDEX)
         work = np.empty(20 * size + 3 * rows.size, INDEX)
-        at = ctypes.addressof(graph)
-        order, space = self.order.ctypes.data, work.ctypes.data
+        at, space = ctypes.addressof(graph), work.ctypes.data
         native.splitc_graph(rows.ctypes.data, columns.ctypes.data, rows.size, at, space)
-        native.splitc_minimum_degree(at, int(_DENSE * math.sqrt(size)), order, space)
-        most = min(most_fill, MOST_ENTRIES)
-        fits = native.splitc_column_counts(at, order, most, self.parents.ctypes.data, self.counts.ctypes.data, space)
-        counts = self.counts.astype(float)
-        self.fill = float(counts.sum()) if fits else math.inf
-        self.flops = float(counts @ counts) if fits else math.inf
+        native.splitc_minimum_degree(at, int(_DENSE * math.sqrt(size)), self.order.ctypes.data, space)
+        self._most_fill = min(most_fill, MOST_ENTRIES)
+        self.fill = self.flops = math.inf
+        self._take_if_better(self.order)
+
+    def try_first(self, marked: Array) -> None:
+        """Moves these nodes before all others, if that needs fewer operations."""
+        self._take_if_better(self.order[np.argsort(~marked[self.order], kind="stable")])
+
+    def _take_if_better(self, order: Array) -> None:
+        space = np.empty((4, self.size), INDEX)
+        parents, counts, work, _ = (row.ctypes.data for row in space)
+        most = min(self._most_fill, self.fill)
+        if not self.native.splitc_column_counts(ctypes.addressof(self.graph), order.ctypes.data, most, parents, counts, work):
+            return
+        heights = space[1].astype(float)
+        if heights @ heights < self.flops:
+            self.order, self.parents, self.counts = order, space[0], space[1]
+            self.fill, self.flops = float(heights.sum()), float(heights @ heights)
 
 
 class SymmetricRuns:

@@ -16,6 +16,8 @@ from splitc.kernel.ldl import Ordering, SupernodalLDL, SymmetricRuns
 from splitc.linalg.triplets import Triplets
 from splitc.linalg.types import Array
 
+_MUCH_FILL = 3.0  # entries of the factor for each of the matrix
+
 
 class Pivots(NamedTuple):
     signs: Array
@@ -49,6 +51,8 @@ class QuasidefiniteSystem:
             self.fill, self.flops = self._fallback.estimate()
             return
         self._ordering = Ordering(native, signs.size, own.rows, own.columns, most_fill)
+        if self._ordering.fill > _MUCH_FILL * own.values.size:
+            self._ordering.try_first(signs < 0)  # minimum degree avoids the normal equations even where they are small
         self.fill, self.flops = self._ordering.fill, self._ordering.flops
         self._runs = SymmetricRuns(native, size, entries.rows, entries.columns, self._edges[1:])
         self._runs.values[:] = entries.values

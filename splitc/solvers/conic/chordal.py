@@ -7,6 +7,7 @@ matrix of largest determinant (Grone, Johnson, Sa and Wolkowicz, 1984).
 """
 
 import heapq
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from splitc.atoms.formulation import SEMIDEFINITE, ConeBlock, lower_triangle
 from splitc.linalg.triplets import Triplets
 from splitc.linalg.types import Array
 from splitc.solvers.conic.program import ConicProgram
-from splitc.solvers.conic.semidefinite import cone_work
+from splitc.solvers.conic.semidefinite import cone_work, kept_seconds
 from splitc.solvers.numerics import ROUNDING
 
 
@@ -49,7 +50,7 @@ def _split(program: ConicProgram, place: int, first: int, tuning: settings.Setti
         return None
     rows, columns, _ = lower_triangle(block.order)
     cliques = _clique_tree(block.order, rows[pattern], columns[pattern], tuning)
-    whole = cone_work(block.order, used.size, np.unique(G.columns[inside]).size, int(inside.sum()), tuning.cost)
+    whole = cone_work(block.order, G.picked(inside), tuning.cost)
     if not cliques or sum(_seconds(len(c.own) + len(c.shared), tuning) for c in cliques) > whole.seconds:
         return None
     layout = _Layout(block.order, cliques, tuning.conic.clique_padding)
@@ -74,8 +75,7 @@ def _split(program: ConicProgram, place: int, first: int, tuning: settings.Setti
 
 
 def _seconds(order: int, tuning: settings.Settings) -> float:
-    width = order * (order + 1) // 2
-    return tuning.cost.clique_seconds + cone_work(order, width, width, width, tuning.cost).seconds
+    return tuning.cost.clique_seconds + kept_seconds(order, math.inf, tuning.cost)
 
 
 def _clique_tree(order: int, rows: Array, columns: Array, tuning: settings.Settings) -> list[_Clique]:

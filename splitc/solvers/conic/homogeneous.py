@@ -55,6 +55,7 @@ class HomogeneousIPM(Iteration):
     def __init__(self, system: ConicSystem, candidates: Candidates, settings: Settings, tol: float) -> None:
         self._system = system
         self._candidates = candidates
+        self._tol = tol
         self._settings = settings.conic
         self._cones = list(zip(system.families, system.spans, strict=True))
         self._z = slice(system.first_z, None)
@@ -115,6 +116,8 @@ class HomogeneousIPM(Iteration):
         if not centring:
             state.stalls = state.stalls + 1 if self._mu > self._settings.stall * mu else 0
         self.exhausted = state.stalls >= self._settings.stalls or self._mu <= self._settings.least_mu * self._first_mu
+        if not centring and self._error <= self._tol and self._mu > self._settings.slow * mu:
+            state.goal = max(state.goal, self._error)  # rounding has set in, and the point may be good enough
         solved = self._error <= state.goal and not self._curved
         self.ready = centring or solved or state.tau < self._settings.ray * state.kappa
 

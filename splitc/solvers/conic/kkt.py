@@ -24,7 +24,7 @@ from splitc.settings import Settings
 from splitc.solvers.conic.cones import ConeFamily
 from splitc.solvers.conic.families import family_key, family_of
 from splitc.solvers.conic.program import ConicProgram
-from splitc.solvers.conic.semidefinite import BY_ENTRIES, KEPT, ConeWork, SchurFamily, cone_work
+from splitc.solvers.conic.semidefinite import ConeWork, SchurFamily, cone_work
 
 _HESSIAN, _ROWS, _SCALING, _OUTER_ROWS = range(4)  # the parts of the matrix
 
@@ -36,18 +36,14 @@ class ConicSystem:
         self.n = program.q.size
         self._firsts = [0, *accumulate(block.rows for block in program.cones)]
         self._work = {k: self._cone_work(k) for k, block in enumerate(program.cones) if block.kind == SEMIDEFINITE}
-        self._outer = [k for k, work in self._work.items() if work.route != KEPT]
+        self._outer = [k for k, work in self._work.items() if work.most_sparse is not None]
 
     def _cone_work(self, place: int) -> ConeWork:
         """Of one cone of the block, if all are alike."""
-        block = self.program.cones[place]
-        own = self._entries(self._firsts[place], block.width)
-        used, variables = (np.count_nonzero(np.bincount(each)) for each in own[:2])
-        return cone_work(block.order, used, variables, own.values.size, self._settings.cost)
-
-    def _entries(self, first: int, count: int) -> Triplets:
-        G = self.program.G
-        return G.picked((G.rows >= first) & (G.rows < first + count)).moved(-first, 0)
+        block, G = self.program.cones[place], self.program.G
+        first = self._firsts[place]
+        own = G.picked((G.rows >= first) & (G.rows < first + block.width))
+        return cone_work(block.order, own, self._settings.cost)
 
     # Costs
 
@@ -129,8 +125,8 @@ class ConicSystem:
             block = self.program.cones[k]
             for _ in range(block.count):
                 own = outer.picked((outer.rows >= first) & (outer.rows < first + block.width)).moved(-first, 0)
-                by_entries = self._work[k].route == BY_ENTRIES
-                families.append(SchurFamily(block.order, own, by_entries, self._settings.conic.chunk_entries))
+                most_sparse = self._work[k].most_sparse or 0
+                families.append(SchurFamily(block.order, own, most_sparse, self._settings.conic.chunk_entries))
                 first += block.width
         return families
 

@@ -84,15 +84,23 @@ class SemidefiniteFamily(ConeFamily):
 class SchurFamily(SemidefiniteFamily):
     """One cone that stays out of the factor. Its pattern is a dense block on its variables."""
 
-    def __init__(self, order: int, entries: Triplets, by_entries: bool, chunk_entries: int) -> None:
-        """`entries` are those of G, equilibrated. With `by_entries`, H^-1 is formed on the rows that have any."""
+    def __init__(self, order: int, entries: Triplets, most_sparse: int, chunk_entries: int) -> None:
+        """`entries` are those of G, equilibrated.
+
+        Between variables with up to `most_sparse` entries, the complement comes from the entries of H^-1 on their rows.
+        Each other variable takes a product with the whole of H^-1 (after Fujisawa, Kojima and Nakata, 1997).
+        """
         super().__init__(1, order)
-        self._variables, columns = np.unique(entries.columns, return_inverse=True)
-        self._used, rows = np.unique(entries.rows, return_inverse=True)
-        self._G = Triplets(rows, columns, entries.values).to_sparse((self._used.size, self._variables.size))
-        self._G_transposed = self._G.T.tocsr()
-        self._by_entries = by_entries
-        self._chunk_entries = chunk_entries
+        variables, columns, counts = np.unique(entries.columns, return_inverse=True, return_counts=True)
+        by_count = counts.argsort(kind="stable")
+        self._variables = variables[by_count]
+        self._sparse_count = int(np.count_nonzero(counts <= most_sparse))
+        transposed = Triplets(by_count.argsort()[columns], entries.rows, entries.values)
+        self._G_transposed = transposed.to_sparse((counts.size, self._width))
+        sparse = self._G_transposed[: self._sparse_count]
+        self._used = np.unique(sparse.indices)
+        self._sparse_transposed = sparse[:, self._used]
+        self._chunk = max(1, chunk_entries // order**2)
 
     def pattern(self, first_row: int, first_extra: int) -> Triplets:
         at = self._variables
@@ -103,17 +111,16 @@ class SchurFamily(SemidefiniteFamily):
         self._W_inverse = self._R_inverse.mT @ self._R_inverse
         count = self._variables.size
         schur = values.reshape(count, count)
-        if self._by_entries:
+        few = self._sparse_count
+        if few:
             used = self._used
             inverse = _congruence(self._W_inverse, self._rows[used], self._columns[used], self._scales[used])[0]
-            schur[:] = self._G_transposed @ (self._G_transposed @ inverse).T / 2
-            return
-        width = max(1, self._chunk_entries // self._places.size)
-        for start in range(0, count, width):
-            chunk = np.zeros((min(width, count - start), self._width))
-            chunk[:, self._used] = self._G_transposed[start : start + width].toarray()
-            images = self.solve(chunk).reshape(chunk.shape)
-            schur[:, start : start + width] = self._G_transposed @ images.T[self._used] / 2
+            schur[:few, :few] = self._sparse_transposed @ (self._sparse_transposed @ inverse).T / 2
+        for start in range(few, count, self._chunk):
+            span = slice(start, start + self._chunk)
+            images = self.solve(self._G_transposed[span].toarray()).reshape(-1, self._width)
+            schur[:, span] = self._G_transposed @ images.T / 2
+        schur[few:, :few] = schur[:few, few:].T
 
     def solve(self, v: Array) -> Array:
         """H^-1 v."""
@@ -131,23 +138,34 @@ def _congruence(W: Array, i: Array, j: Array, scales: Array) -> Array:
 
 
 class ConeWork(NamedTuple):
-    """The seconds that one cone takes in a step, on the cheapest route."""
+    """What one cone takes in a step, on its cheapest route."""
 
     seconds: float
-    route: str
+    most_sparse: int | None  # for `SchurFamily`; None if the cone stays in the factor
 
 
-KEPT, BY_ENTRIES, BY_COLUMNS = "kept", "by entries", "by columns"
+def cone_work(order: int, entries: Triplets, costs: settings.Costs) -> ConeWork:
+    """`entries` are the cone's in G."""
+    counts = np.bincount(entries.columns)
+    variables = np.count_nonzero(counts)
+    best = ConeWork(kept_seconds(order, variables, costs), None)
+    schur = _scaling_seconds(order, costs) + costs.schur_seconds
+    schur += costs.schur_passes * READ * variables**2 + variables**3 / 3 * FLOP
+    column = 4 * order**3 * FLOP + READ * (costs.schur_passes * order**2 + entries.values.size)
+    for most_sparse in (0, order, entries.values.size) if schur < best.seconds else ():
+        rows = entries.rows[counts[entries.columns] <= most_sparse]
+        used = np.count_nonzero(np.bincount(rows))
+        seconds = schur + column * np.count_nonzero(counts > most_sparse)
+        seconds += READ * (costs.schur_passes * used**2 + rows.size * (used + variables))
+        best = min(best, ConeWork(float(seconds), most_sparse), key=lambda work: work.seconds)
+    return best
 
 
-def cone_work(order: int, used_rows: int, variables: int, entries: int, costs: settings.Costs) -> ConeWork:
+def kept_seconds(order: int, variables: float, costs: settings.Costs) -> float:
     width = order * (order + 1) / 2
-    own = costs.scaling_flops * order**3 * FLOP + costs.scaling_seconds * order**2
-    schur = costs.schur_seconds + costs.schur_passes * READ * variables**2 + variables**3 / 3 * FLOP
-    routes = {
-        KEPT: costs.schur_passes * READ * width**2 + (width**3 / 3 + width**2 * min(width, variables)) * FLOP,
-        BY_ENTRIES: schur + READ * (costs.schur_passes * used_rows**2 + entries * (used_rows + variables)),
-        BY_COLUMNS: schur + variables * (4 * order**3 * FLOP + READ * (costs.schur_passes * order**2 + entries)),
-    }
-    route = min(routes, key=routes.__getitem__)
-    return ConeWork(own + routes[route], route)
+    flops = width**3 / 3 + width**2 * min(width, variables)
+    return _scaling_seconds(order, costs) + costs.schur_passes * READ * width**2 + flops * FLOP
+
+
+def _scaling_seconds(order: int, costs: settings.Costs) -> float:
+    return costs.scaling_flops * order**3 * FLOP + costs.scaling_seconds * order**2
