@@ -163,6 +163,7 @@ class Conic:
     start_margin: float = setting(1.5, "The start moves this many times as far as it lies outside the cones", least=1)
     step_fraction: float = setting(0.995, "The share of the way to the boundary that a step takes", below=1)
     curved_step_fraction: float = setting(0.98, "The same, with cones that are not polyhedral", below=1)
+    schur_step_fraction: float = setting(0.95, "The same, with a large semidefinite cone", below=1)
     backtracking: float = setting(
         0.85, "The factor that shortens a step out of an exponential or power cone", below=0.99
     )
@@ -174,10 +175,13 @@ class Conic:
     least_mu: float = setting(1e-18, "It also gives up when μ has fallen to this share of its first value")
     ray: float = setting(1e-6, "A certificate is sought once τ / κ is below this")
     regularization: float = setting(1e-9, "Added to the size of each diagonal entry")
+    cone_regularization: float = setting(1e-4, "Its factor on the rows of cones, whose diagonal is never zero")
     relative_regularization: float = setting(1e-15, "And this share of that entry")
     least_pivot: float = setting(1e-13, "A smaller pivot, or one of the wrong sign, is replaced")
     stand_in_pivot: float = setting(1e-7, "By this")
-    accuracy: float = setting(1e-9, "The relative residual at which refinement stops")
+    forcing: float = setting(1e-3, "Refinement stops at a relative residual of this share of the error")
+    accuracy: float = setting(1e-11, "But at no less than this")
+    rough_accuracy: float = setting(1e-6, "And at no more than this", below=1)
     rough_predictor: float = setting(1e-4, "Above this error, the predictor is not refined")
     refinements: int = setting(6, "The most steps of iterative refinement")
     balancing_rounds: int = setting(2, "Rounds of scaling the rows and columns")

@@ -85,20 +85,20 @@ class Ordering:
         native.splitc_minimum_degree(at, int(_DENSE * math.sqrt(size)), self.order.ctypes.data, space)
         self._most_fill = min(most_fill, MOST_ENTRIES)
         self.fill = self.flops = math.inf
-        self._take_if_better(self.order)
+        self._take_within(self.order, math.inf)
 
-    def try_first(self, marked: Array) -> None:
-        """Moves these nodes before all others, if that needs fewer operations."""
-        self._take_if_better(self.order[np.argsort(~marked[self.order], kind="stable")])
+    def try_first(self, marked: Array, most_flops: float) -> None:
+        """Moves these nodes before all others, unless that needs more operations."""
+        self._take_within(self.order[np.argsort(~marked[self.order], kind="stable")], most_flops)
 
-    def _take_if_better(self, order: Array) -> None:
+    def _take_within(self, order: Array, most_flops: float) -> None:
         space = np.empty((4, self.size), INDEX)
         parents, counts, work, _ = (row.ctypes.data for row in space)
-        most = min(self._most_fill, self.fill)
+        most = min(self._most_fill, math.sqrt(most_flops * self.size), 2 * self.fill + 1e4)
         if not self.native.splitc_column_counts(ctypes.addressof(self.graph), order.ctypes.data, most, parents, counts, work):
             return
         heights = space[1].astype(float)
-        if heights @ heights < self.flops:
+        if heights @ heights <= most_flops:
             self.order, self.parents, self.counts = order, space[0], space[1]
             self.fill, self.flops = float(heights.sum()), float(heights @ heights)
 

@@ -16,12 +16,13 @@ from splitc.kernel.ldl import Ordering, SupernodalLDL, SymmetricRuns
 from splitc.linalg.triplets import Triplets
 from splitc.linalg.types import Array
 
-_MUCH_FILL = 3.0  # entries of the factor for each of the matrix
+_STABLE_FLOPS = 1.2, 1e5  # what the safe pivots' going first may cost: times those of minimum degree, and besides
 
 
 class Pivots(NamedTuple):
     signs: Array
     shifts: Array  # the signs, or zero where a row takes no regularisation
+    safe: Array  # the rows whose pivots do not rest on the regularisation, if they go first
 
 
 class Regularization(NamedTuple):
@@ -51,8 +52,7 @@ class QuasidefiniteSystem:
             self.fill, self.flops = self._fallback.estimate()
             return
         self._ordering = Ordering(native, signs.size, own.rows, own.columns, most_fill)
-        if self._ordering.fill > _MUCH_FILL * own.values.size:
-            self._ordering.try_first(signs < 0)  # minimum degree avoids the normal equations even where they are small
+        self._ordering.try_first(pivots.safe, _STABLE_FLOPS[0] * self._ordering.flops + _STABLE_FLOPS[1])
         self.fill, self.flops = self._ordering.fill, self._ordering.flops
         self._runs = SymmetricRuns(native, size, entries.rows, entries.columns, self._edges[1:])
         self._runs.values[:] = entries.values
@@ -80,7 +80,7 @@ class QuasidefiniteSystem:
         self._ordering = None  # its graph is as large as the matrix
         if ordering is None or self._runs is None:
             return self._fallback
-        return SupernodalLDL(ordering, self._runs, self._factored, *self._pivots)
+        return SupernodalLDL(ordering, self._runs, self._factored, self._pivots.signs, self._pivots.shifts)
 
     def factor(self, regularization: Regularization) -> None:
         self._ldl.factor(*regularization)

@@ -61,6 +61,9 @@ class HomogeneousIPM(Iteration):
         self._z = slice(system.first_z, None)
         self._degree = 1 + sum(family.degree for family in system.families)
         self._curved = not all(family.polyhedral for family in system.families)
+        self._fraction = self._settings.curved_step_fraction if self._curved else self._settings.step_fraction
+        if system.schur_families:
+            self._fraction = self._settings.schur_step_fraction
         self._column = system.costs.copy()  # (-q, b)
         self._column[: system.n] *= -1
         unknowns, s = self._start()
@@ -146,17 +149,20 @@ class HomogeneousIPM(Iteration):
     def _factor(self) -> None:
         system, state = self._system, self.state
         system.factor(state.s, state.unknowns[self._z], self._settings.regularization)
-        self._tau_step = system.solve(self._column, self._settings.accuracy)
-        self._tau_pivot = (state.kappa + self._energy) / state.tau - float(self._slopes @ self._tau_step)
+        # The solve for (-q, b) is the point over tau plus a small change. Only the change is solved for, with H z = s.
+        rhs = self._residual / -state.tau
+        rhs[self._z] += 2 / state.tau * state.s
+        self._tau_step = system.solve(rhs, self._accuracy)
+        self._tau_pivot = (2 * state.kappa - self._tau_residual) / state.tau - float(self._slopes @ self._tau_step)
 
     def _predict_and_correct(self) -> _Direction:
         state = self.state
         rough = self._error > self._settings.rough_predictor
-        affine = self._direction(1.0, state.s, state.tau * state.kappa, 1.0 if rough else self._settings.accuracy)
+        affine = self._direction(1.0, state.s, state.tau * state.kappa, 1.0 if rough else self._accuracy)
         sigma = (1 - min(1.0, affine.longest)) ** 3
         r = self._corrector(affine.s, affine.unknowns[self._z], sigma * self._mu)
         r_kappa = state.tau * state.kappa + affine.tau * affine.kappa - sigma * self._mu
-        direction = self._direction(1 - sigma, r, r_kappa, self._settings.accuracy)
+        direction = self._direction(1 - sigma, r, r_kappa, self._accuracy)
         if direction.longest >= self._settings.short_step:
             return direction
         # A short predictor says little of the curvature, and the point may be far from the path.
@@ -167,7 +173,7 @@ class HomogeneousIPM(Iteration):
         state = self.state
         still = np.zeros(state.s.size)
         r = self._corrector(still, still, sigma * self._mu)
-        return self._direction(1 - sigma, r, state.tau * state.kappa - sigma * self._mu, self._settings.accuracy)
+        return self._direction(1 - sigma, r, state.tau * state.kappa - sigma * self._mu, self._accuracy)
 
     def _corrector(self, ds: Array, dz: Array, sigma_mu: float) -> Array:
         r = np.empty(ds.size)
@@ -184,7 +190,8 @@ class HomogeneousIPM(Iteration):
         d_tau = (share * self._tau_residual - r_kappa / state.tau + float(self._slopes @ du)) / self._tau_pivot
         d_kappa = -(r_kappa + state.kappa * d_tau) / state.tau
         du += d_tau * self._tau_step
-        ds = system.scaling_product(du) - r
+        ds = system.scaling_product(du) - r - d_tau / state.tau * state.s
+        du += d_tau / state.tau * state.unknowns
         if (first := system.first_semidefinite) < ds.size:  # H is too badly conditioned there, so the rows decide
             ds[first:] = (d_tau * self._column - share * self._residual - system.row_product(du))[self._z][first:]
         longest = 1 / max(self._fraction, -d_tau / state.tau, -d_kappa / state.kappa)
@@ -194,8 +201,9 @@ class HomogeneousIPM(Iteration):
         return _Direction(du, ds, d_tau, d_kappa, longest)
 
     @property
-    def _fraction(self) -> float:
-        return self._settings.curved_step_fraction if self._curved else self._settings.step_fraction
+    def _accuracy(self) -> float:
+        tuning = self._settings
+        return min(tuning.rough_accuracy, max(tuning.accuracy, tuning.forcing * self._error))
 
     def _move(self, direction: _Direction) -> None:
         state = self.state

@@ -100,8 +100,11 @@ class ConicSystem:
         ]
         shifts = signs.copy()
         shifts[n : self.first_z] = 0.0  # a shift there would change H by a share of its largest eigenvalue
+        equalities = sum(family.size for family in self.families if not family.degree)
+        safe = np.arange(signs.size) >= self.first_z + equalities
+        shifts[safe] *= self._settings.conic.cone_regularization
         parts = P, A, Triplets.joined(patterns), outer
-        matrix = QuasidefiniteSystem(self.size, parts, _OUTER_ROWS, Pivots(signs, shifts), self._settings.conic.most_fill)
+        matrix = QuasidefiniteSystem(self.size, parts, _OUTER_ROWS, Pivots(signs, shifts, safe), self._settings.conic.most_fill)
         ends = list(accumulate((pattern.values.size for pattern in patterns), initial=0))
         self._values = [matrix.part(_SCALING).values[span] for span in map(slice, ends, ends[1:])]
         matrices = sum(block.rows for block in program.cones if block.kind == SEMIDEFINITE)
@@ -205,9 +208,8 @@ class ConicSystem:
     def _solve_with_outer(self, rhs: Array, accuracy: float, most: int) -> Array:
         unknowns = self._outer_solve(rhs)
         inner = self._factored
-        known = unknowns[inner:].copy()
         unknowns[:inner] = self.matrix.solve((rhs + self._outer_product(unknowns))[:inner], accuracy, most)
-        unknowns[inner:] = self._outer_solve(self._outer_product(unknowns))[inner:] - known
+        unknowns[inner:] = self._outer_solve(self._outer_product(unknowns) - rhs)[inner:]
         return unknowns
 
     def _outer_solve(self, v: Array) -> Array:

@@ -30,6 +30,7 @@ class SemidefiniteFamily(ConeFamily):
         self._identity = np.eye(order)
         self._places = np.empty((order, order), int)
         self._places[self._rows, self._columns] = self._places[self._columns, self._rows] = np.arange(self._width)
+        self._flat = self._rows * order + self._columns
         self.size = count * self._width
         self.degree = count * order
 
@@ -41,7 +42,9 @@ class SemidefiniteFamily(ConeFamily):
         return (v.reshape(-1, self._width) / self._scales).take(self._places, axis=1)
 
     def vector(self, matrices: Array) -> Array:
-        return (matrices[:, self._rows, self._columns] * self._scales).ravel()
+        """Of the symmetric part: one triangle alone would spread rounding into the directions that are nearly null."""
+        flat = (matrices + matrices.mT).reshape(len(matrices), -1)
+        return (flat.take(self._flat, axis=1) * (self._scales / 2)).ravel()
 
     def pattern(self, first_row: int, first_extra: int) -> Triplets:
         return square_blocks(first_row, np.full(self._count, self._width))
@@ -118,13 +121,14 @@ class SchurFamily(SemidefiniteFamily):
             schur[:few, :few] = self._sparse_transposed @ (self._sparse_transposed @ inverse).T / 2
         for start in range(few, count, self._chunk):
             span = slice(start, start + self._chunk)
-            images = self.solve(self._G_transposed[span].toarray()).reshape(-1, self._width)
-            schur[:, span] = self._G_transposed @ images.T / 2
+            images = self._W_inverse @ self.matrices(self._G_transposed[span].toarray()) @ self._W_inverse
+            schur[:, span] = self._G_transposed @ self.vector(images).reshape(-1, self._width).T / 2
         schur[few:, :few] = schur[:few, few:].T
 
     def solve(self, v: Array) -> Array:
-        """H^-1 v."""
-        return self.vector(self._W_inverse @ self.matrices(v) @ self._W_inverse)
+        """H^-1 v, by way of the frame in which S and Z are of one size."""
+        scaled = self._R_inverse @ self.matrices(v) @ self._R_inverse.mT
+        return self.vector(self._R_inverse.mT @ scaled @ self._R_inverse)
 
 
 def _congruence(W: Array, i: Array, j: Array, scales: Array) -> Array:
