@@ -252,7 +252,7 @@ static double residual_of(const Factor *factor, const double *rhs, const double 
     return sqrt(splitc_dot(residual, residual, factor->nodes.size));
 }
 
-/* Refines at most `most` times, while the relative residual is above `accuracy` and falls fast. Gives how often. */
+/* Refines at most `most` times, while the residual's 2-norm is above `accuracy` and falls fast. Gives how often. */
 EXPORT index_t splitc_ldl_solve(const Factor *factor, const double *rhs, double *x, double accuracy, index_t most)
 {
     index_t size = factor->nodes.size, steps = 0;
@@ -260,9 +260,8 @@ EXPORT index_t splitc_ldl_solve(const Factor *factor, const double *rhs, double 
     solve_once(factor, rhs, x);
     if (!most)
         return 0;
-    double goal = accuracy * sqrt(splitc_dot(rhs, rhs, size));
     double error = residual_of(factor, rhs, x, residual);
-    while (error > goal && steps < most) {
+    while (error > accuracy && steps < most) {
         steps++;
         solve_once(factor, residual, residual);
         for (index_t i = 0; i < size; i++)

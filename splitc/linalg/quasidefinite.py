@@ -137,7 +137,7 @@ class _ByQDLDL:
             before, error = error, np.linalg.norm(residual)
             if error < before:
                 x = trial
-            if steps == most or not accuracy * np.linalg.norm(rhs) < error < before / 3:
+            if steps == most or not accuracy < error < before / 3:
                 break
             trial = x - self._solver.solve(residual)
         return x, steps

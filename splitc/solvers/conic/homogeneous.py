@@ -27,7 +27,7 @@ from splitc.solvers.conic.candidates import Candidates
 from splitc.solvers.conic.kkt import ConicSystem
 
 
-@record("state.Homogeneous", "unknowns", "s", "tau", "kappa", "goal", "centrings", "stalls")
+@record("state.Homogeneous", "unknowns", "s", "tau", "kappa", "goal", "centrings", "stalls", "rays")
 @dataclass
 class HomogeneousState:
     unknowns: Array  # x, the cones' further unknowns, and z
@@ -37,6 +37,7 @@ class HomogeneousState:
     goal: float  # the error at which the next check is due
     centrings: int = 0  # steps in a row
     stalls: int = 0
+    rays: int = 0  # steps whose point may hold a certificate
 
 
 class _Direction(NamedTuple):
@@ -84,8 +85,8 @@ class HomogeneousIPM(Iteration):
         primal_rhs = self._column.copy()
         if not system.has_hessian:
             primal_rhs[: system.n] = 0.0
-        primal = system.solve(primal_rhs, 1.0)
-        dual = primal if system.has_hessian else system.solve(self._column - primal_rhs, 1.0)
+        primal = system.solve(primal_rhs, math.inf)
+        dual = primal if system.has_hessian else system.solve(self._column - primal_rhs, math.inf)
         s = -primal[self._z]
         for family, span in self._cones:
             s[span] *= family.degree > 0
@@ -122,7 +123,10 @@ class HomogeneousIPM(Iteration):
         if not centring and self._error <= self._tol and self._mu > self._settings.slow * mu:
             state.goal = max(state.goal, self._error)  # rounding has set in, and the point may be good enough
         solved = self._error <= state.goal and not self._curved
-        self.ready = centring or solved or state.tau < self._settings.ray * state.kappa
+        on_ray = state.tau < self._settings.ray * state.kappa
+        state.rays += on_ray
+        self.exhausted |= state.rays >= self._settings.rays
+        self.ready = centring or solved or on_ray
 
     def _measure(self) -> None:
         """The residuals, and the largest of the relative ones and the gap."""
@@ -143,7 +147,8 @@ class HomogeneousIPM(Iteration):
         gap = float(state.s @ u[self._z])
         self.fixed_point_residual = self._mu = (gap + tau * state.kappa) / self._degree
         objective = (float(system.costs[:n] @ u[:n]) + self._energy / 2) / tau + system.constant
-        infeasibility = math.sqrt(float(residual @ residual) / (float(products @ products) + tau * tau))
+        self._residual_norm = math.sqrt(residual @ residual)
+        infeasibility = self._residual_norm / math.sqrt(products @ products + tau * tau)
         self._error = max(infeasibility, gap / tau**2 / max(abs(objective), self._settings.least_objective))
 
     def _factor(self) -> None:
@@ -152,13 +157,13 @@ class HomogeneousIPM(Iteration):
         # The solve for (-q, b) is the point over tau plus a small change. Only the change is solved for, with H z = s.
         rhs = self._residual / -state.tau
         rhs[self._z] += 2 / state.tau * state.s
-        self._tau_step = system.solve(rhs, self._accuracy)
+        self._tau_step = system.solve(rhs, self._accuracy / state.tau)
         self._tau_pivot = (2 * state.kappa - self._tau_residual) / state.tau - float(self._slopes @ self._tau_step)
 
     def _predict_and_correct(self) -> _Direction:
         state = self.state
         rough = self._error > self._settings.rough_predictor
-        affine = self._direction(1.0, state.s, state.tau * state.kappa, 1.0 if rough else self._accuracy)
+        affine = self._direction(1.0, state.s, state.tau * state.kappa, math.inf if rough else self._accuracy)
         sigma = (1 - min(1.0, affine.longest)) ** 3
         r = self._corrector(affine.s, affine.unknowns[self._z], sigma * self._mu)
         r_kappa = state.tau * state.kappa + affine.tau * affine.kappa - sigma * self._mu
@@ -202,8 +207,8 @@ class HomogeneousIPM(Iteration):
 
     @property
     def _accuracy(self) -> float:
-        tuning = self._settings
-        return min(tuning.rough_accuracy, max(tuning.accuracy, tuning.forcing * self._error))
+        """What a solve leaves over is added to the residuals, so it is held against them."""
+        return self._settings.forcing * self._residual_norm
 
     def _move(self, direction: _Direction) -> None:
         state = self.state
@@ -229,7 +234,7 @@ class HomogeneousIPM(Iteration):
         return self._candidates.sharp(*self._solution)
 
     def second_candidate(self, first: KKTResiduals) -> Iterate | None:
-        return self._candidates.interior(*self._solution)
+        return None if self.state.tau < self.state.kappa else self._candidates.interior(*self._solution)
 
     def difference(self) -> IterateDifference | None:
         if self.state.tau > self.state.kappa:

@@ -147,7 +147,10 @@ class ConicSystem:
         diagonal = P.picked(P.rows == P.columns)
         curvature = 2 * typical_size(diagonal.values * columns[diagonal.rows] ** 2)
         slope = typical_size(q)
-        self._primal_unit = typical_size(h) or (slope / curvature if slope and curvature else 1.0)
+        equalities = sum(family.size for family in self.families if not family.degree)
+        violation = max(np.abs(h[:equalities]).max(initial=0.0), -h.min(initial=0.0))  # at x = 0
+        reach = max(typical_size(h), self._settings.conic.least_reach * violation)
+        self._primal_unit = reach or (slope / curvature if slope and curvature else 1.0)
         self._dual_unit = max(slope, curvature * self._primal_unit) or 1.0
         extras = np.zeros(self.first_z - n)
         self._units = np.concatenate([columns, extras, rows])
@@ -187,7 +190,8 @@ class ConicSystem:
         )
 
     def solve(self, rhs: Array, accuracy: float) -> Array:
-        most = self._settings.conic.refinements if accuracy < 1 else 0
+        """Refined until the 2-norm of its residual is below `accuracy`, or stops falling."""
+        most = self._settings.conic.refinements if accuracy < math.inf else 0
         if not self._outer:
             return self.matrix.solve(rhs, accuracy, most)
         # The Schur complement has the rounding of its own forming, which only the first equation itself can show.
@@ -200,7 +204,7 @@ class ConicSystem:
             before, error = error, math.sqrt(residual @ residual)
             if error < before:
                 best = unknowns
-            if not accuracy * math.sqrt(rhs @ rhs) < error < before / 3:
+            if not accuracy < error < before / 3:
                 break
             unknowns = unknowns + self._solve_with_outer(residual, accuracy, 0)
         return best
