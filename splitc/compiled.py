@@ -18,9 +18,11 @@ from splitc.parallel import pool_for
 from splitc.plan.certificate import Certificate
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
+from splitc.plan.postsolve import restore_eliminated
 from splitc.report.progress import log_to_stderr
 from splitc.report.provenance import Provenance
 from splitc.report.result import Result
+from splitc.solvers.duals import named_duals
 from splitc.solvers.monitor import Listener
 from splitc.solvers.run import Outcome, run
 from splitc.solvers.warm_start import WarmStart
@@ -157,6 +159,9 @@ def run_plan(
     origin: Provenance,
 ) -> tuple[Result, Outcome]:
     outcome = run(data, options, warm, listener or (log_to_stderr() if options.verbose else None))
+    if data.solution_map.eliminated:
+        restore_eliminated(data, outcome.blocks, outcome.flat_duals, outcome.status not in ("infeasible", "unbounded"))
+        outcome.duals.update(named_duals(data.solution_map, outcome.flat_duals))
     result = Result(
         outcome.status,
         outcome.message,

@@ -52,6 +52,7 @@ class Function:
     separable: ClassVar[bool] = False  # a sum of functions of single entries
     quadratic: ClassVar[bool] = False  # its Hessian is constant
     degree: ClassVar[int | None] = None  # k if f(c v) = c^k f(v) for all c > 0
+    even: ClassVar[bool] = False  # it depends only on the magnitude of each entry
     euclidean: ClassVar[bool] = False  # the 2-norm of all entries, or of each line along `group_axis`
     sum_of_squares: ClassVar[bool] = False  # |v|^2, which a least-squares step takes in
     is_equality: ClassVar[bool] = False  # the indicator of v == 0
@@ -306,6 +307,23 @@ class Function:
         return np.zeros_like(d), 0.0
 
     # Related functions
+
+    @property
+    def slopes_on_one_entry(self) -> tuple[float, float] | None:
+        """What it is on groups of one entry: (c, c) for c v, or (-1, 1) for |v|."""
+        return (-1.0, 1.0) if self.even and self.degree == 1 else None
+
+    def on_one_line(self) -> "Function | None":
+        """For a matrix that is one row or one column: the same function, as one of a vector."""
+        return None
+
+    def of_magnitudes(self) -> "Function | None":
+        """The atom that is this one at |v|, if that is another."""
+        return None
+
+    def form_root(self) -> Array | None:
+        """R if the function is |R v|^2, and R is small enough to compute."""
+        return None
 
     @property
     def has_supports(self) -> bool:

@@ -65,6 +65,9 @@ class AlongLines(Function):
             return None
         return replace(first, shape=(len(functions), first.size), axis=1)
 
+    def on_one_line(self) -> Function | None:
+        return replace(self, shape=(self.size,), axis=None) if self.axis is not None and self.group_count == 1 else None
+
     def lines(self, v: Array) -> Array:
         """A view with one group in each row."""
         if self.axis is None:
@@ -122,6 +125,8 @@ class UnitLength(Function):
 
 class Even(Function):
     """A function that is zero at zero and grows without bound with the magnitude of each entry."""
+
+    even = True
 
     @property
     def value_range(self) -> tuple[float, float]:

@@ -147,6 +147,7 @@ class NormInf(Even, Homogeneous, AlongLines):
 @dataclass(frozen=True, eq=False)
 class Max(LevelFree, Homogeneous, AlongLines):
     name = "max"
+    slopes_on_one_entry = (1.0, 1.0)
     public = True
     monotonicity = Monotonicity.INCREASING
 
@@ -156,6 +157,9 @@ class Max(LevelFree, Homogeneous, AlongLines):
     def prox(self, v: Array, step: Scalars) -> Array:
         lines = self.lines(v)
         return self.from_lines(np.minimum(lines, simplex_threshold(lines, step)))
+
+    def of_magnitudes(self) -> Function:
+        return NormInf(self.shape, self.axis)
 
     def sublevel_set(self, level: Array) -> Function | None:
         return Box.unless_empty(self.shape, -np.inf, self.broadcast_groups(level))
@@ -171,6 +175,7 @@ class Max(LevelFree, Homogeneous, AlongLines):
 @dataclass(frozen=True, eq=False)
 class NegMin(LevelFree, Homogeneous, AlongLines):
     name = "min"
+    slopes_on_one_entry = (-1.0, -1.0)
     public = True
     negated = True
     monotonicity = Monotonicity.DECREASING

@@ -75,6 +75,7 @@ class PiecewiseLinear(Homogeneous, Elementwise):
 @dataclass(frozen=True, eq=False)
 class Abs(PiecewiseLinear):
     name = "abs"
+    even = True
     sparsifying = True
     kink_slopes = (-1.0, 1.0)
 

@@ -161,6 +161,14 @@ class QuadForm(Function):
             return np.where(self._zero_rows, d, direction / self._units), 0.0
         return free, 0.0
 
+    def form_root(self) -> Array | None:
+        if not self.convex or self.size > (_DENSE_SPECTRUM_ORDER if self._dense else _SPARSE_SPECTRUM_ORDER):
+            return None
+        form = self._unit_form.Q  # so that small units keep their digits
+        eigenvalues, vectors = np.linalg.eigh(form if isinstance(form, np.ndarray) else form.toarray())
+        roots = np.sqrt(np.where(eigenvalues > ROUNDING * eigenvalues[-1], eigenvalues, 0.0))
+        return roots[:, None] * vectors.T * self._units
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.quad_form(flat(cp, argument), self.Q, assume_PSD=self.convex)
 

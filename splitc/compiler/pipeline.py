@@ -49,12 +49,17 @@ def compile_lowered(lowered: Lowered, options: Options, purpose: Purpose, earlie
 @refusing_overflow()
 def _compiled(source: Model | Lowered, options: Options, purpose: Purpose, earlier: PlanData | None) -> PlanData:
     methods = _candidates(options)
-    programs = Programs(source, terms_are_nodes=options.method != "auto" and methods[0].terms_are_nodes)
+    programs = Programs(source, options.method != "auto" and methods[0].terms_are_nodes, may_eliminate(options))
     plan = _Certifier(programs, options, purpose).plan(methods)
     _inherit_systems(plan, earlier)  # before the schedule, which analyses them
     plan = scheduled(plan, options, name_solvers=purpose is not Purpose.RUN)
     _inherit_systems(plan, earlier)  # for the splits that the schedule made
     return plan
+
+
+def may_eliminate(options: Options) -> bool:
+    """The other methods, and the tunings that promise the plain iteration, take the variables as they were written."""
+    return options.adaptive and TWO_BLOCK in _candidates(options)
 
 
 def _inherit_systems(plan: PlanData, earlier: PlanData | None) -> None:

@@ -4,9 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from splitc.compiler.canonicalize import canonicalize
 from splitc.compiler.lowering.gathering import order_by_role, reordered
-from splitc.compiler.lowering.lower import Lowering
+from splitc.compiler.lowering.lower import Lowering, lowering_of
 from splitc.compiler.simplifying.conditioning import conditioned
 from splitc.compiler.simplifying.fold import fold
 from splitc.compiler.simplifying.presolve import presolve
@@ -36,15 +35,16 @@ class Flattened(NamedTuple):
 class Programs:
     """The model is lowered once, and both programs are made from that."""
 
-    def __init__(self, source: Model | Lowered, terms_are_nodes: bool) -> None:
+    def __init__(self, source: Model | Lowered, terms_are_nodes: bool, eliminate: bool = False) -> None:
         """If `terms_are_nodes`, even the losses of a single block are kept apart."""
+        self._source = source
         self._fewest_blocks = 1 if terms_are_nodes else 2
         self._lowering: Lowering | Lowered
         if isinstance(source, Lowered):
             self._lowering, self.sharded = source, False
         else:
             model, self.sharded = place_shards(source)
-            self._lowering = Lowering(canonicalize(model))
+            self._lowering = lowering_of(model, eliminate and not self.sharded)
         self.start = self._lowering.start  # of the auxiliary variables too
 
     @cached_property
@@ -56,6 +56,8 @@ class Programs:
     @cached_property
     def by_block(self) -> Flattened:
         """For the methods that move one block at a time: each block keeps its own terms."""
+        if self._lowering.solution_map.eliminated and isinstance(self._source, Model):
+            return Programs(self._source, terms_are_nodes=self._fewest_blocks == 1).by_block
         program = self._lowering.program
         solution_map = self._lowering.solution_map
         count = len(solution_map.slices)

@@ -12,6 +12,7 @@ from splitc.model.nodes import DenseOperand, Operand, applied, as_dense_operand,
 from splitc.model.parameter import deferrable
 from splitc.model.products import multiply
 from splitc.model.quadratic import squared
+from splitc.model.spellings import root_of_squares
 from splitc.model.types import Given, is_sparse
 
 
@@ -44,6 +45,8 @@ def _power_of_expression(x: Expression, p: float, whole_line: bool) -> DenseOper
         return x
     if p == 2:
         return squared(x)
+    if p == 0.5 and (norm := root_of_squares(x)) is not None:
+        return norm
     if 0 < p < 1:
         return applied(NegSqrt(x.shape) if p == 0.5 else NegRoot(x.shape, p), x)
     if p > 2 and p % 2 == 0 and (whole_line or math.log2(p).is_integer()):

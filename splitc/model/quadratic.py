@@ -106,7 +106,7 @@ def _shared_factor(
     """The largest expression under both sides, and the diagonals, or also `matrices`, that lead down to it."""
     for core, first in _descent(left, matrices):
         for other, second in _descent(right, matrices):
-            if _same(core, other):
+            if same(core, other):
                 return core, first, second
     return None
 
@@ -121,7 +121,7 @@ def _descent(node: Expression, matrices: bool) -> list[tuple[Expression, list[Op
     return steps
 
 
-def _same(left: Expression, right: Expression) -> bool:
+def same(left: Expression, right: Expression) -> bool:
     """Whether two expressions are one, or are small and written alike, as in (x - a) @ Q @ (x - a)."""
     pending = [(left, right)]
     for _ in range(_MOST_COMPARED_NODES):

@@ -9,6 +9,7 @@ import numpy as np
 from splitc.errors import Location
 from splitc.linalg.types import Array, Shape
 from splitc.model.expression import Block, Expression
+from splitc.plan.eliminated import Eliminated
 from splitc.records import record
 
 
@@ -57,7 +58,10 @@ class ConstraintEntry(NamedTuple):
     location: Location | None
 
 
-@record("plan.Readout", "placements", "outputs", "constraints", "dual_size", "maximize", "objective", "labels")
+@record(
+    "plan.Readout",
+    *("placements", "outputs", "constraints", "dual_size", "maximize", "objective", "labels", "eliminated"),
+)
 @dataclass(frozen=True, eq=False)
 class SolutionMap:
     slices: tuple[VariableSlice, ...]
@@ -67,3 +71,4 @@ class SolutionMap:
     maximize: bool = False
     objective: Expression | None = None  # kept where helper variables make the program's objective only a bound
     labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of the entries, or rows, of some outputs
+    eliminated: tuple[Eliminated, ...] = ()  # blocks with no slice, in the order in which they were taken out

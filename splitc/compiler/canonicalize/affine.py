@@ -7,9 +7,9 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from splitc.linalg.algebra import compose, hstack, place, scaled, selection
-from splitc.linalg.composite import BlockEntry
+from splitc.linalg.composite import BlockEntry, explicit
 from splitc.linalg.matrices import Dense, Diagonal, SelectionMatrix
-from splitc.linalg.operator import Operator, compact, filled
+from splitc.linalg.operator import Operator, compact, filled, identical
 from splitc.linalg.types import Array, Scalars
 from splitc.model.expression import Add, Block, Concatenation, Constant, Expression, Linear, walk
 from splitc.model.varying import VaryingConstant, VaryingFactor
@@ -17,6 +17,7 @@ from splitc.plan.solution_map import VariableSlice
 from splitc.plan.term_map import AffineMap
 
 _SMALL_MAP = 4096  # entries, up to which one dense product is the quickest
+_MOST_COMPARED = 5_000_000  # entries, up to which two operators of different build are written out to compare them
 
 Source: TypeAlias = range | Expression  # columns of the flat vector, or a nonlinear node
 
@@ -75,6 +76,25 @@ def stacked(maps: list[Affine]) -> Affine:
     offset = compact(np.concatenate([filled(part.offset, part.size) for part in maps]))
     motion = stacked([part.of_slots for part in maps]) if any(part.motion for part in maps) else None
     return Affine(edges[-1], _placed(edges[-1], zip(edges, maps, strict=False)), offset, motion)
+
+
+def are_multiples(first: Affine, second: Affine, factor: float) -> bool:
+    """Whether their numbers show that first = factor * second, at all values of the parameters."""
+    if first.size != second.size or first.parts.keys() != second.parts.keys():
+        return False
+    if np.any(first.offset != factor * second.offset):
+        return False
+    if not all(_same_entries(part, scaled(second.parts[source], factor)) for source, part in first.parts.items()):
+        return False
+    return not (first.motion or second.motion) or are_multiples(first.of_slots, second.of_slots, factor)
+
+
+def _same_entries(first: Operator, second: Operator) -> bool:
+    if identical(first, second):
+        return True
+    if max(first.nonzeros, second.nonzeros) > _MOST_COMPARED:
+        return False
+    return identical(explicit(first), explicit(second))
 
 
 def as_map(motion: Affine) -> AffineMap:

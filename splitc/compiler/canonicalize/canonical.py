@@ -11,6 +11,7 @@ from splitc.compiler.canonicalize.summands import Summands
 from splitc.errors import Location
 from splitc.model.constraint import Constraint
 from splitc.model.model import Model
+from splitc.plan.eliminated import Eliminated
 from splitc.plan.program import DualMap
 from splitc.plan.term_map import TermMap
 
@@ -37,7 +38,7 @@ class ConstraintGroup(NamedTuple):
     """Constraints of the user's that became one."""
 
     members: list[Constraint]
-    membership: Membership | None  # None if they have no entries
+    membership: Membership | None  # None if they have no entries, or were eliminated
 
 
 class Canonical(NamedTuple):
@@ -47,3 +48,4 @@ class Canonical(NamedTuple):
     constraints: list[ConstraintGroup]
     auxiliary: list[Membership]  # what holds the auxiliary variables
     read: AffineReader  # it has placed all blocks, and remembers the nodes that it has read
+    eliminated: tuple[Eliminated, ...] = ()  # their constraints are the first group

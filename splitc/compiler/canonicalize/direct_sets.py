@@ -12,10 +12,14 @@ from splitc.compiler.canonicalize.epigraphs import as_epigraph
 from splitc.compiler.canonicalize.nonconvex_sets import as_nonconvex_set, is_nonconvex
 from splitc.compiler.canonicalize.rounding_rows import without_rounding_rows
 from splitc.compiler.canonicalize.sublevel import as_sublevel_set
+from splitc.compiler.canonicalize.substitution import substituted
 from splitc.compiler.naming import constraint_label
 from splitc.errors import ModelError
+from splitc.linalg.matrices import Dense
 from splitc.model.constraint import Batch, Constraint, Relation
-from splitc.model.nodes import is_affine
+from splitc.model.expression import Apply, Expression, Linear, walk
+from splitc.model.nodes import is_affine, summed
+from splitc.model.quadratic import squared
 from splitc.model.stacking import WORTH_STACKING, signature, stack
 from splitc.plan.program import DualMap
 
@@ -27,10 +31,26 @@ def batches(constraints: Iterable[Constraint], read: AffineReader) -> Iterator[B
     for constraint in dict.fromkeys(constraints):
         groups.setdefault(_form_of(constraint), []).append(constraint)
     for group in groups.values():
+        sides = [rule.expression for rule in group]
+        if group[0].relation is Relation.NONPOSITIVE and _forms_in(sides[0]):
+            sides = [_with_forms_as_squares(side) for side in sides]
         if _worth_stacking(group, read):
-            yield Batch(group, stack([rule.expression for rule in group]))
+            yield Batch(group, stack(sides))
         else:
-            yield from (Batch([rule], rule.expression) for rule in group)
+            yield from (Batch([rule], side) for rule, side in zip(group, sides, strict=True))
+
+
+def _forms_in(side: Expression) -> list[Apply]:
+    return [node for node in walk([side]) if isinstance(node, Apply) and node.function.form_matrix is not None]
+
+
+def _with_forms_as_squares(side: Expression) -> Expression:
+    """v'Qv = |Rv|^2, whose level set is a ball and whose epigraph is a cone."""
+    squares: dict[Expression, Expression] = {}
+    for node in _forms_in(side):
+        if is_affine(node.argument) and (root := node.function.form_root()) is not None:
+            squares[node] = summed(squared(Linear(Dense(root), node.argument, root.shape[:1])))
+    return substituted([side], squares)[0]
 
 
 def _form_of(rule: Constraint) -> Hashable:

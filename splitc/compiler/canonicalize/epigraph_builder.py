@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from splitc.atoms import Function, Pos
+from splitc.atoms.conic import ConicForm
 from splitc.compiler.canonicalize.affine import AffineReader, stacked
 from splitc.compiler.canonicalize.canonical import Membership
 from splitc.compiler.canonicalize.direct_sets import as_membership
@@ -107,7 +108,8 @@ class EpigraphBuilder:
         if form.nonnegative:
             self._require(negated(argument), node)
         bound = self._auxiliary(node, node)
-        self._hold(epigraph(function, form, self.read(argument), self.read(bound)), node)
+        for part in _with_bounds_apart(form):
+            self._hold(epigraph(function, part, self.read(argument), self.read(bound)), node)
         return bound
 
     def _through_cvxpy(self, function: Function, argument: Expression, node: Expression) -> Expression:
@@ -149,6 +151,15 @@ class EpigraphBuilder:
         label = f"bound on {self._label(node)}"
         nobody = DualMap.nobody(membership.argument.size)
         self._memberships.append(membership._replace(dual_map=nobody, label=label, location=node.location))
+
+
+def _with_bounds_apart(form: ConicForm) -> list[ConicForm]:
+    """Rows without the argument, as t >= 0 is, are bounds, which the fold finds only in a term of their own."""
+    if form.cones is not None:
+        return [form]
+    coupled = tuple(rows for rows in form.rows if any(np.any(scale) for scale, _ in rows.argument))
+    bounds = tuple(rows for rows in form.rows if not any(rows is other for other in coupled))
+    return [form._replace(rows=rows) for rows in (coupled, bounds) if rows]
 
 
 def _joined(group: list[Membership]) -> list[Membership]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from splitc.compiler.canonicalize.canonical import Canonical, ConstraintGroup, Membership
 from splitc.compiler.canonicalize.direct_sets import as_membership, batches
+from splitc.compiler.canonicalize.elimination import Reduced, reduced_further
 from splitc.compiler.canonicalize.epigraph_builder import EpigraphBuilder, has_conic_form
 from splitc.compiler.canonicalize.errors import broken_constraint, broken_term
+from splitc.compiler.canonicalize.like_terms import in_one_spelling
 from splitc.compiler.canonicalize.summands import Summand, Summands, is_smooth, like_summands, summands
 from splitc.errors import SplitcError
 from splitc.linalg.types import Array
@@ -19,17 +21,38 @@ from splitc.model.model import Model
 from splitc.model.nodes import is_affine
 from splitc.model.stacking import signature
 
+_MOST_ROUNDS = 4  # of elimination; each reads the model again, and a long chain of variables would take one each
+
 
 @np.errstate(all="ignore")
-def canonicalize(model: Model) -> Canonical:
+def canonicalize(model: Model, eliminate: bool = False) -> Canonical:
     """Lowering needs all that is found here, so a model without nesting pays nothing for the search."""
     builder = EpigraphBuilder(model.blocks)
-    objective = _objective(summands(model.objective, -1.0 if model.maximize else 1.0), builder)
+    reduced = Reduced(model, list(batches(model.constraints, builder.read)), [], [], {})
+    found = _summands_of(reduced)
+    for _ in range(_MOST_ROUNDS if eliminate else 0):
+        if (further := reduced_further(reduced, found, builder.read, builder.known)) is None:
+            break
+        reduced = further
+        refused = builder.read.refused | found.refused
+        builder = EpigraphBuilder(reduced.model.blocks)
+        builder.read.refused |= refused
+        found = _summands_of(reduced)
+    model = reduced.model
+    objective = _objective(in_one_spelling(found, builder.read), builder)
     only_a_bound = bool(builder.blocks)
-    constraints = [group for batch in batches(model.constraints, builder.read) for group in _groups(batch, builder)]
+    constraints = [ConstraintGroup(reduced.removed, None)] if reduced.removed else []
+    constraints += [group for batch in reduced.batches for group in _groups(batch, builder)]
     if builder.blocks:
         model = replace(model, blocks=[*model.blocks, *builder.blocks], start=_start(model, builder.meanings))
-    return Canonical(model, objective, only_a_bound, constraints, builder.memberships(), builder.read)
+    auxiliary = builder.memberships()
+    return Canonical(model, objective, only_a_bound, constraints, auxiliary, builder.read, tuple(reduced.eliminated))
+
+
+def _summands_of(reduced: Reduced) -> Summands:
+    found = summands(reduced.model.objective, -1.0 if reduced.model.maximize else 1.0)
+    found.dual_maps = reduced.dual_maps
+    return found
 
 
 def _start(model: Model, meanings: dict[Block, Expression]) -> dict[Block, Array]:

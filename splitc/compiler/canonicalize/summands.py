@@ -19,6 +19,7 @@ from splitc.model.expression import Add, Apply, Block, Concatenation, Constant, 
 from splitc.model.nodes import is_affine
 from splitc.model.stacking import WORTH_STACKING, signature, stack
 from splitc.model.varying import Slot, VaryingConstant, VaryingFactor
+from splitc.plan.program import DualMap
 
 _LARGEST_TRANSPOSE = 20_000_000  # entries of a map that is written out for a vector of weights to pass through it
 _MOST_SHARDS = 64  # more losses of the same blocks are stacked all the same
@@ -37,6 +38,7 @@ class Summands:
     steady_constant: float = 0.0
     slots: dict[range, Slot] = field(default_factory=dict)  # those in the weights
     refused: set[str] = field(default_factory=set)
+    dual_maps: dict[Expression, DualMap] = field(default_factory=dict)  # of atoms that stand for constraints
     nested: bool = False  # what became of the nodes rests on the signs of the weights
 
     def refuse(self, motion: Affine | None) -> None:

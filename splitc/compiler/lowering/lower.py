@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from splitc.atoms import Box, Integers, Orthonormal, SemidefiniteCones
 from splitc.atoms.base import Function
-from splitc.compiler.canonicalize import Canonical, canonicalize
+from splitc.compiler.canonicalize import canonicalize
 from splitc.compiler.canonicalize.affine import Affine, as_map, summed
 from splitc.compiler.canonicalize.canonical import Membership
 from splitc.compiler.canonicalize.direct_sets import LARGEST_STACKED_CONE
@@ -34,15 +34,27 @@ from splitc.plan.term_map import AffineMap, TermMap
 
 def lower(model: Model) -> tuple[Program, SolutionMap]:
     """A model's program, before any simplification."""
-    lowering = Lowering(canonicalize(model))
+    lowering = Lowering(model)
     return lowering.program, lowering.solution_map
+
+
+def lowering_of(model: Model, eliminate: bool) -> "Lowering":
+    """Only a convex model loses variables: the other theorems read its form, and an error should be in its words."""
+    if not eliminate:
+        return Lowering(model)
+    try:
+        lowering = Lowering(model, eliminate=True)
+    except ModelError:
+        return Lowering(model)
+    return lowering if lowering.program.convex or not lowering.solution_map.eliminated else Lowering(model)
 
 
 class Lowering:
     """Makes each term once. In `program`, like summands are one term whatever their blocks."""
 
-    def __init__(self, canonical: Canonical) -> None:
-        self._canonical = canonical
+    def __init__(self, model: Model, eliminate: bool = False) -> None:
+        canonical = self._canonical = canonicalize(model, eliminate)
+        self._written = model
         self._model = canonical.model
         self._read = canonical.read
         self._costs: dict[tuple[int, ...], list[Term]] = {}  # by the nodes of a group of like summands
@@ -55,6 +67,11 @@ class Lowering:
         self.program = Program(self._read.width, costs + self._sets, linear, canonical.objective.constant)
         self.solution_map = self._solution_map()
         self.start = self._model.start
+
+    @property
+    def refused(self) -> set[str]:
+        """The parameters that no map follows."""
+        return self._read.refused | self._canonical.objective.refused
 
     def objective_maps(self) -> tuple[AffineMap | None, AffineMap | None]:
         """How the linear cost and the constant follow the slots, if they do."""
@@ -82,7 +99,9 @@ class Lowering:
     def _objective(self, apart: bool) -> tuple[Term, ...]:
         terms: list[Term] = []
         found = self._canonical.objective
-        for group in like_summands(found.nodes, apart):
+        owning = [[summand] for summand in found.nodes if summand[0] in found.dual_maps]
+        others = [summand for summand in found.nodes if summand[0] not in found.dual_maps]
+        for group in like_summands(others, apart) + owning:
             key = tuple(id(node) for node, _ in group)
             if key not in self._costs:
                 self._costs[key] = [self._summand(*each) for each in found.merged(group) if self._counts(*each)]
@@ -107,7 +126,9 @@ class Lowering:
         if isinstance(node, Apply) and not (argument := self._read(node.argument)).nonlinear:
             _require_usable(node, weights)
             term = self._term(node.function, argument, term_label(node), node.location, weight=compact(weights))
-            return replace(term, wording=term_wording(node), varying=self._with_weight(term.varying, node, weights))
+            varying = self._with_weight(term.varying, node, weights)
+            dual_map = self._canonical.objective.dual_maps.get(node)
+            return replace(term, wording=term_wording(node), varying=varying, dual_map=dual_map)
         self._read.refuse(node)
         self._canonical.objective.refuse(self._canonical.objective.motions.get(node))
         function, argument, weight = smooth_summand(node, weights, self._read)
@@ -229,7 +250,11 @@ class Lowering:
         slices = tuple(self._read.slices.values())
         entries = tuple(self._entries[constraint] for constraint in model.constraints)
         objective = model.objective if self._canonical.only_a_bound else None
-        return SolutionMap(slices, model.outputs, entries, self._dual_size, model.maximize, objective, labels_of(model))
+        labels = labels_of(self._written)
+        eliminated = self._canonical.eliminated
+        return SolutionMap(
+            slices, model.outputs, entries, self._dual_size, model.maximize, objective, labels, eliminated
+        )
 
 
 def _is_plain_relation(constraint: Constraint, term: Term) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from splitc.compiler.parametric.lowering import Search
 from splitc.compiler.parametric.numbers import StructureChanged
 from splitc.compiler.parametric.update import plan_at, updated
-from splitc.compiler.pipeline import Purpose, compile_model, flat_start
+from splitc.compiler.pipeline import Purpose, compile_model, flat_start, may_eliminate
 from splitc.linalg.operator import identical
 from splitc.linalg.types import Array
 from splitc.model.expression import Block
@@ -29,6 +29,7 @@ def compile_keeping(
 ) -> tuple[Symbolic, PlanData]:
     """The plan that keeps as many of the named parameters as it can, and the model that it came from."""
     known = set(search.fixed)
+    search.eliminate = bool(names) and may_eliminate(options)
     with np.errstate(all="ignore"):
         found = search.among(names)
     try:
@@ -87,7 +88,8 @@ class Kept:
         plan = self.plan
         if not start and plan.start is None:
             return True
-        if not isinstance(plan.split, TwoBlockSplit) or len(plan.solution_map.slices) > len(self.model.blocks):
+        count = len(plan.solution_map.slices) + len(plan.solution_map.eliminated)
+        if not isinstance(plan.split, TwoBlockSplit) or count > len(self.model.blocks):
             return False
         self.plan = replace(plan, start=flat_start(start, plan.program, plan.solution_map))
         return True

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc.compiler.canonicalize import canonicalize
-from splitc.compiler.lowering.lower import Lowering
+from splitc.compiler.lowering.lower import Lowering, lowering_of
 from splitc.compiler.parametric.numbers import StructureChanged, lowered_at
 from splitc.compiler.parametric.verify import near, same_lowering
 from splitc.compiler.simplifying.sharding import place_shards
@@ -47,6 +46,7 @@ class Search:
 
     build: Callable[[frozenset[str]], Symbolic]
     fixed: set[str] = field(default_factory=set)  # found to be so whatever the values
+    eliminate: bool = False
 
     def among(self, names: frozenset[str]) -> Parametric | None:
         names -= self.fixed
@@ -99,10 +99,9 @@ class Search:
             raise _Refused(trace.not_finite)
         model, sharded = place_shards(trace.model)
         self._refuse({parameter.name for parameter in trace.blocks if sharded})
-        canonical = canonicalize(model)
-        lowering = Lowering(canonical)
+        lowering = lowering_of(model, self.eliminate and not sharded)
         lowering.with_losses_apart()
-        self._refuse(canonical.read.refused | canonical.objective.refused)
+        self._refuse(lowering.refused)
         return lowering
 
     def _map(self, trace: Trace) -> ParameterMap:
@@ -119,6 +118,9 @@ class Search:
         objective = None if objective is own.objective else objective
         blank: dict[str, Expression | list[Expression]] = {name: [] for name in outputs}  # they hold the order
         rest = replace(own, outputs=own.outputs | blank, objective=own.objective if objective is None else None)
+        meanings = _unmarked([each.meaning for each in own.eliminated], places)
+        eliminated = (replace(each, meaning=new) for each, new in zip(own.eliminated, meanings, strict=True))
+        rest = replace(rest, eliminated=tuple(eliminated))
         return ParameterMap(
             {parameter.name: block for parameter, block in trace.blocks.items()},
             tuple(slot.formula for slot in trace.slots),

@@ -51,6 +51,9 @@ def updated(plan: PlanData, changes: Mapping[str, Array], options: Options, purp
     slots = former.map.slots(values)
     if slots is None:
         raise StructureChanged("an expression of the params is not finite, or is outside its domain")
+    for each in plan.solution_map.eliminated:
+        if each.cost_at(slots).min() < 0:
+            raise StructureChanged(f"the cost of {each.block.name} changes its sign")
     moved = slots != former.slots
     present = ParameterValues(former.map, values, slots, former.rigid, former.bounds)
     if not np.count_nonzero(moved):

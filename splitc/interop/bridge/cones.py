@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
@@ -57,6 +58,18 @@ class ConeBatches:
         """The constraints for the cones added since the last call."""
         waiting, self._waiting = self._waiting, {}
         return [_batch(kind, shape, list(groups.values())) for (kind, shape), groups in waiting.items()]
+
+
+def as_matrix_inequality(rule: Any) -> Any:
+    """Of a cone in Clarabel's layout: the upper triangle by columns, with sqrt(2) times each entry off the diagonal."""
+    order = rule.cone_sizes()[0]
+    rows, columns = np.tril_indices(order)
+    places = np.empty((order, order), dtype=int)
+    places[rows, columns] = places[columns, rows] = np.arange(rows.size)
+    scale = np.where(np.eye(order), 1.0, np.sqrt(0.5))
+    cones = places + rows.size * np.arange(rule.num_cones())[:, None, None]
+    entries = cp.multiply(np.broadcast_to(scale, cones.shape).ravel(), rule.args[0][cones.ravel()])
+    return PSD(cp.reshape(entries, cones.shape if len(cones) > 1 else places.shape, order="C"))
 
 
 def _places(kind: type, rule: Any, edges: Array) -> Array:

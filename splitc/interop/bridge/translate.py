@@ -1,5 +1,6 @@
 """cvxpy expressions and constraints as ours. Atoms that we have stay whole, and the others become cones."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
@@ -14,6 +15,7 @@ from cvxpy.atoms.elementwise.power import Power as CvxpyPower
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 from cvxpy.constraints import FiniteSet as CvxpyFiniteSet
+from cvxpy.constraints.psd import SvecPSD
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
@@ -21,22 +23,21 @@ from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from splitc.interop.bridge.affine_atoms import affine_value, alike, sum_of_terms
-from splitc.interop.bridge.cones import CONES, ConeBatches, DualReader
+from splitc.interop.bridge.cones import CONES, ConeBatches, DualReader, as_matrix_inequality
 from splitc.interop.bridge.layout import Translated, flat, held, held_shape, stretched
 from splitc.interop.bridge.parameters import Linked, value_of
 from splitc.interop.bridge.refusals import NotDcpError, NoValueError, UnsolvedError
 from splitc.interop.bridge.survey import SEALED
 from splitc.interop.bridge.variables import unknown_of
-from splitc.interop.bridge.whole_atoms import absorbs, whole_rule, whole_value
+from splitc.interop.bridge.whole_atoms import nests, whole_rule, whole_value
 from splitc.linalg.types import Array
 from splitc.model import arithmetic
 from splitc.model.arithmetic import add_all, at_least, at_most, equal
-from splitc.model.constants import as_number
+from splitc.model.constants import as_dense, as_number
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
 from splitc.model.nodes import Operand, as_expression, broadcast, reshaped, scaled
 from splitc.model.relations import member
-from splitc.model.stacking import WORTH_STACKING
 from splitc.model.types import is_sparse
 from splitc.model.written import helper_block
 
@@ -47,7 +48,7 @@ _RELATIONS = {
     kinds.NonPos: at_most,
     kinds.NonNeg: at_least,
 }
-_BALLS = (cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.quad_over_lin, Pnorm)
+_BALLS = (cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.quad_over_lin, CvxpyQuadForm, Pnorm)
 _PRODUCTS = (MulExpression, multiply, DivExpression)
 _ORDER_FREE = (Sum, cp.norm1, cp.norm_inf, cp.quad_over_lin, Pnorm)
 
@@ -66,7 +67,6 @@ class Translator:
         # By id, for nodes that must become affine and for those that need not. The node is kept so that its id is.
         self._done: tuple[dict[int, tuple[Any, Translated]], ...] = ({}, {})
         self._curved: set[int] = set()  # nodes with a nonlinear atom in them
-        self._balls = 0
         self.linked: dict[int, Linked] = {}  # by the id of the node
         self.used_up: dict[int, Any] = {}
         self._parameters: dict[int, dict[int, Any]] = {}  # those in each constant node that has any
@@ -89,16 +89,17 @@ class Translator:
         self._use_up(node)
         return held(value)
 
-    def constraint(self, rule: Any) -> DualReader | None:
+    def constraint(self, rule: Any, whole: bool = True) -> DualReader | None:
         """Add it to `constraints`. Returns a function that gives its duals after a solve, if it has any."""
         if any(0 in side.shape for side in rule.args) and type(rule) is not kinds.SOC:
             return lambda: [np.zeros(dual.shape) for dual in rule.dual_variables]
         if relation := _RELATIONS.get(type(rule)):
-            whole = self._stays_a_ball(rule)
+            radius = self._radius(rule)
+            whole &= relation is not equal and (radius is None or bool(((radius > 0) & (radius < np.inf)).all()))
             values = [self._translate(side, whole) for side in rule.args]
             links = self._links(rule.args, values)
             for link in links:
-                if link is not None and whole:
+                if link is not None and whole and radius is not None:
                     link.positive = True
             values = [value if link is None else _as_affine(link) for value, link in zip(values, links, strict=True)]
             made = relation(*(*alike(rule, values), 0.0)[:2])
@@ -106,6 +107,8 @@ class Translator:
             return lambda: [np.reshape(made.dual_value, rule.shape)]
         if isinstance(rule, CONES):
             return self._cones.add(rule, [self.epigraph(side) for side in rule.args])
+        if type(rule) is SvecPSD:
+            return self.constraint(as_matrix_inequality(rule))
         if type(rule) is kinds.PowConeND:
             return self._power_chain(rule)
         if type(rule) is CvxpyFiniteSet:
@@ -113,25 +116,16 @@ class Translator:
         elif reduction := ApproxCone2Cone.CANON_METHODS.get(type(rule)):
             first, others = reduction(rule, rule.args)
             for part in first, *others:
-                self.constraint(part)
+                self.constraint(part, whole=False)
         else:
             raise UnsolvedError(f"cvxpy's constraint {type(rule).__name__} is not supported")
         return None
 
-    def _stays_a_ball(self, rule: Any) -> bool:
-        """Whether this is a bound on a norm, onto which we project. Those of a long loop do better as cones."""
-        if type(rule) is not kinds.Inequality or self._balls + 1 >= WORTH_STACKING:
-            return False
-        norm, bound = rule.args
-        if not isinstance(norm, _BALLS) or norm.shape != rule.shape or (norm.size > 1 and type(norm) is not cp.abs):
-            return False
-        if whole_rule(norm) is None or absorbs(norm, norm.args[0]):
-            return False
-        radius = held(self._translate(bound, False))
-        if not (isinstance(radius, np.ndarray) and np.isfinite(radius).all() and (radius > 0).all()):
-            return False
-        self._balls += 1
-        return True
+    def _radius(self, rule: Any) -> Array | None:
+        """The constant bound on a norm. A ball has a multiplier only if that is positive, and else a cone is taken."""
+        if type(rule) is not kinds.Inequality or not isinstance(rule.args[0], _BALLS) or not rule.args[1].is_constant():
+            return None
+        return as_dense(held(self._translate(rule.args[1], False)))
 
     def _power_chain(self, rule: Any) -> DualReader:
         """prod(w_i ^ alpha_i) >= |z| as three-dimensional cones, each of which takes one w_i off the product."""
@@ -195,7 +189,7 @@ class Translator:
             return whole_value(rule, node, values)
         result, rules = self._canonical(node, values)
         for part in rules:
-            self.constraint(part)
+            self.constraint(part, whole=type(node) in (indicator, PartialProblem))
         return self._translate(result, whole and type(node) is PartialProblem)
 
     def _sum(self, node: Any, whole: bool, values: list[Translated]) -> Translated:
@@ -251,6 +245,8 @@ class Translator:
         if type(node) not in CANON_METHODS:
             raise UnsolvedError(f"cvxpy's atom {type(node).__name__} is not supported: it has no conic form")
         try:
+            if type(node) is cp.perspective:  # its cones are laid out for a solver, so one must be named
+                return CANON_METHODS[type(node)](node, arguments, SimpleNamespace(solver_name=cp.CLARABEL))
             return CANON_METHODS[type(node)](node, arguments)
         except ValueError as error:
             refusal = NotDcpError if type(node) is CvxpyQuadForm else UnsolvedError
@@ -304,7 +300,7 @@ def _needs(node: Any, whole: bool) -> list[tuple[Any, bool]]:
             arguments[0] = arguments[0].args[0]
     if affine:
         return [(part, whole) for part in arguments]
-    return [(part, kept and absorbs(node, given)) for part, given in zip(arguments, node.args, strict=True)]
+    return [(part, kept and nests(node, given)) for part, given in zip(arguments, node.args, strict=True)]
 
 
 def _constant(node: Any, values: list[Translated]) -> Translated:

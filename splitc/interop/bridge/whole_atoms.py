@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import psd_wrap
 from cvxpy.atoms.elementwise.power import Power as CvxpyPower
@@ -51,8 +52,21 @@ def absorbs(node: Any, argument: Any) -> bool:
     return squares and (_is_magnitude(argument) or _is_neg(argument))
 
 
+def nests(node: Any, argument: Any) -> bool:
+    """Whether the atoms in the argument may stay whole too: our rules prove the nesting convex wherever cvxpy's do."""
+    if type(node) in _MONOTONE:
+        return True
+    if type(node) in _EVEN or isinstance(node, Pnorm):
+        while type(argument) in (cp.reshape, cp.transpose, Sum):
+            argument = argument.args[0]
+        return _is_magnitude(argument)
+    return absorbs(node, argument)
+
+
 def _is_magnitude(node: Any) -> bool:
-    return type(node) is cp.abs or (isinstance(node, Pnorm) and node.p == 2) or _against_zero(node, cp.maximum)
+    if whole_rule(node) is None:
+        return False
+    return type(node) is cp.abs or isinstance(node, Pnorm) or _against_zero(node, cp.maximum)
 
 
 def _is_neg(node: Any) -> bool:
@@ -120,6 +134,8 @@ def _is_matrix(node: Any) -> bool:
     return len(node.args[0].shape) == 2
 
 
+_MONOTONE = {cp.max, cp.min, cp.maximum, cp.minimum, cp.exp, cp.log, cp.log1p, cp.logistic, cp.log_sum_exp}
+_EVEN = {cp.norm1, cp.norm_inf, cp.huber}
 _CONDITIONS: dict[type, Callable[[Any], bool]] = {
     cp.quad_over_lin: _has_positive_divisor,
     cp.huber: lambda node: node.M.value is not None and bool(node.M.value > 0),

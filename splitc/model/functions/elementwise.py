@@ -27,6 +27,7 @@ from splitc.model.nodes import (
 )
 from splitc.model.parameter import deferrable
 from splitc.model.powers import raised
+from splitc.model.spellings import are_opposite, root_of_squares
 from splitc.model.types import Given, is_sparse
 
 
@@ -51,7 +52,8 @@ def power(x: Given, p: Given) -> Operand:
 @deferrable
 def sqrt(x: Given) -> Operand:
     """x^(1/2), on x >= 0. Concave."""
-    return _entrywise(atoms.NegSqrt, np.sqrt, x)
+    norm = root_of_squares(x) if isinstance(x, Expression) else None
+    return _entrywise(atoms.NegSqrt, np.sqrt, x) if norm is None else norm
 
 
 @deferrable
@@ -157,6 +159,8 @@ def _largest_expression(expressions: list[Expression], shape: Shape) -> DenseOpe
         return broadcast(expressions[0], shape)
     if len(expressions) == 2 and all(map(is_affine, expressions)):
         other, base = expressions
+        if other.shape == base.shape and are_opposite(other, base):
+            return broadcast(applied(atoms.Abs(other.shape), other), shape)
         if _is_nonnegative(other):  # as the base, it shows that the maximum is nonnegative too
             other, base = base, other
         return broadcast(densified(add(base, pos(subtract(other, base)))), shape)

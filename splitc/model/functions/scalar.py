@@ -25,6 +25,7 @@ from splitc.model.nodes import (
 )
 from splitc.model.parameter import deferrable
 from splitc.model.quadratic import quadratic_form
+from splitc.model.spellings import plainly_applied
 from splitc.model.types import Given, is_matrix_free, is_sparse
 
 
@@ -81,13 +82,13 @@ def norm_fro(X: Given) -> Operand:
 @deferrable
 def norm_nuc(X: Given) -> DenseOperand:
     """The sum of the singular values."""
-    return _spectral(atoms.NormNuc, X)
+    return _matrix_norm(atoms.NormNuc, X)
 
 
 @deferrable
 def sigma_max(X: Given) -> DenseOperand:
     """The largest singular value."""
-    return _spectral(atoms.SigmaMax, X)
+    return _matrix_norm(atoms.SigmaMax, X)
 
 
 @deferrable
@@ -186,7 +187,15 @@ def _along(atom: type[atoms.AlongLines], x: Operand, axis: Given, keepdims: Give
     if is_sparse(x):  # only max and min come here with one
         extreme = getattr(x, atom.name)(axis=along)
         return as_dense(extreme).reshape(shape)[()]
-    return applied(atom((math.prod(x.shape),) if along is None else x.shape, along), densified(x), shape)
+    function = atom((math.prod(x.shape),) if along is None else x.shape, along)
+    return plainly_applied(function, densified(x), shape)
+
+
+def _matrix_norm(atom: type[atoms.Function], X: Given) -> DenseOperand:
+    """A row or a column has one singular value, which is its length."""
+    X = as_dense_operand(X)
+    is_line = isinstance(X, Expression) and X.ndim == 2 and min(X.shape) == 1
+    return _along(atoms.Norm2, X, None, False) if is_line else _spectral(atom, X)
 
 
 def _spectral(atom: type[atoms.Function], X: Given) -> DenseOperand:

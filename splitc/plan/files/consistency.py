@@ -122,7 +122,8 @@ def _fits(value: Any) -> bool:
             return value.origin.shape == (size,) and maps in ({None}, {(size, size)})
         case SolutionMap():
             spans = ((entry.start, entry.start + math.prod(entry.shape)) for entry in value.constraints)
-            return _spans_fit(spans, value.dual_size) and _reads_own_blocks(value)
+            restorable = all(each.is_consistent(value.dual_size) for each in value.eliminated)
+            return _spans_fit(spans, value.dual_size) and _reads_own_blocks(value) and restorable
         case TwoBlockSplit():
             absorbed = () if value.absorbed is None else (value.absorbed,)
             places = sorted((*value.squares, *value.forms, *value.split_terms, *absorbed))
