@@ -21,10 +21,10 @@ from splitc.model.types import Entries, is_sparse
 from splitc.model.varying import Slot, VaryingConstant, VaryingFactor
 
 # These treat a constant as they treat an affine expression.
-_ADDING: tuple[Any, ...] = (sums.add, sums.subtract, sums._sum_of_all, relations._gap)
+_ADDING: tuple[Any, ...] = (sums._add, sums._subtract, sums._sum_of_all, relations._gap)
 _JOINING: tuple[Any, ...] = (layout.hstack, layout.vstack, elementwise.maximum, elementwise.minimum)
 _TAKES_A_SUMMAND = frozenset(map(unwrap, (*_ADDING, *_JOINING)))
-_MULTIPLY = unwrap(products.multiply)
+_MULTIPLY = unwrap(products._multiply)
 _DIVIDE = unwrap(products.divide)
 _MATMUL = unwrap(products.matmul)
 _NO_NAMES: frozenset[str] = frozenset()
