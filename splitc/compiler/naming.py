@@ -1,7 +1,7 @@
 """Terms in the user's own words: the source text where there is one, else a formula made from the model."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
@@ -13,7 +13,8 @@ from splitc.model.expression import Apply, Block, Expression, walk
 from splitc.model.parameter import Parameter
 from splitc.model.printing import Printer, Text
 from splitc.model.varying import Slot, VaryingConstant, VaryingFactor
-from splitc.plan.program import HOLE, Wording
+from splitc.plan.later import later
+from splitc.plan.program import HOLE, Term, Wording
 
 _LONGEST = 70
 _LISTED = 4
@@ -117,6 +118,11 @@ def _is_written_as(argument: Expression, text: str, call: Apply) -> bool:
     if isinstance(argument, Block):
         return argument.name == text
     return argument.location not in (None, call.location)
+
+
+def joint_label(terms: Sequence[Term]) -> str:
+    """For a term that stands for these."""
+    return later(lambda: listed(dict.fromkeys(term.label for term in terms)))
 
 
 def listed(names: Iterable[str]) -> str:

@@ -198,6 +198,8 @@ def summed(x: Operand, axis: int | None = None) -> DenseOperand:
     if axis is None:
         return Linear(Dense(np.ones((1, x.size))), x, ()) if x.shape else x
     count = x.shape[1 - axis]
+    if x.shape[axis] == 1:
+        return reshaped(x, (count,))
     if x.size == 0:
         return np.zeros(count)
     return Linear(along_axis(Dense(np.ones((1, x.shape[axis]))), count, axis), x, (count,))

@@ -5,6 +5,7 @@ from typing import Any
 
 from splitc.display import html_text, html_view
 from splitc.errors import Location, printable
+from splitc.plan.later import deferring
 from splitc.records import record
 
 LEAST_SQUARES = "exact least squares"  # the kind of the first step of two-block ADMM
@@ -85,6 +86,7 @@ class PhaseView:
 
 
 @record("plan.Certificate", "convex", "method", "methods", "split", "notes", "schedule", "explained_by")
+@deferring("split", "schedule")
 @dataclass(frozen=True, repr=False)
 class Certificate:
     """What `check` found. Print it for the verdict; `text(verbose=True)` holds every method in full."""

@@ -12,8 +12,11 @@ from splitc.linalg.operator import Operator, Selection, compact, identical
 from splitc.linalg.shards import Shard
 from splitc.linalg.types import Array, Scalars, varies
 from splitc.plan.copies import copied
+from splitc.plan.later import deferring
 from splitc.plan.term_map import TermMap
 from splitc.records import record
+
+_FEW_ROWS = 1_000
 
 
 @record("plan.Owners", "upper", "upper_scale", "lower", "lower_scale", "radial", "total")
@@ -33,7 +36,10 @@ class DualMap:
 
     @classmethod
     def both(cls, entries: Array, scale: Scalars = 1.0, radial: bool = False) -> "DualMap":
-        scales = np.broadcast_to(np.asarray(scale, dtype=float), entries.shape)
+        if entries.size <= _FEW_ROWS:
+            scales = np.full(entries.shape, scale, dtype=float)
+        else:  # a view takes no memory, but longer to make
+            scales = np.broadcast_to(np.asarray(scale, dtype=float), entries.shape)
         return cls(entries, scales, entries, scales, radial)
 
     @classmethod
@@ -42,6 +48,8 @@ class DualMap:
 
     @classmethod
     def joined(cls, parts: list["DualMap"]) -> "DualMap":
+        if len(parts) == 1:
+            return cls(*parts[0].columns)
         upper, upper_scale, lower, lower_scale = map(np.concatenate, zip(*(p.columns for p in parts), strict=True))
         return cls(upper, upper_scale, lower, lower_scale)
 
@@ -50,8 +58,7 @@ class DualMap:
         return self.upper, self.upper_scale, self.lower, self.lower_scale
 
     def __getitem__(self, rows: Array | slice) -> "DualMap":
-        upper, upper_scale, lower, lower_scale = (column[rows] for column in self.columns)
-        return DualMap(upper, upper_scale, lower, lower_scale)
+        return DualMap(self.upper[rows], self.upper_scale[rows], self.lower[rows], self.lower_scale[rows])
 
 
 HOLE = "\N{MIDDLE DOT}"
@@ -74,6 +81,7 @@ _OF_THE_OPERATOR = ("selection", "row_squares", "column_squares")
     "plan.Term",
     *("function", "operator", "offset", "weight", "label", "location", "owners", "attribute", "wording", "varying"),
 )
+@deferring("label", "wording")
 @dataclass(frozen=True, eq=False)
 class Term:
     """sum(weight * function(operator @ x + offset)). A constraint is the indicator of its set."""
@@ -126,7 +134,7 @@ class Term:
 
     @cached_property
     def convex(self) -> bool:
-        if np.min(self.weight) >= 0:
+        if (self.weight.min() if varies(self.weight) else self.weight) >= 0:
             return self.function.convex
         return np.max(self.weight) <= 0 and self.function.curvature[1] <= 0
 
@@ -143,7 +151,9 @@ class Term:
     def selection(self) -> Selection | None:
         """Set where each row is one variable, so that a value of the argument gives those variables' values."""
         selected = self.operator.selection
-        return selected if selected is not None and np.all(selected.scale != 0) else None
+        if selected is None:
+            return None
+        return selected if (selected.scale.all() if varies(selected.scale) else selected.scale) else None
 
     @cached_property
     def plain(self) -> bool:

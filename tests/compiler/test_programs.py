@@ -22,7 +22,7 @@ def test_atoms_with_a_conic_form_are_nested_without_cvxpy():
 def test_an_auxiliary_variable_starts_at_its_atom():
     x = sc.Block(2)
     x.value = [-3.0, 2.0]
-    programs = Programs(sc.Problem(sc.Minimize(sc.max(sc.abs(x)))).model, "auto")
+    programs = Programs(sc.Problem(sc.Minimize(sc.log_sum_exp(sc.abs(x)))).model, "auto")
     assert programs.start[programs.joint.solution_map.slices[1].block].tolist() == [3, 2]
 
 

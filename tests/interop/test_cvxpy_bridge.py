@@ -102,7 +102,7 @@ def test_attributes(attribute):
 def test_small_cones_are_one_term_and_helpers_stay_hidden():
     X, t = cp.Variable((30, 2), name="X"), cp.Variable(name="t")
     problem = cp.Problem(cp.Minimize(t + cp.sum_squares(X)), [cp.norm(X[i] - i) <= t for i in range(30)])
-    assert len(structure(sc.from_cvxpy(problem))) == 3
+    assert len(structure(sc.from_cvxpy(problem))) == 2
     problem.solve(method="splitc")
     assert set(problem.solver_stats.extra_stats.values) == {"X", "t"}
 

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TypeAlias, cast
 
 import numpy as np
 
+from splitc.compiler.canonicalize.small_maps import as_stored, is_small, picked_rows, written_out
 from splitc.linalg.algebra import compose, hstack, place, scaled, selection
 from splitc.linalg.composite import BlockEntry, explicit
 from splitc.linalg.matrices import Dense, Diagonal, SelectionMatrix
 from splitc.linalg.operator import Operator, compact, filled, identical
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 from splitc.model.expression import Add, Block, Concatenation, Constant, Expression, Linear, walk
 from splitc.model.varying import VaryingConstant, VaryingFactor
 from splitc.plan.solution_map import VariableSlice
@@ -28,6 +30,12 @@ class Affine:
     parts: dict[Source, Operator]
     offset: Scalars = 0.0
     motion: "Affine | None" = None  # the offset as an affine map of the slots, if it depends on parameters
+    as_arrays: bool = False  # some parts may be small arrays that stand for sparse matrices
+
+    @property
+    def stored(self) -> dict[Source, Operator]:
+        """The parts, each in the form that suits it."""
+        return {source: as_stored(part) for source, part in self.parts.items()} if self.as_arrays else self.parts
 
     @property
     def of_slots(self) -> "Affine":
@@ -38,14 +46,23 @@ class Affine:
         return [source for source in self.parts if not isinstance(source, range)]
 
     def mapped(self, operator: Operator) -> "Affine":
-        if np.ndim(self.offset) == 0 and self.offset == 0:
+        if not varies(self.offset) and self.offset == 0:
             offset: Scalars = 0.0
         elif operator.diagonal is not None:
             offset = self.offset * operator.diagonal
         else:
             offset = operator.apply(filled(self.offset, self.size))
-        parts = {source: compose(operator, inner) for source, inner in self.parts.items()}
-        return Affine(operator.shape[0], parts, offset, self.motion and self.motion.mapped(operator))
+        parts = {}
+        as_arrays = self.as_arrays
+        for source, inner in self.parts.items():
+            if (rows := picked_rows(operator, inner)) is not None:
+                as_arrays |= not isinstance(inner.stored_matrix, np.ndarray)
+                parts[source] = rows
+            else:
+                parts[source] = compose(
+                    operator, as_stored(inner) if self.as_arrays and operator.diagonal is None else inner
+                )
+        return Affine(operator.shape[0], parts, offset, self.motion and self.motion.mapped(operator), as_arrays)
 
     def picked(self, entries: Array) -> "Affine":
         if np.array_equal(entries.ravel(), np.arange(self.size)):
@@ -54,28 +71,32 @@ class Affine:
 
     def times(self, scale: Scalars) -> "Affine":
         parts = {source: scaled(operator, scale) for source, operator in self.parts.items()}
-        return Affine(self.size, parts, self.offset * scale, self.motion and self.motion.times(scale))
+        return Affine(self.size, parts, self.offset * scale, self.motion and self.motion.times(scale), self.as_arrays)
 
     def shifted(self, shift: Scalars) -> "Affine":
-        return Affine(self.size, self.parts, self.offset + shift, self.motion and self.motion.shifted(shift))
+        return Affine(
+            self.size, self.parts, self.offset + shift, self.motion and self.motion.shifted(shift), self.as_arrays
+        )
 
     def operator(self, width: int) -> Operator:
         """The whole map, where no source is a nonlinear node."""
-        cells = (BlockEntry(0, cast(range, span).start, operator) for span, operator in self.parts.items())
+        cells = (BlockEntry(0, cast(range, span).start, operator) for span, operator in self.stored.items())
         return place(self.size, width, cells)
 
 
 def summed(maps: list[Affine]) -> Affine:
     size = maps[0].size
     motion = summed([part.of_slots for part in maps]) if any(part.motion for part in maps) else None
-    return Affine(size, _placed(size, ((0, part) for part in maps)), sum(part.offset for part in maps), motion)
+    parts, as_arrays = _placed(size, ((0, part) for part in maps))
+    return Affine(size, parts, sum(part.offset for part in maps), motion, as_arrays)
 
 
 def stacked(maps: list[Affine]) -> Affine:
-    edges = np.cumsum([0, *(part.size for part in maps)]).tolist()
+    edges = [0, *accumulate(part.size for part in maps)]
     offset = compact(np.concatenate([filled(part.offset, part.size) for part in maps]))
     motion = stacked([part.of_slots for part in maps]) if any(part.motion for part in maps) else None
-    return Affine(edges[-1], _placed(edges[-1], zip(edges, maps, strict=False)), offset, motion)
+    parts, as_arrays = _placed(edges[-1], zip(edges, maps, strict=False))
+    return Affine(edges[-1], parts, offset, motion, as_arrays)
 
 
 def are_multiples(first: Affine, second: Affine, factor: float) -> bool:
@@ -100,7 +121,7 @@ def _same_entries(first: Operator, second: Operator) -> bool:
 def as_map(motion: Affine) -> AffineMap:
     """An affine map of the slots, in the form that a plan keeps."""
     entries = np.concatenate([np.arange(span.start, span.stop) for span in cast(Iterable[range], motion.parts)])
-    operator = hstack(list(motion.parts.values()), motion.size)
+    operator = hstack(list(motion.stored.values()), motion.size)
     offset = compact(motion.offset)
     image = operator.apply(np.random.default_rng(0).standard_normal(entries.size))
     if np.ndim(offset) == np.ndim(compact(image)) == 0:
@@ -110,12 +131,33 @@ def as_map(motion: Affine) -> AffineMap:
     return AffineMap(entries, operator, offset)
 
 
-def _placed(height: int, maps: Iterable[tuple[int, Affine]]) -> dict[Source, Operator]:
-    cells: dict[Source, list[BlockEntry]] = {}
+def _placed(height: int, maps: Iterable[tuple[int, Affine]]) -> tuple[dict[Source, Operator], bool]:
+    """The parts of the sum of the maps, each from its row on, and whether some are `as_arrays`."""
+    groups: dict[Source, list[tuple[BlockEntry, bool]]] = {}
     for row, part in maps:
         for source, operator in part.parts.items():
-            cells.setdefault(source, []).append(BlockEntry(row, 0, operator))
-    return {source: place(height, group[0].operator.shape[1], group) for source, group in cells.items()}
+            groups.setdefault(source, []).append((BlockEntry(row, 0, operator), part.as_arrays))
+    parts: dict[Source, Operator] = {}
+    as_arrays = False
+    for source, group in groups.items():
+        cells = [cell for cell, _ in group]
+        shape = height, cells[0].operator.shape[1]
+        has_arrays = any(flag and cell.operator.selection is None for cell, flag in group)
+        if len(cells) == 1 and cells[0].operator.shape == shape:
+            parts[source] = cells[0].operator
+            as_arrays |= has_arrays
+        elif (has_arrays or _add_up(cells)) and all(is_small(cell.operator, height) for cell in cells):
+            parts[source] = Dense(written_out(*shape, cells))
+            as_arrays = True
+        else:
+            stored = (cell._replace(operator=as_stored(cell.operator)) if flag else cell for cell, flag in group)
+            parts[source] = place(*shape, stored)
+    return parts, as_arrays
+
+
+def _add_up(cells: list[BlockEntry]) -> bool:
+    """Whether some start in the same row, so that their sum is a general matrix."""
+    return len({cell.row for cell in cells}) < len(cells) and any(cell.operator.diagonal is None for cell in cells)
 
 
 class AffineReader:

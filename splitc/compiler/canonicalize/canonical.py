@@ -22,7 +22,7 @@ class Membership(NamedTuple):
     indicator: Function
     argument: Affine
     dual_map: DualMap | None
-    label: str = ""
+    label: str = ""  # of a user's constraint, it is given `later`, for the term to hold
     location: Location | None = None
     varying: TermMap | None = None  # how the set follows the parameters; the argument has its own motion
 
@@ -31,7 +31,7 @@ def nonpositive(side: Affine, dual_map: DualMap) -> Membership:
     """The offset becomes the upper side of a box."""
     box = Box((side.size,), -np.inf, 0.0 - side.offset)
     varying = TermMap(upper=as_map(side.motion.times(-1.0))) if side.motion else None
-    return Membership(box, Affine(side.size, side.parts), dual_map, varying=varying)
+    return Membership(box, Affine(side.size, side.stored), dual_map, varying=varying)
 
 
 class ConstraintGroup(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from splitc.model.expression import Apply, Expression, Linear, walk
 from splitc.model.nodes import is_affine, summed
 from splitc.model.quadratic import squared
 from splitc.model.stacking import WORTH_STACKING, signature, stack
+from splitc.plan.later import later
 from splitc.plan.program import DualMap
 
 LARGEST_STACKED_CONE = 32  # its order; a larger one gains more from a penalty of its own than from fewer calls
@@ -86,7 +88,8 @@ def as_membership(batch: Batch, read: AffineReader) -> Membership | None:
     found = _nonlinear_set(side, batch, read) if side.nonlinear else _affine_set(side, batch, read)
     if found is None:
         return None
-    return found._replace(label=constraint_label(first, batch.expression, len(batch.members)), location=first.location)
+    label = later(partial(constraint_label, first, batch.expression, len(batch.members)))
+    return found._replace(label=label, location=first.location)
 
 
 def _nonlinear_set(side: Affine, batch: Batch, read: AffineReader) -> Membership | None:

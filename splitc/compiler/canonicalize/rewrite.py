@@ -72,11 +72,15 @@ def _objective(found: Summands, builder: EpigraphBuilder) -> Summands:
     def proved(node: Expression, weights: Array) -> bool:
         return bool(weights.min() >= 0 and builder.known(node).convex[weights > 0].all())
 
-    convex = all(proved(*summand) for summand in nested) and all(
+    convex = all(
         node.function.convex and weights.min() >= 0
         for node, weights in kept
         if isinstance(node, Apply) and weights.any()
     )
+    loops = [summand for group in like_summands(nested) for summand in found.merged(group)] if convex else nested
+    if len(loops) < len(nested) and all(proved(*each) and all(map(has_conic_form, walk(each[:1]))) for each in loops):
+        nested = loops  # one proof for a whole loop; if that fails, the members are taken one by one
+    convex = convex and all(proved(*summand) for summand in nested)
     conic: list[Summand] = []
     for node, weights in nested:
         # Where no optimum can be proved anyway, a gradient serves the nonconvex methods better than cones do.

@@ -5,11 +5,13 @@ left when its summands cancel, or it is nothing beside the other rows in each of
 """
 
 from collections.abc import Callable
+from itertools import accumulate
 
 import numpy as np
 import scipy.sparse as sp
 
 from splitc.compiler.canonicalize.affine import Affine, AffineReader
+from splitc.compiler.probes import scattered
 from splitc.linalg.composite import explicit
 from splitc.linalg.operator import Operator, compact, filled
 from splitc.linalg.types import Array
@@ -29,8 +31,11 @@ def without_rounding_rows(side: Affine, batch: Batch, read: AffineReader) -> Aff
     """The affine side of a batch, with zeros for rounding errors. Most models cost one product, and keep their side."""
     if not side.parts or any(part.nonzeros == np.inf for part in side.parts.values()):
         return side  # a user's operator or a shard has no entries at hand
-    rng = np.random.default_rng(0)
-    probe = np.abs(sum(part.apply(rng.standard_normal(part.shape[1])) for part in side.parts.values()))
+    starts = accumulate((part.shape[1] for part in side.parts.values()), initial=0)
+    images = (part.apply(scattered(part.shape[1], at)) for part, at in zip(side.parts.values(), starts, strict=False))
+    probe = np.abs(sum(images))
+    if probe.min() > _LARGEST_ERROR:
+        return side
     constants = np.abs(filled(side.offset, side.size))
     has_small_constant = (constants > 0) & (constants <= _LARGEST_ERROR)
     has_small_constant |= side.motion is not None  # it may get one
@@ -54,7 +59,7 @@ def without_rounding_rows(side: Affine, batch: Batch, read: AffineReader) -> Aff
     cleared_constant = cancelled_constant | (suspect & (probe == 0) & negligible_constant)
     parts = side.times(np.where(cleared, 0.0, 1.0)).parts if cleared.any() else side.parts
     offset = compact(np.where(cleared_constant, 0.0, side.offset)) if cleared_constant.any() else side.offset
-    return Affine(side.size, parts, offset)
+    return Affine(side.size, parts, offset, as_arrays=side.as_arrays)
 
 
 def _row_squares(operator: Operator) -> Array:

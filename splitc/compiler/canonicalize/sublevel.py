@@ -42,7 +42,7 @@ def as_sublevel_set(side: Affine, read: AffineReader) -> Membership | None:
     if found.ball is not None:
         argument = argument.picked(found.ball.entries).times(found.ball.scale)
     elif found.indicator.interval is not None:
-        shift, argument = argument, Affine(argument.size, argument.parts)
+        shift, argument = argument, Affine(argument.size, argument.stored)
     varying = None
     if side.motion or (shift and shift.motion):
         moving_room = as_map(side.motion.times(-1.0)) if side.motion else room

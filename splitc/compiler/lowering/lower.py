@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -19,7 +20,7 @@ from splitc.compiler.naming import constraint_wording, listed, slot_name, term_l
 from splitc.errors import Location, ModelError
 from splitc.linalg.algebra import selection
 from splitc.linalg.matrices import Sparse
-from splitc.linalg.operator import compact, filled
+from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Scalars
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Apply, Block, Expression
@@ -27,6 +28,8 @@ from splitc.model.labels import labels_of
 from splitc.model.model import Model
 from splitc.model.nodes import is_affine
 from splitc.model.stacking import WORTH_STACKING, stack
+from splitc.plan.copies import copied
+from splitc.plan.later import later
 from splitc.plan.program import DualMap, Program, Term
 from splitc.plan.solution_map import ConstraintEntry, SolutionMap
 from splitc.plan.term_map import AffineMap, TermMap
@@ -43,7 +46,7 @@ def lowering_of(model: Model, eliminate: bool) -> "Lowering":
     if not eliminate:
         return Lowering(model)
     try:
-        lowering = Lowering(model, eliminate=True)
+        lowering = Lowering(model, True)
     except ModelError:
         return Lowering(model)
     return lowering if lowering.program.convex or not lowering.solution_map.eliminated else Lowering(model)
@@ -125,10 +128,11 @@ class Lowering:
             raise ModelError("the weight of this term is not finite", node.location)
         if isinstance(node, Apply) and not (argument := self._read(node.argument)).nonlinear:
             _require_usable(node, weights)
-            term = self._term(node.function, argument, term_label(node), node.location, weight=compact(weights))
+            label = later(partial(term_label, node))
+            term = self._term(node.function, argument, label, node.location, weight=compact(weights))
             varying = self._with_weight(term.varying, node, weights)
             dual_map = self._canonical.objective.dual_maps.get(node)
-            return replace(term, wording=term_wording(node), varying=varying, dual_map=dual_map)
+            return copied(term, wording=later(partial(term_wording, node)), varying=varying, dual_map=dual_map)
         self._read.refuse(node)
         self._canonical.objective.refuse(self._canonical.objective.motions.get(node))
         function, argument, weight = smooth_summand(node, weights, self._read)
@@ -159,7 +163,7 @@ class Lowering:
             if membership is not None:
                 term = self._constraint(membership, self._dual_size)
                 if len(members) == 1 and _is_plain_relation(members[0], term):
-                    term = replace(term, wording=constraint_wording(members[0], term.function))
+                    term = copied(term, wording=later(partial(constraint_wording, members[0], term.function)))
                 terms.append(term)
             for rule in members:
                 entry = (self._dual_size, rule.expression.shape, rule.name, rule.member, rule.lower_side, rule.location)
@@ -238,7 +242,7 @@ class Lowering:
         varying: TermMap | None = None,
     ) -> Term:
         offset = compact(argument.offset)
-        if not np.isfinite(filled(offset, 1)).all():
+        if not np.isfinite(offset).all():
             raise ModelError("this holds a constant that is not finite", location)
         if argument.motion is not None:
             varying = replace(varying or TermMap(), offset=as_map(argument.motion))

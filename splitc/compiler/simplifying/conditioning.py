@@ -39,15 +39,17 @@ _SAMPLE_ROWS = 200  # beside twice the number of free columns, in a first look a
 def conditioned(program: Program) -> Program | None:
     free, data = _free_columns(program)
     origin = np.zeros(program.size)
-    basis = inverse = identity = sp.eye_array(program.size, format="csr")
+    basis = inverse = None
     if free.size and (projection := _raw_projection(data, free, program.size)):
         origin = projection.origin()
         if projection.has_raw_columns:
             basis, inverse = projection.basis()
-    if (scale := _column_scale(program, Sparse(basis))) is not None:
+    if (scale := _column_scale(program, None if basis is None else Sparse(basis))) is not None:
+        if basis is None:
+            basis = inverse = sp.eye_array(program.size, format="csr")
         basis = sp.csr_array(basis @ sp.diags_array(scale))
         inverse = sp.csr_array(sp.diags_array(1 / scale) @ inverse)
-    if basis is not identity:
+    if basis is not None:
         return changed(program, origin, Sparse(basis), Sparse(inverse))
     return changed(program, origin) if origin.any() else None
 
@@ -182,7 +184,7 @@ def _within_span(operator: Operator, columns: Array, q: Array) -> tuple[Array, A
     return columns[near], parts[:, near], shares[near]
 
 
-def _column_scale(program: Program, basis: Sparse) -> Array | None:
+def _column_scale(program: Program, basis: Sparse | None) -> Array | None:
     """Factors that even out the columns of the objective's data. Variables that one prox joins are left alone."""
     coupled = [term for term in program.terms if term.operator.selection is None]
     if not all(has_columns(term.operator) for term in coupled):  # a stencil would lose its fast solve
@@ -191,7 +193,7 @@ def _column_scale(program: Program, basis: Sparse) -> Array | None:
     if not data:
         return None
     squares: Array = np.zeros(program.size)
-    if basis.selection is None:
+    if basis is not None and basis.selection is None:
         operators = (Composition(term.operator, basis) for term in data)
         squares += sum(operator.squared_adjoint(np.ones(operator.shape[0])) for operator in operators)
     else:

@@ -7,15 +7,18 @@ import numpy as np
 
 from splitc.atoms import Simplex, Simplices, ZeroCone
 from splitc.atoms.base import Function
-from splitc.compiler.naming import listed
+from splitc.compiler.canonicalize.small_maps import as_stored, is_small, written_out
+from splitc.compiler.naming import joint_label, listed
 from splitc.compiler.simplifying.sides import RowBounds
 from splitc.linalg.algebra import place, selection, vstack
 from splitc.linalg.composite import BlockEntry
-from splitc.linalg.matrices import Diagonal, Sparse
-from splitc.linalg.operator import Operator, compact, filled, joined
+from splitc.linalg.matrices import Dense, Diagonal, Sparse
+from splitc.linalg.operator import Operator, compact, joined
 from splitc.linalg.pattern import is_plain
 from splitc.linalg.types import Array, Scalars
 from splitc.model.stacking import WORTH_STACKING
+from splitc.plan.copies import copied
+from splitc.plan.later import later
 from splitc.plan.program import DualMap, Program, Term
 
 _SMALL_TERM = 5_000  # entries; below this a term costs more in calls than in arithmetic
@@ -36,7 +39,11 @@ def fold(program: Program, keep_couplings: bool = False) -> Program:
 class _Bounds(RowBounds):
     """The tightest bounds on each variable, and whose they are."""
 
-    label: str
+    boxes: list[Term]
+
+    def label_with(self, term: Term) -> str:
+        boxes = self.boxes
+        return later(lambda: f"{term.label} with {listed(dict.fromkeys(box.label for box in boxes))}")
 
     def take(self, entries: Array) -> RowBounds:
         taken = self[entries]
@@ -61,7 +68,7 @@ def _fold_bounds(terms: list[Term], size: int, keep_couplings: bool, convex: boo
 
     def add(entries: Array, function: Function, offset: Scalars) -> None:
         owners, location = bounds.take(entries).dual_map, boxes[0].location
-        rest.append(Term(function, _picking(entries, size), offset, 1.0, bounds.label, location, owners, True))
+        rest.append(Term(function, _picking(entries, size), offset, 1.0, joint_label(boxes), location, owners, True))
 
     fixed = np.flatnonzero(bounds.lower == bounds.upper)
     if fixed.size and not keep_couplings and all(is_plain(term.operator) for term in rest):
@@ -83,9 +90,9 @@ def bounds_among(terms: Iterable[Term]) -> list[Term]:
 
 def tightest_bounds(boxes: list[Term], size: int) -> _Bounds:
     selected = [(term, term.selection) for term in boxes if term.selection is not None]
-    sides = RowBounds.joined([RowBounds.of(term).divided(filled(direct.scale, term.rows)) for term, direct in selected])
+    sides = RowBounds.joined([RowBounds.of(term).divided(direct.scale) for term, direct in selected])
     best = sides.tightest(np.concatenate([direct.indices() for _, direct in selected]), size)
-    return _Bounds(best.lower, best.upper, best.dual_map, listed(dict.fromkeys(term.label for term in boxes)))
+    return _Bounds(best.lower, best.upper, best.dual_map, boxes)
 
 
 def _with_bounds(term: Term, bounds: _Bounds) -> Term:
@@ -107,7 +114,7 @@ def _with_bounds(term: Term, bounds: _Bounds) -> Term:
     bounds.take(entries)
     # An isolated point needs no multiplier from its bounds.
     whose = term.dual_map if term.function.discrete or radial else own.dual_map
-    return replace(term, function=joint, label=f"{term.label} with {bounds.label}", dual_map=whose, attribute=True)
+    return copied(term, function=joint, label=bounds.label_with(term), dual_map=whose, attribute=True)
 
 
 def _gains_by_bounds(term: Term) -> bool:
@@ -149,7 +156,7 @@ def _as_simplex(term: Term, bounds: _Bounds) -> Term | None:
     if total <= 0 or bounds.lower[entries].any() or np.isfinite(bounds.upper[entries]).any():
         return None
     owners = replace(bounds.take(entries).dual_map, total=(int(term.dual_map.upper[0]), 1 / coefficient))
-    label = f"{term.label} with {bounds.label}"
+    label = bounds.label_with(term)
     return Term(
         Simplex(entries.shape, float(total)), _picking(entries, row.size), 0.0, 1.0, label, term.location, owners, True
     )
@@ -174,7 +181,7 @@ def _as_simplices(term: Term, bounds: _Bounds) -> Term | None:
     if bounds.lower[entries].any() or np.isfinite(bounds.upper[entries]).any():
         return None
     sums = term.dual_map.upper, term.dual_map.upper_scale / coefficients[:, 0]
-    owners, label = replace(bounds.take(entries).dual_map, total=sums), f"{term.label} with {bounds.label}"
+    owners, label = replace(bounds.take(entries).dual_map, total=sums), bounds.label_with(term)
     sets = Simplices(coefficients.shape, 1, total=compact(totals))
     return Term(sets, selection(entries, matrix.shape[1]), 0.0, 1.0, label, term.location, owners, True)
 
@@ -193,11 +200,15 @@ def _join_small(terms: list[Term], of_kind: Callable[[Function], bool], size: in
     function = small[0].function.direct_sum([term.function for term in small])
     if function is None:
         return terms
-    operator = Sparse(vstack([term.operator for term in small], size).to_sparse())
+    operator = vstack([term.operator for term in small], size)
+    is_array = is_small(operator)
+    operator = (
+        as_stored(Dense(written_out(*operator.shape, list(operator.blocks))))
+        if is_array
+        else Sparse(operator.to_sparse())
+    )
     offset = joined([term.offset for term in small], np.array([term.rows for term in small]))
     owners = DualMap.joined([term.dual_map or DualMap.nobody(term.rows) for term in small])
-    whole = Term(
-        function, operator, offset, 1.0, listed(dict.fromkeys(term.label for term in small)), small[0].location, owners
-    )
+    whole = Term(function, operator, offset, 1.0, joint_label(small), small[0].location, owners)
     taken = set(small)
     return [term for term in terms if term not in taken] + [whole]

@@ -4,18 +4,22 @@ Each side of a row keeps its owner, so the duals need no step back.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from splitc.atoms import Box, ZeroCone
-from splitc.compiler.naming import listed
+from splitc.compiler.canonicalize.small_maps import compressed_rows, is_small, written_out
+from splitc.compiler.naming import joint_label
+from splitc.compiler.probes import scattered
 from splitc.compiler.simplifying.sides import RowBounds
 from splitc.linalg.algebra import selection
 from splitc.linalg.matrices import Dense, Sparse
-from splitc.linalg.operator import compact
+from splitc.linalg.operator import Operator, compact
 from splitc.linalg.pattern import is_plain
 from splitc.linalg.types import Array
+from splitc.plan.copies import copied
 from splitc.plan.program import Program, Term
 
 _SMALL = 10_000  # rows that fix single variables; more are not worth reading
@@ -50,8 +54,8 @@ def drop_infinite_bounds(program: Program) -> list[Term]:
     boxes = {term: interval for term in program.terms if (interval := term.function.interval)}
     changed = {}
     for term, (lower, upper) in boxes.items():
-        floor, cap = (np.isfinite(side) & (side >= _INFINITE) for side in (-lower, upper))
-        if floor.any() or cap.any():
+        floor, cap = ((side < np.inf) & (side >= _INFINITE) for side in (-lower, upper))
+        if np.count_nonzero(floor) or np.count_nonzero(cap):
             largest = _ORDINARY * np.sqrt(term.row_squares)
             lower = np.where(floor & (-lower > largest), -np.inf, lower)
             upper = np.where(cap & (upper > largest), np.inf, upper)
@@ -69,10 +73,10 @@ class _Rows:
 
     def __init__(self, terms: list[Term], size: int) -> None:
         self.terms, self.size = terms, size
-        self.matrices = [_canonical(term.operator.to_sparse()) for term in terms]
+        self.matrices = [_entries_of(term.operator) for term in terms]
         self.values = np.concatenate([matrix.data for matrix in self.matrices])
         self.columns = np.concatenate([matrix.indices for matrix in self.matrices])
-        self.counts = np.concatenate([np.diff(matrix.indptr) for matrix in self.matrices])
+        self.counts = np.concatenate([matrix.indptr[1:] - matrix.indptr[:-1] for matrix in self.matrices])
         self.starts = np.cumsum(self.counts) - self.counts
         self.edges = np.cumsum([0, *(term.rows for term in terms)])
         self.sides = RowBounds.joined([RowBounds.of(term) for term in terms])
@@ -84,12 +88,14 @@ class _Rows:
         leaders, factors = self._repeats(np.flatnonzero(~idle & (self.counts > 1)))
         if (leaders != every).any():
             sides, leaders = _merged(sides, leaders, factors)
+        elif not idle.any() and self.counts.min() > 1 and np.array_equal(sides.lower == sides.upper, self._equalities):
+            return {}  # as for most small models
         kept, single = ~idle & (leaders == every), self._bounds(~idle)
         meeting = sides.lower == sides.upper
         homes = np.repeat(np.arange(len(self.terms)), np.diff(self.edges))
-        absorbed: dict[int, list[str]] = {}
+        absorbed: dict[int, list[Term]] = {}
         for pair in np.unique((homes[leaders] * len(self.terms) + homes)[leaders != every]).tolist():
-            absorbed.setdefault(pair // len(self.terms), []).append(self.terms[pair % len(self.terms)].label)
+            absorbed.setdefault(pair // len(self.terms), []).append(self.terms[pair % len(self.terms)])
         changed = {}
         for i, term in enumerate(self.terms):
             rows = every[self.edges[i] : self.edges[i + 1]]
@@ -98,32 +104,36 @@ class _Rows:
             equal, ranged = rows[meeting[rows]], rows[~meeting[rows]]
             if i not in absorbed and (equal if term.function.is_equality else ranged).size == term.rows:
                 continue
-            label = listed(dict.fromkeys([term.label, *absorbed.get(i, [])]))
+            label = joint_label([term, *absorbed.get(i, [])])
             changed[term] = [self._part(i, part, sides[part], label) for part in (equal, ranged) if part.size]
             if bounds.size:
                 at, own = self.starts[bounds], sides[bounds]
                 selected = selection(self.columns[at], self.size, compact(self.values[at]))
                 changed[term].append(
-                    replace(term, function=own.box, operator=selected, offset=0.0, dual_map=own.dual_map)
+                    copied(term, function=own.box, operator=selected, offset=0.0, dual_map=own.dual_map)
                 )
         return changed
+
+    @property
+    def _equalities(self) -> Array:
+        return np.array([term.function.is_equality for term in self.terms]).repeat([term.rows for term in self.terms])
 
     def _part(self, i: int, rows: Array, sides: RowBounds, label: str) -> Term:
         term, own = self.terms[i], rows - self.edges[i]
         if rows.size < term.rows:
-            matrix = self.matrices[i][own]
+            matrix = sp.csr_array(tuple(self.matrices[i]), shape=term.operator.shape)[own]
             dense = 2 * matrix.nnz > rows.size * self.size and not sp.issparse(term.operator.stored_matrix)
-            term = replace(term, operator=Dense(matrix.toarray()) if dense else Sparse(matrix))
-        term = replace(term, label=label, dual_map=sides.dual_map)
+            term = copied(term, operator=Dense(matrix.toarray()) if dense else Sparse(matrix))
+        term = copied(term, label=label, dual_map=sides.dual_map)
         if sides.lower[0] == sides.upper[0]:
-            return replace(term, function=ZeroCone(rows.shape), offset=compact(0.0 - sides.upper))
-        return replace(term, function=sides.box, offset=0.0)
+            return copied(term, function=ZeroCone(rows.shape), offset=compact(0.0 - sides.upper))
+        return copied(term, function=sides.box, offset=0.0)
 
     def _bounds(self, live: Array) -> Array:
         """The rows that become bounds. Those that would keep the fold from finding a simplex do not."""
         rows, in_simplex = np.flatnonzero(live & (self.counts == 1)), np.zeros(self.size, dtype=bool)
         for term, matrix in zip(self.terms, self.matrices, strict=True):
-            summed = term.function.is_equality and term.rows == 1 and matrix.nnz > 1
+            summed = term.function.is_equality and term.rows == 1 and matrix.data.size > 1
             if summed and np.ndim(coefficient := compact(matrix.data)) == 0 and np.sum(term.offset) * coefficient < 0:
                 in_simplex[matrix.indices] = True
         own, single = self.sides[rows].divided(self.values[self.starts[rows]]), np.zeros(live.size, dtype=bool)
@@ -140,7 +150,7 @@ class _Rows:
         row_of = np.repeat(leaders, self.counts)
         shapes = self.values / self.values[self.starts[row_of]]
         # Each summand is positive, so that rounding moves a hash by little beside its size.
-        projections = np.random.default_rng(0).uniform(1, 2, (2, self.size))
+        projections = 1.5 + 0.5 * scattered(2 * self.size).reshape(2, -1)
         summands = np.abs(shapes) * projections[(shapes < 0).astype(int), self.columns]
         hashes = np.bincount(row_of, summands, height)
         order = rows[np.argsort(hashes[rows])]
@@ -167,9 +177,20 @@ def _merged(sides: RowBounds, leaders: Array, factors: Array) -> tuple[RowBounds
     return RowBounds.joined([best, sides])[every + conflict * every.size], np.where(conflict, every, leaders)
 
 
-def _canonical(matrix: sp.csr_array) -> sp.csr_array:
+class _Entries(NamedTuple):
+    """The nonzero entries of a matrix, row by row and in order."""
+
+    data: Array
+    indices: Array
+    indptr: Array
+
+
+def _entries_of(operator: Operator) -> _Entries:
+    if is_small(operator):
+        return _Entries(*compressed_rows(written_out(*operator.shape, list(operator.blocks))))
+    matrix = operator.to_sparse()
     if not (matrix.has_canonical_format and matrix.data.all()):
         matrix = matrix.copy()
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-    return matrix
+    return _Entries(matrix.data, matrix.indices, matrix.indptr)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitc.atoms import Box
-from splitc.linalg.operator import compact, filled
-from splitc.linalg.types import Array
+from splitc.linalg.operator import compact, filled, is_one
+from splitc.linalg.types import Array, Scalars
 from splitc.plan.program import DualMap, Term
 
 
@@ -41,8 +41,10 @@ class RowBounds:
     def box(self) -> Box:
         return Box(self.lower.shape, compact(self.lower), compact(self.upper))
 
-    def divided(self, factors: Array) -> "RowBounds":
+    def divided(self, factors: Scalars) -> "RowBounds":
         """The sides of each row over its factor."""
+        if is_one(factors):
+            return RowBounds(self.lower + 0.0, self.upper + 0.0, self.dual_map)
         low, high, flipped, owners = self.lower / factors + 0.0, self.upper / factors + 0.0, factors < 0, self.dual_map
         turned = DualMap(
             np.where(flipped, owners.lower, owners.upper),

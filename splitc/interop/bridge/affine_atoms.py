@@ -12,24 +12,34 @@ from cvxpy.atoms.affine.concatenate import Concatenate
 from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.affine.unary_operators import NegExpression
-from cvxpy.atoms.affine.wraps import Wrap
 
 from splitc.interop.bridge.layout import Translated, arranged, flat, held_shape, stretched
+from splitc.interop.bridge.traits import traits_of
 from splitc.linalg.matrices import Sparse
 from splitc.linalg.stencils import Difference
-from splitc.linalg.types import Array
+from splitc.linalg.types import Array, Shape
 from splitc.model import arithmetic
 from splitc.model.constants import as_constant, as_dense, require_finite
-from splitc.model.expression import Expression, Linear
+from splitc.model.expression import Expression, Linear, Varying
 from splitc.model.functions import affine, layout
-from splitc.model.nodes import DenseOperand, Operand, broadcast, concatenated, densified, negated, positions, reshaped
+from splitc.model.nodes import (
+    DenseOperand,
+    Operand,
+    broadcast,
+    concatenated,
+    densified,
+    negated,
+    positions,
+    reshaped,
+    selected,
+)
 
 Rule = Callable[[Any, list[Translated]], Operand]
 
 
 def affine_value(node: Any, values: list[Translated]) -> Translated:
     """The atom of these arguments, of which at least one is an expression."""
-    if isinstance(node, Wrap):
+    if traits_of(type(node)).wrap:
         return values[0]
     rule = _IN_ANY_DIMENSION.get(type(node))
     if rule is None and all(len(part.shape) <= 2 for part in (node, *node.args)):
@@ -89,7 +99,18 @@ def _difference(first: Any, second: Any, value_of: Callable[[Any], Translated]) 
 def _slice(node: Any, values: list[Translated]) -> Operand:
     if len(node.args[0].shape) > 2 or len(node.shape) > 2 or not node.args[0].shape:
         return _rearranged(node, values)
-    return arithmetic.index(values[0], node._orig_key)
+    whole = values[0]
+    if isinstance(whole, Varying) and (entries := _sliced(whole.shape, node.key)) is not None:
+        return selected(whole, entries, held_shape(node.shape))
+    return arithmetic.index(whole, node._orig_key)
+
+
+def _sliced(shape: Shape, key: tuple[slice, ...]) -> Array | None:
+    """The flat positions under slices that run forwards, which cvxpy has checked and filled in."""
+    if len(key) != len(shape) or any(each.step < 0 for each in key):
+        return None
+    last = np.arange(*key[-1].indices(shape[-1]))
+    return last if len(key) == 1 else (np.arange(*key[0].indices(shape[0]))[:, None] * shape[1] + last).ravel()
 
 
 def _rearranged(node: Any, values: list[Translated]) -> Operand:

@@ -14,6 +14,8 @@ from splitc.linalg.types import Array
 from splitc.model.parameter import Parameter
 from splitc.model.types import Entries, is_sparse
 
+_PLAIN = {type(None), bool, int, float, str}
+
 
 class Linked(Parameter):
     """An expression of cvxpy's parameters. It has no value of its own, so it cannot fall behind theirs."""
@@ -94,13 +96,13 @@ def parameters_in(part: Any) -> list[Any]:
     found, seen, pending = [], {}, [part]
     while pending:
         item = pending.pop()
-        if id(item) in seen:
+        if type(item) in _PLAIN or id(item) in seen:
             continue
         seen[id(item)] = item
-        if isinstance(item, cp.Parameter):
-            found.append(item)
-        elif isinstance(item, list | tuple):
+        if isinstance(item, list | tuple):
             pending += item
+        elif isinstance(item, cp.Parameter):
+            found.append(item)
         elif isinstance(item, cp.Variable):
             pending.append(item.attributes["bounds"])
         elif isinstance(item, cp.Problem):

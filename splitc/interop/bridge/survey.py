@@ -5,22 +5,19 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.affine_atom import AffAtom
-from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import Inequality, NonNeg, NonPos
-from cvxpy.expressions.leaf import Leaf
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from splitc.interop.bridge.parameters import parameters_in
 from splitc.interop.bridge.refusals import NotDcpError
+from splitc.interop.bridge.traits import traits_of
 
 SEALED = frozenset({cp.perspective, indicator, PartialProblem, SuppFuncAtom})  # these hold more than their `args`
 _CONSTANT, _AFFINE, _CURVED = range(3)
 _SIDES = {Inequality: (1, -1), NonPos: (1,), NonNeg: (-1,)}  # 1 where convex is wanted, -1 where concave
-_PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
 _SHOWN = 200
 
 
@@ -51,9 +48,9 @@ class Survey:
             node = pending[-1]
             if id(node) in kinds:
                 pending.pop()
-            elif isinstance(node, Leaf):
+            elif (traits := traits_of(type(node))).leaf:
                 self._note([node])
-                kinds[id(node)] = _AFFINE if isinstance(node, cp.Variable) else _CONSTANT
+                kinds[id(node)] = _AFFINE if traits.variable else _CONSTANT
             elif type(node) in SEALED:
                 self._note([*node.variables(), *node.parameters()])
                 self.held += parameters_in(node)
@@ -63,13 +60,13 @@ class Survey:
             else:
                 below = [kinds[id(argument)] for argument in node.args]
                 kinds[id(node)] = max(below) if not any(below) or _is_linear(node, below) else _CURVED
-                if not isinstance(node, AffAtom):  # a threshold or an exponent is not among the arguments
+                if not traits.affine:  # a threshold or an exponent is not among the arguments
                     self.held += parameters_in(node.get_data())
 
     def _note(self, leaves: Iterable[Any]) -> None:
         for leaf in leaves:
             self.complex |= bool(leaf.is_complex())
-            if isinstance(leaf, cp.Variable):
+            if traits_of(type(leaf)).variable:
                 self.variables[leaf.id] = leaf
                 if leaf.attributes["bounds"] is not None:
                     self.held += parameters_in(leaf) + [side for side in leaf.bounds if isinstance(side, np.ndarray)]
@@ -91,11 +88,12 @@ class Survey:
 
 
 def _is_linear(node: Any, below: list[int]) -> bool:
-    if isinstance(node, DivExpression):
+    traits = traits_of(type(node))
+    if traits.quotient:
         return below[1] == _CONSTANT
-    if isinstance(node, _PRODUCTS):
+    if traits.product:
         return _CONSTANT in below
-    return isinstance(node, AffAtom) and node.is_atom_convex() and node.is_atom_concave()
+    return traits.affine and node.is_atom_convex() and node.is_atom_concave()
 
 
 def _atom_bends(node: Any, sign: int) -> bool:

@@ -1,5 +1,6 @@
 """cvxpy expressions and constraints as ours. Atoms that we have stay whole, and the others become cones."""
 
+from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -7,10 +8,8 @@ import cvxpy as cp
 import numpy as np
 from cvxpy import constraints as kinds
 from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression, multiply
 from cvxpy.atoms.affine.promote import Promote
-from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.elementwise.power import Power as CvxpyPower
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
@@ -28,6 +27,7 @@ from splitc.interop.bridge.layout import Translated, flat, held, held_shape, str
 from splitc.interop.bridge.parameters import Linked, value_of
 from splitc.interop.bridge.refusals import NotDcpError, NoValueError, UnsolvedError
 from splitc.interop.bridge.survey import SEALED
+from splitc.interop.bridge.traits import traits_of
 from splitc.interop.bridge.variables import unknown_of
 from splitc.interop.bridge.whole_atoms import nests, whole_rule, whole_value
 from splitc.linalg.types import Array
@@ -36,7 +36,7 @@ from splitc.model.arithmetic import add_all, at_least, at_most, equal
 from splitc.model.constants import as_dense, as_number
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
-from splitc.model.nodes import Operand, as_expression, broadcast, reshaped, scaled
+from splitc.model.nodes import Operand, as_expression, broadcast, holds, reshaped, scaled
 from splitc.model.relations import member
 from splitc.model.types import is_sparse
 from splitc.model.written import helper_block
@@ -50,7 +50,8 @@ _RELATIONS = {
 }
 _BALLS = (cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.quad_over_lin, CvxpyQuadForm, Pnorm)
 _PRODUCTS = (MulExpression, multiply, DivExpression)
-_ORDER_FREE = (Sum, cp.norm1, cp.norm_inf, cp.quad_over_lin, Pnorm)
+
+_Needs = list[tuple[Any, bool]]
 
 
 class Translator:
@@ -123,7 +124,7 @@ class Translator:
 
     def _radius(self, rule: Any) -> Array | None:
         """The constant bound on a norm. A ball has a multiplier only if that is positive, and else a cone is taken."""
-        if type(rule) is not kinds.Inequality or not isinstance(rule.args[0], _BALLS) or not rule.args[1].is_constant():
+        if type(rule) is not kinds.Inequality or not _is_norm(type(rule.args[0])) or not rule.args[1].is_constant():
             return None
         return as_dense(held(self._translate(rule.args[1], False)))
 
@@ -149,19 +150,19 @@ class Translator:
         return duals
 
     def _translate(self, root: Any, whole: bool) -> Translated:
-        done, pending = self._done, [(root, whole)]
+        done = self._done
+        pending: list[tuple[Any, bool, _Needs | None]] = [(root, whole, None)]
         while pending:
-            node, mode = pending[-1]
+            node, mode, needs = pending.pop()
             if id(node) in done[mode]:
-                pending.pop()
                 continue
-            needs = _needs(node, mode)
-            if missing := [(part, how) for part, how in needs if id(part) not in done[how]]:
-                pending += reversed(missing)
+            if needs is None and (needs := _needs(node, mode)):
+                pending.append((node, mode, needs))
+                pending += [(part, how, None) for part, how in reversed(needs)]
                 continue
             parts = [part for part, _ in needs]
             value = self._value(node, mode, parts, [done[how][id(part)][1] for part, how in needs])
-            if any(id(part) in self._curved for part, _ in needs):
+            if not self._curved.isdisjoint(map(id, parts)):
                 self._curved.add(id(node))
             done[mode][id(node)] = node, value
             if id(node) not in self._curved:
@@ -171,22 +172,28 @@ class Translator:
     def _value(self, node: Any, whole: bool, parts: list[Any], values: list[Translated]) -> Translated:
         if 0 in node.shape:
             return np.zeros(node.shape)
-        if isinstance(node, Leaf):
+        traits = traits_of(type(node))
+        if traits.leaf:
             return self._leaf(node)
-        if type(node) not in SEALED and not any(isinstance(value, Expression) for value in values):
+        if type(node) not in SEALED and not holds(values, Expression):
             if inside := [self._parameters[id(part)] for part in parts if id(part) in self._parameters]:
                 self._parameters[id(node)] = {key: leaf for each in inside for key, leaf in each.items()}
             return _constant(node, values)
         if type(node) is AddExpression:
             return self._sum(node, whole, values)
-        links = self._links(parts, values, allowed=type(node) in _PRODUCTS)
-        if any(link is not None for link in links):
-            return _as_affine(_linked_product(node, values, links))
-        if _is_affine_atom(node):
+        if self._parameters:
+            links = self._links(parts, values, allowed=type(node) in _PRODUCTS)
+            if any(link is not None for link in links):
+                return _as_affine(_linked_product(node, values, links))
+        if traits.affine:
             return affine_value(node, values)
         self._curved.add(id(node))
         if whole and (rule := whole_rule(node)):
             return whole_value(rule, node, values)
+        if traits.geo_mean and node.args[0].size == len(node.w) == 2 and node.w[0] == node.w[1]:
+            self.blocks.append(mean := helper_block(held_shape(node.shape)))
+            self._cones.add_root_of_product(values[0], mean)
+            return mean
         result, rules = self._canonical(node, values)
         for part in rules:
             self.constraint(part, whole=type(node) in (indicator, PartialProblem))
@@ -220,13 +227,14 @@ class Translator:
         self.used_up |= self._parameters.get(id(node), {})
 
     def _leaf(self, leaf: Any) -> Translated:
-        if isinstance(leaf, cp.Variable):
+        traits = traits_of(type(leaf))
+        if traits.variable:
             if leaf.id not in self.known:
                 block, self.known[leaf.id], rules = unknown_of(leaf, helper_block)
                 self.blocks.append(block)
                 self._constraints += rules
             return self.known[leaf.id]
-        if isinstance(leaf, cp.Parameter):
+        if traits.parameter:
             self._parameters[id(leaf)] = {id(leaf): leaf}
         value = value_of(leaf)
         if value is None:
@@ -274,6 +282,11 @@ def _linked_product(node: Any, values: list[Translated], links: list[Linked | No
     return reshaped(product, shape) if product.size == node.size else broadcast(product, shape)
 
 
+@cache
+def _is_norm(kind: type) -> bool:
+    return issubclass(kind, _BALLS)
+
+
 def _numbers(node: Any) -> Any:
     """Of a constant node. cvxpy's own `value` recurses."""
     return value_of(node) if isinstance(node, Leaf) else Translator().expression(node)
@@ -284,21 +297,17 @@ def _as_affine(pending: Operand) -> Expression:
     return scaled(as_expression(pending), 1.0)
 
 
-def _is_affine_atom(node: Any) -> bool:
-    return isinstance(node, AffAtom) and (type(node) is not cp.cumprod)
-
-
-def _needs(node: Any, whole: bool) -> list[tuple[Any, bool]]:
+def _needs(node: Any, whole: bool) -> _Needs:
     """The arguments to translate first, each with whether its atoms may stay whole."""
-    if isinstance(node, Leaf) or type(node) in (indicator, PartialProblem):
+    traits = traits_of(type(node))
+    if traits.leaf or type(node) in (indicator, PartialProblem):
         return []
     arguments = list(node.args)
-    affine = _is_affine_atom(node)
-    kept = affine or (whole and whole_rule(node) is not None)
-    if kept and isinstance(node, _ORDER_FREE) and getattr(node, "axis", None) is None:
+    kept = traits.affine or (whole and whole_rule(node) is not None)
+    if kept and traits.order_free and getattr(node, "axis", None) is None:
         while type(arguments[0]) in (cp.reshape, cp.transpose):  # a permutation would only hide the operator
             arguments[0] = arguments[0].args[0]
-    if affine:
+    if traits.affine:
         return [(part, whole) for part in arguments]
     return [(part, kept and nests(node, given)) for part, given in zip(arguments, node.args, strict=True)]
 

@@ -9,13 +9,12 @@ import numpy as np
 from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import psd_wrap
-from cvxpy.atoms.elementwise.power import Power as CvxpyPower
-from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 
 from splitc.interop.bridge.affine_atoms import Rule, alike
 from splitc.interop.bridge.layout import Translated, flat, held, held_shape
 from splitc.interop.bridge.refusals import NotDcpError
+from splitc.interop.bridge.traits import traits_of
 from splitc.model.arithmetic import add, divide, subtract
 from splitc.model.expression import Apply, walk
 from splitc.model.functions import affine, elementwise, scalar
@@ -25,7 +24,7 @@ from splitc.model.types import Entries
 
 def whole_rule(node: Any) -> Rule | None:
     """How to write the atom with ours, if there is a way."""
-    if isinstance(node, CvxpyPower):
+    if traits_of(type(node)).power:
         p = float(node.p.value if node.p_used is None else node.p_used)
         # For an exponent such as 6, cvxpy's two kinds of power have different domains.
         doubtful = p > 2 and p % 2 == 0 and not math.log2(p).is_integer()
@@ -33,7 +32,7 @@ def whole_rule(node: Any) -> Rule | None:
     axis = getattr(node, "axis", None)
     if axis is not None and (isinstance(axis, tuple) or len(node.args[0].shape) > 2):
         return None
-    if isinstance(node, Pnorm):
+    if traits_of(type(node)).pnorm:
         return _along(scalar.norm2) if node.p == 2 else None
     condition = _CONDITIONS.get(type(node))
     return _RULES.get(type(node)) if condition is None or condition(node) else None
@@ -48,7 +47,7 @@ def absorbs(node: Any, argument: Any) -> bool:
     """Whether the atom and its nonlinear argument are one of our atoms together, as a squared norm is."""
     if type(node) is cp.norm1:
         return _is_magnitude(argument)
-    squares = type(node) is cp.quad_over_lin or (isinstance(node, CvxpyPower) and node.p_used == 2)
+    squares = type(node) is cp.quad_over_lin or (traits_of(type(node)).power and node.p_used == 2)
     return squares and (_is_magnitude(argument) or _is_neg(argument))
 
 
@@ -56,7 +55,7 @@ def nests(node: Any, argument: Any) -> bool:
     """Whether the atoms in the argument may stay whole too: our rules prove the nesting convex wherever cvxpy's do."""
     if type(node) in _MONOTONE:
         return True
-    if type(node) in _EVEN or isinstance(node, Pnorm):
+    if type(node) in _EVEN or traits_of(type(node)).pnorm:
         while type(argument) in (cp.reshape, cp.transpose, Sum):
             argument = argument.args[0]
         return _is_magnitude(argument)
@@ -66,7 +65,7 @@ def nests(node: Any, argument: Any) -> bool:
 def _is_magnitude(node: Any) -> bool:
     if whole_rule(node) is None:
         return False
-    return type(node) is cp.abs or isinstance(node, Pnorm) or _against_zero(node, cp.maximum)
+    return type(node) is cp.abs or traits_of(type(node)).pnorm or _against_zero(node, cp.maximum)
 
 
 def _is_neg(node: Any) -> bool:
