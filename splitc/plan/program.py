@@ -105,6 +105,11 @@ class Term:
             return False
         return maps.offset is not None or bool(maps.set_entries.size)
 
+    @property
+    def stands_for_constraints(self) -> bool:
+        """Whether it is a cost whose multipliers make the duals of eliminated constraints. Its rows must stay."""
+        return self.dual_map is not None and not (self.function.indicator or self.attribute)
+
     def with_numbers(self, **changes: Any) -> "Term":
         """With the same operator, and all that is known of it. Its wording names the parameters, so it still holds."""
         if "function" in changes and self.wording is not None and self.wording.of is self.function:

@@ -245,5 +245,5 @@ def test_another_method_takes_the_variables_as_written():
 def test_the_perspective_of_a_semidefinite_atom():
     X, s = cp.Variable((3, 3), symmetric=True), cp.Variable(nonneg=True)
     given = ROOT[:3, :3] + ROOT[:3, :3].T
-    problem = cp.Problem(cp.Minimize(cp.perspective(cp.lambda_max(X), s)), [X == given, s == 2])
+    problem = cp.Problem(cp.Minimize(cp.perspective(cp.lambda_max(X), s)), [given == X, s == 2])
     assert problem.solve(method="splitc", tol=1e-7) == pytest.approx(np.linalg.eigvalsh(given)[-1], abs=1e-4)

@@ -47,7 +47,7 @@ def dynamics():
 
 def independent_rows():
     x, z = sc.Block(9, name="x"), sc.Block(9)
-    return sc.Problem(sc.Minimize(sc.norm1(x) + sc.sum_squares(z)), [x + z == A[0, :9]])
+    return sc.Problem(sc.Minimize(sc.norm1(x) + sc.sum_squares(z) + sc.sum(z - x) / 4), [x + z == A[0, :9]])
 
 
 CASES = {

@@ -38,7 +38,9 @@ def test_a_term_that_breaks_the_rules_is_shown_where_it_was_written():
     error = refusal(sc.Problem(sc.Minimize(root)).compile)
     place = error.location
     assert Path(place.file).name == "test_python_mistakes.py"
-    assert Path(place.file).read_text().splitlines()[place.line - 1][place.column - 1 :] == "sqrt(sc.sum_squares(x) + 1)"
+    assert (
+        Path(place.file).read_text().splitlines()[place.line - 1][place.column - 1 :] == "sqrt(sc.sum_squares(x) + 1)"
+    )
     assert error.hint == refusal(sc.parse("block x(3)\nminimize sqrt(sum_squares(x) + 1)").compile).hint
 
 

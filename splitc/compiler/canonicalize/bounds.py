@@ -38,7 +38,7 @@ def largest(block: Block, bounds: list[Bound], read: AffineReader, known: Analys
         if len(bounds) > 1 or (block.nonneg and known(first.expression).lower.min() < 0):
             return None
         return Largest(first.expression, [1.0], {}) if by_entry else _of_magnitudes(first, read)
-    if len(bounds) == 2 and are_multiples(*sides, -1.0):
+    if len(bounds) == 2 and are_multiples(sides[0], sides[1], -1.0):
         return _of_opposites(first, bounds[1], by_entry)
     if not by_entry or len(bounds) + block.nonneg > 2:
         return _of_all(bounds) if block.size == 1 and not block.nonneg else None

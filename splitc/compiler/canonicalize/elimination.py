@@ -91,7 +91,7 @@ class _Round:
     def result(self) -> Reduced | None:
         if not self._eliminated:
             return None
-        batches = []
+        batches: list[Batch] = []
         for batch in self._reduced.batches:
             left = [rule for rule in batch.members if rule not in self._removed]
             batches += [batch] if len(left) == len(batch.members) else (Batch([rule], rule.expression) for rule in left)

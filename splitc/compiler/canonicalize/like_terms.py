@@ -27,7 +27,7 @@ def _without_factor(node: Expression, weights: Array, found: Summands) -> Summan
     factor = inner.operator.diagonal
     if factor is None or node in found.dual_maps or (np.ndim(factor) and not node.function.separable):
         return node, weights
-    factor = abs(factor) if node.function.even else factor
+    factor = np.abs(factor) if node.function.even else factor
     if not np.min(factor) > 0 or np.all(inner.operator.diagonal == 1):
         return node, weights
     plain = Apply(node.function, reshaped(inner.argument, inner.shape), node.shape)
@@ -48,10 +48,10 @@ def _with_kinks_joined(nodes: list[Summand], found: Summands, read: AffineReader
         for second, other, other_sign in sided[place + 1 :]:
             if first in joined or second in joined or found.motions.get(node) is not found.motions.get(other):
                 continue
-            weights = [nodes[first][1], nodes[second][1]]
+            above, below = (nodes[k][1] for k in ((first, second) if sign > 0 else (second, first)))
             opposite = are_multiples(read(node.argument), read(other.argument), -sign * other_sign)
-            if opposite and min(each.min() for each in weights) > 0:
-                joined[first] = _two_sided(node, *(weights if sign > 0 else weights[::-1]), found)
+            if opposite and min(above.min(), below.min()) > 0:
+                joined[first] = _two_sided(node, above, below, found)
                 joined[second] = None
     return [kept for k, summand in enumerate(nodes) if (kept := joined.get(k, summand)) is not None]
 

@@ -96,7 +96,7 @@ def tightest_bounds(boxes: list[Term], size: int) -> _Bounds:
 
 
 def _with_bounds(term: Term, bounds: _Bounds) -> Term:
-    if term.pinned or (term.dual_map is not None and not term.function.indicator):  # its multiplier is spoken for
+    if term.pinned or term.stands_for_constraints:
         return term
     if term.function.is_equality and term.rows == 1:
         return _as_simplex(term, bounds) or term

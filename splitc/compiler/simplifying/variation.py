@@ -17,8 +17,8 @@ _LONG = 2_000  # variables, from which a dense factor around the differences is 
 
 
 def with_variations(program: Program, solution_map: SolutionMap) -> Program:
-    if any(term.dual_map and not term.function.indicator for term in program.terms):
-        return program  # these rules change the rows, whose multipliers are here the duals of eliminated constraints
+    if any(term.stands_for_constraints for term in program.terms):
+        return program
     terms = tuple(_as_gradient_lengths(term, solution_map) or term for term in program.terms)
     terms = _around_edges(terms, program.size)
     return _along_lines(program if terms == program.terms else replace(program, terms=terms))

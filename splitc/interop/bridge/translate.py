@@ -1,6 +1,5 @@
 """cvxpy expressions and constraints as ours. Atoms that we have stay whole, and the others become cones."""
 
-from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,7 +10,6 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression, multiply
 from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.elementwise.power import Power as CvxpyPower
-from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 from cvxpy.constraints import FiniteSet as CvxpyFiniteSet
 from cvxpy.constraints.psd import SvecPSD
@@ -48,7 +46,6 @@ _RELATIONS = {
     kinds.NonPos: at_most,
     kinds.NonNeg: at_least,
 }
-_BALLS = (cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.quad_over_lin, CvxpyQuadForm, Pnorm)
 _PRODUCTS = (MulExpression, multiply, DivExpression)
 
 _Needs = list[tuple[Any, bool]]
@@ -124,7 +121,11 @@ class Translator:
 
     def _radius(self, rule: Any) -> Array | None:
         """The constant bound on a norm. A ball has a multiplier only if that is positive, and else a cone is taken."""
-        if type(rule) is not kinds.Inequality or not _is_norm(type(rule.args[0])) or not rule.args[1].is_constant():
+        if (
+            type(rule) is not kinds.Inequality
+            or not traits_of(type(rule.args[0])).ball
+            or not rule.args[1].is_constant()
+        ):
             return None
         return as_dense(held(self._translate(rule.args[1], False)))
 
@@ -280,11 +281,6 @@ def _linked_product(node: Any, values: list[Translated], links: list[Linked | No
         product = (arithmetic.multiply if by_entry else arithmetic.matmul)(left, right)
     product, shape = as_expression(product), held_shape(node.shape)
     return reshaped(product, shape) if product.size == node.size else broadcast(product, shape)
-
-
-@cache
-def _is_norm(kind: type) -> bool:
-    return issubclass(kind, _BALLS)
 
 
 def _numbers(node: Any) -> Any:
