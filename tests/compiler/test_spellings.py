@@ -1,5 +1,7 @@
 """Spellings of one model compile to the same terms and schedule, and get Clarabel's values and duals."""
 
+import pickle
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -194,6 +196,28 @@ def test_a_variable_with_another_use_stays(k):
 def test_bounds_beside_an_eliminated_variable_keep_their_duals():
     x, t = cp.Variable(N), cp.Variable(N)
     assert_as_clarabel(cp.Problem(cp.Maximize(-cp.sum(t) - 3 * cp.sum_squares(x - C)), [x <= t, -t <= x, x <= 0.1]))
+
+
+def test_slacks_are_eliminated_before_the_level_that_shares_their_rows():
+    x, level, slack = cp.Variable(N), cp.Variable(), cp.Variable(M, nonneg=True)
+    fit = 5 * cp.sum_squares(x - C)
+    problem = cp.Problem(cp.Minimize(level + cp.sum(slack) / 2.5 + fit), [slack >= A @ x - level])
+    direct = cp.Problem(cp.Minimize(level + cp.sum(cp.pos(A @ x - level)) / 2.5 + fit))
+    assert form(sc.from_cvxpy(problem)) == form(sc.from_cvxpy(direct))
+    assert_as_clarabel(problem)
+
+
+def test_a_loop_of_geometric_means_of_two():
+    x = cp.Variable(6)
+    rules = [cp.geo_mean(cp.hstack([x[k], 2 * x[k - 1]])) >= W[k] for k in range(6)]
+    assert_as_clarabel(cp.Problem(cp.Minimize(cp.sum_squares(x)), rules))
+
+
+def test_labels_that_were_left_for_later_are_pickled_whole():
+    x = sc.Block(N, "x")
+    problem = sc.Problem(sc.Minimize(sc.norm1(A @ x - B)), [x >= 0, sc.sum(x) <= 1])
+    certificate = pickle.loads(pickle.dumps(problem.solve().certificate))
+    assert certificate.split == problem.compile().certificate.split
 
 
 def test_a_proof_of_infeasibility_leaves_out_the_eliminated_rows():

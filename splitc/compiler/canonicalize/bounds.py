@@ -27,8 +27,12 @@ class Largest(NamedTuple):
     dual_maps: dict[Expression, DualMap]  # of the atom that was made for it
 
 
-def largest(block: Block, bounds: list[Bound], read: AffineReader, known: Analysis) -> Largest | None:
-    """None unless it is one atom. A block that is `nonneg` has zero as one more bound."""
+def largest(block: Block, bounds: list[Bound], read: AffineReader, known: Analysis, alone: bool) -> Largest | None:
+    """None unless it is one atom. A block that is `nonneg` has zero as one more bound.
+
+    The largest of many rows is taken only if they are `alone` in the model. Beside other constraints, ADMM needs far
+    more iterations for it than for the rows.
+    """
     sides = [read(bound.expression) for bound in bounds]
     if not any(side.parts for side in sides):
         return None
@@ -41,7 +45,7 @@ def largest(block: Block, bounds: list[Bound], read: AffineReader, known: Analys
     if len(bounds) == 2 and are_multiples(sides[0], sides[1], -1.0):
         return _of_opposites(first, bounds[1], by_entry)
     if not by_entry or len(bounds) + block.nonneg > 2:
-        return _of_all(bounds) if block.size == 1 and not block.nonneg else None
+        return _of_all(bounds) if alone and block.size == 1 and not block.nonneg else None
     if len(bounds) == 2:
         return _of_two(bounds, base=int(bool(sides[0].parts)))
     if not block.nonneg:

@@ -41,7 +41,8 @@ class _Rows(NamedTuple):
 def reduced_further(reduced: Reduced, objective: Summands, read: AffineReader, known: Analysis) -> Reduced | None:
     """One round, which may lay open another. None if it finds nothing."""
     search = _Round(reduced, objective, read, known)
-    for block, cost in objective.blocks.items():
+    # Where a vector of slacks and a scalar share their rows, the slacks give the simpler atom.
+    for block, cost in sorted(objective.blocks.items(), key=lambda item: -item[0].size):
         if _is_free(block) and cost.min() > 0:
             search.try_epigraph(block, cost)
     if objective.nodes and any(batch.members[0].relation is Relation.ZERO for batch in reduced.batches):
@@ -113,7 +114,8 @@ class _Round:
             first += rows.entries.size
         if not bounds or block in self.in_terms or not all(self._is_finite(bound.expression) for bound in bounds):
             return
-        if (found := largest(block, bounds, self._read, self._known)) is None:
+        alone = len(batches) == len(self._reduced.batches)
+        if (found := largest(block, bounds, self._read, self._known, alone)) is None:
             return
         self._dual_maps |= found.dual_maps
         motion = self._objective.motions.get(block)

@@ -10,16 +10,19 @@ from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
 from splitc import atoms
 from splitc.interop.bridge.layout import Translated, arranged, flat
-from splitc.linalg.matrices import Dense
+from splitc.linalg.algebra import selection
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Shape
 from splitc.model.constraint import Constraint, Relation
-from splitc.model.expression import Expression, Linear
+from splitc.model.expression import Add, Expression, Linear
 from splitc.model.nodes import as_expression, concatenated, positions, reshaped
 from splitc.model.stacking import signature, stack
 
 CONES = (SOC, PSD, ExpCone, PowCone3D)
-_ROTATION = Dense(np.array([[1.0, 1.0, 0.0], [1.0, -1.0, 0.0], [0.0, 0.0, 2.0]]))
+_ROTATION = (  # (x, y, t) to (x + y, x - y, 2 t), as a sum of selections, which stack and stay sparse
+    selection(np.array([0, 0, 2]), 3),
+    selection(np.array([1, 1, 2]), 3, np.array([1.0, -1.0, 1.0])),
+)
 DualReader = Callable[[], list[Array]]  # after a solve: a value for each of a cvxpy constraint's dual variables
 
 
@@ -58,7 +61,8 @@ class ConeBatches:
 
     def add_root_of_product(self, pair: Translated, bound: Expression) -> None:
         """bound^2 <= x y with x, y >= 0, as norm(x - y, 2 bound) <= x + y."""
-        rows = Linear(_ROTATION, as_expression(concatenated([flat(pair), bound], (3,))), (3,))
+        entries = as_expression(concatenated([flat(pair), bound], (3,)))
+        rows = Add(tuple(Linear(part, entries, (3,)) for part in _ROTATION), (3,))
         self._waiting.setdefault((SOC, (3,)), {}).setdefault(signature(rows), []).append(_Member(rows, None))
 
     def close(self) -> list[Constraint]:
