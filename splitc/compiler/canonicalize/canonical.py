@@ -11,6 +11,7 @@ from splitc.compiler.canonicalize.summands import Summands
 from splitc.errors import Location
 from splitc.model.constraint import Constraint
 from splitc.model.model import Model
+from splitc.plan.eliminated import Eliminated
 from splitc.plan.program import DualMap
 from splitc.plan.term_map import TermMap
 
@@ -21,7 +22,7 @@ class Membership(NamedTuple):
     indicator: Function
     argument: Affine
     dual_map: DualMap | None
-    label: str = ""
+    label: str = ""  # of a user's constraint, it is given `later`, for the term to hold
     location: Location | None = None
     varying: TermMap | None = None  # how the set follows the parameters; the argument has its own motion
 
@@ -30,14 +31,14 @@ def nonpositive(side: Affine, dual_map: DualMap) -> Membership:
     """The offset becomes the upper side of a box."""
     box = Box((side.size,), -np.inf, 0.0 - side.offset)
     varying = TermMap(upper=as_map(side.motion.times(-1.0))) if side.motion else None
-    return Membership(box, Affine(side.size, side.parts), dual_map, varying=varying)
+    return Membership(box, Affine(side.size, side.stored), dual_map, varying=varying)
 
 
 class ConstraintGroup(NamedTuple):
     """Constraints of the user's that became one."""
 
     members: list[Constraint]
-    membership: Membership | None  # None if they have no entries
+    membership: Membership | None  # None if they have no entries, or were eliminated
 
 
 class Canonical(NamedTuple):
@@ -47,3 +48,4 @@ class Canonical(NamedTuple):
     constraints: list[ConstraintGroup]
     auxiliary: list[Membership]  # what holds the auxiliary variables
     read: AffineReader  # it has placed all blocks, and remembers the nodes that it has read
+    eliminated: tuple[Eliminated, ...] = ()  # their constraints are the first group

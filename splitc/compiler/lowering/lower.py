@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -9,7 +10,7 @@ import scipy.sparse as sp
 
 from splitc.atoms import Box, Integers, Orthonormal, SemidefiniteCones
 from splitc.atoms.base import Function
-from splitc.compiler.canonicalize import Canonical, canonicalize
+from splitc.compiler.canonicalize import canonicalize
 from splitc.compiler.canonicalize.affine import Affine, as_map, summed
 from splitc.compiler.canonicalize.canonical import Membership
 from splitc.compiler.canonicalize.direct_sets import LARGEST_STACKED_CONE
@@ -19,7 +20,7 @@ from splitc.compiler.naming import constraint_wording, listed, slot_name, term_l
 from splitc.errors import Location, ModelError
 from splitc.linalg.algebra import selection
 from splitc.linalg.matrices import Sparse
-from splitc.linalg.operator import compact, filled
+from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Scalars
 from splitc.model.constraint import Constraint, Relation
 from splitc.model.expression import Apply, Block, Expression
@@ -27,6 +28,8 @@ from splitc.model.labels import labels_of
 from splitc.model.model import Model
 from splitc.model.nodes import is_affine
 from splitc.model.stacking import WORTH_STACKING, stack
+from splitc.plan.copies import copied
+from splitc.plan.later import later
 from splitc.plan.program import DualMap, Program, Term
 from splitc.plan.solution_map import ConstraintEntry, SolutionMap
 from splitc.plan.term_map import AffineMap, TermMap
@@ -34,15 +37,27 @@ from splitc.plan.term_map import AffineMap, TermMap
 
 def lower(model: Model) -> tuple[Program, SolutionMap]:
     """A model's program, before any simplification."""
-    lowering = Lowering(canonicalize(model))
+    lowering = Lowering(model)
     return lowering.program, lowering.solution_map
+
+
+def lowering_of(model: Model, eliminate: bool) -> "Lowering":
+    """Only a convex model loses variables: the other theorems read its form, and an error should be in its words."""
+    if not eliminate:
+        return Lowering(model)
+    try:
+        lowering = Lowering(model, True)
+    except ModelError:
+        return Lowering(model)
+    return lowering if lowering.program.convex or not lowering.solution_map.eliminated else Lowering(model)
 
 
 class Lowering:
     """Makes each term once. In `program`, like summands are one term whatever their blocks."""
 
-    def __init__(self, canonical: Canonical) -> None:
-        self._canonical = canonical
+    def __init__(self, model: Model, eliminate: bool = False) -> None:
+        canonical = self._canonical = canonicalize(model, eliminate)
+        self._written = model
         self._model = canonical.model
         self._read = canonical.read
         self._costs: dict[tuple[int, ...], list[Term]] = {}  # by the nodes of a group of like summands
@@ -55,6 +70,11 @@ class Lowering:
         self.program = Program(self._read.width, costs + self._sets, linear, canonical.objective.constant)
         self.solution_map = self._solution_map()
         self.start = self._model.start
+
+    @property
+    def refused(self) -> set[str]:
+        """The parameters that no map follows."""
+        return self._read.refused | self._canonical.objective.refused
 
     def objective_maps(self) -> tuple[AffineMap | None, AffineMap | None]:
         """How the linear cost and the constant follow the slots, if they do."""
@@ -82,7 +102,9 @@ class Lowering:
     def _objective(self, apart: bool) -> tuple[Term, ...]:
         terms: list[Term] = []
         found = self._canonical.objective
-        for group in like_summands(found.nodes, apart):
+        owning = [[summand] for summand in found.nodes if summand[0] in found.dual_maps]
+        others = [summand for summand in found.nodes if summand[0] not in found.dual_maps]
+        for group in like_summands(others, apart) + owning:
             key = tuple(id(node) for node, _ in group)
             if key not in self._costs:
                 self._costs[key] = [self._summand(*each) for each in found.merged(group) if self._counts(*each)]
@@ -106,8 +128,11 @@ class Lowering:
             raise ModelError("the weight of this term is not finite", node.location)
         if isinstance(node, Apply) and not (argument := self._read(node.argument)).nonlinear:
             _require_usable(node, weights)
-            term = self._term(node.function, argument, term_label(node), node.location, weight=compact(weights))
-            return replace(term, wording=term_wording(node), varying=self._with_weight(term.varying, node, weights))
+            label = later(partial(term_label, node))
+            term = self._term(node.function, argument, label, node.location, weight=compact(weights))
+            varying = self._with_weight(term.varying, node, weights)
+            dual_map = self._canonical.objective.dual_maps.get(node)
+            return copied(term, wording=later(partial(term_wording, node)), varying=varying, dual_map=dual_map)
         self._read.refuse(node)
         self._canonical.objective.refuse(self._canonical.objective.motions.get(node))
         function, argument, weight = smooth_summand(node, weights, self._read)
@@ -138,7 +163,7 @@ class Lowering:
             if membership is not None:
                 term = self._constraint(membership, self._dual_size)
                 if len(members) == 1 and _is_plain_relation(members[0], term):
-                    term = replace(term, wording=constraint_wording(members[0], term.function))
+                    term = copied(term, wording=later(partial(constraint_wording, members[0], term.function)))
                 terms.append(term)
             for rule in members:
                 entry = (self._dual_size, rule.expression.shape, rule.name, rule.member, rule.lower_side, rule.location)
@@ -217,7 +242,7 @@ class Lowering:
         varying: TermMap | None = None,
     ) -> Term:
         offset = compact(argument.offset)
-        if not np.isfinite(filled(offset, 1)).all():
+        if not np.isfinite(offset).all():
             raise ModelError("this holds a constant that is not finite", location)
         if argument.motion is not None:
             varying = replace(varying or TermMap(), offset=as_map(argument.motion))
@@ -229,7 +254,11 @@ class Lowering:
         slices = tuple(self._read.slices.values())
         entries = tuple(self._entries[constraint] for constraint in model.constraints)
         objective = model.objective if self._canonical.only_a_bound else None
-        return SolutionMap(slices, model.outputs, entries, self._dual_size, model.maximize, objective, labels_of(model))
+        labels = labels_of(self._written)
+        eliminated = self._canonical.eliminated
+        return SolutionMap(
+            slices, model.outputs, entries, self._dual_size, model.maximize, objective, labels, eliminated
+        )
 
 
 def _is_plain_relation(constraint: Constraint, term: Term) -> bool:

@@ -4,19 +4,25 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
 from splitc import atoms
 from splitc.interop.bridge.layout import Translated, arranged, flat
+from splitc.linalg.algebra import selection
 from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Shape
 from splitc.model.constraint import Constraint, Relation
-from splitc.model.expression import Expression
+from splitc.model.expression import Add, Expression, Linear
 from splitc.model.nodes import as_expression, concatenated, positions, reshaped
 from splitc.model.stacking import signature, stack
 
 CONES = (SOC, PSD, ExpCone, PowCone3D)
+_ROTATION = (  # (x, y, t) to (x + y, x - y, 2 t), as a sum of selections, which stack and stay sparse
+    selection(np.array([0, 0, 2]), 3),
+    selection(np.array([1, 1, 2]), 3, np.array([1.0, -1.0, 1.0])),
+)
 DualReader = Callable[[], list[Array]]  # after a solve: a value for each of a cvxpy constraint's dual variables
 
 
@@ -53,10 +59,28 @@ class ConeBatches:
 
         return duals
 
+    def add_root_of_product(self, pair: Translated, bound: Expression) -> None:
+        """bound^2 <= x y with x, y >= 0, as norm(x - y, 2 bound) <= x + y."""
+        entries = as_expression(concatenated([flat(pair), bound], (3,)))
+        rows = Add(tuple(Linear(part, entries, (3,)) for part in _ROTATION), (3,))
+        self._waiting.setdefault((SOC, (3,)), {}).setdefault(signature(rows), []).append(_Member(rows, None))
+
     def close(self) -> list[Constraint]:
         """The constraints for the cones added since the last call."""
         waiting, self._waiting = self._waiting, {}
         return [_batch(kind, shape, list(groups.values())) for (kind, shape), groups in waiting.items()]
+
+
+def as_matrix_inequality(rule: Any) -> Any:
+    """Of a cone in Clarabel's layout: the upper triangle by columns, with sqrt(2) times each entry off the diagonal."""
+    order = rule.cone_sizes()[0]
+    rows, columns = np.tril_indices(order)
+    places = np.empty((order, order), dtype=int)
+    places[rows, columns] = places[columns, rows] = np.arange(rows.size)
+    scale = np.where(np.eye(order), 1.0, np.sqrt(0.5))
+    cones = places + rows.size * np.arange(rule.num_cones())[:, None, None]
+    entries = cp.multiply(np.broadcast_to(scale, cones.shape).ravel(), rule.args[0][cones.ravel()])
+    return PSD(cp.reshape(entries, cones.shape if len(cones) > 1 else places.shape, order="C"))
 
 
 def _places(kind: type, rule: Any, edges: Array) -> Array:

@@ -1,19 +1,18 @@
 """cvxpy expressions and constraints as ours. Atoms that we have stay whole, and the others become cones."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy import constraints as kinds
 from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression, multiply
 from cvxpy.atoms.affine.promote import Promote
-from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.elementwise.power import Power as CvxpyPower
-from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 from cvxpy.constraints import FiniteSet as CvxpyFiniteSet
+from cvxpy.constraints.psd import SvecPSD
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
@@ -21,22 +20,22 @@ from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from splitc.interop.bridge.affine_atoms import affine_value, alike, sum_of_terms
-from splitc.interop.bridge.cones import CONES, ConeBatches, DualReader
+from splitc.interop.bridge.cones import CONES, ConeBatches, DualReader, as_matrix_inequality
 from splitc.interop.bridge.layout import Translated, flat, held, held_shape, stretched
 from splitc.interop.bridge.parameters import Linked, value_of
 from splitc.interop.bridge.refusals import NotDcpError, NoValueError, UnsolvedError
 from splitc.interop.bridge.survey import SEALED
+from splitc.interop.bridge.traits import traits_of
 from splitc.interop.bridge.variables import unknown_of
-from splitc.interop.bridge.whole_atoms import absorbs, whole_rule, whole_value
+from splitc.interop.bridge.whole_atoms import nests, whole_rule, whole_value
 from splitc.linalg.types import Array
 from splitc.model import arithmetic
 from splitc.model.arithmetic import add_all, at_least, at_most, equal
-from splitc.model.constants import as_number
+from splitc.model.constants import as_dense, as_number
 from splitc.model.constraint import Constraint
 from splitc.model.expression import Block, Expression
-from splitc.model.nodes import Operand, as_expression, broadcast, reshaped, scaled
+from splitc.model.nodes import Operand, as_expression, broadcast, holds, reshaped, scaled
 from splitc.model.relations import member
-from splitc.model.stacking import WORTH_STACKING
 from splitc.model.types import is_sparse
 from splitc.model.written import helper_block
 
@@ -47,9 +46,9 @@ _RELATIONS = {
     kinds.NonPos: at_most,
     kinds.NonNeg: at_least,
 }
-_BALLS = (cp.abs, cp.norm1, cp.norm_inf, cp.normNuc, cp.sigma_max, cp.quad_over_lin, Pnorm)
 _PRODUCTS = (MulExpression, multiply, DivExpression)
-_ORDER_FREE = (Sum, cp.norm1, cp.norm_inf, cp.quad_over_lin, Pnorm)
+
+_Needs = list[tuple[Any, bool]]
 
 
 class Translator:
@@ -66,7 +65,6 @@ class Translator:
         # By id, for nodes that must become affine and for those that need not. The node is kept so that its id is.
         self._done: tuple[dict[int, tuple[Any, Translated]], ...] = ({}, {})
         self._curved: set[int] = set()  # nodes with a nonlinear atom in them
-        self._balls = 0
         self.linked: dict[int, Linked] = {}  # by the id of the node
         self.used_up: dict[int, Any] = {}
         self._parameters: dict[int, dict[int, Any]] = {}  # those in each constant node that has any
@@ -89,16 +87,17 @@ class Translator:
         self._use_up(node)
         return held(value)
 
-    def constraint(self, rule: Any) -> DualReader | None:
+    def constraint(self, rule: Any, whole: bool = True) -> DualReader | None:
         """Add it to `constraints`. Returns a function that gives its duals after a solve, if it has any."""
         if any(0 in side.shape for side in rule.args) and type(rule) is not kinds.SOC:
             return lambda: [np.zeros(dual.shape) for dual in rule.dual_variables]
         if relation := _RELATIONS.get(type(rule)):
-            whole = self._stays_a_ball(rule)
+            radius = self._radius(rule)
+            whole &= relation is not equal and (radius is None or bool(((radius > 0) & (radius < np.inf)).all()))
             values = [self._translate(side, whole) for side in rule.args]
             links = self._links(rule.args, values)
             for link in links:
-                if link is not None and whole:
+                if link is not None and whole and radius is not None:
                     link.positive = True
             values = [value if link is None else _as_affine(link) for value, link in zip(values, links, strict=True)]
             made = relation(*(*alike(rule, values), 0.0)[:2])
@@ -106,6 +105,8 @@ class Translator:
             return lambda: [np.reshape(made.dual_value, rule.shape)]
         if isinstance(rule, CONES):
             return self._cones.add(rule, [self.epigraph(side) for side in rule.args])
+        if type(rule) is SvecPSD:
+            return self.constraint(as_matrix_inequality(rule))
         if type(rule) is kinds.PowConeND:
             return self._power_chain(rule)
         if type(rule) is CvxpyFiniteSet:
@@ -113,25 +114,20 @@ class Translator:
         elif reduction := ApproxCone2Cone.CANON_METHODS.get(type(rule)):
             first, others = reduction(rule, rule.args)
             for part in first, *others:
-                self.constraint(part)
+                self.constraint(part, whole=False)
         else:
             raise UnsolvedError(f"cvxpy's constraint {type(rule).__name__} is not supported")
         return None
 
-    def _stays_a_ball(self, rule: Any) -> bool:
-        """Whether this is a bound on a norm, onto which we project. Those of a long loop do better as cones."""
-        if type(rule) is not kinds.Inequality or self._balls + 1 >= WORTH_STACKING:
-            return False
-        norm, bound = rule.args
-        if not isinstance(norm, _BALLS) or norm.shape != rule.shape or (norm.size > 1 and type(norm) is not cp.abs):
-            return False
-        if whole_rule(norm) is None or absorbs(norm, norm.args[0]):
-            return False
-        radius = held(self._translate(bound, False))
-        if not (isinstance(radius, np.ndarray) and np.isfinite(radius).all() and (radius > 0).all()):
-            return False
-        self._balls += 1
-        return True
+    def _radius(self, rule: Any) -> Array | None:
+        """The constant bound on a norm. A ball has a multiplier only if that is positive, and else a cone is taken."""
+        if (
+            type(rule) is not kinds.Inequality
+            or not traits_of(type(rule.args[0])).ball
+            or not rule.args[1].is_constant()
+        ):
+            return None
+        return as_dense(held(self._translate(rule.args[1], False)))
 
     def _power_chain(self, rule: Any) -> DualReader:
         """prod(w_i ^ alpha_i) >= |z| as three-dimensional cones, each of which takes one w_i off the product."""
@@ -155,19 +151,19 @@ class Translator:
         return duals
 
     def _translate(self, root: Any, whole: bool) -> Translated:
-        done, pending = self._done, [(root, whole)]
+        done = self._done
+        pending: list[tuple[Any, bool, _Needs | None]] = [(root, whole, None)]
         while pending:
-            node, mode = pending[-1]
+            node, mode, needs = pending.pop()
             if id(node) in done[mode]:
-                pending.pop()
                 continue
-            needs = _needs(node, mode)
-            if missing := [(part, how) for part, how in needs if id(part) not in done[how]]:
-                pending += reversed(missing)
+            if needs is None and (needs := _needs(node, mode)):
+                pending.append((node, mode, needs))
+                pending += [(part, how, None) for part, how in reversed(needs)]
                 continue
             parts = [part for part, _ in needs]
             value = self._value(node, mode, parts, [done[how][id(part)][1] for part, how in needs])
-            if any(id(part) in self._curved for part, _ in needs):
+            if not self._curved.isdisjoint(map(id, parts)):
                 self._curved.add(id(node))
             done[mode][id(node)] = node, value
             if id(node) not in self._curved:
@@ -177,25 +173,31 @@ class Translator:
     def _value(self, node: Any, whole: bool, parts: list[Any], values: list[Translated]) -> Translated:
         if 0 in node.shape:
             return np.zeros(node.shape)
-        if isinstance(node, Leaf):
+        traits = traits_of(type(node))
+        if traits.leaf:
             return self._leaf(node)
-        if type(node) not in SEALED and not any(isinstance(value, Expression) for value in values):
+        if type(node) not in SEALED and not holds(values, Expression):
             if inside := [self._parameters[id(part)] for part in parts if id(part) in self._parameters]:
                 self._parameters[id(node)] = {key: leaf for each in inside for key, leaf in each.items()}
             return _constant(node, values)
         if type(node) is AddExpression:
             return self._sum(node, whole, values)
-        links = self._links(parts, values, allowed=type(node) in _PRODUCTS)
-        if any(link is not None for link in links):
-            return _as_affine(_linked_product(node, values, links))
-        if _is_affine_atom(node):
+        if self._parameters:
+            links = self._links(parts, values, allowed=type(node) in _PRODUCTS)
+            if any(link is not None for link in links):
+                return _as_affine(_linked_product(node, values, links))
+        if traits.affine:
             return affine_value(node, values)
         self._curved.add(id(node))
         if whole and (rule := whole_rule(node)):
             return whole_value(rule, node, values)
+        if traits.geo_mean and node.args[0].size == len(node.w) == 2 and node.w[0] == node.w[1]:
+            self.blocks.append(mean := helper_block(held_shape(node.shape)))
+            self._cones.add_root_of_product(values[0], mean)
+            return mean
         result, rules = self._canonical(node, values)
         for part in rules:
-            self.constraint(part)
+            self.constraint(part, whole=type(node) in (indicator, PartialProblem))
         return self._translate(result, whole and type(node) is PartialProblem)
 
     def _sum(self, node: Any, whole: bool, values: list[Translated]) -> Translated:
@@ -226,13 +228,14 @@ class Translator:
         self.used_up |= self._parameters.get(id(node), {})
 
     def _leaf(self, leaf: Any) -> Translated:
-        if isinstance(leaf, cp.Variable):
+        traits = traits_of(type(leaf))
+        if traits.variable:
             if leaf.id not in self.known:
                 block, self.known[leaf.id], rules = unknown_of(leaf, helper_block)
                 self.blocks.append(block)
                 self._constraints += rules
             return self.known[leaf.id]
-        if isinstance(leaf, cp.Parameter):
+        if traits.parameter:
             self._parameters[id(leaf)] = {id(leaf): leaf}
         value = value_of(leaf)
         if value is None:
@@ -251,6 +254,8 @@ class Translator:
         if type(node) not in CANON_METHODS:
             raise UnsolvedError(f"cvxpy's atom {type(node).__name__} is not supported: it has no conic form")
         try:
+            if type(node) is cp.perspective:  # its cones are laid out for a solver, so one must be named
+                return CANON_METHODS[type(node)](node, arguments, SimpleNamespace(solver_name=cp.CLARABEL))
             return CANON_METHODS[type(node)](node, arguments)
         except ValueError as error:
             refusal = NotDcpError if type(node) is CvxpyQuadForm else UnsolvedError
@@ -288,23 +293,19 @@ def _as_affine(pending: Operand) -> Expression:
     return scaled(as_expression(pending), 1.0)
 
 
-def _is_affine_atom(node: Any) -> bool:
-    return isinstance(node, AffAtom) and (type(node) is not cp.cumprod)
-
-
-def _needs(node: Any, whole: bool) -> list[tuple[Any, bool]]:
+def _needs(node: Any, whole: bool) -> _Needs:
     """The arguments to translate first, each with whether its atoms may stay whole."""
-    if isinstance(node, Leaf) or type(node) in (indicator, PartialProblem):
+    traits = traits_of(type(node))
+    if traits.leaf or type(node) in (indicator, PartialProblem):
         return []
     arguments = list(node.args)
-    affine = _is_affine_atom(node)
-    kept = affine or (whole and whole_rule(node) is not None)
-    if kept and isinstance(node, _ORDER_FREE) and getattr(node, "axis", None) is None:
+    kept = traits.affine or (whole and whole_rule(node) is not None)
+    if kept and traits.order_free and getattr(node, "axis", None) is None:
         while type(arguments[0]) in (cp.reshape, cp.transpose):  # a permutation would only hide the operator
             arguments[0] = arguments[0].args[0]
-    if affine:
+    if traits.affine:
         return [(part, whole) for part in arguments]
-    return [(part, kept and absorbs(node, given)) for part, given in zip(arguments, node.args, strict=True)]
+    return [(part, kept and nests(node, given)) for part, given in zip(arguments, node.args, strict=True)]
 
 
 def _constant(node: Any, values: list[Translated]) -> Translated:

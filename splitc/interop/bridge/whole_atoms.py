@@ -6,15 +6,15 @@ from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import psd_wrap
-from cvxpy.atoms.elementwise.power import Power as CvxpyPower
-from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 
 from splitc.interop.bridge.affine_atoms import Rule, alike
 from splitc.interop.bridge.layout import Translated, flat, held, held_shape
 from splitc.interop.bridge.refusals import NotDcpError
+from splitc.interop.bridge.traits import traits_of
 from splitc.model.arithmetic import add, divide, subtract
 from splitc.model.expression import Apply, walk
 from splitc.model.functions import affine, elementwise, scalar
@@ -24,7 +24,7 @@ from splitc.model.types import Entries
 
 def whole_rule(node: Any) -> Rule | None:
     """How to write the atom with ours, if there is a way."""
-    if isinstance(node, CvxpyPower):
+    if traits_of(type(node)).power:
         p = float(node.p.value if node.p_used is None else node.p_used)
         # For an exponent such as 6, cvxpy's two kinds of power have different domains.
         doubtful = p > 2 and p % 2 == 0 and not math.log2(p).is_integer()
@@ -32,7 +32,7 @@ def whole_rule(node: Any) -> Rule | None:
     axis = getattr(node, "axis", None)
     if axis is not None and (isinstance(axis, tuple) or len(node.args[0].shape) > 2):
         return None
-    if isinstance(node, Pnorm):
+    if traits_of(type(node)).pnorm:
         return _along(scalar.norm2) if node.p == 2 else None
     condition = _CONDITIONS.get(type(node))
     return _RULES.get(type(node)) if condition is None or condition(node) else None
@@ -47,12 +47,25 @@ def absorbs(node: Any, argument: Any) -> bool:
     """Whether the atom and its nonlinear argument are one of our atoms together, as a squared norm is."""
     if type(node) is cp.norm1:
         return _is_magnitude(argument)
-    squares = type(node) is cp.quad_over_lin or (isinstance(node, CvxpyPower) and node.p_used == 2)
+    squares = type(node) is cp.quad_over_lin or (traits_of(type(node)).power and node.p_used == 2)
     return squares and (_is_magnitude(argument) or _is_neg(argument))
 
 
+def nests(node: Any, argument: Any) -> bool:
+    """Whether the atoms in the argument may stay whole too: our rules prove the nesting convex wherever cvxpy's do."""
+    if type(node) in _MONOTONE:
+        return True
+    if type(node) in _EVEN or traits_of(type(node)).pnorm:
+        while type(argument) in (cp.reshape, cp.transpose, Sum):
+            argument = argument.args[0]
+        return _is_magnitude(argument)
+    return absorbs(node, argument)
+
+
 def _is_magnitude(node: Any) -> bool:
-    return type(node) is cp.abs or (isinstance(node, Pnorm) and node.p == 2) or _against_zero(node, cp.maximum)
+    if whole_rule(node) is None:
+        return False
+    return type(node) is cp.abs or traits_of(type(node)).pnorm or _against_zero(node, cp.maximum)
 
 
 def _is_neg(node: Any) -> bool:
@@ -120,6 +133,8 @@ def _is_matrix(node: Any) -> bool:
     return len(node.args[0].shape) == 2
 
 
+_MONOTONE = {cp.max, cp.min, cp.maximum, cp.minimum, cp.exp, cp.log, cp.log1p, cp.logistic, cp.log_sum_exp}
+_EVEN = {cp.norm1, cp.norm_inf, cp.huber}
 _CONDITIONS: dict[type, Callable[[Any], bool]] = {
     cp.quad_over_lin: _has_positive_divisor,
     cp.huber: lambda node: node.M.value is not None and bool(node.M.value > 0),
