@@ -157,8 +157,14 @@ class Function:
 
     def least_sum(self, weight: Scalars) -> float:
         """A lower bound of the weighted sum of the groups."""
-        (low, high), weights = self.value_range, np.broadcast_to(weight, (self.group_count,))
-        positive, negative = weights[weights > 0].sum(), weights[weights < 0].sum()
+        low, high = self.value_range
+        if isinstance(weight, float):
+            positive = max(weight, 0.0) * self.group_count
+            negative = min(weight, 0.0) * self.group_count
+        else:
+            weights = np.broadcast_to(weight, (self.group_count,))
+            positive = weights[weights > 0].sum()
+            negative = weights[weights < 0].sum()
         return float((positive * low if positive else 0.0) + (negative * high if negative else 0.0))
 
     @property
@@ -450,10 +456,10 @@ class Elementwise(GroupPerEntry):
             return super().fenchel_gap(z, y, weight)
         lower, upper, softness = self.plq_dual
         slack = CONJUGATE_ROUNDING * np.abs(y)
-        if np.any(y + slack < weight * lower) or np.any(y - slack > weight * upper):
+        if (y + slack < weight * lower).any() or (y - slack > weight * upper).any():
             return math.inf
         conjugate = softness * y * y / (2 * np.where(weight > 0, weight, 1.0))
-        return float(np.sum(weight * self.values(z) + conjugate - y * z))
+        return float((weight * self.values(z) + conjugate - y * z).sum())
 
     @property
     def has_supports(self) -> bool:

@@ -26,7 +26,8 @@ class Cones(Convex, Indicator):
         return per_group if np.ndim(per_group) == 0 else np.repeat(per_group, self.size // self.group_count)
 
     def group_mean(self, per_entry: Array) -> Array:
-        return per_entry.reshape(self.group_count, -1).mean(axis=1)
+        lines = per_entry.reshape(self.group_count, -1)
+        return lines.sum(axis=1) / lines.shape[1]
 
     def domain_support(self, y: Array) -> tuple[Array, float]:
         return y - self.project(y), 0.0  # Moreau: the rest is the projection onto the polar cone

@@ -64,8 +64,10 @@ class Box(Convex, Indicator, Elementwise):
 
     def lengths(self, z: Array) -> Array:
         """The distance to the nearest bound that z is not on."""
-        slacks = (np.where(slack > 0, slack, np.inf) for slack in (z - self.lower, self.upper - z))
-        return np.nan_to_num(np.minimum(*slacks), posinf=0.0)
+        above = z - self.lower
+        below = self.upper - z
+        nearest = np.minimum(np.where(above > 0, above, np.inf), np.where(below > 0, below, np.inf))
+        return np.where(nearest < np.inf, nearest, 0.0)
 
     def nearest_bounds(self, v: Array) -> Array:
         nearest = np.where(v - self.lower < self.upper - v, self.lower, self.upper)

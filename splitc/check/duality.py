@@ -40,18 +40,25 @@ def _dual_feasible(scales: Scales, multipliers: list[Array]) -> list[Array] | No
             residual = residual + term.operator.adjoint(new - old)
     residual = np.where(np.abs(residual) > ROUNDING * scales.dual_summands, residual, 0.0)
     repaired = list(multipliers)
-    direct = (i for i, term in enumerate(program.terms) if term.selection is not None)
-    for i in sorted(direct, key=lambda i: _turn(program.terms[i])):
+    direct = [i for i, term in enumerate(program.terms) if term.selection is not None]
+    if len(direct) > 1:
+        direct.sort(key=lambda i: _turn(program.terms[i]))
+    for i in direct:
         term = program.terms[i]
         assert term.selection is not None
-        entries = term.selection.entries
-        able = filled(term.function.broadcast_groups(term.weight), term.rows) != 0
-        if residual[entries].any():
-            squares = term.operator.squared_adjoint(1.0 * able)
-            share = np.divide(residual, squares, out=np.zeros_like(residual), where=squares > 0)
-            repaired[i] = repaired[i] - able * term.operator.apply(share)
-            residual = np.where(squares > 0, 0.0, residual)
-    return None if residual.any() else repaired
+        entries, scale = term.selection
+        if not np.count_nonzero(residual[entries]):
+            continue
+        able = term.function.broadcast_groups(term.weight) != 0
+        if isinstance(entries, slice) and able is True:  # each row has a variable to itself
+            repaired[i] = repaired[i] - residual[entries] / scale
+            residual[entries] = 0.0
+            continue
+        squares = term.operator.squared_adjoint(filled(1.0 * able, term.rows))
+        share = np.divide(residual, squares, out=np.zeros(residual.size), where=squares > 0)
+        repaired[i] = repaired[i] - able * term.operator.apply(share)
+        residual[squares > 0] = 0.0
+    return None if np.count_nonzero(residual) else repaired
 
 
 def _turn(term: Term) -> tuple[bool, bool]:
@@ -64,8 +71,7 @@ def _fenchel_gap(scales: Scales, multipliers: list[Array]) -> float:
     point = scales.point
     total = point.bregman_gap
     for i, (term, y) in enumerate(zip(scales.terms, multipliers, strict=True)):
-        change = y - point.multipliers[i]
-        if change.any():
+        if y is not point.multipliers[i] and np.count_nonzero(change := y - point.multipliers[i]):
             total += abs(term.function.fenchel_gap(point.copies[i], y, term.weight))
             if i in point.primal_residuals:
                 total += abs(float(change @ point.primal_residuals[i]))

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc.check.scales import EPS, ROUNDING, Scales, ratio, ratios
+from splitc.check.scales import EPS, ROUNDING, Faces, Scales, ratio, ratios
 from splitc.linalg.algebra import columns_of, has_columns
 from splitc.linalg.operator import filled
 from splitc.linalg.solvers.dense import solve_normal_equations
+from splitc.linalg.solvers.system import consecutive
 from splitc.linalg.types import Array, Scalars
 from splitc.plan.equilibration import column_sums
 from splitc.plan.program import Term
@@ -25,6 +26,7 @@ _DENSE_FLOPS, _DENSE_ENTRIES = 3e7, 1e6  # of a solve that takes a few milliseco
 _DENSE_HESSIAN = 200  # entries of an argument, up to which a smooth term's whole Hessian is formed
 _STIFF, _FLAT = 1e4, 1e-14  # the weight of a row at a kink, and of one on a linear piece, relative to M
 _BLOCKING_ROUNDS = 4  # in which rows that stop a step are held still
+_NEGLIGIBLE = 0.1  # of tol: a ceiling of the dual residual below this stands in for it
 _RAY_NOISE = 100.0  # roundings of r that a slope must exceed
 REGULARIZATION = 1e-6  # of the square of the singular value below which a violation is too far from repair
 KRYLOV_STEPS = 6
@@ -44,8 +46,7 @@ class ForwardError:
         self._tol = tol
         self._preconditioner = preconditioner
         self._weights = [filled(weights, term.rows) for term, weights in zip(self.terms, scales.weights, strict=True)]
-        squares = map(column_sums, self.terms, (y * y for y in self.point.multipliers))
-        self._summation_error = ROUNDING * np.sqrt(sum(squares, scales.program.linear**2))
+        self._summation_error = ROUNDING * scales.multiplier_summands
 
     def dual_residual(self) -> float:
         """sqrt(r' (K'MK)^-1 r / S), less what the rounding of the smooth terms' arguments explains."""
@@ -53,13 +54,23 @@ class ForwardError:
         if not r.any() or all(term.selection is not None for term in self.terms):
             return 0.0
         ridge = (self._summation_error / self._tol) ** 2 / scales.dual_scale
-        noise = sum(np.sum(ratios(scales.gradient_rounding(i) ** 2 + 0 * w, w)) for i, w in enumerate(self._weights))
+        if (most := self._dual_ceiling(ridge)) <= _NEGLIGIBLE * self._tol:
+            return most
+        costs = ((scales.gradient_rounding(i), self._weights[i]) for i in scales.costs)
+        noise = sum(ratios(rounding**2 + 0 * w, w).sum() for rounding, w in costs)
         worst = 0.0
         for d in self._directions(self._weights, ridge):
             images = (term.operator.apply(d) for term in self.terms)
             energy = sum(float((w * u) @ u) for w, u in zip(self._weights, images, strict=True)) + (ridge * d) @ d
             worst = max(worst, ratio(abs(float(r @ d)), math.sqrt(energy)) - math.sqrt(noise))
         return min(ratio(worst, math.sqrt(scales.dual_scale)), 1.0)
+
+    def _dual_ceiling(self, ridge: Array) -> float:
+        """K'MK is at least the diagonal matrix that the terms on single variables give."""
+        pairs = zip(self.terms, self._weights, strict=True)
+        diagonal = sum((term.operator.squared_adjoint(w) for term, w in pairs if term.selection is not None), ridge)
+        r = self.point.dual_residual
+        return math.sqrt(ratio(float(ratios(r, diagonal) @ r), self.scales.dual_scale))
 
     def newton_step(self, allowed: float) -> NewtonStep:
         """Rows at a kink are held still, smooth ones have their true curvature, and the rest are linear.
@@ -212,7 +223,7 @@ class ForwardError:
         height = sum(operator.shape[0] for operator in coupled.values())
         size = self.point.x.size
         if _is_affordable(height, size):
-            return np.arange(size), {i: operator.to_dense() for i, operator in coupled.items()}
+            return np.arange(size), {i: self.scales.dense_matrix(i) for i in coupled}
         if not all(map(has_columns, coupled.values())):
             return None
         free = np.ones(size, dtype=bool)
@@ -235,7 +246,12 @@ def distance_to_feasibility(scales: Scales, tol: float) -> tuple[float, dict[int
     lengths = scales.variable_lengths if _is_violated(scales) else None
     if lengths is None:
         return 0.0, None
-    spaces = _HalfSpaces(scales, lengths * math.sqrt(lengths.size), math.sqrt(tol))
+    reach = math.sqrt(tol)
+    bounded = (i for i, term in enumerate(scales.terms) if term.convex and not term.function.full_domain)
+    faces = {i: _faces(scales, i, reach) for i in bounded}
+    if scales.finds_feasible_move(faces, reach):
+        return 0.0, None
+    spaces = _HalfSpaces(scales, faces, lengths * math.sqrt(lengths.size))
     h = spaces.violations
     margins = h - spaces.rounding
     active = spaces.active if spaces.matrix is not None else spaces.active & (spaces.equality | (h >= 0))
@@ -258,42 +274,49 @@ def distance_to_feasibility(scales: Scales, tol: float) -> tuple[float, dict[int
 def _is_violated(scales: Scales) -> bool:
     residuals = scales.point.primal_residuals
     constraints = (i for i in residuals if scales.terms[i].function.indicator and scales.terms[i].convex)
-    return any((np.abs(residuals[i]) > scales.rounding(i)).any() for i in constraints)
+    return any(np.count_nonzero(np.abs(residuals[i]) > scales.rounding(i)) for i in constraints)
+
+
+def _faces(scales: Scales, i: int, reach: float) -> Faces:
+    function = scales.terms[i].function
+    z = scales.point.copies[i]
+    excess = scales.point.primal_residuals.get(i, 0.0)
+    if not function.separable:
+        return Faces(scales.point.multipliers[i] * function.indicator, excess, False)
+    if (bounds := function.nearest_bounds(z)) is not None:  # a move may use up a small slack
+        beyond = z - bounds
+        near = np.abs(beyond) < reach * scales.row_lengths(i)
+        excess = excess + near * beyond
+        z = np.where(near, bounds, z)
+    step = np.abs(z) + 1
+    above = function.prox(z + step, 0.0) == z
+    below = function.prox(z - step, 0.0) == z
+    return Faces(np.where(above, 1.0, -1.0 * below), excess, above & below)
 
 
 class _HalfSpaces:
     """A, with rows of length 1: one for each group of each convex constraint."""
 
-    def __init__(self, scales: Scales, lengths: Array, reach: float) -> None:
+    def __init__(self, scales: Scales, faces: dict[int, Faces], lengths: Array) -> None:
+        self._scales = scales
         self._lengths = lengths
-        self._terms = {i: term for i, term in enumerate(scales.terms) if term.convex and not term.function.full_domain}
+        self._terms = {i: scales.terms[i] for i in faces}
         self._normals: dict[int, Array] = {}
         parts = []
         for i, term in self._terms.items():
             function = term.function
-            z, y = scales.point.copies[i], scales.point.multipliers[i]
-            equality = np.zeros(function.group_count, dtype=bool)
-            residual = scales.point.primal_residuals.get(i, 0.0)
-            if function.separable:
-                if (bounds := function.nearest_bounds(z)) is not None:  # a move may use up a small slack
-                    near = np.abs(bounds - z) < reach * scales.row_lengths(i)
-                    residual = residual + near * (z - bounds)
-                    z = np.where(near, bounds, z)
-                above, below = (function.prox(z + side * (np.abs(z) + 1), 0.0) == z for side in (1, -1))
-                equality = above & below
-                normal = np.where(above, 1.0, -1.0 * below)
-            else:
-                normal = y * function.indicator
+            normal, residual, both_sides = faces[i]
+            equality = both_sides | np.zeros(function.group_count, dtype=bool)
             norms = np.sqrt(_group_sums(term, normal**2 * term.operator.squared_apply(lengths**2)))
             normal = self._normals[i] = normal * function.broadcast_groups(np.where(norms > 0, 1 / norms, 0.0))
             rounding = _group_sums(term, np.abs(normal) * scales.rounding(i))
             parts.append((_group_sums(term, normal * residual), rounding, norms > 0, equality))
         self.violations, self.rounding, self.active, self.equality = map(np.concatenate, zip(*parts, strict=True))
-        self._edges = np.cumsum([part[0].size for part in parts])[:-1]
+        self._spans = consecutive(part[0].size for part in parts)
 
     def multipliers(self, p: Array) -> dict[int, Array]:
-        pairs = zip(self._terms.items(), np.split(p, self._edges), strict=True)
-        return {i: self._normals[i] * term.function.broadcast_groups(part) for (i, term), part in pairs}
+        pairs = zip(self._terms.items(), self._spans, strict=True)
+        return {i: self._normals[i] * term.function.broadcast_groups(p[span]) for (i, term), span in pairs}
 
     def adjoint(self, p: Array) -> Array:
         return self._lengths * sum(self._terms[i].operator.adjoint(y) for i, y in self.multipliers(p).items())
@@ -311,7 +334,7 @@ class _HalfSpaces:
             return None
         rows = []
         for i, term in self._terms.items():
-            block = self._normals[i][:, None] * term.operator.to_dense()
+            block = self._normals[i][:, None] * self._scales.dense_matrix(i)
             if not term.function.separable:
                 groups = filled(term.function.broadcast_groups(np.arange(term.function.group_count)), term.rows).astype(
                     int

@@ -7,7 +7,7 @@ a first solve does without it.
 import numpy as np
 import scipy.sparse as sp
 
-from splitc.check import forward_error, optimality, scales
+from splitc.check import forward_error, scales
 from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.check.snapping import Snapping
 from splitc.kernel import library
@@ -36,8 +36,8 @@ class QuadraticCheck:
         data.cancellation = scales.CANCELLATION
         data.remote = scales.REMOTE
         data.clear = scales.CLEAR
-        data.own_constants = optimality.OWN_CONSTANTS
-        data.idle_row = optimality.IDLE_ROW
+        data.own_constants = scales.OWN_CONSTANTS
+        data.idle_row = scales.IDLE_ROW
         data.regularization = forward_error.REGULARIZATION
         data.krylov_steps = forward_error.KRYLOV_STEPS
         data.exact_rows = _EXACT_ROWS

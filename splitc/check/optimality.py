@@ -9,7 +9,6 @@ see collinear columns, nearly parallel rows and slow rays, and to `duality.py`, 
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,16 +16,17 @@ import numpy as np
 from splitc.check.duality import proved_gap
 from splitc.check.forward_error import ForwardError, distance_to_feasibility
 from splitc.check.iterate import Iterate, KKTResiduals
+from splitc.check.native_scales import Figures, NativeScales, kernel_data
 from splitc.check.point import PrimalDualPoint, sharpened
-from splitc.check.scales import CANCELLATION, ProgramScales, Scales, ratio, ratios
+from splitc.check.scales import CANCELLATION, IDLE_ROW, OWN_CONSTANTS, ProgramScales, Scales, ratio, ratios
 from splitc.check.snapping import Snapping
+from splitc.kernel.scales import ScalesData
 from splitc.linalg.types import Array
+from splitc.plan.copies import copied
 from splitc.plan.equilibration import column_sums
 from splitc.plan.program import Program, Term
 
 _UNRESOLVED = 2.0  # an objective that varies by fewer roundings than this has no scale of its own
-OWN_CONSTANTS = 100.0  # a row is never held against more than this many times its constant
-IDLE_ROW = 0.03  # of its length: the least size of a row with no constant, whose summands may vanish
 _HUGE = 1e100  # stands for a ratio with nothing below it, since an infinite error means a broken point
 _PLATEAU = "the objective is flat here, with a bounded loss at its ceiling; start nearer to the data, or widen the loss"
 
@@ -43,6 +43,10 @@ class OptimalityCheck:
     @cached_property
     def _known(self) -> ProgramScales:
         return ProgramScales(self.program)
+
+    @cached_property
+    def _kernel_data(self) -> ScalesData | None:
+        return kernel_data(self._known)
 
     @np.errstate(all="ignore")
     def __call__(self, iterate: Iterate) -> KKTResiduals:
@@ -67,7 +71,6 @@ class OptimalityCheck:
         """The tests that cost a few products."""
         program = self.program
         point = PrimalDualPoint.of(program, iterate, self.snapping)
-        scales = Scales(point, self._known)
         nonconvex_rho = (np.max(probe.rho) for i, probe in iterate.probes.items() if not program.terms[i].convex)
         residuals = KKTResiduals(
             point.x,
@@ -83,28 +86,39 @@ class OptimalityCheck:
             candidate=iterate,
         )
         if not math.isfinite(point.objective + residuals.dual_norm + residuals.primal_norm):
-            return scales, residuals
-        violation = self._violation(scales)
+            return Scales(point, self._known), residuals
+        scales, figures = self._measured(point)
+        violation = figures.violation if figures else self._violation(scales)
         if self._is_at_lower_bound(scales):  # nothing is lower, so zero multipliers prove it
             zeros = [np.zeros_like(y) for y in point.multipliers]
-            proved = replace(residuals, multipliers=zeros, dual=0.0, gap=0.0, gap_proved=program.convex)
-            return scales, replace(proved, primal=min(violation, _HUGE), allowed_gap=math.inf)
+            proved = copied(residuals, multipliers=zeros, dual=0.0, gap=0.0, gap_proved=program.convex)
+            return scales, copied(proved, primal=min(violation, _HUGE), allowed_gap=math.inf)
         allowed = self._allowed_gap(scales)
-        residuals = replace(
+        figures = figures or Figures(violation, self._copy_error(scales), self._stationarity(scales))
+        residuals = copied(
             residuals,
-            primal=min(max(violation, self._copy_error(scales)), _HUGE),
-            dual=min(self._stationarity(scales), _HUGE),
+            primal=min(max(violation, figures.copy_error), _HUGE),
+            dual=min(figures.stationarity, _HUGE),
             gap=min(self.tol * ratio(point.bregman_gap, allowed), _HUGE) if program.convex else 0.0,
             allowed_gap=allowed,
             objective_scale=scales.objective,
         )
         return scales, self._with_obstacle(scales, residuals)
 
+    def _measured(self, point: PrimalDualPoint) -> tuple[Scales, Figures | None]:
+        """The point's scales, with the figures if the kernel gives them."""
+        if self._kernel_data is not None:
+            self._kernel_data.tol = self.tol
+            scales = NativeScales(point, self._known, self._kernel_data)
+            if figures := scales.measure():
+                return scales, figures
+        return Scales(point, self._known), None
+
     def _confirmed(self, scales: Scales, residuals: KKTResiduals) -> KKTResiduals:
         """The tests that need a linear solve."""
         distance, contradiction = distance_to_feasibility(scales, self.tol)
         if distance**2 > self.tol:  # a move of this length changes the objective by about its square
-            return replace(residuals, primal=min(distance**2, 1.0), contradiction=contradiction, gap_proved=False)
+            return copied(residuals, primal=min(distance**2, 1.0), contradiction=contradiction, gap_proved=False)
         allowed = residuals.allowed_gap
         if allowed == math.inf:
             return residuals
@@ -114,19 +128,19 @@ class OptimalityCheck:
         bound = proved_gap(scales, scales.point.multipliers, strict, self.tol) if self.program.convex else math.inf
         if bound > strict:
             forward = ForwardError(scales, self.tol, residuals.candidate.preconditioner)
-            residuals = replace(residuals, dual=max(residuals.dual, forward.dual_residual()))
+            residuals = copied(residuals, dual=max(residuals.dual, forward.dual_residual()))
             if not self.program.convex or residuals.dual > self.tol:
                 return residuals
             step = forward.newton_step(strict)
             gap = residuals.gap + self.tol * ratio(step.gain, strict)
-            residuals = replace(residuals, gap=min(gap, 1.0), ray=step.ray)
+            residuals = copied(residuals, gap=min(gap, 1.0), ray=step.ray)
             if gap > self.tol:
                 return residuals
             if step.multipliers is not None:
                 bound = min(bound, proved_gap(scales, step.multipliers, allowed, self.tol))
         if bound > allowed:
             return residuals
-        return replace(residuals, gap=max(residuals.gap, self.tol * ratio(bound, allowed)), gap_proved=True)
+        return copied(residuals, gap=max(residuals.gap, self.tol * ratio(bound, allowed)), gap_proved=True)
 
     def _violation(self, scales: Scales) -> float:
         """A row is held against its length, or against what is summed in it if that is less."""
@@ -165,22 +179,12 @@ class OptimalityCheck:
         # A tall fit's gradient is a sum of many small parts, and its point is wanted as finely as those.
         size = min(math.sqrt(scales.dual_scale), float(np.linalg.norm(ratios(scales.dual_summands, roots))))
         priced = float(np.linalg.norm(ratios(excess, roots * size)))
-        if not self._open_costs.any():
+        if not self._known.open_costs.any():
             return priced
         # A linear cost that nothing balances may fall for ever, however small it is beside the others.
         curved = sum(map(column_sums, self.program.terms, scales.curvatures), np.zeros(self.program.size)) > 0
-        unbalanced = ratios(excess, scales.dual_summands)[self._open_costs & ~curved]
+        unbalanced = ratios(excess, scales.dual_summands)[self._known.open_costs & ~curved]
         return max(priced, float(unbalanced.max(initial=0.0)) ** 2)
-
-    @cached_property
-    def _open_costs(self) -> Array:
-        """The variables that have a linear cost, and are not confined by bounds of their own."""
-        costly = self.program.linear != 0
-        for term in self.program.terms:
-            if term.selection is not None and not term.function.full_domain and costly.any():
-                confined = np.broadcast_to(term.function.bounded_entries, term.rows)
-                costly[term.selection.indices()[confined]] = False
-        return costly
 
     def _allowed_gap(self, scales: Scales) -> float:
         """tol min(S, |objective|). Rounding stands in only for an objective or a scale that is itself zero."""
@@ -209,9 +213,9 @@ class OptimalityCheck:
             return residuals
         if self.program.convex:
             if residuals.gap > self.tol and point.bregman_gap <= scales.objective_rounding:
-                return replace(residuals, obstacle=beyond_float64(scales.objective_rounding / scales.objective))
+                return copied(residuals, obstacle=beyond_float64(scales.objective_rounding / scales.objective))
         elif not any(map(np.any, point.adjoints)) and any(map(_is_saturated, self.program.terms, point.copies)):
-            return replace(residuals, dual=1.0, obstacle=_PLATEAU)
+            return copied(residuals, dual=1.0, obstacle=_PLATEAU)
         return residuals
 
 

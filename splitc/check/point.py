@@ -62,13 +62,13 @@ class PrimalDualPoint:
         """v_i - z_i, where it is not zero."""
         pairs = enumerate(zip(self.arguments, self.copies, strict=True))
         differences = {i: v - z for i, (v, z) in pairs if v is not z}
-        return {i: difference for i, difference in differences.items() if difference.any()}
+        return {i: difference for i, difference in differences.items() if np.count_nonzero(difference)}
 
     @cached_property
     def _values_and_distances(self) -> list[tuple[float, float]]:
         return [self._value_and_distance(i) for i in range(len(self.program.terms))]
 
-    @property
+    @cached_property
     def values(self) -> list[float]:
         return [value for value, _ in self._values_and_distances]
 
@@ -76,7 +76,7 @@ class PrimalDualPoint:
     def objective(self) -> float:
         return float(self.program.linear @ self.x) + self.program.constant + sum(self.values)
 
-    @property
+    @cached_property
     def bregman_gap(self) -> float:
         """The sum of |g(v) - g(z) - y'(v - z)|. With r = 0 it bounds the objective's distance from its least value."""
         return sum(distance for _, distance in self._values_and_distances) + self.complementarity
@@ -111,12 +111,11 @@ def sharpened(term: Term, probe: ProxInput, z: Array, y: Array, tol: float) -> P
     sharper = probe
     true = y
     for _ in range(_MOST_LENGTHENINGS):
-        blurred = function.group_mean(np.abs(sharper.point - z)) < min(1e-6, _BLURRED / tol) * function.group_mean(
-            np.abs(z)
-        )
-        if not blurred.any():
+        moves = function.group_mean(np.abs(sharper.point - z))
+        blurred = moves < min(1e-6, _BLURRED / tol) * function.group_mean(np.abs(z))
+        if not np.count_nonzero(blurred):
             break
         rho = np.where(blurred, 1 / _LONGER_STEP, 1.0) * sharper.rho
         sharper = ProxInput(z + true / function.broadcast_groups(rho), rho)
         z, true = subgradient_pair(term, sharper)
-    return sharper if (np.abs(true - y) > 1e-3 * tol * np.abs(true)).any() else probe
+    return sharper if sharper is not probe and (np.abs(true - y) > 1e-3 * tol * np.abs(true)).any() else probe

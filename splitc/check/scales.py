@@ -15,23 +15,34 @@ the numbers that are summed, and they sit at rounding.
 import math
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from splitc.check.point import PrimalDualPoint
 from splitc.linalg.operator import compact, filled
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.types import Array, Scalars, varies
 from splitc.plan.equilibration import column_sums, constants_of, row_sums, ruiz
 from splitc.plan.program import Program, Term
 
 EPS = float(np.finfo(float).eps)
 ROUNDING = 4 * EPS  # of a sum, relative to the 2-norm of its summands
 CANCELLATION = 1e-3  # a figure is held against its own size, unless that has cancelled to less than this of its scale
-_NOISE = 1e-13  # a constant below this share of the others is the rounding of the model's own data
+NOISE = 1e-13  # a constant below this share of the others is the rounding of the model's own data
 _SMALL = 1e5  # entries of an operator whose rows' summands are worth a pass of their own
+OWN_CONSTANTS = 100.0  # a row is never held against more than this many times its constant
+IDLE_ROW = 0.03  # of its length: the least size of a row with no constant, whose summands may vanish
 REMOTE = 1e-2  # a slack above this share of its row's summands, or of the longest other one, is remote
 CLEAR = 1e3  # how much longer than the largest residual a length must be to cap the others
-_SPREADING_ROUNDS = 3  # in which lengths pass through rows that have none
+SPREADING_ROUNDS = 3  # in which lengths pass through rows that have none
+
+
+class Faces(NamedTuple):
+    """Of a term's domain, near the point: in each group, a feasible move u has normal'(u + excess) <= 0."""
+
+    normal: Array
+    excess: Scalars
+    equality: Array | bool  # the rows that are held on both sides
 
 
 class ProgramScales:
@@ -39,7 +50,9 @@ class ProgramScales:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self._written = program.as_written(np.zeros(program.size))[0].terms
+        while program.change is not None:
+            program = program.change.original
+        self._written = program.terms
 
     @cached_property
     def units(self) -> tuple[list[Scalars], Array]:
@@ -64,7 +77,7 @@ class ProgramScales:
         shared = min(max(means, default=0.0), 1.0)  # never more, since another term may hold only remote bounds
         found = []
         for term, constants, norm, mean in zip(self._written, own, norms, means, strict=True):
-            noise = _NOISE * max(mean, shared) * norm if term.function.indicator else 0.0
+            noise = NOISE * max(mean, shared) * norm if term.function.indicator else 0.0
             found.append(compact(np.where(constants > noise, constants, 0.0)))
         return found
 
@@ -79,6 +92,19 @@ class ProgramScales:
         unit = min([*sizes, 1.0])  # never more, since the only constants may be remote bounds
         pairs = zip(self.constants, norms, strict=True)
         return [compact(np.where(constants > 0, 0.0, unit * norm)) for constants, norm in pairs]
+
+    @cached_property
+    def open_costs(self) -> Array:
+        """The variables that have a linear cost, and are not confined by bounds of their own."""
+        costly = self.program.linear != 0
+        for term in self.program.terms:
+            if term.selection is not None and not term.function.full_domain:
+                confined = term.function.bounded_entries
+                if varies(confined):
+                    costly[term.selection.indices()[confined]] = False
+                elif confined:
+                    costly[term.selection.entries] = False
+        return costly
 
     @cached_property
     def kink_slopes(self) -> list[float]:
@@ -118,7 +144,7 @@ class Scales:
         if function.indicator or not term.rows:
             return 0.0
         curvature = function.broadcast_groups(term.weight) * function.hessian_diagonal(self.point.copies[i])
-        return compact(np.nan_to_num(np.maximum(curvature, 0.0), posinf=0.0))
+        return compact(np.where((curvature > 0) & (curvature < math.inf), curvature, 0.0))
 
     @cached_property
     def objective(self) -> float:
@@ -181,6 +207,13 @@ class Scales:
             return self._responses(i)
         return np.maximum(self._seeds[i], pooled(self.terms[i], self._responses(i)))
 
+    def dense_matrix(self, i: int) -> Array:
+        return self.terms[i].operator.to_dense()
+
+    def finds_feasible_move(self, faces: dict[int, Faces], longest: float) -> bool:
+        """Whether a move of at most this length is known to meet the faces. Only the kernel looks for one."""
+        return False
+
     def _responses(self, i: int) -> Array:
         if i not in self._known_responses:
             self._known_responses[i] = np.sqrt(row_sums(self.terms[i], self.reference_lengths**2))
@@ -233,7 +266,7 @@ class Scales:
         """L, or None if no row has a length. The mean is weighted by the squares of the equilibrated matrix."""
         rows, columns = self.known.units
         sizes = [seed * factor for seed, factor in zip(self._seeds, self.known.row_factors, strict=True)]
-        for _ in range(_SPREADING_ROUNDS):
+        for _ in range(SPREADING_ROUNDS):
             logs, shares = self._mean_logarithms(sizes)
             known = shares > 0
             if known.all() or not known.any():
@@ -277,7 +310,7 @@ class Scales:
     def gradient_rounding(self, i: int) -> Scalars:
         """What the rounding of a smooth term's argument does to its multiplier."""
         curvature = self.curvatures[i]
-        return ROUNDING * curvature * self.magnitudes[i] if np.any(curvature) else 0.0
+        return ROUNDING * curvature * self.magnitudes[i] if np.count_nonzero(curvature) else 0.0
 
     @cached_property
     def dual_summands(self) -> Array:
@@ -291,10 +324,16 @@ class Scales:
         return np.sqrt(total)
 
     @cached_property
+    def multiplier_summands(self) -> Array:
+        """The size of what is summed in each entry of r, at the point itself."""
+        squares = map(column_sums, self.terms, (y * y for y in self.point.multipliers))
+        return np.sqrt(sum(squares, self.program.linear**2))
+
+    @cached_property
     def dual_rounding(self) -> Array:
         total = np.zeros(self.program.size)
         for i in self.costs:
-            if np.any(noise := self.gradient_rounding(i)):
+            if np.count_nonzero(noise := self.gradient_rounding(i)):
                 total += column_sums(self.terms[i], noise**2)
         return ROUNDING * self.dual_summands + np.sqrt(total)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 Array = np.ndarray[Any, Any]
 INDEX = np.int32  # `index_t` in kernel.h
+_MOST = np.iinfo(INDEX).max
 
 
 def floats(values: Any, size: int) -> Array:
@@ -21,7 +22,9 @@ def indices(values: Any, size: int, stop: int) -> Array:
     array = np.asarray(values)
     if array.shape != (size,) or (size and array.dtype.kind not in "iu"):
         raise ValueError(f"the kernel needs {size} indices, not an array of {array.dtype} and shape {array.shape}")
-    if size and not 0 <= array.min() <= array.max() < min(stop, np.iinfo(INDEX).max):
+    # As unsigned numbers, negative ones are huge, so one pass finds both faults.
+    unsigned = array.view(np.uint32) if array.dtype == INDEX else array.astype(np.int64, copy=False).view(np.uint64)
+    if size and not int(np.maximum.reduce(unsigned)) < min(stop, _MOST):
         raise ValueError("an index for the kernel is out of range")
     return np.ascontiguousarray(array, dtype=INDEX)
 
@@ -30,6 +33,6 @@ def compressed(matrix: Any, major: int, minor: int) -> tuple[Array, Array, Array
     """The starts, indices and values of a CSR or CSC matrix with `major` rows or columns."""
     count = len(matrix.data)
     starts = indices(matrix.indptr, major + 1, count + 1)
-    if (np.diff(starts) < 0).any():
+    if (starts[1:] < starts[:-1]).any():
         raise ValueError("the starts of a sparse matrix must not fall")
     return starts, indices(matrix.indices, count, minor), floats(matrix.data, count)

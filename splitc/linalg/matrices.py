@@ -99,7 +99,9 @@ class SelectionMatrix(Operator):
         return sp.csr_array((filled(self.scale, rows), self.entries, np.arange(rows + 1)), shape=self.shape)
 
     def to_dense(self) -> Array:
-        return self.to_sparse().toarray()
+        matrix = np.zeros(self.shape)
+        matrix[np.arange(self.entries.size), self.entries] = self.scale
+        return matrix
 
     def squared_apply(self, v: Array) -> Array:
         return self.scale**2 * v[self.entries]

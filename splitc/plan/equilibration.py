@@ -10,9 +10,10 @@ from splitc.linalg.operator import filled
 from splitc.linalg.types import Array, Scalars, varies
 from splitc.plan.program import Term
 
-_ROUNDS = 6
-_BALANCED, _ROUGHLY_BALANCED = 2.0, 16.0  # the largest ratio of two columns' sums of squares
-_EVEN = 16.0  # the ratio up to which a rough sum takes weights as equal
+ROUNDS = 6
+_BALANCED, ROUGHLY_BALANCED = 2.0, 16.0  # the largest ratio of two columns' sums of squares
+EVEN = 16.0  # the ratio up to which a rough sum takes weights as equal
+FAR_BOUND = 1e19  # a bound at this distance is none
 _SMALL = 1e5  # entries of a dense matrix whose squares are always summed exactly
 
 
@@ -30,11 +31,11 @@ def ruiz(terms: Sequence[Term], size: int, rough: bool = False) -> tuple[list[Ar
     """
     columns = np.ones(size)
     coupled = [term for term in terms if term.selection is None]
-    for _ in range(_ROUNDS if coupled else 0):
+    for _ in range(ROUNDS if coupled else 0):
         weights = (_row_units(term, columns, rough) for term in coupled)
         loads = map(column_sums if rough else _exact_column_sums, coupled, weights)
         relative = _usable(sum(loads) / columns)
-        if rough and relative.max() < _ROUGHLY_BALANCED * relative.min():
+        if rough and relative.max() < ROUGHLY_BALANCED * relative.min():
             break
         columns = columns * relative / np.exp(np.log(relative).mean())
         if relative.max() < _BALANCED * relative.min():
@@ -51,7 +52,7 @@ def stacked_ruiz(terms: Sequence[Term], size: int) -> Equilibration:
 def column_sums(term: Term, weights: Scalars) -> Array:
     """The diagonal of K'WK, as a scale. In a large dense matrix, a column has a share of every row's weight."""
     if not varies(weights) or not term.rows:
-        return float(np.sum(weights)) * term.column_squares
+        return float(weights.sum() if varies(weights) else weights) * term.column_squares
     if _is_large_and_dense(term):
         return float(weights @ term.row_squares) / (float(term.row_squares.sum()) or 1.0) * term.column_squares
     return term.operator.squared_adjoint(weights)
@@ -59,7 +60,7 @@ def column_sums(term: Term, weights: Scalars) -> Array:
 
 def row_sums(term: Term, weights: Array) -> Array:
     """The diagonal of KWK', as a scale."""
-    if term.selection is None and weights.size and weights.max() <= _EVEN * weights.min():
+    if term.selection is None and weights.size and weights.max() <= EVEN * weights.min():
         return float(weights.mean()) * term.row_squares
     return term.operator.squared_apply(weights)
 
@@ -100,7 +101,7 @@ def constants_of(term: Term) -> Array:
         return np.abs(offset)
     sides = [np.abs(bound - offset) for bound in bounds]
     nearest = np.minimum(*(np.where(side > 0, side, np.inf) for side in sides))
-    return np.where(nearest < 1e19, nearest, 0.0)
+    return np.where(nearest < FAR_BOUND, nearest, 0.0)
 
 
 def anchored_offset(term: Term) -> Array:
