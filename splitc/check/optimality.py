@@ -18,7 +18,7 @@ from splitc.check.forward_error import ForwardError, distance_to_feasibility
 from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.check.native_scales import Figures, NativeScales, kernel_data
 from splitc.check.point import PrimalDualPoint, sharpened
-from splitc.check.scales import CANCELLATION, IDLE_ROW, OWN_CONSTANTS, ProgramScales, Scales, ratio, ratios
+from splitc.check.scales import CANCELLATION, IDLE_ROW, OWN_CONSTANTS, ROUNDING, ProgramScales, Scales, ratio, ratios
 from splitc.check.snapping import Snapping
 from splitc.kernel.scales import ScalesData
 from splitc.linalg.types import Array
@@ -171,14 +171,21 @@ class OptimalityCheck:
         return max(ratio(first_order, scales.objective), math.sqrt(ratio(second_order, scales.objective)))
 
     def _stationarity(self, scales: Scales) -> float:
-        excess = np.maximum(np.abs(scales.point.dual_residual) - scales.dual_rounding, 0.0)
-        if not excess.any():
+        if not np.count_nonzero(scales.point.dual_residual):
             return 0.0
         diagonal = sum(map(column_sums, self.program.terms, scales.weights), np.zeros(self.program.size))
         roots = np.sqrt(diagonal)
         # A tall fit's gradient is a sum of many small parts, and its point is wanted as finely as those.
         size = min(math.sqrt(scales.dual_scale), float(np.linalg.norm(ratios(scales.dual_summands, roots))))
-        priced = float(np.linalg.norm(ratios(excess, roots * size)))
+        units = roots * size
+        misses = np.abs(scales.point.dual_residual)
+        # What the arguments' rounding excuses costs a pass over the data, and a point that passes needs no excuse.
+        figure = self._priced(scales, misses - ROUNDING * scales.dual_summands, units)
+        return figure if figure <= self.tol else self._priced(scales, misses - scales.dual_rounding, units)
+
+    def _priced(self, scales: Scales, misses: Array, units: Array) -> float:
+        excess = np.maximum(misses, 0.0)
+        priced = float(np.linalg.norm(ratios(excess, units)))
         if not self._known.open_costs.any():
             return priced
         # A linear cost that nothing balances may fall for ever, however small it is beside the others.

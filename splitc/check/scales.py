@@ -115,6 +115,10 @@ class ProgramScales:
             if function.indicator or function.differentiable or not term.rows:
                 slopes.append(0.0)
                 continue
+            sides = function.kink_slopes
+            if sides is not None and not (varies(sides[0]) or varies(sides[1])) and sides[0] == -sides[1]:
+                slopes.append(abs(float(sides[1])))
+                continue
             signs = np.where(np.cos(np.arange(term.rows) ** 2.0) > 0, 1.0, -1.0)
             rises = (np.sum(np.abs(function.recession(side * signs)[1])) for side in (1, -1))
             slopes.append(float(max(rises)) / term.rows)

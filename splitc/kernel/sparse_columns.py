@@ -24,6 +24,15 @@ def column_squares(native: ctypes.CDLL, matrix: Any, weights: Array) -> Array:
     return sums
 
 
+def row_squares(native: ctypes.CDLL, matrix: Any, weights: Array) -> Array:
+    """The diagonal of A diag(weights) A'."""
+    height, width = matrix.shape
+    sums = np.empty(height)
+    arrays = (*compressed(matrix, height, width), floats(weights, width), sums)
+    native.splitc_row_squares(*(ctypes.c_void_p(array.ctypes.data) for array in arrays), height)
+    return sums
+
+
 def some_columns(native: ctypes.CDLL, matrix: Any, columns: Array) -> tuple[Array, Array, Array]:
     """The values, indices and starts of the CSR matrix of some columns, which are given in increasing order."""
     height, width = matrix.shape

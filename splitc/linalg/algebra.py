@@ -26,7 +26,9 @@ def scaled(operator: Operator, left: Scalars = 1.0, right: Scalars = 1.0) -> Ope
         scale = compact(operator.scale * left * picked(right, operator.entries))
         return SelectionMatrix(operator.entries, operator.width, scale)
     if isinstance(operator, Sparse):
-        return Sparse(scaled_sparse(operator.matrix, left, right))
+        matrix = scaled_sparse(operator.matrix, left, right)
+        matrix.has_canonical_format = True
+        return Sparse(matrix)
     if isinstance(operator, Dense) and operator.nonzeros <= _SMALL_CELL:
         return Dense(Scaled(operator, left, right).to_dense())
     if isinstance(operator, Scaled):
@@ -59,7 +61,8 @@ def compose(outer: Operator, inner: Operator) -> Operator:
             scale = compact(outer.scale * picked(selected.scale, outer.entries))
             return selection(_at(selected, outer.entries), inner.shape[1], scale)
         if isinstance(inner, Dense | Sparse):
-            return scaled(as_operator(inner.matrix[outer.entries]), outer.scale)
+            rows = inner.to_sparse() if isinstance(inner, Sparse) else inner.matrix
+            return scaled(as_operator(rows[outer.entries]), outer.scale)
     if isinstance(outer, Difference) and isinstance(inner, Difference):  # noqa: SIM102
         if (outer.axis, outer.grid) == (inner.axis, inner.result_grid):
             return Difference(inner.grid, inner.axis, inner.order + outer.order)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from splitc.linalg.algebra import columns_of, vstack
-from splitc.linalg.composite import explicit
+from splitc.linalg.composite import explicit, is_sparse_enough
 from splitc.linalg.operator import Operator
 from splitc.linalg.types import Array
 
@@ -21,7 +21,10 @@ class ExtractedColumns:
     @classmethod
     def of(cls, operators: tuple[Operator, ...], indices: Array) -> "ExtractedColumns":
         parts = [columns_of(operator, indices) for operator in operators]
-        matrix = explicit(parts[0] if len(parts) == 1 else vstack(parts, indices.size))
+        whole = parts[0] if len(parts) == 1 else vstack(parts, indices.size)
+        matrix = whole.stored_matrix if is_sparse_enough(whole) else None
+        if not sp.issparse(matrix):
+            matrix = explicit(whole)
         return cls(operators, indices, np.asfortranarray(matrix) if isinstance(matrix, np.ndarray) else matrix.tocsc())
 
     def moved_to(self, indices: Array) -> "ExtractedColumns":

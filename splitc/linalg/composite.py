@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from operator import methodcaller
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -114,7 +115,7 @@ class Composition(Operator):
         if self.outer.selection is not None:
             return True
         if isinstance(self.inner, Sparse):
-            columns = self.inner.matrix.indices
+            columns = self.inner.to_sparse().indices
         elif (selected := self.inner.selection) is not None:
             columns = selected.indices()
         else:
@@ -323,10 +324,17 @@ class BlockOperator(Operator):
 
 def explicit(operator: Operator) -> Array | sp.csr_array:
     """The matrix, dense or sparse as suits it."""
-    return operator.to_dense() if operator.nonzeros > 0.15 * math.prod(operator.shape) else operator.to_sparse()
+    return operator.to_sparse() if is_sparse_enough(operator) else operator.to_dense()
 
 
-def scaled_sparse(matrix: sp.csr_array, left: Scalars = 1.0, right: Scalars = 1.0) -> sp.csr_array:
+def is_sparse_enough(operator: Operator) -> bool:
+    return operator.nonzeros <= 0.15 * math.prod(operator.shape)
+
+
+def scaled_sparse(matrix: Any, left: Scalars = 1.0, right: Scalars = 1.0) -> Any:
+    """In its own format, CSR or CSC."""
+    if matrix.format == "csc":
+        return scaled_sparse(matrix.T, right, left).T
     by_row = np.repeat(left, np.diff(matrix.indptr)) if np.ndim(left) else left
     values = matrix.data * (by_row * picked(right, matrix.indices))
     return sp.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)

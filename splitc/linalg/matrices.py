@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from splitc.linalg.shards import Shard
 
 _CHUNK_ENTRIES = 1 << 16  # squared in cache, so that no copy of a large matrix is made
+_FEW_ENTRIES = 50_000
 
 
 @record("linalg.Diagonal", "size", "scale")
@@ -142,7 +143,7 @@ class Matrix(Operator):
 
     def __getstate__(self) -> dict[str, object]:
         """A pickle would turn the cached transpose, a view, into a second copy."""
-        return {name: value for name, value in vars(self).items() if name != "_transposed"}
+        return {name: value for name, value in vars(self).items() if name not in ("_transposed", "_by_rows")}
 
     @cached_property
     def _transposed(self) -> Any:
@@ -176,6 +177,8 @@ class Dense(Matrix):
 @record("linalg.Sparse", "matrix")
 @dataclass(frozen=True, eq=False)
 class Sparse(Matrix):
+    """Stored by rows (CSR) or by columns (CSC). `to_sparse` gives it by rows."""
+
     def __post_init__(self) -> None:
         # Repeated entries would be squared apart, and SciPy sorts in place the indices that scaled copies share.
         if not self.matrix.has_canonical_format:
@@ -186,27 +189,41 @@ class Sparse(Matrix):
     def nonzeros(self) -> float:
         return self.matrix.nnz
 
+    @property
+    def by_columns(self) -> bool:
+        return self.matrix.format == "csc"
+
     def to_sparse(self) -> sp.csr_array:
-        return self.matrix
+        return self._by_rows if self.by_columns else self.matrix
+
+    @cached_property
+    def _by_rows(self) -> sp.csr_array:
+        return self.matrix.tocsr()
 
     def to_dense(self) -> Array:
         return self.matrix.toarray()
 
     @cached_property
-    def _squared(self) -> sp.csr_array:
-        return sp.csr_array((self.matrix.data**2, self.matrix.indices, self.matrix.indptr), shape=self.shape)
+    def _squared(self) -> sp.csr_array | sp.csc_array:
+        return type(self.matrix)((self.matrix.data**2, self.matrix.indices, self.matrix.indptr), shape=self.shape)
 
     def squared_apply(self, v: Array) -> Array:
-        return self._squared @ v
+        if v.ndim > 1 or (native := self._native) is None:
+            return self._squared @ v
+        if self.by_columns:
+            return sparse_columns.column_squares(native, self._transposed, v)
+        return sparse_columns.row_squares(native, self.matrix, v)
 
     def squared_adjoint(self, w: Array) -> Array:
-        if w.ndim == 1 and (native := self._native) is not None:
-            return sparse_columns.column_squares(native, self.matrix, w)
-        return self._squared.T @ w
+        if w.ndim > 1 or (native := self._native) is None:
+            return self._squared.T @ w
+        if self.by_columns:
+            return sparse_columns.row_squares(native, self._transposed, w)
+        return sparse_columns.column_squares(native, self.matrix, w)
 
     def columns(self, columns: Array) -> "Sparse":
         """Some of them, given in increasing order."""
-        if (native := self._native) is None:
+        if self.by_columns or (native := self._native) is None:
             return Sparse(self.matrix[:, columns])
         parts = sparse_columns.some_columns(native, self.matrix, columns)
         matrix = sp.csr_array(parts, shape=(self.shape[0], columns.size))
@@ -215,16 +232,30 @@ class Sparse(Matrix):
 
     @property
     def _native(self) -> ctypes.CDLL | None:
-        return library() if self.matrix.format == "csr" and sparse_columns.fits(self.matrix) else None
+        return library() if self.matrix.format in ("csr", "csc") and sparse_columns.fits(self.matrix) else None
 
     @cached_property
     def selection(self) -> Selection | None:
-        one_each = self.matrix.nnz == self.shape[0] and (np.diff(self.matrix.indptr) == 1).all()
-        return Selection(self.matrix.indices, self.matrix.data) if one_each else None
+        if self.matrix.nnz != self.shape[0]:
+            return None
+        rows = self.to_sparse()
+        return Selection(rows.indices, rows.data) if (np.diff(rows.indptr) == 1).all() else None
 
     @property
-    def stored_matrix(self) -> sp.csr_array:
+    def stored_matrix(self) -> sp.csr_array | sp.csc_array:
         return self.matrix
+
+    @property
+    def column_counts(self) -> Array:
+        """Of the stored entries."""
+        return self._counts(self.shape[1], self.by_columns)
+
+    @property
+    def row_counts(self) -> Array:
+        return self._counts(self.shape[0], not self.by_columns)
+
+    def _counts(self, size: int, of_lines: bool) -> Array:
+        return np.diff(self.matrix.indptr) if of_lines else np.bincount(self.matrix.indices, minlength=size)
 
     def is_consistent(self) -> bool:
         return sp.issparse(self.matrix) and self.matrix.dtype.kind in "biuf"
@@ -324,9 +355,15 @@ def is_matrix_free(value: Any) -> bool:
     return hasattr(value, "matvec") and hasattr(value, "rmatvec")
 
 
+def compressed(matrix: Any) -> sp.csr_array | sp.csc_array:
+    """In floats and by rows, unless it is large and comes by columns: turning it would cost as much as a fit does."""
+    kind = sp.csc_array if matrix.format == "csc" and matrix.nnz > _FEW_ENTRIES else sp.csr_array
+    return (matrix if type(matrix) is kind else kind(matrix)).astype(float, copy=False)
+
+
 def as_operator(matrix: Any) -> Matrix:
     if sp.issparse(matrix):
-        return Sparse(sp.csr_array(matrix, dtype=float))
+        return Sparse(compressed(matrix))
     return MatrixFree(matrix) if is_matrix_free(matrix) else Dense(np.asarray(matrix, dtype=float))
 
 

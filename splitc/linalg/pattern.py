@@ -24,7 +24,10 @@ def reached_columns(operator: Operator) -> Array:
     if isinstance(operator, Scaled | Composition):
         return reached_columns(operator.inner)
     if isinstance(operator, Sparse):
-        return np.flatnonzero(np.bincount(operator.matrix.indices[operator.matrix.data != 0]))
+        matrix = operator.matrix
+        if not operator.by_columns:
+            return np.flatnonzero(np.bincount(matrix.indices[matrix.data != 0]))
+        return np.flatnonzero(operator.column_counts if matrix.data.all() else (matrix != 0).sum(axis=0))
     return np.arange(operator.shape[1])
 
 
@@ -39,12 +42,13 @@ def trimmed(operator: Operator) -> tuple[slice, Operator]:
         return slice(top, bottom), place(bottom - top, operator.width, [c._replace(row=c.row - top) for c in cells])
     if not isinstance(operator, Sparse):
         return slice(0, operator.shape[0]), operator
-    used = np.flatnonzero(np.diff(operator.matrix.indptr))
+    used = np.flatnonzero(operator.row_counts)
     if not used.size:
         return slice(0, 0), BlockOperator(0, operator.shape[1], ())
     rows = slice(int(used[0]), int(used[-1]) + 1)
     matrix = operator.matrix if rows.stop - rows.start == operator.shape[0] else operator.matrix[rows]
     if matrix.nnz == used.size == matrix.shape[0]:
+        matrix = matrix.tocsr()
         return rows, selection(matrix.indices.astype(int), matrix.shape[1], compact(matrix.data))
     return rows, Sparse(matrix)
 
@@ -109,7 +113,7 @@ def _entries_by_row(operator: Operator) -> Array:
     if isinstance(operator, Scaled):
         return _entries_by_row(operator.inner)
     if isinstance(operator, Sparse):
-        return np.diff(operator.matrix.indptr)
+        return operator.row_counts
     if isinstance(operator, Dense) and height * width <= _SMALL:
         return np.count_nonzero(operator.matrix, axis=1)
     return np.full(height, width)
@@ -128,7 +132,7 @@ def column_counts(operator: Operator) -> Array:
     if isinstance(operator, Scaled):
         return column_counts(operator.inner)
     if isinstance(operator, Sparse):
-        return np.bincount(operator.matrix.indices, minlength=width)
+        return operator.column_counts
     if isinstance(operator, Dense) and height * width <= _SMALL:
         return np.count_nonzero(operator.matrix, axis=0)
     return np.full(width, math.ceil(min(height, operator.nonzeros / max(width, 1))))

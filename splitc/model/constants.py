@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import TypeGuard, overload
 
 import numpy as np
-import scipy.sparse as sp
 
 from splitc.errors import ModelError
+from splitc.linalg.matrices import compressed
 from splitc.linalg.types import Array, Shape
 from splitc.memory import require_memory
 from splitc.model.columns import labeled
@@ -24,7 +24,7 @@ def as_constant(value: Entries) -> Entries: ...
 @overload
 def as_constant(value: Given) -> Numeric: ...
 def as_constant(value: Given) -> Numeric:
-    """A float64 array of at most two dimensions, a CSR array or a matrix-free operator. Copies only to convert."""
+    """A float64 array of at most two dimensions, a CSR or CSC array, or a matrix-free operator. Copies only to convert."""
     if type(value) is float or type(value) is np.float64 or (type(value) is int and abs(value) < _LARGEST_INTEGER):
         return np.array(value, dtype=float)
     if type(value) is np.ndarray and value.dtype is FLOAT and value.ndim <= 2:
@@ -37,7 +37,7 @@ def as_constant(value: Given) -> Numeric:
         _require_real_matrix(value)
         if value.ndim == 1:
             return _as_floats(value.toarray())
-        return (value if type(value) is sp.csr_array else sp.csr_array(value)).astype(float, copy=False)
+        return compressed(value)
     if is_matrix_free(value):
         _require_real_matrix(value)
         return value
