@@ -15,7 +15,7 @@ import numpy as np
 
 from splitc.check.scales import ROUNDING, Scales
 from splitc.linalg.operator import filled
-from splitc.linalg.types import Array
+from splitc.linalg.types import Array, varies
 from splitc.plan.program import Term
 
 _SHRINKING = 0.5  # of tol, which is also about the share of the objective that shrinking costs
@@ -30,6 +30,26 @@ def proved_gap(scales: Scales, multipliers: list[Array], allowed: float, tol: fl
     if bound > allowed and not scales.program.linear.any():
         bound = _fenchel_gap(scales, [(1 - _SHRINKING * tol) * y for y in repaired])
     return bound
+
+
+def gap_within_domains(scales: Scales) -> float:
+    """As `proved_gap`, if bounded domains take up r, whatever their functions are: g*(y + d) <= g*(y) + sup d'z."""
+    point = scales.point
+    repaired = _dual_feasible(scales, point.multipliers)
+    if repaired is None:
+        return math.inf
+    total = point.bregman_gap
+    for i, (term, new, old) in enumerate(zip(scales.terms, repaired, point.multipliers, strict=True)):
+        if new is old:
+            continue
+        change = new - old
+        bounded, support = term.function.domain_support(change)
+        if not np.array_equal(bounded, change):
+            return math.inf
+        total += abs(support - float(change @ point.copies[i]))
+        if i in point.primal_residuals:
+            total += abs(float(change @ point.primal_residuals[i]))
+    return total if total < math.inf else math.inf
 
 
 def _dual_feasible(scales: Scales, multipliers: list[Array]) -> list[Array] | None:
@@ -64,7 +84,9 @@ def _dual_feasible(scales: Scales, multipliers: list[Array]) -> list[Array] | No
 def _turn(term: Term) -> tuple[bool, bool]:
     """First the terms whose conjugate is finite everywhere."""
     function = term.function
-    return not (function.quadratic and function.result_shape == function.shape), not np.all(function.bounded_entries)
+    confined = function.bounded_entries
+    is_bounded = confined.all() if varies(confined) else confined
+    return not (function.quadratic and function.result_shape == function.shape), not is_bounded
 
 
 def _fenchel_gap(scales: Scales, multipliers: list[Array]) -> float:

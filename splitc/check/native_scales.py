@@ -1,6 +1,7 @@
 """The scales and the cheap figures of a small program, from the kernel. In NumPy they take hundreds of short calls."""
 
 import ctypes
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ class NativeScales(Scales):
         self.objective = data.objective
         self.dual_scale = data.dual_scale
         self.objective_rounding = data.objective_rounding
+        self.rounding_ceiling = math.inf  # the rounding itself is at hand
         self.variable_lengths = columns[kernel.VARIABLE_LENGTH]
         self.dual_summands = columns[kernel.SUMMANDS]
         self.multiplier_summands = columns[kernel.MULTIPLIER_SUMMANDS]

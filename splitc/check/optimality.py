@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from splitc.check.duality import proved_gap
+from splitc.check.duality import gap_within_domains, proved_gap
 from splitc.check.forward_error import ForwardError, distance_to_feasibility
 from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.check.native_scales import Figures, NativeScales, kernel_data
@@ -27,6 +27,7 @@ from splitc.plan.equilibration import column_sums
 from splitc.plan.program import Program, Term
 
 _UNRESOLVED = 2.0  # an objective that varies by fewer roundings than this has no scale of its own
+_AMPLE = 0.1  # of what is allowed: a gap that is proved to be below this spares the Newton step
 _HUGE = 1e100  # stands for a ratio with nothing below it, since an infinite error means a broken point
 _PLATEAU = "the objective is flat here, with a bounded loss at its ceiling; start nearer to the data, or widen the loss"
 
@@ -124,13 +125,15 @@ class OptimalityCheck:
             return residuals
         assert residuals.candidate is not None
         # A Newton step's gain is of second order, so it can be asked to meet an objective that has cancelled.
-        strict = min(allowed, max(self.tol * abs(residuals.objective), scales.objective_rounding))
+        strict = min(allowed, scales.beyond_rounding(self.tol * abs(residuals.objective)))
         bound = proved_gap(scales, scales.point.multipliers, strict, self.tol) if self.program.convex else math.inf
         if bound > strict:
             forward = ForwardError(scales, self.tol, residuals.candidate.preconditioner)
             residuals = copied(residuals, dual=max(residuals.dual, forward.dual_residual()))
             if not self.program.convex or residuals.dual > self.tol:
                 return residuals
+            if (confined := gap_within_domains(scales)) <= _AMPLE * strict and residuals.gap <= _AMPLE * self.tol:
+                return self._proved(residuals, min(bound, confined))  # no step can gain more than is proved
             step = forward.newton_step(strict)
             gap = residuals.gap + self.tol * ratio(step.gain, strict)
             residuals = copied(residuals, gap=min(gap, 1.0), ray=step.ray)
@@ -138,9 +141,11 @@ class OptimalityCheck:
                 return residuals
             if step.multipliers is not None:
                 bound = min(bound, proved_gap(scales, step.multipliers, allowed, self.tol))
-        if bound > allowed:
-            return residuals
-        return copied(residuals, gap=max(residuals.gap, self.tol * ratio(bound, allowed)), gap_proved=True)
+        return residuals if bound > allowed else self._proved(residuals, bound)
+
+    def _proved(self, residuals: KKTResiduals, bound: float) -> KKTResiduals:
+        gap = max(residuals.gap, self.tol * ratio(bound, residuals.allowed_gap))
+        return copied(residuals, gap=gap, gap_proved=True)
 
     def _violation(self, scales: Scales) -> float:
         """A row is held against its length, or against what is summed in it if that is less."""
@@ -197,6 +202,8 @@ class OptimalityCheck:
         """tol min(S, |objective|). Rounding stands in only for an objective or a scale that is itself zero."""
         scale = scales.objective
         allowed = self.tol * min(scale, max(abs(scales.point.objective), CANCELLATION * scale))
+        if scales.rounding_ceiling <= allowed:
+            return allowed
         rounding = scales.objective_rounding
         if rounding <= self.tol * scale or scale <= _UNRESOLVED * rounding:
             return max(allowed, rounding)
@@ -210,6 +217,8 @@ class OptimalityCheck:
         excess = sum(value - term.least_value for term, value in zip(program.terms, point.values, strict=True))
         if excess <= 0:
             return True
+        if excess > _UNRESOLVED * scales.rounding_ceiling:
+            return False
         slopes = (np.abs(point.multipliers[i]) + scales.slopes(i) for i in scales.costs)
         rise = sum(float(slope @ scales.rounding(i)) for i, slope in zip(scales.costs, slopes, strict=True))
         return excess <= _UNRESOLVED * rise

@@ -33,7 +33,11 @@ class PrimalDualPoint:
     @classmethod
     def of(cls, program: Program, iterate: Iterate, snapping: Snapping) -> "PrimalDualPoint":
         terms = program.terms
-        pairs = {i: subgradient_pair(terms[i], probe) for i, probe in iterate.probes.items()}
+        pairs = {}
+        supports = {}
+        for i, probe in iterate.probes.items():
+            z, y, supports[i] = _prox_and_support(terms[i], probe)
+            pairs[i] = z, y
         x = snapping(iterate.x, {i: z for i, (z, _) in pairs.items()})
         arguments = [term.argument(x) for term in terms]
         for i, term in enumerate(terms):
@@ -44,8 +48,7 @@ class PrimalDualPoint:
                 pairs[i] = np.where(y == 0, term.function.prox(arguments[i], 0.0), z), y
         copies = [pairs[i][0] for i in range(len(terms))]
         multipliers = [pairs[i][1] for i in range(len(terms))]
-        given = (i for i, probe in iterate.probes.items() if probe.multiplier is not None)
-        misses = (terms[i].function.domain_support(multipliers[i])[1] - multipliers[i] @ copies[i] for i in given)
+        misses = (support - multipliers[i] @ copies[i] for i, support in supports.items() if support is not None)
         return cls(program, x, arguments, copies, multipliers, float(sum(map(abs, misses))))
 
     @cached_property
@@ -96,11 +99,12 @@ class PrimalDualPoint:
         return at_argument, abs(at_argument - at_copy - linear)
 
 
-def subgradient_pair(term: Term, probe: ProxInput) -> tuple[Array, Array]:
+def _prox_and_support(term: Term, probe: ProxInput) -> tuple[Array, Array, float | None]:
+    """z and y; and for a y that was given, its largest product with the domain."""
     z = term.function.prox(probe.point, term.weight / probe.rho)
     if probe.multiplier is not None:
-        return z, term.function.domain_support(probe.multiplier)[0]
-    return z, term.function.broadcast_groups(probe.rho) * (probe.point - z)
+        return z, *term.function.domain_support(probe.multiplier)
+    return z, term.function.broadcast_groups(probe.rho) * (probe.point - z), None
 
 
 def sharpened(term: Term, probe: ProxInput, z: Array, y: Array, tol: float) -> ProxInput:
@@ -117,5 +121,5 @@ def sharpened(term: Term, probe: ProxInput, z: Array, y: Array, tol: float) -> P
             break
         rho = np.where(blurred, 1 / _LONGER_STEP, 1.0) * sharper.rho
         sharper = ProxInput(z + true / function.broadcast_groups(rho), rho)
-        z, true = subgradient_pair(term, sharper)
+        z, true, _ = _prox_and_support(term, sharper)
     return sharper if sharper is not probe and (np.abs(true - y) > 1e-3 * tol * np.abs(true)).any() else probe

@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splitc.check.point import PrimalDualPoint
-from splitc.linalg.operator import compact, filled
+from splitc.linalg.algebra import has_columns
+from splitc.linalg.operator import compact
 from splitc.linalg.types import Array, Scalars, varies
 from splitc.plan.equilibration import column_sums, constants_of, row_sums, ruiz
 from splitc.plan.program import Program, Term
@@ -67,31 +68,39 @@ class ProgramScales:
         return [np.sqrt(weights) for weights in self.units[0]]
 
     @cached_property
+    def _row_norms(self) -> list[Scalars]:
+        norms: list[Scalars] = []
+        for term in self._written:
+            norms.append(np.sqrt(term.row_squares) if term.selection is None else abs(term.selection.scale))
+        return norms
+
+    @cached_property
     def constants(self) -> list[Scalars]:
         """Each row's own. In a constraint, one that is only the rounding of the other rows' numbers counts as none."""
-        own = [constants_of(term) for term in self._written]
-        norms = [np.sqrt(term.row_squares) for term in self._written]
+        own = [constants_of(term) if _may_have_constants(term) else 0.0 for term in self._written]
+        if not any(term.function.indicator for term in self._written):
+            return list(map(compact, own))
         means = [
-            float(np.sum(c[norm > 0] / norm[norm > 0])) / max(c.size, 1) for c, norm in zip(own, norms, strict=True)
+            float(_over_norms(constants, norms).sum()) / max(term.rows, 1)
+            for term, constants, norms in zip(self._written, own, self._row_norms, strict=True)
         ]
-        shared = min(max(means, default=0.0), 1.0)  # never more, since another term may hold only remote bounds
+        shared = min(max(means), 1.0)  # never more, since another term may hold only remote bounds
         found = []
-        for term, constants, norm, mean in zip(self._written, own, norms, means, strict=True):
-            noise = NOISE * max(mean, shared) * norm if term.function.indicator else 0.0
-            found.append(compact(np.where(constants > noise, constants, 0.0)))
+        for term, constants, norms, mean in zip(self._written, own, self._row_norms, means, strict=True):
+            if term.function.indicator and varies(constants):
+                constants = np.where(constants > NOISE * max(mean, shared) * norms, constants, 0.0)
+            found.append(compact(constants))
         return found
 
     @cached_property
     def least_magnitudes(self) -> list[Scalars]:
         """A row with no constant may have summands that all tend to zero. It rounds as the model's other rows do."""
-        norms = [np.sqrt(term.row_squares) for term in self._written]
-        sizes = []
-        for constants, norm in zip(self.constants, norms, strict=True):
-            if (used := (constants > 0) & (norm > 0)).any():
-                sizes.append(math.exp(np.mean(np.log(filled(constants, norm.size)[used] / norm[used]))))
-        unit = min([*sizes, 1.0])  # never more, since the only constants may be remote bounds
-        pairs = zip(self.constants, norms, strict=True)
-        return [compact(np.where(constants > 0, 0.0, unit * norm)) for constants, norm in pairs]
+        pairs = list(zip(self.constants, self._row_norms, strict=True))
+        unit = 1.0  # never more, since the only constants may be remote bounds
+        for constants, norms in pairs:
+            if (sizes := _over_norms(constants, norms)).size:
+                unit = min(unit, math.exp(np.log(sizes).sum() / sizes.size))
+        return [compact((constants == 0) * (unit * norms)) for constants, norms in pairs]
 
     @cached_property
     def open_costs(self) -> Array:
@@ -147,7 +156,9 @@ class Scales:
         function = term.function
         if function.indicator or not term.rows:
             return 0.0
-        curvature = function.broadcast_groups(term.weight) * function.hessian_diagonal(self.point.copies[i])
+        curvature = compact(function.broadcast_groups(term.weight) * function.hessian_diagonal(self.point.copies[i]))
+        if not varies(curvature):
+            return curvature if 0 < curvature < math.inf else 0.0
         return compact(np.where((curvature > 0) & (curvature < math.inf), curvature, 0.0))
 
     @cached_property
@@ -156,7 +167,7 @@ class Scales:
         total = 0.0
         for i in self.costs:
             lengths = self.lengths[i]
-            total += float(np.sum((np.abs(self.point.multipliers[i]) + self.curvatures[i] * lengths) * lengths))
+            total += float(((np.abs(self.point.multipliers[i]) + self.curvatures[i] * lengths) * lengths).sum())
         if self.program.linear.any() and self.variable_lengths is not None:
             total += float(np.abs(self.program.linear) @ self.variable_lengths)
         return total
@@ -342,6 +353,27 @@ class Scales:
         return ROUNDING * self.dual_summands + np.sqrt(total)
 
     @cached_property
+    def rounding_ceiling(self) -> float:
+        """At least what the arguments' rounding can do at any of the slopes. It takes no pass over the data."""
+        program = self.program
+        if program.change is not None or not all(has_columns(term.operator) for term in self.terms):
+            return math.inf
+        sizes = np.abs(self.point.x)
+        reach = float(sizes.max(initial=1.0))
+        total = float(np.abs(program.linear) @ sizes)
+        for i, (term, y) in enumerate(zip(self.terms, self.point.multipliers, strict=True)):
+            magnitude = reach * math.sqrt(term.column_squares.sum()) + _largest(term.offset)
+            slopes = _largest(y)
+            if not term.function.indicator:
+                slopes += _largest(self.slopes(i)) + ROUNDING * magnitude * _largest(self.curvatures[i])
+            total += term.rows * slopes * magnitude
+        return ROUNDING * total
+
+    def beyond_rounding(self, level: float) -> float:
+        """The level, or the objective's rounding if that is more."""
+        return level if self.rounding_ceiling <= level else max(level, self.objective_rounding)
+
+    @cached_property
     def objective_rounding(self) -> float:
         """What the rounding of the arguments and of x can do to the objective."""
         program, x = self.program.as_written(self.point.x)
@@ -349,6 +381,21 @@ class Scales:
         for i, y in enumerate(self.point.multipliers):
             total += float((np.abs(y) + self.gradient_rounding(i)) @ self.rounding(i))
         return total
+
+
+def _largest(values: Scalars) -> float:
+    return float(np.abs(values).max(initial=0.0) if varies(values) else abs(values))
+
+
+def _may_have_constants(term: Term) -> bool:
+    return bool(varies(term.offset) or term.offset or term.function.entry_bounds)
+
+
+def _over_norms(constants: Scalars, norms: Scalars) -> Array:
+    """The quotients, for the rows that have both."""
+    if not (varies(constants) or constants):
+        return np.zeros(0)
+    return np.extract((constants > 0) & (norms > 0), np.divide(constants, norms))
 
 
 def summand_sizes(program: Program, x: Array) -> list[Array]:

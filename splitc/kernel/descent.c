@@ -17,6 +17,7 @@ typedef struct {
     const double *values;
     const index_t *starts;
     const index_t *rows;
+    const index_t *places; /* of the dense columns among the stored ones, or NULL if they are all in order */
     index_t height;
     index_t width;
 } Columns;
@@ -46,7 +47,10 @@ typedef struct {
     double residual;    /* the largest c_j |v_j+ - v_j| of the last epoch over all coordinates */
 } Model;
 
-static const double *dense_column(const Columns *a, index_t j) { return a->values + (ptrdiff_t)j * a->height; }
+static const double *dense_column(const Columns *a, index_t j)
+{
+    return a->values + (ptrdiff_t)(a->places ? a->places[j] : j) * a->height;
+}
 
 static double row_curvature(const Model *model, index_t i)
 {

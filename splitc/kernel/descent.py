@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitc.kernel.arguments import INDEX, Array, compressed, floats
+from splitc.kernel.arguments import INDEX, Array, compressed, floats, indices
 
 PENALTY_FIELDS = ("square", "left", "right", "lower", "upper")  # the columns of a table of penalties, as in `Penalty`
 _MOST = np.iinfo(INDEX).max
@@ -13,7 +13,7 @@ _MOST = np.iinfo(INDEX).max
 
 class _Columns(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_void_p) for name in ("values", "starts", "rows")),
+        *((name, ctypes.c_void_p) for name in ("values", "starts", "rows", "places")),
         *((name, ctypes.c_int32) for name in ("height", "width")),
     )
 
@@ -35,9 +35,12 @@ class Extrapolation(NamedTuple):
 
 
 class Columns:
-    """A dense matrix, which is copied unless it is column-major, or one in CSC format without repeated entries."""
+    """A dense matrix, which is copied unless it is column-major, or one in CSC format without repeated entries.
 
-    def __init__(self, native: ctypes.CDLL, matrix: Any) -> None:
+    `places` picks some columns of a dense one.
+    """
+
+    def __init__(self, native: ctypes.CDLL, matrix: Any, places: Array | None = None) -> None:
         self.native = native
         self.height, self.width = matrix.shape
         if max(matrix.shape) >= _MOST:
@@ -51,6 +54,16 @@ class Columns:
             raise ValueError(f"the kernel needs a matrix by columns, not in {matrix.format} format")
         self.entries = self._arrays[0].size
         self.struct = _Columns(*(array.ctypes.data for array in self._arrays), height=self.height, width=self.width)
+        if places is not None:
+            self._pick(places)
+
+    def _pick(self, places: Array) -> None:
+        if self.struct.starts:
+            raise ValueError("the kernel picks columns only from a dense matrix")
+        self._places = indices(places, len(places), self.width)
+        self.width = self.struct.width = len(places)
+        self.entries = self.height * self.width
+        self.struct.places = self._places.ctypes.data
 
     def times(self, v: Array) -> Array:
         v = floats(v, self.width)

@@ -48,7 +48,10 @@ class ScalesData(Structure):
     _fields_ = layout(
         (c_int32, "size height term_count balancing_rounds spreading_rounds"),
         (c_double, "balanced even far_bound noise rounding remote clear own_constants idle_row tol complementarity"),
-        (c_double, "objective dual_scale objective_rounding violation copy_error stationarity longest_move most_products"),
+        (
+            c_double,
+            "objective dual_scale objective_rounding violation copy_error stationarity longest_move most_products",
+        ),
         (c_void_p, "terms groups rows columns entries by_row by_column"),
     )
 

@@ -110,7 +110,7 @@ class Composition(Operator):
         return self.inner.adjoint(self.outer.adjoint(y))
 
     @cached_property
-    def _no_cancellation(self) -> bool:
+    def no_cancellation(self) -> bool:
         """Whether each entry of the product is a single product of entries."""
         if self.outer.selection is not None:
             return True
@@ -123,12 +123,12 @@ class Composition(Operator):
         return bool(np.bincount(columns).max(initial=0) <= 1)
 
     def squared_apply(self, v: Array) -> Array:
-        if self._no_cancellation:
+        if self.no_cancellation:
             return self.outer.squared_apply(self.inner.squared_apply(v))
         return super().squared_apply(v)
 
     def squared_adjoint(self, w: Array) -> Array:
-        if self._no_cancellation:
+        if self.no_cancellation:
             return self.inner.squared_adjoint(self.outer.squared_adjoint(w))
         return super().squared_adjoint(w)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitc.linalg.composite import BlockOperator, Scaled
+from splitc.linalg.composite import BlockOperator, Composition, Scaled
 from splitc.linalg.matrices import Dense, KroneckerIdentity, Sparse
 from splitc.linalg.operator import Operator, filled, picked
 from splitc.linalg.stencils import Difference
@@ -36,6 +36,9 @@ def entries_of(operator: Operator) -> Entries | None:
         return _of_blocks(operator)
     if isinstance(operator, Sparse | Difference):
         return _of_sparse(operator)
+    if isinstance(operator, Composition):
+        exact = operator.no_cancellation and all(map(entries_of, (operator.outer, operator.inner)))
+        return _of_sparse(operator) if exact else None
     if not isinstance(operator, Scaled | KroneckerIdentity) or (inner := entries_of(operator.inner)) is None:
         return None
     rows, columns, values = inner

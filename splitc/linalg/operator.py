@@ -227,7 +227,7 @@ def compact(values: Scalars) -> Scalars:
     """One float if all entries agree, which spares the runtime a pass over memory; otherwise a flat array."""
     if isinstance(values, float):
         return float(values)
-    flat = np.ravel(values)
+    flat = values.ravel() if isinstance(values, np.ndarray) else np.ravel(values)
     return float(flat[0]) if flat.size and flat[0] == flat[-1] and (flat == flat[0]).all() else flat
 
 

@@ -11,4 +11,6 @@ Shape: TypeAlias = tuple[int, ...]
 
 def varies(values: Scalars) -> TypeGuard[Array]:
     """Whether there is one for each entry."""
+    if isinstance(values, np.ndarray):
+        return values.ndim > 0
     return not isinstance(values, float) and np.ndim(values) > 0

@@ -126,7 +126,7 @@ class Term:
 
     @cached_property
     def convex(self) -> bool:
-        if np.min(self.weight) >= 0:
+        if (self.weight.min() if varies(self.weight) else self.weight) >= 0:
             return self.function.convex
         return np.max(self.weight) <= 0 and self.function.curvature[1] <= 0
 

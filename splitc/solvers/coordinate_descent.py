@@ -129,7 +129,7 @@ class CoordinateDescent:
     def restrict(self, indices: Array) -> None:
         known = self.extracted
         self.extracted = known.moved_to(indices) if known else ExtractedColumns.of(self._operators, indices)
-        self._columns = Columns(self._native, self.extracted.matrix)
+        self._columns = Columns(self._native, self.extracted.matrix, self.extracted.places)
         self._table = self._separable.table(indices)
 
     def arguments(self, v: Array) -> list[Array]:

@@ -23,6 +23,9 @@ def flat_duals(program: Program, solution_map: SolutionMap, copies: list[Array],
             y = (lines - tops[:, None]).ravel()
         if owners.radial:
             y = y * z
+        if owners.upper is owners.lower and owners.upper_scale is owners.lower_scale:
+            np.add.at(duals, owners.upper, owners.upper_scale * y)
+            continue
         np.add.at(duals, owners.upper, owners.upper_scale * np.maximum(y, 0))
         np.add.at(duals, owners.lower, owners.lower_scale * np.minimum(y, 0))
     return duals[:-1]

@@ -1,16 +1,18 @@
 """The limits of a run and its record, shared by all of its phases."""
 
+import _signal  # type: ignore[import-not-found]
 import math
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from splitc.check.iterate import KKTResiduals
+from splitc.plan.copies import copied
 from splitc.plan.options import Options
 
 if TYPE_CHECKING:
@@ -150,7 +152,7 @@ class Monitor:
         self._charge_time()
         shown: list[PhaseRecord] = []
         for entry in self.log:
-            entry = replace(entry, gave_answer=entry is self.log[source])
+            entry = copied(entry, gave_answer=entry is self.log[source])
             if shown and shown[-1].algorithm == entry.algorithm:
                 shown[-1].iterations += entry.iterations
                 shown[-1].inner_steps += entry.inner_steps
@@ -175,17 +177,18 @@ class Monitor:
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        # The wrappers in `signal` try to make an enum of each handler, which a control loop would feel.
+        usual = {number: _signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
         usual = {number: handler for number, handler in usual.items() if handler not in (None, signal.SIG_IGN)}
 
         def interrupt(number: int, _: object) -> None:
             self.interruption.requested = True
-            signal.signal(number, usual[signal.Signals(number)])
+            _signal.signal(number, usual[signal.Signals(number)])
 
         for number in usual:
-            signal.signal(number, interrupt)
+            _signal.signal(number, interrupt)
         try:
             yield
         finally:
             for number, handler in usual.items():
-                signal.signal(number, handler)
+                _signal.signal(number, handler)

@@ -14,6 +14,7 @@ from splitc.linalg.types import Array
 from splitc.model.evaluation import evaluate
 from splitc.model.expression import Block
 from splitc.parallel import current_pool
+from splitc.plan.copies import copied
 from splitc.plan.float_range import refusing_overflow
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
@@ -91,7 +92,7 @@ def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listene
         flat_duals=duals,
         history=monitor.rows,
         phases=phases,
-        warm=None if status in ("diverged", "infeasible", "unbounded") else replace(warm, program=program),
+        warm=None if status in ("diverged", "infeasible", "unbounded") else copied(warm, program=program),
     )
 
 
@@ -119,7 +120,8 @@ def _start(plan: PlanData, program: Program, warm: WarmStart | None) -> WarmStar
         warm = WarmStart(plan.start)
     if warm.program:
         for term, earlier in zip(plan.program.terms, warm.program.terms, strict=False):
-            term.inherit_squares(earlier)
+            if term is not earlier:
+                term.inherit_squares(earlier)
     if warm.multipliers is None or [y.size for y in warm.multipliers] != [term.rows for term in program.terms]:
         warm = replace(warm, multipliers=None, rho=None, repeat=None)
     return warm if program.change is None else replace(warm, x=program.change.coordinates(warm.x))

@@ -11,13 +11,14 @@ SpaRSA does; and if that is slow too, the inner schedule.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from splitc.check.iterate import Iterate, KKTResiduals, ProxInput
 from splitc.linalg.operator import compact, filled, picked
 from splitc.linalg.types import Array, Scalars
+from splitc.plan.copies import copied
 from splitc.plan.program import Program, Term
 from splitc.plan.schedule import OPENING, Phase
 from splitc.plan.two_block import TwoBlockSplit
@@ -65,9 +66,9 @@ class WorkingSets(Iteration, Algorithm):
         iteration = cls(phase, runner)
         ending = runner.iterate(iteration, phase.budget or math.inf)
         if ending.status == PASSED and iteration._descent is not None:
-            runner.start = replace(start, columns=iteration._descent.extracted)
+            runner.start = copied(start, columns=iteration._descent.extracted)
         if runner.program.convex and ending.best.error < runner.settings.working_sets.handover:
-            return replace(ending, handover=replace(start, x=ending.best.x, multipliers=ending.best.multipliers))
+            return copied(ending, handover=copied(start, x=ending.best.x, multipliers=ending.best.multipliers))
         return ending
 
     def __init__(self, phase: Phase, runner: Runner) -> None:

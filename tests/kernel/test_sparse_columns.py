@@ -19,11 +19,13 @@ def random_matrix(density=0.1, index=np.int32):
 
 @pytest.mark.parametrize("index", [np.int32, np.int64])
 @pytest.mark.parametrize("density", [0, 0.1, 1])
-def test_both_paths_agree_with_the_dense_matrix(density, index, switched):
-    matrix, weights = random_matrix(density, index), np.linspace(0, 2, 30)
+@pytest.mark.parametrize("stored", ["csr", "csc"])
+def test_both_paths_agree_with_the_dense_matrix(stored, density, index, switched):
+    matrix, weights = random_matrix(density, index).asformat(stored), np.linspace(0, 2, 30)
 
     def check():
         assert_allclose(Sparse(matrix).squared_adjoint(weights), weights @ matrix.toarray() ** 2, rtol=1e-14)
+        assert_allclose(Sparse(matrix).squared_apply(weights[:20]), matrix.toarray() ** 2 @ weights[:20], rtol=1e-14)
         for columns in (np.array([0, 3, 19]), np.arange(1, 20), np.arange(0)):
             assert_array_equal(columns_of(Sparse(matrix), columns).to_dense(), matrix.toarray()[:, columns])
 
@@ -38,9 +40,10 @@ def test_extracted_columns_follow_their_set(kinds):
     operators = tuple(choices[kind] for kind in kinds.split())
     whole = np.vstack([operator.to_dense() for operator in operators])
     extracted = ExtractedColumns.of(operators, np.array([2, 5, 9]))
-    for indices in ([2, 5, 9], [0, 5, 9, 19], [5], [6, 7], list(range(20))):
+    for indices in ([2, 5, 9], [0, 5, 9, 19], [5], [6, 7], [0, 7], list(range(1, 12)), list(range(20))):
         extracted = extracted.moved_to(np.array(indices))
-        assert_array_equal(sp.csr_array(extracted.matrix).toarray(), whole[:, indices])
+        own = extracted.matrix if extracted.places is None else extracted.matrix[:, extracted.places]
+        assert_array_equal(sp.csr_array(own).toarray(), whole[:, indices])
 
 
 @pytest.mark.parametrize(
