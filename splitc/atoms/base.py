@@ -102,7 +102,7 @@ class Function:
 
     def group_mean(self, per_entry: Array) -> Array:
         """The mean over each group, flat."""
-        return np.mean(per_entry, keepdims=True)
+        return np.add.reduce(per_entry, axis=None, dtype=float, keepdims=True) / per_entry.size
 
     def parameters(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}

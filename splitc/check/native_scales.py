@@ -18,7 +18,7 @@ from splitc.plan import equilibration
 from splitc.plan.program import Term
 
 _MOST_ENTRIES = 5e4  # beyond about this NumPy's products win, and at twice this it starts to take means over rows
-_SEARCH_PRODUCTS = 3e5  # of single entries: about the time of the Hoffman bound that the search would spare
+_SEARCH = 3e5, 1.5e6  # products of single entries, which take about as long as the Hoffman bound that they may spare
 
 
 class Figures(NamedTuple):
@@ -87,7 +87,7 @@ class NativeScales(Scales):
             rows[kernel.NORMAL, span] = own.normal
             rows[kernel.EXCESS, span] = own.excess
             rows[kernel.EQUALITY, span] = own.equality
-        return self._data.finds_feasible_move(longest, _SEARCH_PRODUCTS)
+        return self._data.finds_feasible_move(longest, min(max(self.program.size**3 / 20, _SEARCH[0]), _SEARCH[1]))
 
 
 def kernel_data(known: ProgramScales) -> kernel.ScalesData | None:

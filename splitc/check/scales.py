@@ -71,7 +71,7 @@ class ProgramScales:
     def _row_norms(self) -> list[Scalars]:
         norms: list[Scalars] = []
         for term in self._written:
-            norms.append(np.sqrt(term.row_squares) if term.selection is None else abs(term.selection.scale))
+            norms.append(np.sqrt(term.row_squares) if term.selection is None else np.abs(term.selection.scale))
         return norms
 
     @cached_property
@@ -384,7 +384,7 @@ class Scales:
 
 
 def _largest(values: Scalars) -> float:
-    return float(np.abs(values).max(initial=0.0) if varies(values) else abs(values))
+    return float(np.abs(values).max(initial=0.0) if varies(values) else math.fabs(values))
 
 
 def _may_have_constants(term: Term) -> bool:

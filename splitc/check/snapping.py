@@ -17,7 +17,7 @@ class Snapping:
         self.order = sorted(exact, key=lambda i: _turn(exact[i]))
         if len(exact) == 1:
             exact = {}
-        sparse = [i for i, term in exact.items() if term.function.sparsifying and not np.any(term.offset)]
+        sparse = [i for i, term in exact.items() if term.function.sparsifying and not np.count_nonzero(term.offset)]
         harmless = all(_allows_zeros(term) for i, term in exact.items() if i not in sparse)
         self._keeping_zeros = [i for i in sparse if harmless or not exact[i].convex]
         rigid = any(term.function.indicator and not term.convex for term in exact.values())

@@ -524,13 +524,14 @@ static void half_spaces_adjoint(const Scales *self, const double *p, double *d)
 static int meets_all(const Scales *self, const double *d)
 {
     double *miss = ROW(MISS);
+    const double noise = self->rounding * sqrt(splitc_dot(d, d, self->size)); /* of A d itself */
     double worst = 0;
     int all = 1;
     half_spaces_apply(self, d, miss);
     EACH_ROW {
         miss[k] += ROW(VIOLATION)[k];
         const double beyond = ROW(EQUALITY)[k] ? fabs(miss[k]) : miss[k];
-        all &= beyond <= ROW(ALLOWANCE)[k];
+        all &= beyond <= ROW(ALLOWANCE)[k] + noise;
         worst = larger(worst, beyond);
     }
     EACH_ROW {
@@ -551,13 +552,14 @@ static double close_misses(const Scales *self, double *d, double steps)
         half_spaces_adjoint(self, direction, move);
         const double length = energy / splitc_dot(move, move, self->size);
         splitc_axpy(-length, move, d, self->size);
-        if (!(splitc_dot(d, d, self->size) <= square(self->longest_move)))
+        const double distance = sqrt(splitc_dot(d, d, self->size));
+        if (!(distance <= self->longest_move))
             return -1;
         half_spaces_apply(self, move, ROW(ROW_B));
         closed = 1;
         EACH_ROW {
             miss[k] -= length * ROW(HELD)[k] * ROW(ROW_B)[k];
-            closed &= 2 * fabs(miss[k]) <= ROW(ALLOWANCE)[k];
+            closed &= 2 * fabs(miss[k]) <= ROW(ALLOWANCE)[k] + self->rounding * distance;
         }
         const double before = energy;
         energy = splitc_dot(miss, miss, self->height);

@@ -40,7 +40,7 @@ class ExtractedColumns:
     def of(cls, operators: tuple[Operator, ...], indices: Array) -> "ExtractedColumns":
         parts = [columns_of(operator, indices) for operator in operators]
         whole = parts[0] if len(parts) == 1 else vstack(parts, indices.size)
-        matrix = whole.stored_matrix if is_sparse_enough(whole) else None
+        matrix: Any = whole.stored_matrix if is_sparse_enough(whole) else None
         if not sp.issparse(matrix):
             matrix = explicit(whole)
         return cls(operators, indices, np.asfortranarray(matrix) if isinstance(matrix, np.ndarray) else matrix.tocsc())

@@ -24,7 +24,7 @@ def as_constant(value: Entries) -> Entries: ...
 @overload
 def as_constant(value: Given) -> Numeric: ...
 def as_constant(value: Given) -> Numeric:
-    """A float64 array of at most two dimensions, a CSR or CSC array, or a matrix-free operator. Copies only to convert."""
+    """A float64 array of at most two dimensions, a sparse array or a matrix-free operator. Copies only to convert."""
     if type(value) is float or type(value) is np.float64 or (type(value) is int and abs(value) < _LARGEST_INTEGER):
         return np.array(value, dtype=float)
     if type(value) is np.ndarray and value.dtype is FLOAT and value.ndim <= 2:

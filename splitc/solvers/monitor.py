@@ -1,6 +1,6 @@
 """The limits of a run and its record, shared by all of its phases."""
 
-import _signal  # type: ignore[import-not-found]
+import _signal
 import math
 import signal
 import threading

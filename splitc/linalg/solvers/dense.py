@@ -15,6 +15,7 @@ from splitc.linalg.types import Array, Scalars
 _CHUNK_ENTRIES = 1 << 18
 LEAST_PIVOT = 1e-10  # of its diagonal entry: below this, a Cholesky factor has too few digits left
 _LIFTS = 10.0 ** np.arange(-14, 3, 2)
+_QR_BLOCK = 32
 _RANK_TOLERANCE = 1e-15
 
 
@@ -62,16 +63,31 @@ def solve_normal_equations(blocks: Sequence[Array], diagonal: Array, rhs: Array)
     """(B'B + diag(diagonal))^-1 rhs for the stacked blocks B, by QR if forming B'B would lose the answer."""
     from scipy.linalg import lapack
 
-    gram = sum((block.T @ block for block in blocks), np.diag(diagonal))
-    scale = np.sqrt(gram.diagonal())
-    scale = np.where(scale > 0, scale, 1.0)
-    upper, failed = lapack.dpotrf(gram / scale / scale[:, None])
+    size = diagonal.size
+    rows = np.concatenate([np.zeros((0, size)), *blocks])
+    squares = np.einsum("ij,ij->j", rows, rows) + diagonal
+    scale = np.sqrt(np.where(squares > 0, squares, 1.0))
+    rows /= scale
+    roots = np.sqrt(diagonal) / scale
+    gram = rows.T @ rows
+    gram.flat[:: size + 1] += roots * roots
+    upper, failed = lapack.dpotrf(gram.T, clean=0, overwrite_a=1)
     if failed or not upper.diagonal().min() ** 2 > LEAST_PIVOT:
-        root = np.diag(np.sqrt(diagonal) / scale + _RANK_TOLERANCE)
-        stacked = np.vstack([*(block / scale for block in blocks), root])
-        heavy_first = np.argsort(-np.abs(stacked).max(axis=1))  # Householder QR needs that under uneven weights
-        upper = np.linalg.qr(np.nan_to_num(stacked[heavy_first]), mode="r")
+        upper = _triangle_by_qr(np.nan_to_num(rows), np.nan_to_num(roots + _RANK_TOLERANCE))
     return lapack.dpotrs(upper, rhs / scale)[0] / scale
+
+
+def _triangle_by_qr(rows: Array, diagonal: Array) -> Array:
+    """R, on and above the diagonal, of the rows stacked on a diagonal matrix."""
+    from scipy.linalg import lapack
+
+    height, size = rows.shape
+    weights = np.concatenate([np.abs(rows).max(axis=1), diagonal])
+    places = np.argsort(np.argsort(-weights))  # Householder QR needs the heavy rows first under uneven weights
+    stacked = np.zeros((height + size, size), order="F")
+    stacked[places[:height]] = rows
+    stacked[places[height:], np.arange(size)] = diagonal
+    return lapack.dgeqrt(min(size, _QR_BLOCK), stacked, overwrite_a=1)[0][:size]
 
 
 class Gram:
