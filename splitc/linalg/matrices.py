@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from splitc.linalg.shards import Shard
 
 _CHUNK_ENTRIES = 1 << 16  # squared in cache, so that no copy of a large matrix is made
-_FEW_ENTRIES = 50_000
+_FEW_ENTRIES = 50_000  # up to which a sparse matrix is always stored by rows
+_FEW_COLUMNS = 0.05  # the share below which picking columns costs less than a product with all
 
 
 @record("linalg.Diagonal", "size", "scale")
@@ -192,6 +193,11 @@ class Sparse(Matrix):
     @property
     def by_columns(self) -> bool:
         return self.matrix.format == "csc"
+
+    def apply(self, x: Array) -> Array:
+        if self.by_columns and x.ndim == 1 and (used := np.flatnonzero(x)).size < _FEW_COLUMNS * x.size:
+            return self.matrix[:, used] @ x[used]
+        return self.matrix @ x
 
     def to_sparse(self) -> sp.csr_array:
         return self._by_rows if self.by_columns else self.matrix

@@ -20,6 +20,12 @@ def test_only_a_large_one_stays_by_columns():
     assert as_operator(large).to_sparse().format == as_operator(large[:5]).matrix.format == "csr"
 
 
+def test_a_product_with_few_nonzeros_is_the_whole_product():
+    dense = np.random.default_rng(0).standard_normal((5, 100))
+    for x in (np.zeros(100), np.eye(100)[7] - 2 * np.eye(100)[90], np.arange(100.0)):
+        assert_allclose(Sparse(sp.csc_array(dense)).apply(x), dense @ x, rtol=1e-12)
+
+
 def test_its_structure_is_read_the_right_way_round():
     operator = Sparse(sp.csc_array(ENTRIES))
     assert_array_equal(pattern.reached_columns(operator), [0, 2])
