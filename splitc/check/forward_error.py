@@ -27,6 +27,7 @@ _DENSE_HESSIAN = 200  # entries of an argument, up to which a smooth term's whol
 _STIFF, _FLAT = 1e4, 1e-14  # the weight of a row at a kink, and of one on a linear piece, relative to M
 _BLOCKING_ROUNDS = 4  # in which rows that stop a step are held still
 _NEGLIGIBLE = 0.1  # of tol: a ceiling of the dual residual below this stands in for it
+_SEARCH_PRODUCTS, _SEARCH_SHARE = 2e5, 0.1  # a search may take about as long as the calls and flops that it spares
 _RAY_NOISE = 100.0  # roundings of r that a slope must exceed
 REGULARIZATION = 1e-6  # of the square of the singular value below which a violation is too far from repair
 KRYLOV_STEPS = 6
@@ -249,7 +250,9 @@ def distance_to_feasibility(scales: Scales, tol: float) -> tuple[float, dict[int
     reach = math.sqrt(tol)
     bounded = (i for i, term in enumerate(scales.terms) if term.convex and not term.function.full_domain)
     faces = {i: _faces(scales, i, reach) for i in bounded}
-    if scales.finds_feasible_move(faces, reach):
+    count = sum(min(np.count_nonzero(own.normal), scales.terms[i].function.group_count) for i, own in faces.items())
+    flops = lengths.size * count**2 if _is_affordable(lengths.size, count) else 0
+    if scales.finds_feasible_move(faces, reach, _SEARCH_PRODUCTS + _SEARCH_SHARE * flops):
         return 0.0, None
     spaces = _HalfSpaces(scales, faces, lengths * math.sqrt(lengths.size))
     h = spaces.violations

@@ -18,7 +18,6 @@ from splitc.plan import equilibration
 from splitc.plan.program import Term
 
 _MOST_ENTRIES = 5e4  # beyond about this NumPy's products win, and at twice this it starts to take means over rows
-_SEARCH = 3e5, 1.5e6  # products of single entries, which take about as long as the Hoffman bound that they may spare
 
 
 class Figures(NamedTuple):
@@ -79,7 +78,7 @@ class NativeScales(Scales):
         term = self._data.term_data[i]
         return Entries(term.rows, term.columns, term.entries).dense(self.terms[i].operator.shape)
 
-    def finds_feasible_move(self, faces: dict[int, Faces], longest: float) -> bool:
+    def finds_feasible_move(self, faces: dict[int, Faces], longest: float, most_products: float) -> bool:
         rows = self._data.row_arrays
         rows[kernel.NORMAL] = 0.0
         for i, own in faces.items():
@@ -87,7 +86,7 @@ class NativeScales(Scales):
             rows[kernel.NORMAL, span] = own.normal
             rows[kernel.EXCESS, span] = own.excess
             rows[kernel.EQUALITY, span] = own.equality
-        return self._data.finds_feasible_move(longest, min(max(self.program.size**3 / 20, _SEARCH[0]), _SEARCH[1]))
+        return self._data.finds_feasible_move(longest, most_products)
 
 
 def kernel_data(known: ProgramScales) -> kernel.ScalesData | None:

@@ -30,6 +30,7 @@ EPS = float(np.finfo(float).eps)
 ROUNDING = 4 * EPS  # of a sum, relative to the 2-norm of its summands
 CANCELLATION = 1e-3  # a figure is held against its own size, unless that has cancelled to less than this of its scale
 NOISE = 1e-13  # a constant below this share of the others is the rounding of the model's own data
+_UNDERFLOW = 1e-150  # a smaller number may have no square
 _SMALL = 1e5  # entries of an operator whose rows' summands are worth a pass of their own
 OWN_CONSTANTS = 100.0  # a row is never held against more than this many times its constant
 IDLE_ROW = 0.03  # of its length: the least size of a row with no constant, whose summands may vanish
@@ -225,7 +226,7 @@ class Scales:
     def dense_matrix(self, i: int) -> Array:
         return self.terms[i].operator.to_dense()
 
-    def finds_feasible_move(self, faces: dict[int, Faces], longest: float) -> bool:
+    def finds_feasible_move(self, faces: dict[int, Faces], longest: float, most_products: float) -> bool:
         """Whether a move of at most this length is known to meet the faces. Only the kernel looks for one."""
         return False
 
@@ -362,10 +363,10 @@ class Scales:
         reach = float(sizes.max(initial=1.0))
         total = float(np.abs(program.linear) @ sizes)
         for i, (term, y) in enumerate(zip(self.terms, self.point.multipliers, strict=True)):
-            magnitude = reach * math.sqrt(term.column_squares.sum()) + _largest(term.offset)
-            slopes = _largest(y)
+            magnitude = reach * math.sqrt(term.column_squares.sum()) + _size(term.offset)
+            slopes = _size(y)
             if not term.function.indicator:
-                slopes += _largest(self.slopes(i)) + ROUNDING * magnitude * _largest(self.curvatures[i])
+                slopes += _size(self.slopes(i)) + ROUNDING * magnitude * _size(self.curvatures[i])
             total += term.rows * slopes * magnitude
         return ROUNDING * total
 
@@ -383,8 +384,9 @@ class Scales:
         return total
 
 
-def _largest(values: Scalars) -> float:
-    return float(np.abs(values).max(initial=0.0) if varies(values) else math.fabs(values))
+def _size(values: Scalars) -> float:
+    """At least that of any entry. A 2-norm is quicker to find than a maximum."""
+    return math.sqrt(values @ values) + _UNDERFLOW if varies(values) else math.fabs(values)
 
 
 def _may_have_constants(term: Term) -> bool:

@@ -252,7 +252,7 @@ class BlockOperator(Operator):
     def nonzeros(self) -> float:
         return sum(cell.operator.nonzeros for cell in self.cells)
 
-    @property
+    @cached_property
     def work(self) -> float:
         return sum(cell.operator.work for cell in self.cells)
 

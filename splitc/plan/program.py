@@ -148,7 +148,8 @@ class Term:
     @cached_property
     def plain(self) -> bool:
         """Whether its argument is some of the variables, as they are."""
-        return self.selection is not None and bool(np.all(self.selection.scale == 1)) and not np.any(self.offset)
+        selected = self.selection
+        return selected is not None and not (np.count_nonzero(selected.scale != 1) or np.count_nonzero(self.offset))
 
     def inherit_squares(self, other: "Term") -> None:
         """A change of a param leaves most operators as they were, and their squares cost a pass over the data."""

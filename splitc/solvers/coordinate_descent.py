@@ -50,7 +50,7 @@ class SeparablePart:
             if term is not sparse and term.selection is not None:
                 at_zero = filled(term.offset, term.rows)
                 self._square += term.gram_diagonal(term.weight * term.function.hessian_diagonal(at_zero))
-                if np.any(slopes := term.gradient(at_zero)):
+                if np.count_nonzero(slopes := term.gradient(at_zero)):
                     self._linear = self._linear + term.operator.adjoint(slopes)
         self._sparse = sparse
         self._rows = np.full(program.size, -1)
@@ -74,7 +74,8 @@ class SeparablePart:
         low, high = (picked(bound, rows) / scale for bound in term.function.entry_bounds or (-math.inf, math.inf))
         lower = np.where(penalised, np.minimum(low, high), -math.inf)  # a negative scale turns both pairs around
         upper = np.where(penalised, np.maximum(low, high), math.inf)
-        return np.column_stack([self._square[columns], np.minimum(left, right), np.maximum(left, right), lower, upper])
+        fields = [self._square[columns], np.minimum(left, right), np.maximum(left, right), lower, upper]
+        return np.array(fields).T.copy()
 
 
 class CoordinateDescent:
@@ -109,7 +110,7 @@ class CoordinateDescent:
         self._losses = losses
         self._operators = tuple(term.operator for term in losses)
         self._heights = np.array([term.rows for term in losses])
-        self._spans = [slice(*span) for span in pairwise(accumulate(self._heights, initial=0))]
+        self._spans = [slice(*span) for span in pairwise(accumulate(self._heights.tolist(), initial=0))]
         self._quadratic = all(term.function.quadratic for term in losses)
         self._separable = separable
         self._settings = tuning

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -165,7 +165,8 @@ def _outputs(solution_map: SolutionMap, blocks: dict[Block, Array]) -> dict[str,
     members = [
         each for output in solution_map.outputs.values() for each in (output if isinstance(output, list) else [output])
     ]
-    values = iter(evaluate(members, blocks))
+    are_blocks = all(isinstance(each, Block) and each in blocks for each in members)
+    values = map(blocks.__getitem__, cast(list[Block], members)) if are_blocks else iter(evaluate(members, blocks))
     return {
         name: [next(values) for _ in output] if isinstance(output, list) else next(values)
         for name, output in solution_map.outputs.items()

@@ -107,7 +107,7 @@ class WorkingSets(Iteration, Algorithm):
         if not self._term.convex and nonzeros > self._height / 2:
             self.exhausted = True  # with so many nonzeros, the path matters to which point is found
             return
-        gains = np.where(self._support, 0.0, self._gains)
+        gains = np.where(self._support, 0.0, self._gains())
         most = max(settings.first_size, nonzeros, self._descent.cheap_columns if self._descent else 0)
         admitted = np.flatnonzero(gains > 0)
         crowded = admitted.size > most
@@ -226,18 +226,22 @@ class WorkingSets(Iteration, Algorithm):
         gradient = sum(parts[1:], parts[0])
         self._inverse_step = compact(2 * max(1.0, self._curvatures.largest) * self._metric)
         self._point = x - gradient / self._inverse_step
-        trial = prox_in_place(self._term, self._point.copy(), self._inverse_step)
+        trial = self._trial = prox_in_place(self._term, self._point.copy(), self._inverse_step)
         move = (trial - x) * self._inverse_step
         self._gradient_scale = max(float(np.abs(part).max()) for part in parts) or 1.0
         self._error = float(np.abs(move).max()) / self._gradient_scale
         self._residual = math.sqrt(move @ move)
         self._wanted = self._by_group(np.abs(trial)) > 0
         self._support = self._by_group(np.abs(x)) > 0
-        if not self._term.function.indicator:  # those that nearly want to move are likely to do so next
-            trial = prox_in_place(self._term, self._point.copy(), self._inverse_step / self._settings.nearly)
-        self._gains = self._by_group(trial * trial * self._metric)
         self.fixed_point_residual = self._error if math.isfinite(self._error) else 0.0
         self.exhausted |= not math.isfinite(self._error)
+
+    def _gains(self) -> Array:
+        """By group, of the last survey's step. Those that nearly want to move are likely to do so next."""
+        trial = self._trial
+        if not self._term.function.indicator:
+            trial = prox_in_place(self._term, self._point.copy(), self._inverse_step / self._settings.nearly)
+        return self._by_group(trial * trial * self._metric)
 
     def _arguments_in(self, small: Program, v: Array) -> list[Array]:
         """Of the losses, which are the terms that select no variables. The working set's columns suffice for them."""

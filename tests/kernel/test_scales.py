@@ -112,7 +112,7 @@ def test_a_feasible_move_is_found_only_if_it_is_short(angle, is_near, native):
     scales, _ = check._measured(PrimalDualPoint.of(program, Iterate(point, probes), check.snapping))
     assert isinstance(scales, NativeScales)
     faces = {i: forward_error._faces(scales, i, 1e-3) for i in probes}
-    assert scales.finds_feasible_move(faces, 1e-3) == is_near
+    assert scales.finds_feasible_move(faces, 1e-3, 1e4) == is_near
 
 
 def test_the_gap_within_domains_is_at_least_the_true_one():
