@@ -250,7 +250,8 @@ def distance_to_feasibility(scales: Scales, tol: float) -> tuple[float, dict[int
     reach = math.sqrt(tol)
     bounded = (i for i, term in enumerate(scales.terms) if term.convex and not term.function.full_domain)
     faces = {i: _faces(scales, i, reach) for i in bounded}
-    count = sum(min(np.count_nonzero(own.normal), scales.terms[i].function.group_count) for i, own in faces.items())
+    normals = {i: int(np.count_nonzero(own.normal)) for i, own in faces.items()}
+    count = sum(min(rows, scales.terms[i].function.group_count) for i, rows in normals.items())
     flops = lengths.size * count**2 if _is_affordable(lengths.size, count) else 0
     if scales.finds_feasible_move(faces, reach, _SEARCH_PRODUCTS + _SEARCH_SHARE * flops):
         return 0.0, None
