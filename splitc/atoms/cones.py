@@ -27,7 +27,8 @@ class Cones(Convex, Indicator):
         return per_group if np.ndim(per_group) == 0 else np.repeat(per_group, self.size // self.group_count)
 
     def group_mean(self, per_entry: Array) -> Array:
-        return per_entry.reshape(self.group_count, -1).mean(axis=1)
+        lines = per_entry.reshape(self.group_count, -1)
+        return lines.sum(axis=1) / lines.shape[1]
 
     def formulate(self, into: Formulation, v: Linear, weight: Scalars) -> None:
         """A cone takes any rows, so that other atoms can write themselves with it."""

@@ -33,7 +33,11 @@ class PrimalDualPoint:
     @classmethod
     def of(cls, program: Program, iterate: Iterate, snapping: Snapping) -> "PrimalDualPoint":
         terms = program.terms
-        pairs = {i: subgradient_pair(terms[i], probe) for i, probe in iterate.probes.items()}
+        pairs = {}
+        supports = {}
+        for i, probe in iterate.probes.items():
+            z, y, supports[i] = _prox_and_support(terms[i], probe)
+            pairs[i] = z, y
         x = snapping(iterate.x, {i: z for i, (z, _) in pairs.items()})
         arguments = [term.argument(x) for term in terms]
         for i, term in enumerate(terms):
@@ -44,8 +48,7 @@ class PrimalDualPoint:
                 pairs[i] = np.where(y == 0, term.function.prox(arguments[i], 0.0), z), y
         copies = [pairs[i][0] for i in range(len(terms))]
         multipliers = [pairs[i][1] for i in range(len(terms))]
-        given = (i for i, probe in iterate.probes.items() if probe.multiplier is not None)
-        misses = (terms[i].function.domain_support(multipliers[i])[1] - multipliers[i] @ copies[i] for i in given)
+        misses = (support - multipliers[i] @ copies[i] for i, support in supports.items() if support is not None)
         return cls(program, x, arguments, copies, multipliers, float(sum(map(abs, misses))))
 
     @cached_property
@@ -62,13 +65,13 @@ class PrimalDualPoint:
         """v_i - z_i, where it is not zero."""
         pairs = enumerate(zip(self.arguments, self.copies, strict=True))
         differences = {i: v - z for i, (v, z) in pairs if v is not z}
-        return {i: difference for i, difference in differences.items() if difference.any()}
+        return {i: difference for i, difference in differences.items() if np.count_nonzero(difference)}
 
     @cached_property
     def _values_and_distances(self) -> list[tuple[float, float]]:
         return [self._value_and_distance(i) for i in range(len(self.program.terms))]
 
-    @property
+    @cached_property
     def values(self) -> list[float]:
         return [value for value, _ in self._values_and_distances]
 
@@ -76,7 +79,7 @@ class PrimalDualPoint:
     def objective(self) -> float:
         return float(self.program.linear @ self.x) + self.program.constant + sum(self.values)
 
-    @property
+    @cached_property
     def bregman_gap(self) -> float:
         """The sum of |g(v) - g(z) - y'(v - z)|. With r = 0 it bounds the objective's distance from its least value."""
         return sum(distance for _, distance in self._values_and_distances) + self.complementarity
@@ -96,11 +99,12 @@ class PrimalDualPoint:
         return at_argument, abs(at_argument - at_copy - linear)
 
 
-def subgradient_pair(term: Term, probe: ProxInput) -> tuple[Array, Array]:
+def _prox_and_support(term: Term, probe: ProxInput) -> tuple[Array, Array, float | None]:
+    """z and y; and for a y that was given, its largest product with the domain."""
     z = term.function.prox(probe.point, term.weight / probe.rho)
     if probe.multiplier is not None:
-        return z, term.function.domain_support(probe.multiplier)[0]
-    return z, term.function.broadcast_groups(probe.rho) * (probe.point - z)
+        return z, *term.function.domain_support(probe.multiplier)
+    return z, term.function.broadcast_groups(probe.rho) * (probe.point - z), None
 
 
 def sharpened(term: Term, probe: ProxInput, z: Array, y: Array, tol: float) -> ProxInput:
@@ -111,12 +115,11 @@ def sharpened(term: Term, probe: ProxInput, z: Array, y: Array, tol: float) -> P
     sharper = probe
     true = y
     for _ in range(_MOST_LENGTHENINGS):
-        blurred = function.group_mean(np.abs(sharper.point - z)) < min(1e-6, _BLURRED / tol) * function.group_mean(
-            np.abs(z)
-        )
-        if not blurred.any():
+        moves = function.group_mean(np.abs(sharper.point - z))
+        blurred = moves < min(1e-6, _BLURRED / tol) * function.group_mean(np.abs(z))
+        if not np.count_nonzero(blurred):
             break
         rho = np.where(blurred, 1 / _LONGER_STEP, 1.0) * sharper.rho
         sharper = ProxInput(z + true / function.broadcast_groups(rho), rho)
-        z, true = subgradient_pair(term, sharper)
-    return sharper if (np.abs(true - y) > 1e-3 * tol * np.abs(true)).any() else probe
+        z, true, _ = _prox_and_support(term, sharper)
+    return sharper if sharper is not probe and (np.abs(true - y) > 1e-3 * tol * np.abs(true)).any() else probe

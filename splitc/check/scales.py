@@ -15,23 +15,36 @@ the numbers that are summed, and they sit at rounding.
 import math
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from splitc.check.point import PrimalDualPoint
-from splitc.linalg.operator import compact, filled
-from splitc.linalg.types import Array, Scalars
+from splitc.linalg.algebra import has_columns
+from splitc.linalg.operator import compact
+from splitc.linalg.types import Array, Scalars, varies
 from splitc.plan.equilibration import column_sums, constants_of, row_sums, ruiz
 from splitc.plan.program import Program, Term
 
 EPS = float(np.finfo(float).eps)
 ROUNDING = 4 * EPS  # of a sum, relative to the 2-norm of its summands
 CANCELLATION = 1e-3  # a figure is held against its own size, unless that has cancelled to less than this of its scale
-_NOISE = 1e-13  # a constant below this share of the others is the rounding of the model's own data
+NOISE = 1e-13  # a constant below this share of the others is the rounding of the model's own data
+_UNDERFLOW = 1e-150  # a smaller number may have no square
 _SMALL = 1e5  # entries of an operator whose rows' summands are worth a pass of their own
+OWN_CONSTANTS = 100.0  # a row is never held against more than this many times its constant
+IDLE_ROW = 0.03  # of its length: the least size of a row with no constant, whose summands may vanish
 REMOTE = 1e-2  # a slack above this share of its row's summands, or of the longest other one, is remote
 CLEAR = 1e3  # how much longer than the largest residual a length must be to cap the others
-_SPREADING_ROUNDS = 3  # in which lengths pass through rows that have none
+SPREADING_ROUNDS = 3  # in which lengths pass through rows that have none
+
+
+class Faces(NamedTuple):
+    """Of a term's domain, near the point: in each group, a feasible move u has normal'(u + excess) <= 0."""
+
+    normal: Array
+    excess: Scalars
+    equality: Array | bool  # the rows that are held on both sides
 
 
 class ProgramScales:
@@ -39,7 +52,9 @@ class ProgramScales:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self._written = program.as_written(np.zeros(program.size))[0].terms
+        while program.change is not None:
+            program = program.change.original
+        self._written = program.terms
 
     @cached_property
     def units(self) -> tuple[list[Scalars], Array]:
@@ -54,31 +69,52 @@ class ProgramScales:
         return [np.sqrt(weights) for weights in self.units[0]]
 
     @cached_property
+    def _row_norms(self) -> list[Scalars]:
+        norms: list[Scalars] = []
+        for term in self._written:
+            norms.append(np.sqrt(term.row_squares) if term.selection is None else np.abs(term.selection.scale))
+        return norms
+
+    @cached_property
     def constants(self) -> list[Scalars]:
         """Each row's own. In a constraint, one that is only the rounding of the other rows' numbers counts as none."""
-        own = [constants_of(term) for term in self._written]
-        norms = [np.sqrt(term.row_squares) for term in self._written]
+        own = [constants_of(term) if _may_have_constants(term) else 0.0 for term in self._written]
+        if not any(term.function.indicator for term in self._written):
+            return list(map(compact, own))
         means = [
-            float(np.sum(c[norm > 0] / norm[norm > 0])) / max(c.size, 1) for c, norm in zip(own, norms, strict=True)
+            float(_over_norms(constants, norms).sum()) / max(term.rows, 1)
+            for term, constants, norms in zip(self._written, own, self._row_norms, strict=True)
         ]
-        shared = min(max(means, default=0.0), 1.0)  # never more, since another term may hold only remote bounds
+        shared = min(max(means), 1.0)  # never more, since another term may hold only remote bounds
         found = []
-        for term, constants, norm, mean in zip(self._written, own, norms, means, strict=True):
-            noise = _NOISE * max(mean, shared) * norm if term.function.indicator else 0.0
-            found.append(compact(np.where(constants > noise, constants, 0.0)))
+        for term, constants, norms, mean in zip(self._written, own, self._row_norms, means, strict=True):
+            if term.function.indicator and varies(constants):
+                constants = np.where(constants > NOISE * max(mean, shared) * norms, constants, 0.0)
+            found.append(compact(constants))
         return found
 
     @cached_property
     def least_magnitudes(self) -> list[Scalars]:
         """A row with no constant may have summands that all tend to zero. It rounds as the model's other rows do."""
-        norms = [np.sqrt(term.row_squares) for term in self._written]
-        sizes = []
-        for constants, norm in zip(self.constants, norms, strict=True):
-            if (used := (constants > 0) & (norm > 0)).any():
-                sizes.append(math.exp(np.mean(np.log(filled(constants, norm.size)[used] / norm[used]))))
-        unit = min([*sizes, 1.0])  # never more, since the only constants may be remote bounds
-        pairs = zip(self.constants, norms, strict=True)
-        return [compact(np.where(constants > 0, 0.0, unit * norm)) for constants, norm in pairs]
+        pairs = list(zip(self.constants, self._row_norms, strict=True))
+        unit = 1.0  # never more, since the only constants may be remote bounds
+        for constants, norms in pairs:
+            if (sizes := _over_norms(constants, norms)).size:
+                unit = min(unit, math.exp(np.log(sizes).sum() / sizes.size))
+        return [compact((constants == 0) * (unit * norms)) for constants, norms in pairs]
+
+    @cached_property
+    def open_costs(self) -> Array:
+        """The variables that have a linear cost, and are not confined by bounds of their own."""
+        costly = self.program.linear != 0
+        for term in self.program.terms:
+            if term.selection is not None and not term.function.full_domain:
+                confined = term.function.bounded_entries
+                if varies(confined):
+                    costly[term.selection.indices()[confined]] = False
+                elif confined:
+                    costly[term.selection.entries] = False
+        return costly
 
     @cached_property
     def kink_slopes(self) -> list[float]:
@@ -88,6 +124,10 @@ class ProgramScales:
             function = term.function
             if function.indicator or function.differentiable or not term.rows:
                 slopes.append(0.0)
+                continue
+            sides = function.kink_slopes
+            if sides is not None and not (varies(sides[0]) or varies(sides[1])) and sides[0] == -sides[1]:
+                slopes.append(abs(float(sides[1])))
                 continue
             signs = np.where(np.cos(np.arange(term.rows) ** 2.0) > 0, 1.0, -1.0)
             rises = (np.sum(np.abs(function.recession(side * signs)[1])) for side in (1, -1))
@@ -117,8 +157,10 @@ class Scales:
         function = term.function
         if function.indicator or not term.rows:
             return 0.0
-        curvature = function.broadcast_groups(term.weight) * function.hessian_diagonal(self.point.copies[i])
-        return compact(np.nan_to_num(np.maximum(curvature, 0.0), posinf=0.0))
+        curvature = compact(function.broadcast_groups(term.weight) * function.hessian_diagonal(self.point.copies[i]))
+        if not varies(curvature):
+            return curvature if 0 < curvature < math.inf else 0.0
+        return compact(np.where((curvature > 0) & (curvature < math.inf), curvature, 0.0))
 
     @cached_property
     def objective(self) -> float:
@@ -126,7 +168,7 @@ class Scales:
         total = 0.0
         for i in self.costs:
             lengths = self.lengths[i]
-            total += float(np.sum((np.abs(self.point.multipliers[i]) + self.curvatures[i] * lengths) * lengths))
+            total += float(((np.abs(self.point.multipliers[i]) + self.curvatures[i] * lengths) * lengths).sum())
         if self.program.linear.any() and self.variable_lengths is not None:
             total += float(np.abs(self.program.linear) @ self.variable_lengths)
         return total
@@ -181,6 +223,13 @@ class Scales:
             return self._responses(i)
         return np.maximum(self._seeds[i], pooled(self.terms[i], self._responses(i)))
 
+    def dense_matrix(self, i: int) -> Array:
+        return self.terms[i].operator.to_dense()
+
+    def finds_feasible_move(self, faces: dict[int, Faces], longest: float, most_products: float) -> bool:
+        """Whether a move of at most this length is known to meet the faces. Only the kernel looks for one."""
+        return False
+
     def _responses(self, i: int) -> Array:
         if i not in self._known_responses:
             self._known_responses[i] = np.sqrt(row_sums(self.terms[i], self.reference_lengths**2))
@@ -233,7 +282,7 @@ class Scales:
         """L, or None if no row has a length. The mean is weighted by the squares of the equilibrated matrix."""
         rows, columns = self.known.units
         sizes = [seed * factor for seed, factor in zip(self._seeds, self.known.row_factors, strict=True)]
-        for _ in range(_SPREADING_ROUNDS):
+        for _ in range(SPREADING_ROUNDS):
             logs, shares = self._mean_logarithms(sizes)
             known = shares > 0
             if known.all() or not known.any():
@@ -277,7 +326,7 @@ class Scales:
     def gradient_rounding(self, i: int) -> Scalars:
         """What the rounding of a smooth term's argument does to its multiplier."""
         curvature = self.curvatures[i]
-        return ROUNDING * curvature * self.magnitudes[i] if np.any(curvature) else 0.0
+        return ROUNDING * curvature * self.magnitudes[i] if np.count_nonzero(curvature) else 0.0
 
     @cached_property
     def dual_summands(self) -> Array:
@@ -291,12 +340,39 @@ class Scales:
         return np.sqrt(total)
 
     @cached_property
+    def multiplier_summands(self) -> Array:
+        """The size of what is summed in each entry of r, at the point itself."""
+        squares = map(column_sums, self.terms, (y * y for y in self.point.multipliers))
+        return np.sqrt(sum(squares, self.program.linear**2))
+
+    @cached_property
     def dual_rounding(self) -> Array:
         total = np.zeros(self.program.size)
         for i in self.costs:
-            if np.any(noise := self.gradient_rounding(i)):
+            if np.count_nonzero(noise := self.gradient_rounding(i)):
                 total += column_sums(self.terms[i], noise**2)
         return ROUNDING * self.dual_summands + np.sqrt(total)
+
+    @cached_property
+    def rounding_ceiling(self) -> float:
+        """At least what the arguments' rounding can do at any of the slopes. It takes no pass over the data."""
+        program = self.program
+        if program.change is not None or not all(has_columns(term.operator) for term in self.terms):
+            return math.inf
+        sizes = np.abs(self.point.x)
+        reach = float(sizes.max(initial=1.0))
+        total = float(np.abs(program.linear) @ sizes)
+        for i, (term, y) in enumerate(zip(self.terms, self.point.multipliers, strict=True)):
+            magnitude = reach * math.sqrt(term.column_squares.sum()) + _size(term.offset)
+            slopes = _size(y)
+            if not term.function.indicator:
+                slopes += _size(self.slopes(i)) + ROUNDING * magnitude * _size(self.curvatures[i])
+            total += term.rows * slopes * magnitude
+        return ROUNDING * total
+
+    def beyond_rounding(self, level: float) -> float:
+        """The level, or the objective's rounding if that is more."""
+        return level if self.rounding_ceiling <= level else max(level, self.objective_rounding)
 
     @cached_property
     def objective_rounding(self) -> float:
@@ -306,6 +382,22 @@ class Scales:
         for i, y in enumerate(self.point.multipliers):
             total += float((np.abs(y) + self.gradient_rounding(i)) @ self.rounding(i))
         return total
+
+
+def _size(values: Scalars) -> float:
+    """At least that of any entry. A 2-norm is quicker to find than a maximum."""
+    return math.sqrt(values @ values) + _UNDERFLOW if varies(values) else math.fabs(values)
+
+
+def _may_have_constants(term: Term) -> bool:
+    return bool(varies(term.offset) or term.offset or term.function.entry_bounds)
+
+
+def _over_norms(constants: Scalars, norms: Scalars) -> Array:
+    """The quotients, for the rows that have both."""
+    if not (varies(constants) or constants):
+        return np.zeros(0)
+    return np.extract((constants > 0) & (norms > 0), np.divide(constants, norms))
 
 
 def summand_sizes(program: Program, x: Array) -> list[Array]:

@@ -12,6 +12,7 @@ from splitc.compiler.methods.catalogue import METHODS
 from splitc.compiler.splitting.two_block import two_block_split, with_absorbed_term
 from splitc.errors import OptionError, did_you_mean
 from splitc.linalg.solvers.choice import SOLVERS, solver_applies
+from splitc.plan.later import later
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
 from splitc.plan.program import Program
@@ -35,10 +36,13 @@ def scheduled(plan: PlanData, options: Options, name_solvers: bool = True) -> Pl
     schedule = _schedule(request, _phases(request, options.phases))
     _require_what_was_asked(schedule, request)
     plan = replace(plan, schedule=schedule)
+    steps = partial(describe_split, plan)
+    phases = partial(describe_schedule, plan, options.settings)
+    at_once = name_solvers or not isinstance(plan.split, TwoBlockSplit)  # a staged split may have to ask its shards
     certificate = replace(
         certificate,
-        split=describe_split(plan),
-        schedule=describe_schedule(plan, options.settings),
+        split=steps() if at_once else later(steps),
+        schedule=phases() if at_once else later(phases),
         explained_by=METHODS[certificate.method].explained_by,
     )
     return replace(plan, certificate=certificate)

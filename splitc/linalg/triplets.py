@@ -1,12 +1,10 @@
-"""Sparse matrices as plain arrays of rows, columns and values. On small matrices SciPy's objects cost more than sums."""
+"""A sparse matrix as plain arrays of rows, columns and values, which cost less to make than SciPy's objects."""
 
-import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitc.linalg.operator import Operator, filled
 from splitc.linalg.types import Array
 
 INDEX = np.int32
@@ -36,12 +34,6 @@ class Triplets(NamedTuple):
         counts = matrix.indptr[1:] - matrix.indptr[:-1]
         return cls(np.arange(counts.size, dtype=INDEX).repeat(counts), matrix.indices, matrix.data)
 
-    @classmethod
-    def of(cls, operator: Operator) -> "Triplets":
-        """In the order of the rows."""
-        parts = [_of_block(block.operator).moved(block.row, block.column) for block in operator.blocks]
-        return parts[0] if len(parts) == 1 else cls.joined(parts).by_rows()
-
     def moved(self, down: int, right: int) -> "Triplets":
         rows = self.rows + down if down else self.rows
         return Triplets(rows, self.columns + right if right else self.columns, self.values)
@@ -70,6 +62,12 @@ class Triplets(NamedTuple):
         values *= self.values.repeat(counts)
         return Triplets(self.rows.repeat(counts), right.columns.take(taken), values)
 
+    def dense(self, shape: tuple[int, int]) -> Array:
+        """Only if no place occurs twice."""
+        matrix = np.zeros(shape)
+        matrix[self.rows, self.columns] = self.values
+        return matrix
+
     def to_sparse(self, shape: tuple[int, int]) -> Any:
         import scipy.sparse as sp
 
@@ -77,11 +75,3 @@ class Triplets(NamedTuple):
 
 
 NO_ENTRIES = Triplets(np.zeros(0, INDEX), np.zeros(0, INDEX), np.zeros(0))
-
-
-def _of_block(operator: Operator) -> Triplets:
-    height = operator.shape[0]
-    if (selected := operator.selection) is not None:
-        return Triplets(np.arange(height, dtype=INDEX), selected.indices(), filled(selected.scale, height))
-    dense = operator.nonzeros >= math.prod(operator.shape)
-    return Triplets.of_matrix(operator.to_dense() if dense else operator.to_sparse())

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from splitc.atoms import ZeroFunction
+from splitc.plan.copies import copied
 from splitc.plan.program import Program, Term
 from splitc.plan.schedule import ON_RAY, Phase
 from splitc.plan.two_block import TwoBlockSplit
@@ -46,5 +47,5 @@ def _without_objective(program: Program) -> Program:
 
 def _domain(term: Term) -> Term:
     if term.function.full_domain:
-        return replace(term, function=ZeroFunction(term.function.shape), weight=1.0)
-    return replace(term, weight=0.0)
+        return copied(term, function=ZeroFunction(term.function.shape), weight=1.0)
+    return copied(term, weight=0.0)

@@ -13,6 +13,7 @@ import numpy as np
 
 from splitc.atoms.formulation import KINDS, ConeBlock, Formulation, Symbols
 from splitc.linalg.composite import explicit
+from splitc.linalg.entries import entries_by_rows
 from splitc.linalg.operator import BlockEntry, filled
 from splitc.linalg.triplets import INDEX, Triplets
 from splitc.linalg.types import Array
@@ -118,7 +119,7 @@ def _meaning(program: Program, written: Formulation, arguments: dict[int, Symbol
     parts = {}
     for i, own in arguments.items():
         first = int(own.numbers[0])
-        parts[first] = Triplets.of(program.terms[i].operator).moved(first, 0)
+        parts[first] = entries_by_rows(program.terms[i].operator).moved(first, 0)
         offsets[first : first + own.size] = program.terms[i].offset
     size = program.size
     for numbers in filter(np.size, written.helpers):
