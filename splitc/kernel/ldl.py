@@ -95,7 +95,9 @@ class Ordering:
         space = np.empty((4, self.size), INDEX)
         parents, counts, work, _ = (row.ctypes.data for row in space)
         most = min(self._most_fill, math.sqrt(most_flops * self.size), 2 * self.fill + 1e4)
-        if not self.native.splitc_column_counts(ctypes.addressof(self.graph), order.ctypes.data, most, parents, counts, work):
+        if not self.native.splitc_column_counts(
+            ctypes.addressof(self.graph), order.ctypes.data, most, parents, counts, work
+        ):
             return
         heights = space[1].astype(float)
         if heights @ heights <= most_flops:

@@ -170,7 +170,10 @@ class _Layout:
         factor = np.zeros((order, order))
         agreed = [z[self.homes[entries]] for entries in self._entries]
         # Cliques agree on an entry only up to the dual residual, which a nearly singular block would magnify.
-        lift = max(np.linalg.norm(each - z[start : start + each.size]) for each, start in zip(agreed, self._starts, strict=True))
+        lift = max(
+            np.linalg.norm(each - z[start : start + each.size])
+            for each, start in zip(agreed, self._starts, strict=True)
+        )
         for clique, entries in zip(self._cliques, agreed, strict=True):
             count, own = len(clique.shared), clique.own
             i, j, scales = lower_triangle(count + len(own))

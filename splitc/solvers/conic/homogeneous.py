@@ -69,7 +69,9 @@ class HomogeneousIPM(Iteration):
         self._column[: system.n] *= -1
         unknowns, s = self._start()
         kappa = float(s @ unknowns[self._z]) / (self._degree - 1) if self._degree > 1 else 1.0
-        self.state = HomogeneousState(unknowns, s, 1.0, kappa, max(tol * self._settings.goal, self._settings.least_goal))
+        self.state = HomogeneousState(
+            unknowns, s, 1.0, kappa, max(tol * self._settings.goal, self._settings.least_goal)
+        )
         self._measure()
         self._first_mu = self._mu
 

@@ -104,7 +104,9 @@ class ConicSystem:
         safe = np.arange(signs.size) >= self.first_z + equalities
         shifts[safe] *= self._settings.conic.cone_regularization
         parts = P, A, Triplets.joined(patterns), outer
-        matrix = QuasidefiniteSystem(self.size, parts, _OUTER_ROWS, Pivots(signs, shifts, safe), self._settings.conic.most_fill)
+        matrix = QuasidefiniteSystem(
+            self.size, parts, _OUTER_ROWS, Pivots(signs, shifts, safe), self._settings.conic.most_fill
+        )
         ends = list(accumulate((pattern.values.size for pattern in patterns), initial=0))
         self._values = [matrix.part(_SCALING).values[span] for span in map(slice, ends, ends[1:])]
         matrices = sum(block.rows for block in program.cones if block.kind == SEMIDEFINITE)
