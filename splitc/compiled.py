@@ -157,8 +157,9 @@ def run_plan(
     listener: Listener | None,
     compile_seconds: float,
     origin: Provenance,
+    spent: float = 0.0,
 ) -> tuple[Result, Outcome]:
-    outcome = run(data, options, warm, listener or (log_to_stderr() if options.verbose else None))
+    outcome = run(data, options, warm, listener or (log_to_stderr() if options.verbose else None), spent)
     if data.solution_map.eliminated:
         restore_eliminated(data, outcome.blocks, outcome.flat_duals, outcome.status not in ("infeasible", "unbounded"))
         outcome.duals.update(named_duals(data.solution_map, outcome.flat_duals))

@@ -1,5 +1,6 @@
 """cvxpy problems as splitc problems, and splitc as one of cvxpy's solve methods."""
 
+import sys
 import time
 import warnings
 from collections.abc import Mapping
@@ -167,6 +168,8 @@ def _solve(
         stats = answers.SolverStats(answers.NAME, 0.0, translating, 0)
         answers.fill(problem, *answers.constant_verdict(problem), [], [None] * len(problem.constraints), stats)
         return problem.value
+    if isinstance(limit := options.get("time_limit"), float | int) and limit > 0:
+        options["time_limit"] = max(limit - translating, sys.float_info.min)
     with in_cvxpy_terms():
         result = ours.solve(warm_start=warm_start, method=splitc_method, **options)
     if result.status == "diverged":

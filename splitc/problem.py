@@ -310,9 +310,11 @@ class Problem:
         started = time.perf_counter()
         changes = self._assigned(params)
         kept, merged = self._followed(changes, options, data_held) or self._anew(changes, options, data_held)
-        return self._run(kept, merged, warm_start, listener, self._compile_seconds(started))
+        return self._run(kept, merged, warm_start, listener, started)
 
-    def _run(self, kept: Kept, merged: Options, warm_start: bool, listener: Listener | None, seconds: float) -> Result:
+    def _run(self, kept: Kept, merged: Options, warm_start: bool, listener: Listener | None, started: float) -> Result:
+        spent = time.perf_counter() - started
+        seconds = self._compile_seconds(started)
         model, plan = kept.model, kept.plan
         if isinstance(self._source, _Read) and model.source is not None:
             origin = Provenance(merged.tol, *model.source, self._source.taken)
@@ -322,7 +324,7 @@ class Problem:
         warm = self._warm if warm_start and not restarted else None
         scatter(plan.program.shards)
         with blaming([merged.resume]) if merged.resume else nullcontext():
-            result, outcome = run_plan(plan, merged, warm, listener, seconds, origin)
+            result, outcome = run_plan(plan, merged, warm, listener, seconds, origin, spent)
         self._warm = outcome.warm
         for block, value in result.blocks.items():
             block.take_solution(value)

@@ -130,6 +130,8 @@ class Turns:
     at_once_lead: float = setting(
         1.0, "The interior-point phase starts at once if ADMM usually takes this many times as long"
     )
+    pause_growth: int = setting(4, "After k warm starts in a row that did not pay, this^(k-1) - 1 solves start afresh")
+    longest_pause: int = setting(50, "The most such solves", least=0)
     review: float = setting(1.5, "Growth of ADMM's count at which its rate is looked at again", least=1.1)
     growth: float = setting(3.0, "Growth of ADMM's count between turns", least=1.1)
 
@@ -155,6 +157,7 @@ class Conic:
     most_fill: float = setting(1e8, "The most entries of its factor")
     most_seconds: float = setting(3600.0, "The largest estimated cost at which it, or `clarabel`, still runs")
     goal: float = setting(1e-3, "The first check is due when the method's own error is this share of tol")
+    curved_goal: float = setting(1e-2, "The same, with cones that are not polyhedral")
     least_goal: float = setting(1e-10, "Or this")
     slow: float = setting(0.4, "Within tol, a step that leaves more than this share of μ is checked too")
     goal_fall: float = setting(0.1, "The error must fall by this factor between checks", below=1)
@@ -170,7 +173,7 @@ class Conic:
     short_step: float = setting(0.1, "After a shorter step, one without the second-order term is tried too")
     safe_centring: float = setting(0.5, "Its least σ", below=1)
     least_step: float = setting(1e-6, "At a shorter step the phase gives up")
-    stall: float = setting(0.95, "A step that leaves more than this share of μ has stalled")
+    stall: float = setting(0.9, "A step that leaves more than this share of μ has stalled")
     stalls: int = setting(8, "Stalled steps in a row, after which it gives up")
     least_mu: float = setting(1e-18, "It also gives up when μ has fallen to this share of its first value")
     ray: float = setting(1e-6, "A certificate is sought once τ / κ is below this")
@@ -178,6 +181,8 @@ class Conic:
     regularization: float = setting(1e-10, "Added to the size of each diagonal entry")
     cone_regularization: float = setting(1e-4, "Its factor on the rows of cones, whose diagonal is never zero")
     relative_regularization: float = setting(1e-15, "And this share of that entry")
+    regularization_growth: float = setting(100.0, "That share grows by this while pivots are lost", least=2)
+    most_regularization: float = setting(2e-11, "Up to this")
     least_pivot: float = setting(1e-13, "A smaller pivot, or one of the wrong sign, is replaced")
     stand_in_pivot: float = setting(1e-7, "By this")
     forcing: float = setting(1e-3, "Refinement stops when a solve leaves this share of the residuals")

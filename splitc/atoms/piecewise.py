@@ -14,6 +14,7 @@ from splitc.atoms.families import Differentiable, Even, Homogeneous, shaped
 from splitc.atoms.manifolds import Sphere
 from splitc.atoms.sets import Ball1, Ball2, Box
 from splitc.linalg.operator import compact
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -207,6 +208,11 @@ class Square(Even, Differentiable):
 
     def conic_form(self) -> ConicForm:
         return sums_of_squares(self.size, 1)
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        copies = into.variables(v.size)
+        into.zero(v - copies)
+        into.add_squares(copies, weight)
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return cp.square(argument)

@@ -146,6 +146,9 @@ class Power(Monomial):
     def exponent(self) -> Scalars:
         return self.p
 
+    def of_magnitudes(self) -> "AbsPower | None":
+        return AbsPower(self.shape, self.p) if np.all(self.p > 1) else None
+
 
 @record("atoms.NegRoot", "shape", "p")
 @dataclass(frozen=True, eq=False)

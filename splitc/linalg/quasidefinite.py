@@ -82,8 +82,9 @@ class QuasidefiniteSystem:
             return self._fallback
         return SupernodalLDL(ordering, self._runs, self._factored, self._pivots.signs, self._pivots.shifts)
 
-    def factor(self, regularization: Regularization) -> None:
-        self._ldl.factor(*regularization)
+    def factor(self, regularization: Regularization) -> int:
+        """Gives the number of pivots that were replaced."""
+        return self._ldl.factor(*regularization)
 
     def solve(self, rhs: Array, accuracy: float, most_refinements: int) -> Array:
         x, steps = self._ldl.solve(rhs, accuracy, most_refinements)
@@ -113,7 +114,7 @@ class _ByQDLDL:
 
         return estimate_fill(self._upper)
 
-    def factor(self, shift: float, relative: float, least: float, stand_in: float) -> None:
+    def factor(self, shift: float, relative: float, least: float, stand_in: float) -> int:
         import qdldl
 
         upper = self._upper
@@ -128,6 +129,7 @@ class _ByQDLDL:
         except (RuntimeError, ValueError) as error:
             raise np.linalg.LinAlgError("a pivot is zero") from error
         upper.data = plain
+        return 0
 
     def solve(self, rhs: Array, accuracy: float, most: int) -> tuple[Array, int]:
         x = trial = self._solver.solve(rhs)

@@ -12,7 +12,7 @@ from splitc.model.nodes import DenseOperand, Operand, applied, as_dense_operand,
 from splitc.model.parameter import deferrable
 from splitc.model.products import multiply
 from splitc.model.quadratic import squared
-from splitc.model.spellings import root_of_squares
+from splitc.model.spellings import plainly_applied, root_of_squares
 from splitc.model.types import Given, is_sparse
 
 
@@ -50,10 +50,10 @@ def _power_of_expression(x: Expression, p: float, whole_line: bool) -> DenseOper
     if 0 < p < 1:
         return applied(NegSqrt(x.shape) if p == 0.5 else NegRoot(x.shape, p), x)
     if p > 2 and p % 2 == 0 and (whole_line or math.log2(p).is_integer()):
-        return applied(AbsPower(x.shape, p), x)
+        return plainly_applied(AbsPower(x.shape, p), x, x.shape)
     if p > 2 and p % 2 == 1 and whole_line:
         return applied(OddPower(x.shape, p), x)
-    return applied(InvPos(x.shape) if p == -1 else Power(x.shape, p), x)
+    return plainly_applied(InvPos(x.shape) if p == -1 else Power(x.shape, p), x, x.shape)
 
 
 def _exponential(base: DenseOperand, exponent: Expression) -> DenseOperand:

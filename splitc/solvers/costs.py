@@ -3,10 +3,12 @@
 import math
 
 import splitc.settings as settings
+from splitc.kernel import library
 from splitc.linalg.solvers.choice import choose_solver
 from splitc.linalg.solvers.system import FLOP, READ
 from splitc.plan.program import Term
 from splitc.plan.two_block import TwoBlockSplit
+from splitc.solvers.admm.native import is_tabulated
 
 
 def prox_seconds(term: Term, costs: settings.Costs) -> float:
@@ -21,7 +23,9 @@ def least_step_seconds(split: TwoBlockSplit, costs: settings.Costs) -> float:
     """Without the linear solve, whose cost takes time to estimate."""
     terms = [split.program.terms[i] for i in split.split_terms]
     passes = costs.checked_admm_passes * READ * (split.program.size + sum(term.rows for term in terms))
-    return costs.step_seconds + passes + sum(prox_seconds(term, costs) for term in terms)
+    if library() is not None and all(map(is_tabulated, terms)):
+        return costs.step_seconds + passes
+    return (2 + len(terms)) * costs.step_seconds + passes + sum(prox_seconds(term, costs) for term in terms)
 
 
 def step_seconds(split: TwoBlockSplit, costs: settings.Costs) -> float:

@@ -183,7 +183,7 @@ class Driver:
 
     def _at_once(self) -> Termination | None:
         for place in self.schedule.starting(AT_ONCE):
-            wanted = self.start.multipliers is None and place not in self.state.taken
+            wanted = (self.start.multipliers is None or self.start.pause > 0) and place not in self.state.taken
             if wanted and (final := self._give_turn(place)):
                 return final
         return None
@@ -372,6 +372,24 @@ class Driver:
     # Warm starts and checkpoints
 
     def warm_start(self, best: KKTResiduals) -> WarmStart:
+        """While warm starts do not pay, they are tried ever more rarely."""
+        warm = self._warm_start(best)
+        start = self.start
+        if start.multipliers is None or not (places := self.schedule.starting(AT_ONCE)):
+            return warm
+        if start.pause:
+            return replace(warm, misses=start.misses, pause=start.pause - 1)
+        if self._main is None or not self._missed(self._main, places[0]):
+            return warm
+        settings = self.settings.turn
+        pause = min(settings.pause_growth ** min(start.misses, settings.longest_pause) - 1, settings.longest_pause)
+        return replace(warm, misses=start.misses + 1, pause=pause)
+
+    def _missed(self, main: Loop, place: int) -> bool:
+        slow = main.state.count > max(self.schedule.first_turn, main.iteration.quiet_steps)
+        return place in self.state.taken or place in self._loops or (slow and main.state.count >= self._cost(place))
+
+    def _warm_start(self, best: KKTResiduals) -> WarmStart:
         if self.state.origin is not None:
             return WarmStart(best.x, best.multipliers)
         if self._main is not None:

@@ -90,7 +90,10 @@ class Interruption:
 
 
 class Monitor:
-    def __init__(self, options: Options, sign: float = 1.0, listener: Listener | None = None) -> None:
+    def __init__(
+        self, options: Options, sign: float = 1.0, listener: Listener | None = None, spent: float = 0.0
+    ) -> None:
+        """`spent` seconds of the time limit have gone into compiling."""
         self.options = options
         self.count = 0
         self._rows: list[Row | _Stretch] = []
@@ -100,7 +103,7 @@ class Monitor:
         self._sign = sign
         self._listener = listener
         self._entered = time.perf_counter()
-        self._deadline = self._entered + (options.time_limit or math.inf)
+        self._deadline = self._entered + (options.time_limit or math.inf) - spent
 
     @property
     def limit_reached(self) -> str | None:

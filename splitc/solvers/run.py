@@ -52,13 +52,13 @@ class Outcome:
     warm: WarmStart | None  # for the next run of a like plan
 
 
-def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listener: Listener | None = None) -> Outcome:
+def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listener: Listener | None = None, spent: float = 0.0) -> Outcome:
     started = time.perf_counter()
     program = plan.program
     solution_map = plan.solution_map
     if options.require_certificate:
         require_certificate(plan.certificate)
-    monitor = Monitor(options, -1.0 if solution_map.maximize else 1.0, listener)
+    monitor = Monitor(options, -1.0 if solution_map.maximize else 1.0, listener, spent)
     work = max((term.operator.work for term in program.terms), default=0)
     with np.errstate(all="ignore"), refusing_overflow(), blas_threads(work), monitor.catching_signals():
         if options.checkpoint or options.resume:

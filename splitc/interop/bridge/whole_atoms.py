@@ -59,6 +59,8 @@ def nests(node: Any, argument: Any) -> bool:
         while type(argument) in (cp.reshape, cp.transpose, Sum):
             argument = argument.args[0]
         return _is_magnitude(argument)
+    if traits_of(type(node)).power and type(argument) is cp.abs and (node.p_used or 0) > 1:
+        return True
     return absorbs(node, argument)
 
 

@@ -19,7 +19,7 @@ from splitc.solvers.numerics import TINY
 def native_loop(solver: Solver, terms: Sequence[Term], alpha: float, tuning: settings.ADMM) -> ADMMLoop | None:
     """None without the kernel, or where it does not know a prox or the solver, or NumPy's products are as quick."""
     system = solver.system
-    if not terms or solver.form is None or library() is None or not all(map(_is_tabulated, terms)):
+    if not terms or solver.form is None or library() is None or not all(map(is_tabulated, terms)):
         return None
     lines = [i for i in system.coupling if i < system.moving or solver.form != NORMAL_EQUATIONS]
     entries = sum(system.operators[i].nonzeros for i in lines) + sum(term.rows for term in terms)
@@ -60,7 +60,7 @@ def tabulate(loop: ADMMLoop, rows: slice, term: Term, step: Scalars) -> None:
         loop.table_changed()
 
 
-def _is_tabulated(term: Term) -> bool:
+def is_tabulated(term: Term) -> bool:
     function, _ = term.function.without_bounds() or (term.function, None)
     is_zero = function.value_range == (0, 0) and function.full_domain
     return bool(function.interval or function.plq_dual or is_zero or function.cone == "second-order")

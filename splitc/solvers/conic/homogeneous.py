@@ -67,10 +67,11 @@ class HomogeneousIPM(Iteration):
             self._fraction = self._settings.schur_step_fraction
         self._column = system.costs.copy()  # (-q, b)
         self._column[: system.n] *= -1
+        share = self._settings.curved_goal if self._curved else self._settings.goal
         unknowns, s = self._start()
         kappa = float(s @ unknowns[self._z]) / (self._degree - 1) if self._degree > 1 else 1.0
         self.state = HomogeneousState(
-            unknowns, s, 1.0, kappa, max(tol * self._settings.goal, self._settings.least_goal)
+            unknowns, s, 1.0, kappa, max(tol * share, self._settings.least_goal)
         )
         self._measure()
         self._first_mu = self._mu
@@ -83,7 +84,7 @@ class HomogeneousIPM(Iteration):
         if not all(family.symmetric for family in system.families):
             unknowns[self._z] = centre
             return unknowns, centre
-        system.factor(centre, centre, self._settings.regularization)
+        system.factor(centre, centre)
         primal_rhs = self._column.copy()
         if not system.has_hessian:
             primal_rhs[: system.n] = 0.0
@@ -122,7 +123,7 @@ class HomogeneousIPM(Iteration):
         if not centring:
             state.stalls = state.stalls + 1 if self._mu > self._settings.stall * mu else 0
         self.exhausted = state.stalls >= self._settings.stalls or self._mu <= self._settings.least_mu * self._first_mu
-        if not centring and self._error <= self._tol and self._mu > self._settings.slow * mu:
+        if not centring and state.stalls <= 1 and self._error <= self._tol and self._mu > self._settings.slow * mu:
             state.goal = max(state.goal, self._error)  # rounding has set in, and the point may be good enough
         solved = self._error <= state.goal and not self._curved
         on_ray = state.tau < self._settings.ray * state.kappa
@@ -155,7 +156,7 @@ class HomogeneousIPM(Iteration):
 
     def _factor(self) -> None:
         system, state = self._system, self.state
-        system.factor(state.s, state.unknowns[self._z], self._settings.regularization)
+        system.factor(state.s, state.unknowns[self._z])
         # The solve for (-q, b) is the point over tau plus a small change. Only the change is solved for, with H z = s.
         rhs = self._residual / -state.tau
         rhs[self._z] += 2 / state.tau * state.s

@@ -183,13 +183,15 @@ class ConicSystem:
         """-H z on the rows within the factor."""
         return self.matrix.product(_SCALING, _OUTER_ROWS, unknowns)[self.first_z :]
 
-    def factor(self, s: Array, z: Array, shift: float) -> None:
+    def factor(self, s: Array, z: Array) -> None:
         tuning = self._settings.conic
         for family, span, values in zip(self.families, self.spans, self._values, strict=True):
             family.scale(s[span], z[span], values)
-        self.matrix.factor(
-            Regularization(shift, tuning.relative_regularization, tuning.least_pivot, tuning.stand_in_pivot)
-        )
+        relative = tuning.relative_regularization
+        while self.matrix.factor(Regularization(tuning.regularization, relative, tuning.least_pivot, tuning.stand_in_pivot)):
+            relative *= tuning.regularization_growth  # rounding has taken a pivot's sign
+            if relative > tuning.most_regularization:
+                break
 
     def solve(self, rhs: Array, accuracy: float) -> Array:
         """Refined until the 2-norm of its residual is below `accuracy`, or stops falling."""
