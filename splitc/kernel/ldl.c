@@ -44,6 +44,9 @@ static inline Panel panel_of(const Factor *factor, index_t s)
     return (Panel){nodes->firsts[s], width, height, nodes->rows + nodes->row_starts[s], factor->panels + nodes->panel_starts[s]};
 }
 
+/* Too small to gain by a dense copy of its rows. */
+static inline int is_small(const Panel *L) { return L->width <= 2 || L->height <= 8; }
+
 static inline double dot(const double *a, const double *b, ptrdiff_t length)
 {
     double lanes[4] = {0};
@@ -185,9 +188,15 @@ WIDE static void forward(const Factor *factor, double *x, double *dense)
         Panel L = panel_of(factor, s);
         double *own = x + L.first;
         index_t below = L.height - L.width;
-        if (L.width == 1) {
-            for (index_t i = 0; i < below; i++)
-                x[L.rows[i]] -= L.entries[1 + i] * own[0];
+        if (is_small(&L)) {
+            const double *column = L.entries;
+            for (index_t j = 0; j < L.width; j++, column += L.height) {
+                double value = own[j];
+                for (index_t i = j + 1; i < L.width; i++)
+                    own[i] -= column[i] * value;
+                for (index_t i = 0; i < below; i++)
+                    x[L.rows[i]] -= column[L.width + i] * value;
+            }
             continue;
         }
         for (index_t i = 0; i < L.height; i++)
@@ -205,6 +214,18 @@ WIDE static void backward(const Factor *factor, double *x, double *dense)
 {
     for (index_t s = factor->nodes.count - 1; s >= 0; s--) {
         Panel L = panel_of(factor, s);
+        if (is_small(&L)) {
+            for (index_t j = L.width - 1; j >= 0; j--) {
+                const double *column = L.entries + (ptrdiff_t)j * L.height;
+                double sum = x[L.first + j] / column[j];
+                for (index_t i = L.width; i < L.height; i++)
+                    sum -= column[i] * x[L.rows[i - L.width]];
+                for (index_t i = j + 1; i < L.width; i++)
+                    sum -= column[i] * x[L.first + i];
+                x[L.first + j] = sum;
+            }
+            continue;
+        }
         for (index_t i = L.width; i < L.height; i++)
             dense[i] = x[L.rows[i - L.width]];
         for (index_t j = L.width - 1; j >= 0; j--) {

@@ -59,6 +59,18 @@ class QuasidefiniteSystem:
         self.values = self._runs.values
         self._entries = entries._replace(values=self.values)
 
+    def takes(self, parts: Sequence[Triplets], pivots: Pivots) -> bool:
+        """If these have its pattern, it takes their values, and keeps its ordering."""
+        own = [self.part(number) for number in range(len(parts))]
+        pairs = [*zip(pivots, self._pivots, strict=True)]
+        pairs += [pair for new, old in zip(parts, own, strict=True) for pair in zip(new[:2], old[:2], strict=True)]
+        if not all(np.array_equal(*pair) for pair in pairs):
+            return False
+        for new, old in zip(parts, own, strict=True):
+            old.values[:] = new.values
+        self.refinements = 0
+        return True
+
     @property
     def is_supernodal(self) -> bool:
         return self._runs is not None

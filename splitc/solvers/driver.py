@@ -374,6 +374,9 @@ class Driver:
     def warm_start(self, best: KKTResiduals) -> WarmStart:
         """While warm starts do not pay, they are tried ever more rarely."""
         warm = self._warm_start(best)
+        handover = self._best and self._best.handover
+        if warm.interior or handover:
+            warm = replace(warm, interior=handover.interior if handover else None)
         start = self.start
         if start.multipliers is None or not (places := self.schedule.starting(AT_ONCE)):
             return warm

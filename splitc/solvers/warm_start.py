@@ -33,6 +33,7 @@ class WarmStart:
     path_step: Array | None = None  # how the point moved in the solve that gave it
     repeat: Repeat | None = None
     columns: ExtractedColumns | None = None  # the last working set's
+    interior: Any = None  # the `LastSolve` of the interior-point phase, if that gave the answer
     misses: int = 0  # warm starts in a row that cost more than a fresh start would have
     pause: int = 0  # solves that start afresh before the next is tried warm
     given: bool = True  # if not, x is zero for want of anything better

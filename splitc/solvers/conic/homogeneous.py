@@ -24,7 +24,7 @@ from splitc.records import record
 from splitc.settings import Settings
 from splitc.solvers.algorithm import IterateDifference, Iteration
 from splitc.solvers.conic.candidates import Candidates
-from splitc.solvers.conic.kkt import ConicSystem
+from splitc.solvers.conic.kkt import ConicSystem, LastSolve
 
 
 @record("state.Homogeneous", "unknowns", "s", "tau", "kappa", "goal", "centrings", "stalls", "rays")
@@ -81,6 +81,10 @@ class HomogeneousIPM(Iteration):
         system = self._system
         centre = np.concatenate([np.zeros(0), *(family.centre() for family in system.families)])
         unknowns = np.zeros(system.size)
+        if (last := system.last_point()) is not None:  # after Skajaa, Andersen and Ye (2013)
+            cold = self._settings.cold_share
+            unknowns[self._z] = centre
+            return (1 - cold) * last[0] + cold * unknowns, (1 - cold) * last[1] + cold * centre
         if not all(family.symmetric for family in system.families):
             unknowns[self._z] = centre
             return unknowns, centre
@@ -244,6 +248,10 @@ class HomogeneousIPM(Iteration):
             return None
         x, multipliers = self._solution
         return IterateDifference(x[: self._candidates.size], multipliers)
+
+    def solved(self) -> LastSolve:
+        state = self.state
+        return self._system.solved(state.unknowns / state.tau, state.s / state.tau)
 
     def restore(self, saved: HomogeneousState) -> None:
         super().restore(saved)

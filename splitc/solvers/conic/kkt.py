@@ -11,6 +11,7 @@ import math
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,9 +30,23 @@ from splitc.solvers.conic.semidefinite import ConeWork, SchurFamily, cone_work
 _HESSIAN, _ROWS, _SCALING, _OUTER_ROWS = range(4)  # the parts of the matrix
 
 
+class LastSolve(NamedTuple):
+    """What the next solve of a like program can use. The point is in the program's own units."""
+
+    cones: list[tuple[str, int, int]]
+    matrix: QuasidefiniteSystem
+    unknowns: Array
+    s: Array
+
+
+def _shapes(program: ConicProgram) -> list[tuple[str, int, int]]:
+    return [block[:3] for block in program.cones]
+
+
 class ConicSystem:
-    def __init__(self, program: ConicProgram, settings: Settings) -> None:
+    def __init__(self, program: ConicProgram, settings: Settings, last: "LastSolve | None" = None) -> None:
         self.program = program
+        self._last = last
         self._settings = settings
         self.n = program.q.size
         self._firsts = [0, *accumulate(block.rows for block in program.cones)]
@@ -104,9 +119,12 @@ class ConicSystem:
         safe = np.arange(signs.size) >= self.first_z + equalities
         shifts[safe] *= self._settings.conic.cone_regularization
         parts = P, A, Triplets.joined(patterns), outer
-        matrix = QuasidefiniteSystem(
-            self.size, parts, _OUTER_ROWS, Pivots(signs, shifts, safe), self._settings.conic.most_fill
-        )
+        pivots = Pivots(signs, shifts, safe)
+        if self._last is not None and self._last.cones == _shapes(program) and self._last.matrix.takes(parts, pivots):
+            matrix = self._last.matrix
+        else:
+            self._last = None
+            matrix = QuasidefiniteSystem(self.size, parts, _OUTER_ROWS, pivots, self._settings.conic.most_fill)
         ends = list(accumulate((pattern.values.size for pattern in patterns), initial=0))
         self._values = [matrix.part(_SCALING).values[span] for span in map(slice, ends, ends[1:])]
         matrices = sum(block.rows for block in program.cones if block.kind == SEMIDEFINITE)
@@ -165,6 +183,21 @@ class ConicSystem:
         z = np.empty(self.program.h.size)
         z[self._row_order] = self._dual_unit * own[self.first_z :]
         return self._primal_unit * own[: self.n], self.program.multipliers(z)
+
+    def solved(self, unknowns: Array, s: Array) -> "LastSolve":
+        of_unknowns, of_s = self._own_units()
+        return LastSolve(_shapes(self.program), self.matrix, unknowns * of_unknowns, s * of_s)
+
+    def last_point(self) -> tuple[Array, Array] | None:
+        """The last solve's unknowns and slacks in the present units, if its program had this pattern."""
+        if self._last is None:
+            return None
+        of_unknowns, of_s = self._own_units()
+        return self._last.unknowns / np.where(of_unknowns > 0, of_unknowns, 1.0), self._last.s / of_s
+
+    def _own_units(self) -> tuple[Array, Array]:
+        units = self._units * np.where(np.arange(self.size) < self.n, self._primal_unit, self._dual_unit)
+        return units, self._primal_unit / self._units[self.first_z :]
 
     # A step
 

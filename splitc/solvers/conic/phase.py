@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 from splitc.linalg.solvers.system import READ
@@ -9,12 +10,13 @@ from splitc.plan.schedule import AT_ONCE, TURN, Phase
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.settings import Settings
 from splitc.solvers import costs
-from splitc.solvers.algorithm import Algorithm, Request, Runner, Termination
+from splitc.solvers.algorithm import PASSED, Algorithm, Request, Runner, Termination
 from splitc.solvers.conic.candidates import Candidates
 from splitc.solvers.conic.chordal import decomposed
 from splitc.solvers.conic.homogeneous import HomogeneousIPM
-from splitc.solvers.conic.kkt import ConicSystem
+from splitc.solvers.conic.kkt import ConicSystem, LastSolve
 from splitc.solvers.conic.program import conic_program, is_conic
+from splitc.solvers.warm_start import WarmStart
 
 LINEAR_SOLVER = "supernodal LDL"
 
@@ -25,6 +27,7 @@ class Estimate:
     def __init__(self, split: TwoBlockSplit, settings: Settings) -> None:
         self._program = split.program
         self.settings = settings
+        self.last: LastSolve | None = None
 
     @classmethod
     def of(cls, phase: Phase, settings: Settings) -> "Estimate":
@@ -34,7 +37,7 @@ class Estimate:
 
     @cached_property
     def system(self) -> ConicSystem:
-        return ConicSystem(decomposed(conic_program(self._program), self.settings), self.settings)
+        return ConicSystem(decomposed(conic_program(self._program), self.settings), self.settings, self.last)
 
     def lower_bounds(self) -> Iterator[float]:
         """The last one is the estimate."""
@@ -86,13 +89,22 @@ class InteriorPoint(Algorithm):
 
     @classmethod
     def cost(cls, phase: Phase, runner: Runner, enough: float) -> float:
-        return runner.shared(Estimate.of, phase).seconds(enough)
+        return cls._estimate(phase, runner).seconds(enough)
+
+    @staticmethod
+    def _estimate(phase: Phase, runner: Runner) -> Estimate:
+        estimate = runner.shared(Estimate.of, phase)
+        estimate.last = runner.start.interior
+        return estimate
 
     @classmethod
     def run(cls, phase: Phase, runner: Runner) -> Termination | None:
-        estimate = runner.shared(Estimate.of, phase)
+        estimate = cls._estimate(phase, runner)
         if estimate.seconds(runner.settings.conic.most_seconds) > runner.settings.conic.most_seconds:
             return None
         iteration = HomogeneousIPM(estimate.system, Candidates(runner.check), runner.settings, runner.check.tol)
         iteration.linear_solver = LINEAR_SOLVER if estimate.system.matrix.is_supernodal else "sparse LDL"
-        return runner.iterate(iteration, phase.budget or math.inf)
+        ending = runner.iterate(iteration, phase.budget or math.inf)
+        if ending.status != PASSED:
+            return ending
+        return replace(ending, handover=WarmStart(ending.best.x, interior=iteration.solved()))
