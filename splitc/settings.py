@@ -164,7 +164,6 @@ class Conic:
     least_objective: float = setting(1e-3, "The least size, in equilibrated units, against which the gap is held")
     centrings: int = setting(2, "The most centring steps in a row, each followed by a check")
     cold_share: float = setting(0.2, "A warm start moves the last answer this share of the way to the cones' centres", below=1)
-    start_margin: float = setting(1.5, "The start moves this many times as far as it lies outside the cones", least=1)
     step_fraction: float = setting(0.995, "The share of the way to the boundary that a step takes", below=1)
     curved_step_fraction: float = setting(0.98, "The same, with cones that are not polyhedral", below=1)
     schur_step_fraction: float = setting(0.95, "The same, with a large semidefinite cone", below=1)

@@ -44,7 +44,7 @@ def takes_longer(split: TwoBlockSplit, seconds: float, costs: settings.Costs) ->
         return False
     steps = usual_steps(split, costs)
     least = costs.admm_seconds + steps * least_step_seconds(split, costs)
-    if least + steps * READ * sum(term.operator.work for term in split.moving) >= seconds:
+    if least + steps * 2 * READ * sum(term.operator.work for term in split.moving) >= seconds:
         return True
     linear = choose_solver(split.system).cost
     return least + linear.factor + steps * linear.solve >= seconds

@@ -14,7 +14,7 @@ from splitc.linalg.composite import BlockOperator
 from splitc.linalg.matrices import Diagonal, along
 from splitc.linalg.operator import Operator, filled
 from splitc.linalg.solvers.dense import Cholesky, Gram, gram_seconds
-from splitc.linalg.solvers.fill import estimate_fill
+from splitc.linalg.solvers.fill import factor_size
 from splitc.linalg.solvers.system import (
     CALL,
     FLOP,
@@ -179,7 +179,7 @@ class SparseLdl(AugmentedSolver):
     def cost(cls, system: System) -> Cost | None:
         if cls.least_entries(system) > 1e8:
             return None
-        return cls.cost_of(system, *estimate_fill(_upper_kkt(system)))
+        return cls.cost_of(system, *factor_size(_upper_kkt(system)))
 
     @classmethod
     def measured_cost(cls, system: System) -> Cost:

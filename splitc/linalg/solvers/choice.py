@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from splitc.kernel import library
 from splitc.linalg.solvers.augmented import SparseLdl, Woodbury
 from splitc.linalg.solvers.banded import BandedCholesky
 from splitc.linalg.solvers.banded_rows import BandedWoodbury
@@ -57,7 +58,8 @@ def _cheapest(system: System) -> Choice:
         if best and solver is SparseLdl and best.solver in (BandedCholesky, BandedWoodbury, TransformSolver):
             break
         cost = solver.cost(system)
-        if solver is SparseLdl and cost and best and cost.factor < best.cost.total <= cost.total:
+        estimated = solver is SparseLdl and library() is None
+        if estimated and cost and best and cost.factor < best.cost.total <= cost.total:
             cost = SparseLdl.measured_cost(system)  # the estimate can be a hundred times too high
         if cost is not None and cost.stored <= _LARGEST_FACTOR and (best is None or cost.total < best.cost.total):
             best = Choice(solver, cost)

@@ -1,10 +1,23 @@
-"""An estimate of a sparse factor's size, made without forming it."""
+"""A sparse factor's size, found without forming it."""
 
 import numpy as np
 import scipy.sparse as sp
 
+from splitc.kernel import library
+from splitc.kernel.ldl import MOST_ENTRIES, Ordering
+
 _SMALL = 150
 _PEELING_ROUNDS = 20
+
+
+def factor_size(upper: sp.csc_matrix) -> tuple[float, float]:
+    """The entries and the multiplications of the factor under minimum degree. Without the kernel, an estimate."""
+    size = upper.shape[0]
+    if (native := library()) is None or not 0 < size <= MOST_ENTRIES / 10:
+        return estimate_fill(upper)
+    columns = np.arange(size, dtype=np.int32).repeat(np.diff(upper.indptr))
+    ordering = Ordering(native, size, upper.indices, columns, MOST_ENTRIES)
+    return ordering.fill - size, ordering.flops / 2
 
 
 def estimate_fill(upper: sp.csc_matrix) -> tuple[float, float]:

@@ -77,38 +77,17 @@ class HomogeneousIPM(Iteration):
         self._first_mu = self._mu
 
     def _start(self) -> tuple[Array, Array]:
-        """The cones' centres; or, if all are symmetric, a least-squares point moved inside (Mehrotra, 1992)."""
+        """The cones' centres, or a point between them and the last answer (Skajaa, Andersen and Ye, 2013)."""
         system = self._system
         centre = np.concatenate([np.zeros(0), *(family.centre() for family in system.families)])
         unknowns = np.zeros(system.size)
-        if (last := system.last_point()) is not None:  # after Skajaa, Andersen and Ye (2013)
+        unknowns[self._z] = centre
+        if (last := system.last_point()) is not None:
             cold = self._settings.cold_share
-            unknowns[self._z] = centre
             return (1 - cold) * last[0] + cold * unknowns, (1 - cold) * last[1] + cold * centre
-        if not all(family.symmetric for family in system.families):
-            unknowns[self._z] = centre
-            return unknowns, centre
-        system.factor(centre, centre)
-        primal_rhs = self._column.copy()
-        if not system.has_hessian:
-            primal_rhs[: system.n] = 0.0
-        primal = system.solve(primal_rhs, math.inf)
-        dual = primal if system.has_hessian else system.solve(self._column - primal_rhs, math.inf)
-        s = -primal[self._z]
-        for family, span in self._cones:
-            s[span] *= family.degree > 0
-        unknowns[: system.n] = primal[: system.n]
-        s = s + self._shift(s) * centre
-        z = dual[self._z] + self._shift(dual[self._z]) * centre
-        half_gap = abs(float(s @ z)) / 2
-        # A multiplier may have to balance the whole cost, and one that starts too small holds every step back.
-        least_z = 1 + float(np.linalg.norm(system.costs[: system.n]))
-        unknowns[self._z] = z + max(half_gap / (float(s @ centre) or 1.0), least_z) * centre
-        return unknowns, s + max(half_gap / (float(z @ centre) or 1.0), 1.0) * centre
-
-    def _shift(self, v: Array) -> float:
-        depth = min((family.depth(v[span]) for family, span in self._cones), default=0.0)
-        return self._settings.start_margin * max(-depth, 0.0)
+        # One multiplier may have to balance the whole cost, and one that starts too small holds every step back.
+        q, b = system.costs[: system.n], system.costs[system.n :]
+        return (1 + math.sqrt(q @ q)) * unknowns, (1 + math.sqrt(b @ b)) * centre
 
     def step(self) -> None:
         state = self.state
