@@ -11,10 +11,10 @@ from splitc.atoms.checks import check_level, check_nonnegative, check_parameter
 from splitc.atoms.cones import sums_of_squares
 from splitc.atoms.conic import ConicForm, LevelSet, maximum_of
 from splitc.atoms.families import Differentiable, Even, Homogeneous, shaped
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.atoms.manifolds import Sphere
 from splitc.atoms.sets import Ball1, Ball2, Box
 from splitc.linalg.operator import compact
-from splitc.atoms.formulation import Formulation, Symbols
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 

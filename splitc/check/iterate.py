@@ -20,6 +20,7 @@ class Iterate(NamedTuple):
     x: Array
     probes: Mapping[int, ProxInput]  # by the term's place in the program; a smooth term needs none
     preconditioner: Callable[[Array], Array] | None = None  # the factor at hand; it only suggests a direction to test
+    interior: Mapping[int, Array] | None = None  # multipliers inside their domains; they only serve to prove the gap
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from splitc.check.point import PrimalDualPoint, sharpened
 from splitc.check.scales import CANCELLATION, IDLE_ROW, OWN_CONSTANTS, ROUNDING, ProgramScales, Scales, ratio, ratios
 from splitc.check.snapping import Snapping
 from splitc.kernel.scales import ScalesData
-from splitc.linalg.types import Array
+from splitc.linalg.types import Array, Scalars
 from splitc.plan.copies import copied
 from splitc.plan.equilibration import column_sums
 from splitc.plan.program import Program, Term
@@ -44,6 +44,11 @@ class OptimalityCheck:
     @cached_property
     def _known(self) -> ProgramScales:
         return ProgramScales(self.program)
+
+    @property
+    def row_units(self) -> list[Scalars]:
+        """For each term, the weights of its rows at which the matrix is equilibrated."""
+        return self._known.units[0]
 
     @cached_property
     def _kernel_data(self) -> ScalesData | None:
@@ -127,6 +132,9 @@ class OptimalityCheck:
         # A Newton step's gain is of second order, so it can be asked to meet an objective that has cancelled.
         strict = min(allowed, scales.beyond_rounding(self.tol * abs(residuals.objective)))
         bound = proved_gap(scales, scales.point.multipliers, strict, self.tol) if self.program.convex else math.inf
+        if bound > strict and self.program.convex and (interior := residuals.candidate.interior):
+            others = [interior.get(i, y) for i, y in enumerate(scales.point.multipliers)]
+            bound = min(bound, proved_gap(scales, others, strict, self.tol))
         if bound > strict:
             forward = ForwardError(scales, self.tol, residuals.candidate.preconditioner)
             residuals = copied(residuals, dual=max(residuals.dual, forward.dual_residual()))

@@ -3,7 +3,6 @@
 Each algorithm of the catalogue is asked, in order, whether it has a phase for the program.
 """
 
-from dataclasses import replace
 from functools import partial
 
 from splitc.compiler.describing.schedule import describe_schedule
@@ -12,6 +11,7 @@ from splitc.compiler.methods.catalogue import METHODS
 from splitc.compiler.splitting.two_block import two_block_split, with_absorbed_term
 from splitc.errors import OptionError, did_you_mean
 from splitc.linalg.solvers.choice import SOLVERS, solver_applies
+from splitc.plan.copies import copied
 from splitc.plan.later import later
 from splitc.plan.options import Options
 from splitc.plan.plan import PlanData
@@ -35,17 +35,17 @@ def scheduled(plan: PlanData, options: Options, name_solvers: bool = True) -> Pl
     request = _request(plan.conditioned or plan.program, plan.split, theorem, options, name_solvers)
     schedule = _schedule(request, _phases(request, options.phases))
     _require_what_was_asked(schedule, request)
-    plan = replace(plan, schedule=schedule)
+    plan = copied(plan, schedule=schedule)
     steps = partial(describe_split, plan)
     phases = partial(describe_schedule, plan, options.settings)
     at_once = name_solvers or not isinstance(plan.split, TwoBlockSplit)  # a staged split may have to ask its shards
-    certificate = replace(
+    certificate = copied(
         certificate,
         split=steps() if at_once else later(steps),
         schedule=phases() if at_once else later(phases),
         explained_by=METHODS[certificate.method].explained_by,
     )
-    return replace(plan, certificate=certificate)
+    return copied(plan, certificate=certificate)
 
 
 def _request(
@@ -73,7 +73,7 @@ def _phases(request: Request, allowed: tuple[str, ...] | None, openings: bool = 
         if not openings and algorithm.opens:
             continue
         if (phase := algorithm.planned(request)) is not None:
-            request = replace(request, earlier=(*request.earlier, phase))
+            request = copied(request, earlier=(*request.earlier, phase))
     return tuple(sorted(request.earlier, key=lambda phase: STARTS.index(phase.start)))
 
 
@@ -91,13 +91,13 @@ def _inner_schedule(
     options: Options, program: Program, admm_budget: int | None = None, absorb: bool = True
 ) -> Schedule:
     """Its programs differ from run to run, so each of its linear solvers is chosen when the phase starts."""
-    options = replace(options, linear_solver=None, rho=options.rho if admm_budget is None else None)
+    options = copied(options, linear_solver=None, rho=options.rho if admm_budget is None else None)
     request = _request(program, two_block_split(program), None, options, name_solvers=False, absorb=absorb)
-    request = replace(request, is_inner=True)
+    request = copied(request, is_inner=True)
     if admm_budget is not None:
-        return Schedule(program, (replace(ADMM.planned(request), budget=admm_budget),))
+        return Schedule(program, (copied(ADMM.planned(request), budget=admm_budget),))
     phases = _phases(request, options.phases and (*options.phases, ADMM.name), openings=False)
-    return replace(_schedule(request, phases), recentres=False)
+    return copied(_schedule(request, phases), recentres=False)
 
 
 def _require_what_was_asked(schedule: Schedule, request: Request) -> None:

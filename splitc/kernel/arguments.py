@@ -1,5 +1,6 @@
 """The C code trusts its arguments, so every array and index is checked here first."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,14 @@ import numpy as np
 Array = np.ndarray[Any, Any]
 INDEX = np.int32  # `index_t` in kernel.h
 _MOST = np.iinfo(INDEX).max
+
+
+def address(array: Array) -> int:
+    """Of a contiguous array. `array.ctypes` takes several times as long, which a small step notices."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # it is read-only, or empty
+        return int(array.ctypes.data)
 
 
 def floats(values: Any, size: int) -> Array:

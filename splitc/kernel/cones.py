@@ -6,7 +6,7 @@ from ctypes import c_double, c_int32, c_void_p
 
 import numpy as np
 
-from splitc.kernel.arguments import INDEX, Array, floats, indices
+from splitc.kernel.arguments import INDEX, Array, address, floats, indices
 from splitc.kernel.library import library
 from splitc.kernel.structures import Structure, layout
 
@@ -35,18 +35,18 @@ class _Cones(Structure):
             raise ValueError("the scaling has no room for its values")
         self._s[:] = s
         self._z[:] = z
-        self._scale(self._at, values.ctypes.data)
+        self._scale(self._at, address(values))
 
     def corrector(self, ds: Array, dz: Array, sigma_mu: float) -> Array:
         ds, dz, r = floats(ds, self._size), floats(dz, self._size), np.empty(self._size)
-        self._corrector(self._at, ds.ctypes.data, dz.ctypes.data, sigma_mu, r.ctypes.data)
+        self._corrector(self._at, address(ds), address(dz), sigma_mu, address(r))
         return r
 
     def longest_step(self, ds: Array, dz: Array, most: float) -> float:
         if not math.isfinite(most):
             return 0.0
         ds, dz = floats(ds, self._size), floats(dz, self._size)
-        return float(self._longest_step(self._at, ds.ctypes.data, dz.ctypes.data, most))
+        return float(self._longest_step(self._at, address(ds), address(dz), most))
 
 
 class SecondOrderCones(_Cones):

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from splitc.kernel.arguments import INDEX, Array, floats, indices
+from splitc.kernel.arguments import INDEX, Array, address, floats, indices
 from splitc.kernel.structures import Structure, layout
 
 MOST_ENTRIES = 3e8  # of a matrix or its factor, so that every count and offset fits an index
@@ -57,8 +57,8 @@ def _gemm() -> int:
 
     capsule = cython_blas.__pyx_capi__["dgemm"]
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-    address = ctypes.PYFUNCTYPE(c_void_p, ctypes.py_object, ctypes.c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
-    return int(address(capsule, name(capsule)))
+    pointer = ctypes.PYFUNCTYPE(c_void_p, ctypes.py_object, ctypes.c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return int(pointer(capsule, name(capsule)))
 
 
 def _checked_entries(size: int, rows: Array, columns: Array) -> tuple[Array, Array]:
@@ -80,9 +80,9 @@ class Ordering:
         graph.hold(starts=starts, neighbours=np.empty(2 * rows.size, INDEX))
         self.order = np.empty(size, INDEX)
         work = np.empty(20 * size + 3 * rows.size, INDEX)
-        at, space = ctypes.addressof(graph), work.ctypes.data
-        native.splitc_graph(rows.ctypes.data, columns.ctypes.data, rows.size, at, space)
-        native.splitc_minimum_degree(at, int(_DENSE * math.sqrt(size)), self.order.ctypes.data, space)
+        at, space = ctypes.addressof(graph), address(work)
+        native.splitc_graph(address(rows), address(columns), rows.size, at, space)
+        native.splitc_minimum_degree(at, int(_DENSE * math.sqrt(size)), address(self.order), space)
         self._most_fill = min(most_fill, MOST_ENTRIES)
         self.fill = self.flops = math.inf
         self._take_within(self.order, math.inf)
@@ -93,10 +93,10 @@ class Ordering:
 
     def _take_within(self, order: Array, most_flops: float) -> None:
         space = np.empty((4, self.size), INDEX)
-        parents, counts, work, _ = (row.ctypes.data for row in space)
+        parents, counts, work, _ = (address(row) for row in space)
         most = min(self._most_fill, math.sqrt(most_flops * self.size), 2 * self.fill + 1e4)
         if not self.native.splitc_column_counts(
-            ctypes.addressof(self.graph), order.ctypes.data, most, parents, counts, work
+            ctypes.addressof(self.graph), address(order), most, parents, counts, work
         ):
             return
         heights = space[1].astype(float)
@@ -126,7 +126,7 @@ class SymmetricRuns:
         """Of these parts."""
         x = floats(x, self.size)
         total = np.zeros(self.size)
-        self._product(self._at, self.edges[first], self.edges[stop], x.ctypes.data, total.ctypes.data)
+        self._product(self._at, self.edges[first], self.edges[stop], address(x), address(total))
         return total
 
 
@@ -144,8 +144,8 @@ class SupernodalLDL:
         links = np.empty(5 * size, INDEX)
         nodes, widths, heights = _supernodes(ordering, links)
         places = np.empty(count, INDEX)
-        entries = rows.ctypes.data, columns.ctypes.data, rows.size
-        native.splitc_entry_places(ctypes.addressof(nodes), *entries, places.ctypes.data, links.ctypes.data)
+        entries = address(rows), address(columns), rows.size
+        native.splitc_entry_places(ctypes.addressof(nodes), *entries, address(places), address(links))
         tallest, widest = int(heights.max()), int(widths.max())
         factor = self._factor = _Factor(runs=matrix.edges[parts], tallest=tallest, widest=widest, gemm=_gemm())
         factor.hold(
@@ -167,7 +167,7 @@ class SupernodalLDL:
     def solve(self, rhs: Array, accuracy: float, most: int) -> tuple[Array, int]:
         rhs = floats(rhs, self._size)
         x = np.empty(self._size)
-        return x, self._native.splitc_ldl_solve(self._at, rhs.ctypes.data, x.ctypes.data, accuracy, most)
+        return x, self._native.splitc_ldl_solve(self._at, address(rhs), address(x), accuracy, most)
 
 
 def _supernodes(ordering: Ordering, work: Array) -> tuple[_Supernodes, Array, Array]:
@@ -176,10 +176,10 @@ def _supernodes(ordering: Ordering, work: Array) -> tuple[_Supernodes, Array, Ar
     order = ordering.order.copy()
     firsts, row_starts, owners = np.zeros((3, size + 1), INDEX)
     arrays = ordering.parents, ordering.counts, order, firsts, work
-    count = native.splitc_group_columns(size, *(array.ctypes.data for array in arrays))
+    count = native.splitc_group_columns(size, *(address(array) for array in arrays))
     nodes = _Supernodes(size, count)
     nodes.hold(order=order, firsts=firsts, owners=owners, row_starts=row_starts)
-    arguments = ctypes.addressof(ordering.graph), ctypes.addressof(nodes), work.ctypes.data
+    arguments = ctypes.addressof(ordering.graph), ctypes.addressof(nodes), address(work)
     native.splitc_supernode_rows(*arguments)
     widths = firsts[1 : count + 1] - firsts[:count]
     heights = widths + (row_starts[1 : count + 1] - row_starts[:count])

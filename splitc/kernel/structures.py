@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from splitc.kernel.arguments import INDEX, Array, compressed
+from splitc.kernel.arguments import INDEX, Array, address, compressed
 
 _LEAST_RUN = 3  # the mean length from which runs beat an index for each entry
 
@@ -21,7 +21,7 @@ class Structure(ctypes.Structure):
         held = self.__dict__.setdefault("held", {})
         for name, member in members.items():
             held[name] = member
-            setattr(self, name, member.ctypes.data if isinstance(member, np.ndarray) else member)
+            setattr(self, name, address(member) if isinstance(member, np.ndarray) else member)
 
 
 class Matrix(Structure):

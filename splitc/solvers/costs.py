@@ -34,8 +34,11 @@ def step_seconds(split: TwoBlockSplit, costs: settings.Costs) -> float:
 
 def usual_steps(split: TwoBlockSplit, costs: settings.Costs) -> int:
     """ADMM is quick where a curved loss holds the point, and slow where only kinks and constraints do."""
-    functions = (term.function for term in split.program.terms if not term.function.indicator)
-    return costs.curved_steps if any(function.differentiable for function in functions) else costs.flat_steps
+    losses = (term for term in split.program.terms if not term.function.indicator)
+    curved = sum(term.rows for term in losses if term.function.differentiable)
+    coupled = (term for term in split.program.terms if term.selection is None and not term.function.is_equality)
+    constraining = sum(term.rows for term in coupled if term.function.indicator)
+    return costs.curved_steps if curved > constraining else costs.flat_steps
 
 
 def takes_longer(split: TwoBlockSplit, seconds: float, costs: settings.Costs) -> bool:

@@ -5,7 +5,6 @@ beside its summands.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -34,15 +33,15 @@ class Feasibility(Algorithm):
     def run(cls, phase: Phase, runner: Runner) -> Termination:
         assert phase.inner is not None
         program = _without_objective(runner.program)
-        schedule = replace(phase.inner.on(program), recentres=phase.inner.phases[0].tuning == "safeguarded")
+        schedule = copied(phase.inner.on(program), recentres=phase.inner.phases[0].tuning == "safeguarded")
         ending = runner.solve(schedule, WarmStart.cold(program.size), runner.check.tol)
         if ending.status in (PASSED, "infeasible"):
             return ending
-        return replace(ending, best=replace(ending.best, dual=1.0))  # so that it cannot pass for an optimum
+        return copied(ending, best=copied(ending.best, dual=1.0))  # so that it cannot pass for an optimum
 
 
 def _without_objective(program: Program) -> Program:
-    return replace(program, terms=tuple(map(_domain, program.terms)), linear=np.zeros(program.size), constant=0.0)
+    return copied(program, terms=tuple(map(_domain, program.terms)), linear=np.zeros(program.size), constant=0.0)
 
 
 def _domain(term: Term) -> Term:

@@ -25,7 +25,7 @@ class Candidates:
             probes[i] = (
                 ProxInput(v, 1.0, y) if function.cone else ProxInput(v + y / function.broadcast_groups(rho), rho)
             )
-        return Iterate(x, self._with_empty_terms(probes))
+        return Iterate(x, self._with_empty_terms(probes), interior=multipliers)
 
     def interior(self, x: Array, multipliers: dict[int, Array]) -> Iterate | None:
         """Where a row's slack and multiplier both vanish, only their product is small. A set then keeps its own."""
@@ -41,7 +41,7 @@ class Candidates:
 
     def _penalties(self, arguments: dict[int, Array], multipliers: dict[int, Array]) -> dict[int, Scalars]:
         """Where the matrix is equilibrated, one ratio of multipliers to arguments serves all rows."""
-        units = self._check._known.units[0]
+        units = self._check.row_units
         of_y = sum(float((y / units[i]) @ y) for i, y in multipliers.items())
         of_v = sum(float((v * units[i]) @ v) for i, v in arguments.items())
         ratio = math.sqrt(of_y / of_v) if 0 < of_y < math.inf and 0 < of_v < math.inf else 1.0

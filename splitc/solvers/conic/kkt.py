@@ -8,7 +8,6 @@ factor: their z is H^-1 (A x - rhs_z).
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, groupby
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from splitc.linalg.quasidefinite import Pivots, QuasidefiniteSystem, Regularizat
 from splitc.linalg.solvers.system import FLOP, READ
 from splitc.linalg.triplets import NO_ENTRIES, Triplets
 from splitc.linalg.types import Array
+from splitc.plan.copies import copied
 from splitc.plan.equilibration import typical_size
 from splitc.settings import Settings
 from splitc.solvers.conic.cones import ConeFamily
@@ -130,7 +130,7 @@ class ConicSystem:
         matrices = sum(block.rows for block in program.cones if block.kind == SEMIDEFINITE)
         self.first_semidefinite = program.h.size - matrices
         self.has_hessian = bool(P.values.size)
-        self.program = replace(program, G=NO_ENTRIES, half_P=NO_ENTRIES)  # the matrix has them now
+        self.program = copied(program, G=NO_ENTRIES, half_P=NO_ENTRIES)  # the matrix has them now
         return matrix
 
     def _reordered(self, G: Triplets) -> Triplets:

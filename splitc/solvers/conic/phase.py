@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 from splitc.linalg.solvers.system import READ
+from splitc.plan.copies import copied
 from splitc.plan.schedule import AT_ONCE, TURN, Phase
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.settings import Settings
@@ -107,4 +107,4 @@ class InteriorPoint(Algorithm):
         ending = runner.iterate(iteration, phase.budget or math.inf)
         if ending.status != PASSED:
             return ending
-        return replace(ending, handover=WarmStart(ending.best.x, interior=iteration.solved()))
+        return copied(ending, handover=WarmStart(ending.best.x, interior=iteration.solved()))

@@ -14,7 +14,7 @@ dense solves that the general method of `conic/` has to find in a sparse matrix.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ import numpy as np
 from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.linalg.operator import filled
 from splitc.linalg.types import Array
+from splitc.plan.copies import copied
 from splitc.plan.program import Term
 from splitc.plan.schedule import Phase
 from splitc.records import record
@@ -68,7 +69,7 @@ class MehrotraIPM(SecondOrderPhase):
 
     @classmethod
     def timed(cls, phase: Phase, request: Request) -> Phase | None:
-        return replace(phase, budget=request.options.settings.ipm.budget, once=True)
+        return copied(phase, budget=request.options.settings.ipm.budget, once=True)
 
     def __init__(self, system: NewtonSystem, near: KKTResiduals, settings: Settings) -> None:
         super().__init__(system, near, settings)

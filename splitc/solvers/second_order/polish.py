@@ -5,12 +5,13 @@ other has the curvature rho (1 - J) / J. One solve gives the minimiser on that a
 the set.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.linalg.types import Array
+from splitc.plan.copies import copied
 from splitc.plan.schedule import Phase
 from splitc.records import record
 from splitc.settings import Settings
@@ -36,7 +37,7 @@ class Polish(SecondOrderPhase):
     @classmethod
     def timed(cls, phase: Phase, request: Request) -> Phase:
         tuning = request.options.settings.polish
-        return replace(phase, budget=tuning.budget, within=tuning.within)
+        return copied(phase, budget=tuning.budget, within=tuning.within)
 
     def __init__(self, system: NewtonSystem, near: KKTResiduals, settings: Settings) -> None:
         super().__init__(system, near, settings)

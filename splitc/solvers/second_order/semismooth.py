@@ -10,12 +10,13 @@ Once it is solved as finely as the outer step is long, y = rho (s - prox(s)), th
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from splitc.check.iterate import Iterate, KKTResiduals
 from splitc.linalg.types import Array
+from splitc.plan.copies import copied
 from splitc.plan.schedule import Phase
 from splitc.records import record
 from splitc.settings import Settings
@@ -43,7 +44,7 @@ class SemismoothNewton(SecondOrderPhase):
     @classmethod
     def timed(cls, phase: Phase, request: Request) -> Phase:
         after_interior_point = any(each.once for each in request.earlier)
-        return replace(phase, budget=request.options.settings.semismooth.budget, first_turn=int(after_interior_point))
+        return copied(phase, budget=request.options.settings.semismooth.budget, first_turn=int(after_interior_point))
 
     @classmethod
     def budget(cls, phase: Phase, turn: int) -> float:
