@@ -22,6 +22,7 @@ from splitc.linalg.operator import (
     picked,
 )
 from splitc.linalg.shards import Shard, ask, shards_in
+from splitc.linalg.triplets import Triplets
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -262,9 +263,7 @@ class BlockOperator(Operator):
     def _assembled(self) -> sp.csr_array:
         if not self.cells:
             return sp.csr_array(self.shape)
-        parts = [_triplets(cell) for cell in self.cells]
-        values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
-        matrix = sp.csr_array((values, (rows, columns)), shape=self.shape)
+        matrix = Triplets.joined(map(_triplets, self.cells)).to_sparse(self.shape)
         matrix.eliminate_zeros()
         return matrix
 
@@ -344,14 +343,13 @@ def _times(scale: Scalars, x: Array) -> Array:
     return x if is_one(scale) else scale * x
 
 
-def _triplets(cell: BlockEntry) -> tuple[Array, Array, Array]:
-    height = cell.operator.shape[0]
-    rows = np.arange(cell.row, cell.row + height)
-    if (selected := cell.operator.selection) is not None:  # spares the cost of a SciPy object for each small cell
-        return filled(selected.scale, height), rows, selected.indices() + cell.column
-    if cell.operator.nonzeros >= math.prod(cell.operator.shape) and math.isfinite(cell.operator.nonzeros):
-        dense = cell.operator.to_dense()
-        i, j = np.nonzero(dense)
-        return dense[i, j], i + cell.row, j + cell.column
-    matrix = cell.operator.to_sparse()
-    return matrix.data, np.repeat(rows, np.diff(matrix.indptr)), matrix.indices + cell.column
+def _triplets(cell: BlockEntry) -> Triplets:
+    operator = cell.operator
+    height = operator.shape[0]
+    if (selected := operator.selection) is not None:  # spares the cost of a SciPy object for each small cell
+        own = Triplets(np.arange(height), selected.indices(), filled(selected.scale, height))
+    elif math.prod(operator.shape) <= operator.nonzeros < math.inf:
+        own = Triplets.of_matrix(operator.to_dense())
+    else:
+        own = Triplets.of_matrix(operator.to_sparse())
+    return own.moved(cell.row, cell.column)
