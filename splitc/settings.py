@@ -201,6 +201,17 @@ class Conic:
 
 
 @dataclass(frozen=True)
+class ProximalNewton:
+    """The phase `proximal_newton`."""
+
+    budget: int = setting(25, "The most steps in a turn")
+    usual_steps: int = setting(4, "Steps that it usually takes")
+    first_damping: float = setting(1e-3, "The share of a term's typical curvature that is added to its Hessian")
+    damping_decay: float = setting(0.1, "Its factor after a full step", below=1)
+    excess: float = setting(0.9, "How far above its tangent a step may end, as a share of t d'Hd", below=1)
+
+
+@dataclass(frozen=True)
 class Clarabel:
     """The phase `clarabel`."""
 
@@ -419,6 +430,7 @@ class Settings:
     cost: Costs = Costs()
     newton: Newton = Newton()
     conic: Conic = Conic()
+    proximal_newton: ProximalNewton = ProximalNewton()
     clarabel: Clarabel = Clarabel()
     ipm: InteriorPoint = InteriorPoint()
     reduced: Reduced = Reduced()

@@ -6,6 +6,7 @@ from splitc.solvers.admm.phase import ADMM
 from splitc.solvers.algorithm import Algorithm, MainAlgorithm
 from splitc.solvers.conic.clarabel import Clarabel
 from splitc.solvers.conic.phase import InteriorPoint
+from splitc.solvers.conic.proximal_newton import ProximalNewton
 from splitc.solvers.feasibility import Feasibility
 from splitc.solvers.second_order.mehrotra import MehrotraIPM
 from splitc.solvers.second_order.polish import Polish
@@ -23,6 +24,7 @@ _IN_ORDER: tuple[type[Algorithm], ...] = (
     InteriorPoint,
     MehrotraIPM,
     SemismoothNewton,
+    ProximalNewton,
     Clarabel,
     Refit,
     Feasibility,

@@ -215,8 +215,11 @@ class HomogeneousIPM(Iteration):
     def x(self) -> Array:
         return self.state.unknowns[: self._system.n]
 
+    def solution(self) -> tuple[Array, dict[int, Array]]:
+        return self._system.solution(self.state.unknowns / self.state.tau)
+
     def candidate(self) -> Iterate:
-        self._solution = self._system.solution(self.state.unknowns / self.state.tau)
+        self._solution = self.solution()
         return self._candidates.sharp(*self._solution)
 
     def second_candidate(self, first: KKTResiduals) -> Iterate | None:

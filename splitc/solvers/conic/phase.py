@@ -6,6 +6,7 @@ from functools import cached_property
 
 from splitc.linalg.solvers.system import READ
 from splitc.plan.copies import copied
+from splitc.plan.program import Program
 from splitc.plan.schedule import AT_ONCE, TURN, Phase
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.settings import Settings
@@ -24,16 +25,16 @@ LINEAR_SOLVER = "supernodal LDL"
 class Estimate:
     """The phase's seconds. Each lower bound costs a small share of the next, so no more is built than a choice needs."""
 
-    def __init__(self, split: TwoBlockSplit, settings: Settings) -> None:
-        self._program = split.program
+    def __init__(self, program: Program, settings: Settings, last: LastSolve | None = None) -> None:
+        self._program = program
         self.settings = settings
-        self.last: LastSolve | None = None
+        self.last = last
 
     @classmethod
     def of(cls, phase: Phase, settings: Settings) -> "Estimate":
         """A run takes over the compiler's."""
         known = phase.two_block.analyses.pop(cls, None)
-        return known if known is not None and known.settings == settings else cls(phase.two_block, settings)
+        return known if known is not None and known.settings == settings else cls(phase.two_block.program, settings)
 
     @cached_property
     def system(self) -> ConicSystem:
@@ -79,7 +80,7 @@ class InteriorPoint(Algorithm):
         if request.is_inner or not options.is_default or options.linear_solver is not None:
             return False
         assert isinstance(request.main_split, TwoBlockSplit)
-        estimate = Estimate(split, options.settings)
+        estimate = Estimate(split.program, options.settings)
         lead = options.settings.turn.at_once_lead
         bounds = estimate.lower_bounds()
         cheaper = all(costs.takes_longer(request.main_split, lead * bound, options.settings.cost) for bound in bounds)

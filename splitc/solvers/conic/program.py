@@ -33,10 +33,12 @@ class ConicProgram:
 
 
 def is_conic(program: Program) -> bool:
-    return all(is_explicit_form(term) or _has_formulation(term) for term in program.terms)
+    return all(map(has_conic_form, program.terms))
 
 
-def _has_formulation(term: Term) -> bool:
+def has_conic_form(term: Term) -> bool:
+    if is_explicit_form(term):
+        return True
     explicit_rows = math.isfinite(term.operator.nonzeros) and not term.operator.shards
     return explicit_rows and term.function.has_formulation and filled(term.weight, 1).min() >= 0
 
