@@ -33,7 +33,7 @@ class Regularization(NamedTuple):
 
 
 class QuasidefiniteSystem:
-    """The first `factored` parts lie within the rows that have `pivots`, and make the system. The rest only multiply."""
+    """The first `factored` parts lie within the rows that have `pivots`, and make the system. Others only multiply."""
 
     def __init__(self, size: int, parts: Sequence[Triplets], factored: int, pivots: Pivots, most_fill: float) -> None:
         signs = pivots.signs
@@ -134,7 +134,7 @@ class _ByQDLDL:
         error = np.inf
         for steps in range(most + 1):
             residual = self._upper @ trial + self._upper.T @ trial - rhs
-            before, error = error, np.linalg.norm(residual)
+            before, error = error, float(np.linalg.norm(residual))
             if error < before:
                 x = trial
             if steps == most or not accuracy < error < before / 3:

@@ -46,6 +46,7 @@ class Candidates:
         of_v = sum(float((v * units[i]) @ v) for i, v in arguments.items())
         ratio = math.sqrt(of_y / of_v) if 0 < of_y < math.inf and 0 < of_v < math.inf else 1.0
         by_group = {
-            i: self._terms[i].function.group_mean(units[i]) if np.ndim(units[i]) else units[i] for i in arguments
+            i: self._terms[i].function.group_mean(np.asarray(units[i])) if np.ndim(units[i]) else units[i]
+            for i in arguments
         }
         return {i: ratio * own for i, own in by_group.items()}

@@ -1,4 +1,4 @@
-"""Splits a sparse semidefinite cone over the cliques of a chordal extension (Agler, Helton, McCullough and Rodman, 1988).
+"""Splits a sparse semidefinite cone over its chordal cliques (Agler, Helton, McCullough and Rodman, 1988).
 
 A matrix on a chordal pattern is semidefinite if and only if it is a sum of semidefinite matrices on the cliques. In the
 clique tree, each entry belongs to the highest clique that has it. Below that, it is a new variable which the parent

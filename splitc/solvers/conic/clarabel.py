@@ -1,4 +1,4 @@
-"""The safety net: Clarabel (Goulart and Chen, 2024) on the program written with cones. Its point is checked like any."""
+"""The safety net: Clarabel (Goulart and Chen, 2024) on the program written with cones. Its point is checked too."""
 
 import math
 from collections.abc import Sequence

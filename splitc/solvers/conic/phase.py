@@ -20,7 +20,7 @@ LINEAR_SOLVER = "supernodal LDL"
 
 
 class Estimate:
-    """The phase's seconds. Each lower bound costs a small share of the next, so no more is built than a choice needs."""
+    """The phase's seconds. Each lower bound costs a small share of the next, so a choice builds only what it needs."""
 
     def __init__(self, split: TwoBlockSplit, settings: Settings) -> None:
         self._program = split.program

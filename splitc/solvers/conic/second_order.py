@@ -91,7 +91,7 @@ class SecondOrderFamily(ConeFamily):
         return 1 / fastest if fastest * most > 1 else most
 
     def _rates(self, v: Array, d: Array) -> Array:
-        """The inverse of the step to each boundary: the largest eigenvalue of -d, in the frame where v is the centre."""
+        """The inverse of the step to each boundary: the largest eigenvalue of -d, in the frame centred on v."""
         heads = self._heads
         root = np.sqrt(self._det(v))
         v = v / self._spread(root)

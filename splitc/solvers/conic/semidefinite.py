@@ -151,7 +151,7 @@ class ConeWork(NamedTuple):
 def cone_work(order: int, entries: Triplets, costs: settings.Costs) -> ConeWork:
     """`entries` are the cone's in G."""
     counts = np.bincount(entries.columns)
-    variables = np.count_nonzero(counts)
+    variables = int(np.count_nonzero(counts))
     best = ConeWork(kept_seconds(order, variables, costs), None)
     schur = _scaling_seconds(order, costs) + costs.schur_seconds
     schur += costs.schur_passes * READ * variables**2 + variables**3 / 3 * FLOP
