@@ -11,6 +11,7 @@ from splitc.atoms.checks import check_level, check_nonnegative, check_parameter
 from splitc.atoms.cones import sums_of_squares
 from splitc.atoms.conic import ConicForm, LevelSet, maximum_of
 from splitc.atoms.families import Differentiable, Even, Homogeneous, shaped
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.atoms.manifolds import Sphere
 from splitc.atoms.sets import Ball1, Ball2, Box
 from splitc.linalg.operator import compact
@@ -157,6 +158,9 @@ class ZeroFunction(Homogeneous, Differentiable):
 
     def prox(self, v: Array, step: Scalars) -> Array:
         return v.copy()
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """It has no cost and no cone."""
 
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return 0 * argument

@@ -12,9 +12,11 @@ from splitc.atoms.base import Function, Monotonicity
 from splitc.atoms.checks import check_parameter
 from splitc.atoms.conic import ARGUMENT, BOUND, ONE, ConicForm
 from splitc.atoms.families import NEAR_ZERO, Differentiable, Even, OnHalfLine, flat
+from splitc.atoms.formulation import Formulation, Symbols
 from splitc.atoms.power_cones import PowerCones
 from splitc.atoms.roots import falling_power_root, rising_power_root
 from splitc.atoms.sets import Box
+from splitc.linalg.operator import picked
 from splitc.linalg.types import Array, Scalars
 from splitc.records import record
 
@@ -145,6 +147,13 @@ class Power(Monomial):
     @property
     def exponent(self) -> Scalars:
         return self.p
+
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """Rising and falling powers have different cones."""
+        if self.conic_form() is not None:
+            return super().formulate(into, v, weight)
+        for entries in np.flatnonzero(self.p > 1), np.flatnonzero(self.p < 0):
+            Power((entries.size,), picked(self.p, entries)).formulate(into, v[entries], picked(weight, entries))
 
 
 @record("atoms.NegRoot", "shape", "p")
