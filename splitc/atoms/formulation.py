@@ -24,6 +24,8 @@ POWER = "power"
 SEMIDEFINITE = "semidefinite"
 KINDS = (ZERO, NONNEGATIVE, SECOND_ORDER, EXPONENTIAL, POWER, SEMIDEFINITE)
 
+EXPONENTIAL_CENTRE = (-1.051383945322714, 0.556409619469370, 1.258967884768947)  # z = -F'(z), for the dual barrier F
+
 
 class Linear:
     """Rows that are affine in the symbols. Each part is the rows, symbols and coefficients of some entries."""

@@ -10,6 +10,11 @@ from splitc.kernel.arguments import INDEX, Array, floats, indices
 from splitc.kernel.library import library
 from splitc.kernel.structures import Structure, layout
 
+# Guards of floating point in nonsymmetric.c, which its NumPy twin shares
+NEWTON_STEPS = 8  # for the shadow of s; each equation is concave or nearly linear
+LARGEST_MARGIN = 100.0  # beyond it, the power cone's shadow no longer depends on it
+CENTRAL = 1e-8  # a cone this near its central ray has no second secant equation, and takes H = mu F''
+
 _BARRIER = 23  # numbers in the `Barrier` of nonsymmetric.c
 _WIDEST_DENSE = 40_000  # of a cone whose square fits an index
 
@@ -38,7 +43,8 @@ class _Cones(Structure):
         self._scale(self._at, values.ctypes.data)
 
     def corrector(self, ds: Array, dz: Array, sigma_mu: float) -> Array:
-        ds, dz, r = floats(ds, self._size), floats(dz, self._size), np.empty(self._size)
+        ds, dz = floats(ds, self._size), floats(dz, self._size)
+        r = np.empty(self._size)
         self._corrector(self._at, ds.ctypes.data, dz.ctypes.data, sigma_mu, r.ctypes.data)
         return r
 

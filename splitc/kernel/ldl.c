@@ -41,7 +41,8 @@ static inline Panel panel_of(const Factor *factor, index_t s)
     const Supernodes *nodes = &factor->nodes;
     index_t width = nodes->firsts[s + 1] - nodes->firsts[s];
     index_t height = width + nodes->row_starts[s + 1] - nodes->row_starts[s];
-    return (Panel){nodes->firsts[s], width, height, nodes->rows + nodes->row_starts[s], factor->panels + nodes->panel_starts[s]};
+    const index_t *rows = nodes->rows + nodes->row_starts[s];
+    return (Panel){nodes->firsts[s], width, height, rows, factor->panels + nodes->panel_starts[s]};
 }
 
 static inline double dot(const double *a, const double *b, ptrdiff_t length)
@@ -87,11 +88,12 @@ WIDE static void update(
     if (by_blas) {
         const double minus_one = -1, zero = 0;
         double *scaled = factor->work + (ptrdiff_t)height * width;
+        const double *rows = source->entries + top;
         for (index_t c = 0; c < depth; c++)
             for (index_t j = 0; j < width; j++)
-                scaled[c * width + j] = factor->pivots[source->first + c] * source->entries[(ptrdiff_t)c * stride + top + j];
-        factor->gemm("N", "T", &height, &width, &depth, &minus_one, source->entries + top, &stride, scaled, &width, &zero,
-                     factor->work, &height);
+                scaled[c * width + j] = factor->pivots[source->first + c] * rows[(ptrdiff_t)c * stride + j];
+        factor->gemm(
+            "N", "T", &height, &width, &depth, &minus_one, rows, &stride, scaled, &width, &zero, factor->work, &height);
     }
     for (index_t j = 0; j < width; j++) {
         double *column = target->entries + (ptrdiff_t)relative[j] * target->height;

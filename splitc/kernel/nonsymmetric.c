@@ -1,7 +1,8 @@
 /* The operations of an interior-point step on exponential and power cones. solvers/conic/nonsymmetric.py has the
  * equations, for the barrier  F(z) = -log psi(z) - sum_i c_i log |z_i|  of the dual cone:
  *
- *     H = s s' / (3 mu) + es es' / (es'ez) + mu n n' / (n' F''^-1 n),     r = s - sigma mu s~ - F'''[dz, F''^-1 ds] / 2.
+ *     H = s s' / (3 mu) + es es' / (es'ez) + mu n n' / (n' F''^-1 n),
+ *     r = s - sigma mu s~ - F'''[dz, F''^-1 ds] / 2.
  */
 #include <float.h>
 
@@ -37,7 +38,11 @@ typedef struct {
 } NonsymmetricCones;
 
 static inline double dot(Vector a, Vector b) { return a.e[0] * b.e[0] + a.e[1] * b.e[1] + a.e[2] * b.e[2]; }
-static inline Vector times(const Square *M, Vector v) { return (Vector){{dot(M->rows[0], v), dot(M->rows[1], v), dot(M->rows[2], v)}}; }
+
+static inline Vector times(const Square *M, Vector v)
+{
+    return (Vector){{dot(M->rows[0], v), dot(M->rows[1], v), dot(M->rows[2], v)}};
+}
 
 static inline Vector moved(Vector a, double step, Vector d)
 {
@@ -46,7 +51,8 @@ static inline Vector moved(Vector a, double step, Vector d)
 
 static inline Vector cross(Vector a, Vector b)
 {
-    return (Vector){{a.e[1] * b.e[2] - a.e[2] * b.e[1], a.e[2] * b.e[0] - a.e[0] * b.e[2], a.e[0] * b.e[1] - a.e[1] * b.e[0]}};
+    return (Vector){
+        {a.e[1] * b.e[2] - a.e[2] * b.e[1], a.e[2] * b.e[0] - a.e[0] * b.e[2], a.e[0] * b.e[1] - a.e[1] * b.e[0]}};
 }
 
 static inline double mean(double alpha, double x, double y) { return exp(alpha * log(x) + (1 - alpha) * log(y)); }
@@ -69,7 +75,8 @@ static Barrier barrier_at(double alpha, Vector z)
         F.c = (Vector){{beta, alpha, 0}};
         F.over_z = (Vector){{1 / u, 1 / v, 0}};
         F.slope = (Vector){{p * a, p * b, -2 * w}};
-        F.hessian = (Square){{{{p * a * (a - 1 / u), p * a * b, 0}}, {{p * a * b, p * b * (b - 1 / v), 0}}, {{0, 0, -2}}}};
+        double mixed = p * a * b;
+        F.hessian = (Square){{{{p * a * (a - 1 / u), mixed, 0}}, {{mixed, p * b * (b - 1 / v), 0}}, {{0, 0, -2}}}};
     }
     double inverse = 1 / F.psi;
     for (int i = 0; i < 3; i++) {

@@ -130,7 +130,8 @@ EXPORT void splitc_supernode_rows(const Graph *graph, Supernodes *nodes, index_t
     for (index_t k = 0; k < nodes->size; k++) {
         index_t own = nodes->owners[k], node = nodes->order[k];
         for (index_t m = graph->starts[node]; m < graph->starts[node + 1]; m++)
-            for (index_t s = nodes->owners[positions[graph->neighbours[m]]]; s < own && last_row[s] != k; s = parents[s]) {
+            for (index_t s = nodes->owners[positions[graph->neighbours[m]]]; s < own && last_row[s] != k;
+                 s = parents[s]) {
                 if (parents[s] == NONE)
                     parents[s] = own;
                 if (nodes->rows)

@@ -19,6 +19,7 @@ from splitc.plan.files.checkpoint_file import (
     write_checkpoint,
 )
 from splitc.plan.plan import PlanData
+from splitc.plan.schedule import AT_ONCE
 from splitc.solvers.checkpoint_format_1 import migrated
 from splitc.solvers.driver import Driver, DriverState
 from splitc.solvers.monitor import Monitor, PhaseRecord
@@ -63,7 +64,9 @@ class Checkpoints:
         driver = self._driver
         self._monitor.count = saved.iterations
         if saved.version == 1:
-            self._monitor.log = [PhaseRecord(driver.schedule.phases[0].algorithm, saved.iterations)]
+            phases = driver.schedule.phases
+            first = next((phase for phase in phases if phase.start != AT_ONCE), phases[0])  # format 1 has none such
+            self._monitor.log = [PhaseRecord(first.algorithm, saved.iterations)]
             state, loss = migrated(saved, driver, self._plan)
         else:
             entries = saved.content["phases"]

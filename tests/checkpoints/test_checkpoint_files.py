@@ -24,23 +24,34 @@ CONVEX, STAGED = ((SAMPLES / f"{name}.admm").read_text() for name in ("convex", 
 
 @pytest.fixture
 def file(tmp_path):
-    sc.parse(CONVEX).solve(max_iter=5, checkpoint=tmp_path / "state")
+    sc.parse(CONVEX).solve(max_iter=2, checkpoint=tmp_path / "state")
     return tmp_path / "state"
 
 
-@pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("name", ["convex", "staged"])
-def test_the_samples_resume(name, version, caplog):
-    result = sc.load(SAMPLES / f"{name}.admm").solve(resume=SAMPLES / f"{name}-{version}.checkpoint")
-    assert sum(phase.iterations for phase in result.phases) == result.iterations
+@pytest.mark.parametrize(
+    ("name", "version", "options", "phase"),
+    [
+        ("convex", 1, {}, "admm"),
+        ("staged", 1, {}, "admm"),
+        ("convex", 2, {"phases": "admm"}, "admm"),
+        ("staged", 2, {}, "admm"),
+        ("cones", 2, {}, "interior_point"),
+    ],
+)
+def test_the_samples_resume(name, version, options, phase, caplog):
+    """Each was saved with these options, after five steps of this phase."""
+    result = sc.load(SAMPLES / f"{name}.admm").solve(resume=SAMPLES / f"{name}-{version}.checkpoint", **options)
+    assert sum(each.iterations for each in result.phases) == result.iterations
     assert version > 1 or "acceleration state is dropped" in caplog.text
+    assert version == 1 or not caplog.records
+    assert result.phases[0].algorithm == phase
     assert result.solved and result.history["iteration"][0] == 6
     assert result.objective == pytest.approx(sc.load(SAMPLES / f"{name}.admm").solve().objective, rel=1e-4)
 
 
 def test_names_and_lines_do_not_matter_and_a_plan_may_go_on(file, tmp_path):
     sc.parse("\n\n" + CONVEX.replace("x", "w")).compile(checkpoint=tmp_path / "other").save(tmp_path / "a.plan")
-    assert sc.load_plan(tmp_path / "a.plan").run(resume=file).history["iteration"][0] == 6
+    assert sc.load_plan(tmp_path / "a.plan").run(resume=file).history["iteration"][0] == 3
     assert not (tmp_path / "other").exists()
 
 
@@ -133,8 +144,8 @@ def test_sigterm_gives_the_best_point_a_checkpoint_and_130(file):
     once = "sent = []\nos.fsync = lambda _: sent or sent.append(os.kill(os.getpid(), 15))"
     done = command(once, "--resume", file, "--checkpoint", file, "--checkpoint-interval", "1e-9")
     first = json.loads(done.stdout)
-    assert (done.returncode, first["status"], first["iterations"]) == (130, "interrupted", 6)
-    assert sc.parse(CONVEX).solve(resume=file).history["iteration"][0] == 7
+    assert (done.returncode, first["status"], first["iterations"]) == (130, "interrupted", 3)
+    assert sc.parse(CONVEX).solve(resume=file).history["iteration"][0] == 4
 
 
 @pytest.mark.parametrize("name", ["convex", "staged"])
@@ -165,4 +176,4 @@ def test_another_release_or_schedule_goes_on_from_the_point(file, change, monkey
 
 def test_data_that_was_rounded_otherwise_is_the_same_data(file, caplog):
     result = sc.parse(CONVEX.replace("7", "7.000000000000002")).solve(resume=file)
-    assert result.history["iteration"][0] == 6 and not caplog.records
+    assert result.history["iteration"][0] == 3 and not caplog.records

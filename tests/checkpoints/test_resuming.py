@@ -16,6 +16,9 @@ NODES = consensus("sum(mcp({}, 0.3, 3))", "sum(cauchy({}, 1))")
 CARD = "block x(4)\nblock z(6)\nminimize 0.05 * card(x) + sum_squares(z - b)\nsubject to\n A @ x == z\n"
 LASSO = "block x(600)\nminimize sum_squares(A @ x - b) + 2 * norm1(x)\n"
 BY_SPARSA = {"descent_epochs": 1}  # coordinate descent would be done before a signal came
+EACH_STEP = {"history": True}  # otherwise the interior-point phase calls the listener only at its end
+AFTER_ADMM = {"turn_at_once_lead": 1e9}
+STRUCTURED = {"phases": "admm,structured_interior_point"}
 LP = "block x(40)\nminimize s @ x\nsubject to\n A @ x <= 1 + b * b\n x >= -5\n x <= 5\n"
 SDP = "block x(12)\nminimize sum(x)\nsubject to\n diag(x) - C - C.T >> 0\n"
 LOGISTIC = "block x(40)\nminimize sum(logistic(30 * A @ x - b)) + 0.01 * norm1(A[:20] @ x)\nsubject to\n A @ x >= -1\n"
@@ -55,13 +58,15 @@ def test_a_certified_run_has_the_same_iterates(model, options, file):
     ("model", "sizes", "options", "phase"),
     [
         (LASSO, {"rows": 60, "columns": 600}, BY_SPARSA, "working_sets"),
-        (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9}, "interior_point"),
-        (SDP, {"rows": 12, "columns": 12}, {"tol": 1e-8}, "interior_point"),
+        (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9} | EACH_STEP, "interior_point"),
+        (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9} | AFTER_ADMM, "interior_point"),
+        (LP, {"rows": 60, "columns": 40}, {"tol": 1e-9} | STRUCTURED, "structured_interior_point"),
+        (SDP, {"rows": 12, "columns": 12}, {"tol": 1e-8} | EACH_STEP, "interior_point"),
         (LOGISTIC, {"rows": 60, "columns": 40}, {"tol": 1e-10}, "semismooth_newton"),
         (CARD, {}, {"method": "coupled"}, "relaxation"),
         (MCP, {}, {"starts": 3}, "admm"),
     ],
-    ids=["lasso", "lp", "sdp", "logistic", "card", "starts"],
+    ids=["lasso", "lp", "lp in a turn", "structured lp", "sdp", "logistic", "card", "starts"],
 )
 def test_a_run_gets_there_in_short_legs(model, sizes, options, phase, file):
     options = options | {"turn_slow_share": 1e-9, "turn_fast_share": 1e-9}  # so that small models get a turn

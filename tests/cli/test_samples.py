@@ -60,6 +60,6 @@ def test_todays_output_has_every_field_of_the_sample(splitc, name):
 
 
 def test_the_sample_history_has_todays_columns(splitc):
-    splitc("solve", SAMPLES / "sample.admm", "--history", "history.csv")
+    splitc("solve", SAMPLES / "sample.admm", "--history", "history.csv", "--option", "phases=admm")
     sample, today = (np.genfromtxt(path / "history.csv", delimiter=",", names=True) for path in (SAMPLES, Path()))
     assert set(sample.dtype.names) <= set(today.dtype.names)

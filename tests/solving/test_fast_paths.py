@@ -160,7 +160,8 @@ def test_screened_rows_give_the_optimum_even_if_too_few_are_kept(kept):
         x = lib.variable(30)
         return lib.sum(lib.pos(A[:30].T @ x - A[31] + 1)) + lib.sum_squares(x), []
 
-    result = built(model).solve(tol=1e-9, reduced_kept=kept, reduced_least_work=0, turn_fast_share=0.01)
+    options = {"phases": "admm,reduced_interior_point", "reduced_least_work": 0, "turn_fast_share": 0.01}
+    result = built(model).solve(tol=1e-9, reduced_kept=kept, **options)
     assert "reduced_interior_point" in [phase.algorithm for phase in result.phases]
     assert result.status == "optimal" and result.objective == approx(optimum(model), rel=1e-7)
 

@@ -161,7 +161,8 @@ def test_the_certificate_follows_the_convexity():
     x, lam = sc.Block(2, name="x"), sc.Parameter(1.0, name="lam")
     problem = sc.Problem(sc.Minimize(sc.norm1(x - 1) + lam * sc.sum_squares(x)), [sc.abs(x) <= 2])
     assert [problem.solve(params={"lam": value}).certificate.convex for value in (1, -1, 2)] == [True, False, True]
-    assert "lam sum_squares(x)" in problem.solve().certificate.schedule[0].updates[0]
+    (admm,) = [phase for phase in problem.solve().certificate.schedule if phase.algorithm == "admm"]
+    assert "lam sum_squares(x)" in admm.updates[0]
 
 
 def test_a_weight_that_no_method_takes_is_an_error_and_the_next_value_is_solved():

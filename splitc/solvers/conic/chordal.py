@@ -78,8 +78,8 @@ def _seconds(order: int, tuning: settings.Settings) -> float:
     return tuning.cost.clique_seconds + kept_seconds(order, math.inf, tuning.cost)
 
 
-def _clique_tree(order: int, rows: Array, columns: Array, tuning: settings.Settings) -> list[_Clique]:
-    """By minimum degree, with parents first; none if a clique is too large. A child joins its parent if that pays."""
+def _eliminated(order: int, rows: Array, columns: Array, most_degree: int) -> tuple[dict[int, int], list[set[int]]]:
+    """By minimum degree, until that is too large: each node's position, and its neighbours when it left."""
     neighbours: list[set[int]] = [set() for _ in range(order)]
     for i, j in zip(rows.tolist(), columns.tolist(), strict=True):
         if i != j:
@@ -91,13 +91,21 @@ def _clique_tree(order: int, rows: Array, columns: Array, tuning: settings.Setti
         degree, node = heapq.heappop(queue)
         if node in position or degree != len(neighbours[node]):
             continue
-        if degree > tuning.conic.largest_clique:
-            return []
+        if degree > most_degree:
+            break
         position[node] = len(position)
         for other in neighbours[node]:
             neighbours[other] |= neighbours[node]
             neighbours[other] -= {node, other}
             heapq.heappush(queue, (len(neighbours[other]), other))
+    return position, neighbours
+
+
+def _clique_tree(order: int, rows: Array, columns: Array, tuning: settings.Settings) -> list[_Clique]:
+    """With parents first; none if a clique is too large. A child joins its parent if that pays."""
+    position, neighbours = _eliminated(order, rows, columns, tuning.conic.largest_clique)
+    if len(position) < order:
+        return []
     cliques: list[_Clique] = []
     home: dict[int, int] = {}
     seconds = [_seconds(size, tuning) for size in range(min(order, 2 * tuning.conic.largest_clique) + 2)]
@@ -105,11 +113,8 @@ def _clique_tree(order: int, rows: Array, columns: Array, tuning: settings.Setti
         later = sorted(neighbours[node])
         parent = home[min(later, key=position.__getitem__)] if later else None
         size = 0 if parent is None else len(cliques[parent].own) + len(cliques[parent].shared)
-        if (
-            parent is not None
-            and size + 1 < len(seconds)
-            and seconds[size + 1] <= seconds[size] + seconds[len(later) + 1]
-        ):
+        joining_pays = size + 1 < len(seconds) and seconds[size + 1] <= seconds[size] + seconds[len(later) + 1]
+        if parent is not None and joining_pays:
             cliques[parent].own.append(node)
             home[node] = parent
         else:
@@ -140,7 +145,8 @@ class _Layout:
         self.padding[pads] = 1.0
         self.homes = np.zeros(_row(order, 0), int)  # for each entry of the pattern, its row in its highest clique
         self._entries = []  # of each clique, in the whole triangle
-        below, above = [], []
+        below = []  # the rows of each clique's shared entries
+        above = []  # and its parent's rows for them
         for clique, start, size in zip(cliques, self._starts, sizes, strict=True):
             nodes = np.array(clique.shared + clique.own)
             i, j, _ = lower_triangle(size)

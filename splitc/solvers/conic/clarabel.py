@@ -64,7 +64,8 @@ class Clarabel(Iteration, Algorithm):
         import clarabel
         import scipy.sparse as sp
 
-        program, monitor = self._program, self._monitor
+        program = self._program
+        monitor = self._monitor
         options = clarabel.DefaultSettings()
         options.verbose = False
         options.max_iter = int(min(self._budget, monitor.options.max_iter - monitor.count))

@@ -32,9 +32,8 @@ def family_of(blocks: list[ConeBlock], settings: Settings) -> ConeFamily:
         return SemidefiniteFamily(count, first.order)
     if first.kind == SECOND_ORDER:
         widths = np.repeat([block.width for block in blocks], [block.count for block in blocks])
-        return (NativeSecondOrder if native else SecondOrderFamily)(
-            widths, first.width > settings.conic.widest_dense_cone
-        )
+        expanded = first.width > settings.conic.widest_dense_cone
+        return (NativeSecondOrder if native else SecondOrderFamily)(widths, expanded)
     if first.kind == EXPONENTIAL:
         return (NativeExponential if native else ExponentialFamily)(count, settings.conic.backtracking)
     alpha = np.concatenate([filled(block.alpha, block.count) for block in blocks])

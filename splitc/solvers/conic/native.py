@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from splitc.kernel.cones import NonsymmetricCones, SecondOrderCones
+from splitc.kernel.cones import CENTRAL, NonsymmetricCones, SecondOrderCones
 from splitc.linalg.types import Array
 from splitc.solvers.conic.cones import ConeFamily
-from splitc.solvers.conic.nonsymmetric import CENTRAL, ExponentialFamily, PowerFamily
+from splitc.solvers.conic.nonsymmetric import ExponentialFamily, PowerFamily
 from splitc.solvers.conic.second_order import SecondOrderFamily
 
 

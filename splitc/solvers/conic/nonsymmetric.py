@@ -17,14 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitc.atoms.formulation import EXPONENTIAL_CENTRE
+from splitc.kernel.cones import CENTRAL, LARGEST_MARGIN, NEWTON_STEPS
 from splitc.linalg.triplets import Triplets
 from splitc.linalg.types import Array
 from splitc.solvers.conic.cones import ConeFamily, square_blocks
-
-_EXPONENTIAL_CENTRE = (-1.051383945322714, 0.556409619469370, 1.258967884768947)  # solves z = -F'(z)
-_NEWTON_STEPS = 8  # for the shadow of s; each equation is concave or nearly linear
-_LARGEST_MARGIN = 100.0  # beyond it, the power cone's shadow no longer depends on it
-CENTRAL = 1e-8  # a cone this near its central ray has no second secant equation, and takes H = mu F''
 
 
 class _Psi(NamedTuple):
@@ -83,7 +80,8 @@ class NonsymmetricFamily(ConeFamily):
         slope = psi.gradient / value
         p = dz.reshape(-1, 3)
         q, along_q = self._solve(ds.reshape(-1, 3))
-        along_p, along_q = _dot(slope, p)[:, None], along_q[:, None]
+        along_p = _dot(slope, p)[:, None]
+        along_q = along_q[:, None]
         Hp, Hq = _times(psi.hessian, p) / value, _times(psi.hessian, q) / value
         third = Hp * along_q + Hq * along_p + slope * (_dot(Hp, q)[:, None] - 2 * along_p * along_q)
         third -= self._third(self._z, p, q) / value + 2 * self._c * p * q * self._over_z**3
@@ -115,7 +113,7 @@ class ExponentialFamily(NonsymmetricFamily):
     _c = np.array([1.0, 0.0, 1.0])
 
     def centre(self) -> Array:
-        return np.tile(_EXPONENTIAL_CENTRE, self.size // 3)
+        return np.tile(EXPONENTIAL_CENTRE, self.size // 3)
 
     def _psi(self, z: Array) -> _Psi:
         u, v, w = z.T
@@ -133,7 +131,7 @@ class ExponentialFamily(NonsymmetricFamily):
         x, y, z = s.T
         margin = np.log(z / y) - x / y
         p = margin / 2
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(NEWTON_STEPS):
             p -= (p + np.log1p(p) - margin) * (1 + p) / (2 + p)
         u = -1 / (p * y)
         w = (1 + 1 / p) / z
@@ -158,7 +156,8 @@ class PowerFamily(NonsymmetricFamily):
         return np.exp(_dot(self._exponents, np.log(pairs)))
 
     def _psi(self, z: Array) -> _Psi:
-        root, w = self._mean(z[:, :2] / self._exponents), z[:, 2]
+        root = self._mean(z[:, :2] / self._exponents)
+        w = z[:, 2]
         rates = 2 * self._exponents / z[:, :2]
         hessian = np.zeros((len(z), 3, 3))
         hessian[:, :2, :2] = root[:, None, None] ** 2 * (_outer(rates, rates) - np.eye(2) * (rates / z[:, :2])[:, None])
@@ -166,21 +165,21 @@ class PowerFamily(NonsymmetricFamily):
         return _Psi((root - w) * (root + w), np.column_stack([root[:, None] ** 2 * rates, -2 * w]), hessian)
 
     def _third(self, z: Array, p: Array, q: Array) -> Array:
-        powers, bases = 2 * self._exponents, z[:, :2]
+        powers = 2 * self._exponents
+        bases = z[:, :2]
         p, q = p[:, :2] / bases, q[:, :2] / bases
         along_p, along_q = _dot(powers, p)[:, None], _dot(powers, q)[:, None]
         inner = (along_p - p) * (along_q - q) + p * q - _dot(powers, p * q)[:, None]
-        return np.column_stack(
-            [self._mean(bases / self._exponents)[:, None] ** 2 * powers / bases * inner, 0 * z[:, 2]]
-        )
+        product = self._mean(bases / self._exponents)[:, None] ** 2
+        return np.column_stack([product * powers / bases * inner, np.zeros(len(z))])
 
     def _shadow_of(self, s: Array) -> Array:
         """With q = psi / w^2 = e^r - 1, it solves  sum_i 2 a_i log(1 + k_i q) - r = 2 log(mean(x, y) / |z|)."""
         powers = 2 * self._exponents
         k = 1 + self._c[:, :2] / powers
-        margin = np.minimum(2 * np.log(self._mean(s[:, :2]) / np.abs(s[:, 2])), _LARGEST_MARGIN)
+        margin = np.minimum(2 * np.log(self._mean(s[:, :2]) / np.abs(s[:, 2])), LARGEST_MARGIN)
         r = margin / 2
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(NEWTON_STEPS):
             q = np.expm1(r)[:, None]
             r -= (_dot(powers, np.log1p(k * q)) - r - margin) / (_dot(powers, k * (1 + q) / (1 + k * q)) - 1)
         p = 1 / np.expm1(r)

@@ -99,7 +99,8 @@ def _half_hessian(term: Term, size: int) -> Triplets:
         whole = Triplets.of_matrix(form_hessian([term], size))
         return whole._replace(values=whole.values / 2)
     rows, columns, values = Triplets.of_matrix(term.function.form_matrix)
-    scales, at = filled(selected.scale, term.rows), selected.indices()
+    scales = filled(selected.scale, term.rows)
+    at = selected.indices()
     return Triplets(at[rows], at[columns], term.weight * values * scales[rows] * scales[columns])
 
 

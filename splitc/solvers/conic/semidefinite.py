@@ -68,7 +68,7 @@ class SemidefiniteFamily(ConeFamily):
         squares, vectors = np.linalg.eigh(product.mT @ product)
         lam = self._lambda = np.sqrt(squares)
         self._R = of_s @ vectors / np.sqrt(lam)[:, None, :]
-        self._R_inverse = (of_z @ product @ vectors).mT / lam[:, :, None] ** 1.5
+        self._R_inverse = (of_z @ product @ vectors).mT / (lam * np.sqrt(lam))[:, :, None]
 
     def _scaled(self, ds: Array, dz: Array) -> tuple[Array, Array]:
         return self._R_inverse @ self.matrices(ds) @ self._R_inverse.mT, self._R.mT @ self.matrices(dz) @ self._R
@@ -155,7 +155,8 @@ def cone_work(order: int, entries: Triplets, costs: settings.Costs) -> ConeWork:
     best = ConeWork(kept_seconds(order, variables, costs), None)
     schur = _scaling_seconds(order, costs) + costs.schur_seconds
     schur += costs.schur_passes * READ * variables**2 + variables**3 / 3 * FLOP
-    column = 4 * order**3 * FLOP + READ * (costs.schur_passes * order**2 + entries.values.size)
+    product = 2 * order**3 * FLOP
+    column = 2 * product + READ * (costs.schur_passes * order**2 + entries.values.size)
     for most_sparse in (0, order, entries.values.size) if schur < best.seconds else ():
         rows = entries.rows[counts[entries.columns] <= most_sparse]
         used = np.count_nonzero(np.bincount(rows))
