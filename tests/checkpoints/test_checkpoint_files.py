@@ -32,9 +32,9 @@ def file(tmp_path):
     ("name", "version", "options", "phase"),
     [
         ("convex", 1, {}, "admm"),
-        ("staged", 1, {}, "admm"),
+        ("staged", 1, {}, "relaxation"),
         ("convex", 2, {"phases": "admm"}, "admm"),
-        ("staged", 2, {}, "admm"),
+        ("staged", 2, {}, "relaxation"),
         ("cones", 2, {}, "interior_point"),
     ],
 )
