@@ -241,7 +241,7 @@ def test_starts_options_and_names_are_honoured_between_solves():
     flat.solve()
     x.value = [-3.0, 2.0]
     assert flat.solve()[x] == pytest.approx([-3, 2], abs=1e-3)
-    assert flat.solve(warm_start=False)[x] == pytest.approx([0, 0], abs=1e-3)
+    assert flat.solve(warm_start=False, phases="admm")[x] == pytest.approx([0, 0], abs=1e-3)
 
 
 def test_a_result_remembers_the_values_of_its_own_solve():
