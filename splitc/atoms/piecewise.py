@@ -159,6 +159,9 @@ class ZeroFunction(Homogeneous, Differentiable):
     def prox(self, v: Array, step: Scalars) -> Array:
         return v.copy()
 
+    def formulate(self, into: Formulation, v: Symbols, weight: Scalars) -> None:
+        """It has no cost and no cone."""
+
     def to_cvxpy(self, cp: Any, argument: Any) -> Any:
         return 0 * argument
 

@@ -1,4 +1,4 @@
-"""The safety net: Clarabel (Goulart and Chen, 2024) on the program written with cones. Its point is checked like any."""
+"""The safety net: Clarabel (Goulart and Chen, 2024) on the program written with cones. Its point is checked too."""
 
 import math
 from collections.abc import Sequence
@@ -64,7 +64,8 @@ class Clarabel(Iteration, Algorithm):
         import clarabel
         import scipy.sparse as sp
 
-        program, monitor = self._program, self._monitor
+        program = self._program
+        monitor = self._monitor
         options = clarabel.DefaultSettings()
         options.verbose = False
         options.max_iter = int(min(self._budget, monitor.options.max_iter - monitor.count))

@@ -23,7 +23,7 @@ LINEAR_SOLVER = "supernodal LDL"
 
 
 class Estimate:
-    """The phase's seconds. Each lower bound costs a small share of the next, so no more is built than a choice needs."""
+    """The phase's seconds. Each lower bound costs a small share of the next, so a choice builds only what it needs."""
 
     def __init__(self, program: Program, settings: Settings, last: LastSolve | None = None) -> None:
         self._program = program
