@@ -160,6 +160,7 @@ class Conic:
     curved_goal: float = setting(1e-2, "The same, with cones that are not polyhedral")
     least_goal: float = setting(1e-10, "Or this")
     slow: float = setting(0.4, "Within tol, a step that leaves more than this share of μ is checked too")
+    settled: float = setting(0.8, "No check is due after a step that leaves less than this share of τ", below=1)
     goal_fall: float = setting(0.1, "The error must fall by this factor between checks", below=1)
     least_objective: float = setting(1e-3, "The least size, in equilibrated units, against which the gap is held")
     centrings: int = setting(2, "The most centring steps in a row, each followed by a check")
@@ -171,6 +172,7 @@ class Conic:
         0.85, "The factor that shortens a step out of an exponential or power cone", below=0.99
     )
     short_step: float = setting(0.1, "After a shorter step, one without the second-order term is tried too")
+    centering_exponent: float = setting(3.0, "σ = (1 - the predictor's step) to this power")
     safe_centring: float = setting(0.5, "Its least σ", below=1)
     least_step: float = setting(1e-6, "At a shorter step the phase gives up")
     stall: float = setting(0.9, "A step that leaves more than this share of μ has stalled")
@@ -188,6 +190,7 @@ class Conic:
     forcing: float = setting(1e-3, "Refinement stops when a solve leaves this share of the residuals")
     rough_predictor: float = setting(1e-4, "Above this error, the predictor is not refined")
     refinements: int = setting(6, "The most steps of iterative refinement")
+    refinement_fall: float = setting(3.0, "Refinement of a Schur complement goes on while it gains this factor")
     balancing_rounds: int = setting(2, "Rounds of scaling the rows and columns")
     least_reach: float = setting(1e-3, "The least unit of x, as a share of the largest violation at zero")
     widest_dense_cone: int = setting(5, "A wider second-order cone is expanded, to keep the factor sparse")
@@ -217,7 +220,8 @@ class Clarabel:
 
     budget: int = setting(200, "The most steps; 0 switches the phase off", least=0)
     slowdown: float = setting(3.0, "Its estimated cost over that of `interior_point`")
-    least_tolerance: float = setting(1e-13, "It is asked for a tenth of the square of tol, but for no less than this")
+    margin: float = setting(0.1, "It is asked for this share of the square of tol")
+    least_tolerance: float = setting(1e-13, "But for no less than this")
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ is one application of the iteration's own factor.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from splitc.check.iterate import Iterate
 from splitc.check.scales import EPS, ROUNDING, Faces, Scales, ratio, ratios
 from splitc.linalg.algebra import columns_of, has_columns
 from splitc.linalg.operator import filled
@@ -40,12 +41,13 @@ class NewtonStep(NamedTuple):
 
 
 class ForwardError:
-    def __init__(self, scales: Scales, tol: float, preconditioner: Callable[[Array], Array] | None) -> None:
+    def __init__(self, scales: Scales, tol: float, iterate: Iterate) -> None:
         self.scales = scales
         self.point = scales.point
         self.terms = scales.terms
         self._tol = tol
-        self._preconditioner = preconditioner
+        self._preconditioner = iterate.preconditioner
+        self._given = [i for i, probe in iterate.probes.items() if probe.multiplier is not None]
         self._weights = [filled(weights, term.rows) for term, weights in zip(self.terms, scales.weights, strict=True)]
         self._summation_error = ROUNDING * scales.multiplier_summands
 
@@ -60,7 +62,7 @@ class ForwardError:
         costs = ((scales.gradient_rounding(i), self._weights[i]) for i in scales.costs)
         noise = sum(ratios(rounding**2 + 0 * w, w).sum() for rounding, w in costs)
         worst = 0.0
-        for d in self._directions(self._weights, ridge):
+        for d in self._directions(r, self._weights, ridge):
             images = (term.operator.apply(d) for term in self.terms)
             energy = sum(float((w * u) @ u) for w, u in zip(self._weights, images, strict=True)) + (ridge * d) @ d
             worst = max(worst, ratio(abs(float(r @ d)), math.sqrt(energy)) - math.sqrt(noise))
@@ -80,7 +82,7 @@ class ForwardError:
         gain more than is allowed.
         """
         best = NewtonStep(0.0)
-        if not self.point.dual_residual.any():
+        if not self._slope.any():
             return best
         held = [stiff.copy() for stiff, _ in self._pieces]
         ridge = ratios((_RAY_NOISE * self._summation_error) ** 2, allowed)
@@ -90,7 +92,7 @@ class ForwardError:
                 for stiff, (_, curvature), usual in zip(held, self._pieces, self._weights, strict=True)
             ]
             blocked = False
-            for d in self._directions(weights, ridge, whole_hessians=True):
+            for d in self._newton_directions(weights, ridge, held):
                 images = [term.operator.apply(d) for term in self.terms]
                 slope, curvature = self._along(d, images, held)
                 gain = ratio(slope**2, 2 * curvature) if slope > 0 else 0.0
@@ -104,13 +106,41 @@ class ForwardError:
                 break
         return best
 
+    def _newton_directions(self, weights: list[Array], ridge: Array, held: list[Array]) -> Iterator[Array]:
+        """What the held rows take up can drown a faint ray, so what they leave over gets a step of its own."""
+        for d in self._directions(self._slope, weights, ridge, whole_hessians=True):
+            yield d
+            left = -ridge * d
+            for i, term in enumerate(self.terms):
+                if not _has_whole_hessian(term) and (linear := ~held[i] & (self._pieces[i][1] == 0)).any():
+                    left -= term.operator.adjoint(linear * weights[i] * term.operator.apply(d))
+            if (np.abs(left) > _RAY_NOISE * self._summation_error.max()).any():
+                yield from self._directions(left, weights, ridge, whole_hessians=True)
+
+    @cached_property
+    def _subgradients(self) -> list[Array]:
+        """An interior point has a multiplier also where its set leaves room. That one holds nothing back."""
+        found = list(self.point.multipliers)
+        for i in self._given:
+            function = self.terms[i].function
+            pushed = self.point.copies[i] + found[i] / function.broadcast_groups(self._penalties(i))
+            moves = function.group_mean(np.abs(function.prox(pushed, 0.0) - pushed))
+            found[i] = found[i] * function.broadcast_groups(moves > 16 * ROUNDING * function.group_mean(np.abs(pushed)))
+        return found
+
+    @cached_property
+    def _slope(self) -> Array:
+        """r, with those subgradients."""
+        changes = (self.terms[i].operator.adjoint(self._subgradients[i] - self.point.multipliers[i]) for i in self._given)
+        return sum(changes, self.point.dual_residual)
+
     def _along(self, d: Array, images: list[Array], held: list[Array]) -> tuple[float, float]:
         """How fast the objective falls along d, once the moves of the held rows are paid for, and its curvature."""
         scales = self.scales
-        slope = -float(self.point.dual_residual @ d) - _RAY_NOISE * float(self._summation_error @ np.abs(d))
+        slope = -float(self._slope @ d) - _RAY_NOISE * float(self._summation_error @ np.abs(d))
         curvature = 0.0
         for i, (term, u) in enumerate(zip(self.terms, images, strict=True)):
-            prices = np.sqrt(self._weights[i] * scales.dual_scale / max(term.rows, 1)) + abs(self.point.multipliers[i])
+            prices = np.sqrt(self._weights[i] * scales.dual_scale / max(term.rows, 1)) + abs(self._subgradients[i])
             slope -= float((prices * held[i] + scales.gradient_rounding(i)) @ np.abs(u))
             if _has_whole_hessian(term):
                 curvature += max(float(self._hessian_product(i, u) @ u), 0.0)
@@ -125,7 +155,7 @@ class ForwardError:
             linear = ~held[i] & (self._pieces[i][1] == 0)
             if _has_whole_hessian(term) or not linear.any():
                 continue
-            function, y = term.function, self.point.multipliers[i]
+            function, y = term.function, self._subgradients[i]
             move = length * images[i] * linear
             moved = self.point.copies[i] + move
             if term.smooth:
@@ -143,7 +173,7 @@ class ForwardError:
 
     def _multipliers_after(self, images: list[Array], weights: list[Array], held: list[Array]) -> list[Array]:
         moved = []
-        for i, (term, y) in enumerate(zip(self.terms, self.point.multipliers, strict=True)):
+        for i, (term, y) in enumerate(zip(self.terms, self._subgradients, strict=True)):
             if _has_whole_hessian(term):
                 moved.append(y + self._hessian_product(i, images[i]))
             else:
@@ -165,7 +195,7 @@ class ForwardError:
         pieces = []
         for i, term in enumerate(self.terms):
             function = term.function
-            z, y = self.point.copies[i], self.point.multipliers[i]
+            z, y = self.point.copies[i], self._subgradients[i]
             curvature = filled(self.scales.curvatures[i], term.rows)
             if term.smooth or not term.rows:
                 stiff = np.zeros(term.rows, dtype=bool)
@@ -181,9 +211,8 @@ class ForwardError:
             pieces.append((stiff, curvature))
         return pieces
 
-    def _directions(self, weights: list[Array], ridge: Array, whole_hessians: bool = False) -> Iterator[Array]:
+    def _directions(self, r: Array, weights: list[Array], ridge: Array, whole_hessians: bool = False) -> Iterator[Array]:
         """Guesses at -(K'WK + ridge)^-1 r."""
-        r = self.point.dual_residual
         complete = self._dense is not None and self._dense[0].size == r.size
         if self._dense is not None:
             columns, matrices = self._dense

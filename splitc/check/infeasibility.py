@@ -24,6 +24,7 @@ _FLAT, _CURVED = 1e-13, 1e-7  # the relative change of the matrix that may make 
 _ROUNDING = 1e-14
 _LEAST_FALL = 10.0  # of a ray, over what the change of the matrix could explain
 _NOISE_LEVELS = (1e-10, 1e-6, 1e-3)
+_BYSTANDERS = 3e-2  # an interior point gives a share to every row that can have one, also to those not needed
 _ROUNDS = 4
 
 
@@ -88,7 +89,7 @@ class Farkas:
         roots, tried = np.sqrt(stack.metric.rows), -1
         sizes = summand_sizes(self._program, x)
         summands = np.concatenate([sizes[i] for i in self._places])
-        for level in _NOISE_LEVELS:
+        for level in (_BYSTANDERS, *_NOISE_LEVELS):
             y = _without_noise(guess, 1 / roots, level)
             if tried == (tried := int(np.count_nonzero(y))):
                 continue

@@ -136,7 +136,7 @@ class OptimalityCheck:
             others = [interior.get(i, y) for i, y in enumerate(scales.point.multipliers)]
             bound = min(bound, proved_gap(scales, others, strict, self.tol))
         if bound > strict:
-            forward = ForwardError(scales, self.tol, residuals.candidate.preconditioner)
+            forward = ForwardError(scales, self.tol, residuals.candidate)
             residuals = copied(residuals, dual=max(residuals.dual, forward.dual_residual()))
             if not self.program.convex or residuals.dual > self.tol:
                 return residuals

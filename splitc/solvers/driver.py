@@ -82,6 +82,7 @@ class Driver:
         self._tol = tol
         self._is_inner = inner
         self._cold = start.multipliers is None and not start.x.any()
+        self._has_guess = bool(start.x.any())  # only ADMM can use one
         self._earlier: Termination | None = None
         self._take_up(schedule)
         self._begin(start)
@@ -183,7 +184,8 @@ class Driver:
 
     def _at_once(self) -> Termination | None:
         for place in self.schedule.starting(AT_ONCE):
-            wanted = (self.start.multipliers is None or self.start.pause > 0) and place not in self.state.taken
+            cold = self.start.multipliers is None and not self._has_guess
+            wanted = (cold or self.start.pause > 0) and place not in self.state.taken
             if wanted and (final := self._give_turn(place)):
                 return final
         return None

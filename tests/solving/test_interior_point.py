@@ -76,6 +76,14 @@ def test_values_and_duals(model, phase):
     assert phase == "clarabel" or result.iterations < 30
 
 
+@both_phases
+def test_every_argument_may_sit_at_its_kink(phase):
+    x = sc.Block(6)
+    result = sc.Problem(sc.Minimize(sc.sum_squares(A @ x - B) + 40 * sc.norm1(x))).solve(phases=phase)
+    assert result.status == "optimal"
+    assert not result[x].any()
+
+
 @every_model
 def test_the_same_answer_without_the_kernel(model, switched):
     first = problem(model).solve(phases="interior_point")

@@ -7,6 +7,7 @@ import numpy as np
 from splitc.check.iterate import Iterate, ProxInput
 from splitc.check.optimality import OptimalityCheck
 from splitc.linalg.types import Array, Scalars
+from splitc.solvers.numerics import HALF_DIGITS
 
 
 class Candidates:
@@ -15,12 +16,13 @@ class Candidates:
         self._terms = check.program.terms
         self.size = check.program.size
 
-    def sharp(self, x: Array, multipliers: dict[int, Array]) -> Iterate:
+    def sharp(self, x: Array, multipliers: dict[int, Array], share: float = 1.0) -> Iterate:
         """A prox at v + y / rho puts each row on its bound or kink, or gives it no multiplier."""
         x = x[: self.size]
         arguments = {i: self._terms[i].argument(x) for i in multipliers}
         probes = {}
         for i, rho in self._penalties(arguments, multipliers).items():
+            rho = share * rho
             function, v, y = self._terms[i].function, arguments[i], multipliers[i]
             probes[i] = (
                 ProxInput(v, 1.0, y) if function.cone else ProxInput(v + y / function.broadcast_groups(rho), rho)
@@ -30,8 +32,8 @@ class Candidates:
     def interior(self, x: Array, multipliers: dict[int, Array]) -> Iterate | None:
         """Where a row's slack and multiplier both vanish, only their product is small. A set then keeps its own."""
         sets = [i for i in multipliers if self._terms[i].function.indicator and not self._terms[i].function.cone]
-        if not sets:
-            return None
+        if not sets:  # if every argument is at its kink, rho v is as large as y, unless rho is far smaller
+            return self.sharp(x, multipliers, HALF_DIGITS)
         sharp = self.sharp(x, multipliers)
         kept = {i: ProxInput(self._terms[i].argument(sharp.x), 1.0, multipliers[i]) for i in sets}
         return sharp._replace(probes={**sharp.probes, **kept})

@@ -58,7 +58,8 @@ class Clarabel(Iteration, Algorithm):
         self._candidates = Candidates(runner.check)
         self._monitor = runner.monitor
         self._budget = phase.budget or math.inf
-        self._tolerance = max(runner.settings.clarabel.least_tolerance, runner.check.tol**2 / 10)
+        tuning = runner.settings.clarabel
+        self._tolerance = max(tuning.least_tolerance, tuning.margin * runner.check.tol**2)
 
     def advance(self, most: int, goal: float) -> Sequence[float]:
         import clarabel

@@ -101,6 +101,7 @@ class HomogeneousIPM(Iteration):
             self.exhausted = self.ready = True
             return
         mu = self._mu
+        tau = state.tau
         self._move(direction)
         state.centrings = state.centrings + 1 if centring else 0
         if not centring:
@@ -108,7 +109,8 @@ class HomogeneousIPM(Iteration):
         self.exhausted = state.stalls >= self._settings.stalls or self._mu <= self._settings.least_mu * self._first_mu
         if not centring and state.stalls <= 1 and self._error <= self._tol and self._mu > self._settings.slow * mu:
             state.goal = max(state.goal, self._error)  # rounding has set in, and the point may be good enough
-        solved = self._error <= state.goal and not self._curved
+        settling = state.tau >= self._settings.settled * tau  # on a faint ray tau falls, and the error with it
+        solved = self._error <= state.goal and settling and not self._curved
         on_ray = state.tau < self._settings.ray * state.kappa
         state.rays += on_ray
         self.exhausted |= state.rays >= self._settings.rays
@@ -150,7 +152,7 @@ class HomogeneousIPM(Iteration):
         state = self.state
         rough = self._error > self._settings.rough_predictor
         affine = self._direction(1.0, state.s, state.tau * state.kappa, math.inf if rough else self._accuracy)
-        sigma = (1 - min(1.0, affine.longest)) ** 3
+        sigma = (1 - min(1.0, affine.longest)) ** self._settings.centering_exponent
         r = self._corrector(affine.s, affine.unknowns[self._z], sigma * self._mu)
         r_kappa = state.tau * state.kappa + affine.tau * affine.kappa - sigma * self._mu
         direction = self._direction(1 - sigma, r, r_kappa, self._accuracy)

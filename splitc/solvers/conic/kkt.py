@@ -27,7 +27,8 @@ from splitc.solvers.conic.families import family_key, family_of
 from splitc.solvers.conic.program import ConicProgram
 from splitc.solvers.conic.semidefinite import ConeWork, SchurFamily, cone_work
 
-_HESSIAN, _ROWS, _SCALING, _OUTER_ROWS = range(4)  # the parts of the matrix
+_HESSIAN, _ROWS, _SCALING = 0, 1, 2  # the parts of the matrix
+_OUTER_ROWS = _SCALING + 1
 
 
 class LastSolve(NamedTuple):
@@ -241,7 +242,7 @@ class ConicSystem:
             before, error = error, math.sqrt(residual @ residual)
             if error < before:
                 best = unknowns
-            if not accuracy < error < before / 3:
+            if not accuracy < error < before / self._settings.conic.refinement_fall:
                 break
             unknowns = unknowns + self._solve_with_outer(residual, accuracy, 0)
         return best
