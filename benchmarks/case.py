@@ -9,6 +9,14 @@ import numpy as np
 Point = dict[str, Any]  # the value of each unknown, by name
 
 
+class SplitcPoint(Point):
+    """A point from splitc, with the phase that gave it."""
+
+    def __init__(self, values: Point, phase: str) -> None:
+        super().__init__(values)
+        self.phase = phase
+
+
 @dataclass
 class Case:
     model: str

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from case import Case, Point
+from case import Case, Point, SplitcPoint
+from phases import answering_phase
 
 CONIC = {
     "SCS": lambda tol: {"eps_abs": tol, "eps_rel": tol},
@@ -18,7 +19,7 @@ def by_splitc(case: Case, tol: float | None, **options: Any) -> Point:
     result = splitc.parse(case.model, case.data).solve(tol=tol, **options)
     if not (result.solved or options):
         raise RuntimeError(result.status)
-    return result.values
+    return SplitcPoint(result.values, answering_phase(result))
 
 
 def _through_cvxpy(case: Case, **options: Any) -> Point:
@@ -27,7 +28,8 @@ def _through_cvxpy(case: Case, **options: Any) -> Point:
     cost, constraints = case.algebra(cp)
     problem = cp.Problem(cp.Minimize(cost), constraints)
     problem.solve(**options)
-    return {variable.name(): variable.value for variable in problem.variables()}
+    point = {variable.name(): variable.value for variable in problem.variables()}
+    return SplitcPoint(point, answering_phase(problem.solver_stats.extra_stats)) if "method" in options else point
 
 
 def by_bridge(case: Case, tol: None) -> Point:

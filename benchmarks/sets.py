@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from phases import answering_phase
 from scipy.io import loadmat
 
 import splitc as sc
@@ -39,6 +40,7 @@ class Answer(NamedTuple):
     status: str
     x: Any = None
     seconds: float = math.nan
+    phase: str = ""  # splitc's, that gave the answer
 
 
 def read_mat(path: Path) -> QuadraticProgram:
@@ -105,7 +107,7 @@ def solve_with_splitc(program: Program, options: dict[str, Any]) -> Answer:
         result = sc.Problem._from_builder(lambda _: program.model(), None).solve(**options)
     except SplitcError:
         return Answer("error")
-    return Answer(result.status, result["x"], time.perf_counter() - started)
+    return Answer(result.status, result["x"], time.perf_counter() - started, answering_phase(result))
 
 
 def solve_with_rival(program: Program, solver: str, options: dict[str, Any]) -> Answer:
@@ -168,12 +170,14 @@ def main() -> None:
     solvers, listing = list(dict.fromkeys(given.solver)), given.folder / "optimal.json"
     optima = json.loads(listing.read_text()) if listing.exists() else {}
     counts: dict[str, Counter[str]] = {solver: Counter() for solver in solvers}
+    phases: Counter[str] = Counter()
     shared: list[list[float]] = []
     one = np.ones(1)
     warm_up = QuadraticProgram(sp.csr_array([one]), one, 0.0, sp.csr_array([one]), (-one, one), (-one, one))
     for solver in solvers:  # so that no problem pays for imports
         solve(warm_up, solver, given.tol, given.seconds)
-    print(f"{'problem':14}" + "".join(f"{solver + ': verdict, seconds, error / violation':46}" for solver in solvers))
+    headings = "".join(f"{solver + ': verdict, seconds, error / violation':46}" for solver in solvers)
+    print(f"{'problem':14}{headings}" + ("splitc's phase" if "splitc" in solvers else ""))
     for path in given.files:
         name = Path(path.name.removesuffix(".gz")).stem
         try:
@@ -187,6 +191,9 @@ def main() -> None:
         for solver, answer, (verdict, grounds) in zip(solvers, answers, verdicts, strict=True):
             counts[solver][verdict] += 1
             row += f"{verdict:9}{answer.seconds:7.3f}  {grounds:28}"
+            if answer.phase and verdict == "right":
+                phases[answer.phase] += 1
+        row += "".join(answer.phase for answer in answers)
         print(row.rstrip(), flush=True)
         if all(verdict == "right" for verdict, _ in verdicts):
             shared.append([answer.seconds for answer in answers])
@@ -194,6 +201,8 @@ def main() -> None:
     for i, solver in enumerate(solvers):
         tally = "".join(f"{counts[solver][word]:10}" for word in VERDICTS)
         print(f"{solver:14}{tally}  {shifted_mean([times[i] for times in shared]):.3f}")
+    if phases:
+        print("\nsplitc's right answers by phase: " + ", ".join(f"{name} {n}" for name, n in phases.most_common()))
 
 
 if __name__ == "__main__":

@@ -73,6 +73,12 @@ def _cell(found: Trial | None) -> str:
     return "" if found is None else found.word or figure(found.seconds)
 
 
+def _phase(row: Row) -> str:
+    ours = row.trials["splitc"].phase
+    bridged = row.trials.get("through cvxpy", Trial()).phase
+    return ours if bridged in ("", ours) else f"{ours or 'no answer'} (through cvxpy: {bridged})"
+
+
 def cells(row: Row) -> list[str]:
     ours, special = row.trials["splitc"], row.trials.get(row.specialist)
     lead = figure(row.lead) if row.convex and row.lead < math.inf else ""
@@ -81,7 +87,8 @@ def cells(row: Row) -> list[str]:
         against = figure(ours.seconds / special.seconds)
         against += "" if row.convex else f" (objective x {ours.objective / special.objective:.4f})"
     specialist = f"{_cell(special)} {row.specialist}".strip()
-    return [row.name, *(_cell(row.trials.get(column)) for column in COLUMNS), lead, specialist, against]
+    times = [_cell(row.trials.get(column)) for column in COLUMNS]
+    return [row.name, _phase(row), *times, lead, specialist, against]
 
 
 def _summary(label: str, rows: list[Row]) -> str:
@@ -98,7 +105,7 @@ def _summary(label: str, rows: list[Row]) -> str:
 
 
 def report(rows: list[Row]) -> str:
-    header = ["family", *(column.replace("CLARABEL", "Clarabel") for column in COLUMNS)]
+    header = ["family", "splitc's phase", *(column.replace("CLARABEL", "Clarabel") for column in COLUMNS)]
     header += ["lead", "best specialist", "splitc / specialist"]
     groups = {
         "Core families": [row for row in rows if FAMILIES[row.name] in CORE],

@@ -10,7 +10,7 @@ from contextlib import suppress
 from statistics import median
 from typing import Any, NamedTuple
 
-from case import Case, Point
+from case import Case, Point, SplitcPoint
 
 ACCURACY = 1e-4
 _WARM_UP_SECONDS = 120  # numba compiles skglm anew in each process
@@ -24,6 +24,7 @@ class Trial(NamedTuple):
     word: str = ""  # why there is no time
     objective: float = math.nan
     violation: float = math.nan
+    phase: str = ""  # splitc's, that gave the answer
 
 
 def accurate(objective: float, violation: float, optimum: float | None) -> bool:
@@ -45,7 +46,9 @@ def _serve(pipe: Any, other_end: Any, solver: Solver, case: Case, warm_up: Case 
         try:
             started = time.perf_counter()
             point = solver(case, tol)
-            pipe.send(Trial(time.perf_counter() - started, "", *case.judge(point)))
+            seconds = time.perf_counter() - started
+            phase = point.phase if isinstance(point, SplitcPoint) else ""
+            pipe.send(Trial(seconds, "", *case.judge(point), phase))
         except ImportError:
             pipe.send(Trial(word="not installed"))
         except Exception as error:
