@@ -13,7 +13,7 @@ from splitc.errors import SplitcError
 ACCURACY = 1e-4
 VERDICTS = ("right", "wrong", "limit", "refused", "raised")
 # Words of each refusal that docs/cvxpy.md lists under "Limits"
-LISTED_REASONS: tuple[str, ...] = ()
+LISTED_REASONS: tuple[str, ...] = ("is assumed PSD, but has a negative diagonal entry",)
 
 _solve = cp.Problem.solve  # cvxpy's own, whatever is put in its place later
 

@@ -7,7 +7,8 @@ import pickle
 import sys
 import tempfile
 from collections import Counter
-from contextlib import chdir, redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,19 @@ TESTS = Path(cp.__file__).with_name("tests")
 HEADER = ("solves judged", "right", "wrong", "ended at a limit", "refused with a listed reason", "raised")
 
 Finding = tuple[str, Verdict]
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """By descriptor, since some solvers print from C."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 class Recorder:
@@ -54,7 +68,7 @@ class Recorder:
         flags = ["-q", "--tb=no", "--capture=sys", "-p", "no:cacheprovider", "-c", os.devnull, f"--rootdir={TESTS}"]
         with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory() as folder:
             patch.setattr(cp.Problem, "solve", solve)
-            with chdir(folder), redirect_stdout(sys.stderr):  # some tests write files
+            with chdir(folder), _output_to_stderr():  # some tests write files
                 pytest.main([*flags, "--continue-on-collection-errors", *map(str, files)], plugins=[self])
 
     def _record(self, problem: cp.Problem) -> None:
@@ -90,7 +104,7 @@ def report(findings: list[Finding]) -> str:
     faults = Counter((test, verdict.word, verdict.detail) for test, verdict in findings if verdict.word != "right")
     if faults:
         rows = [
-            (f"`{test}`", str(count), word, " ".join(detail.split()).replace("|", r"\|"))
+            (f"`{test}`", str(count), word, " ".join(detail.partition("\n")[0].split()).replace("|", r"\|"))
             for (test, word, detail), count in faults.items()
         ]
         parts.append(manual.table(("test", "solves", "verdict", "detail"), rows))

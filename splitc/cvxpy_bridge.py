@@ -109,7 +109,9 @@ class CvxpyProblem(Problem):
 class _Memory:
     """The last translation, kept in a cvxpy problem. A copy or a pickle of that problem starts with none."""
 
-    last: CvxpyProblem | None = None
+    def __init__(self, reconciles: bool = True) -> None:
+        self.last: CvxpyProblem | None = None
+        self.reconciles = reconciles  # false once the constants have been moved, so that they move only once
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return _Memory, ()
@@ -119,7 +121,7 @@ def register_cvxpy() -> None:
     """From now on, `problem.solve(method="splitc")` solves a cvxpy problem with splitc."""
     import cvxpy as cp
 
-    import splitc.interop.bridge.translate  # noqa: F401 (so that the first solve does not wait for it)
+    import splitc.interop.bridge.rounded_data  # noqa: F401 (with the translator, so that no solve waits for them)
 
     cp.Problem.register_solve("splitc", _solve)
 
@@ -151,6 +153,7 @@ def _solve(
 ) -> float:
     from splitc.interop.bridge import answers
     from splitc.interop.bridge.refusals import UnsolvedError, in_cvxpy_terms
+    from splitc.interop.bridge.rounded_data import reconciled
     from splitc.interop.bridge.survey import Survey
 
     options, started = _own_options(positional, options), time.perf_counter()
@@ -175,6 +178,12 @@ def _solve(
     status, seconds = answers.status_for(result.status), result.seconds
     with_duals = result.status not in ("unbounded", "stationary")
     duals = [read() if read and with_duals else None for read in ours._dual_readers]
+    if memory.reconciles and (near := reconciled(problem, result.status, duals)):
+        near.problem._solver_cache[answers.NAME] = _Memory(reconciles=False)
+        answers.solve_as(problem, near.problem, partial(_solve, splitc_method=splitc_method, **options))
+        moved = f"splitc moved their constants by at most {near.move:.0e}"
+        warnings.warn(f"the equalities contradict each other in their last digits; {moved}", stacklevel=3)
+        return problem.value
     stats = answers.SolverStats(
         answers.NAME, seconds["solve"], translating + seconds["compile"], result.iterations, result
     )

@@ -7,9 +7,8 @@ from typing import TypeGuard
 import numpy as np
 
 from splitc.atoms import QuadForm, Square, SquaredPos
-from splitc.atoms.quadratic import CONVEXITY_TOLERANCE
 from splitc.linalg.operator import Operator, compact, identical
-from splitc.linalg.types import Scalars
+from splitc.linalg.types import Array, Scalars
 from splitc.memory import require_memory
 from splitc.model.constants import as_constant
 from splitc.model.expression import Add, Apply, Concatenation, Constant, Expression, Linear
@@ -17,6 +16,7 @@ from splitc.model.nodes import as_expression, negated, reshaped, scaled, summed
 from splitc.model.types import Entries, is_sparse
 
 _ASSUMED_ZERO = 1e-10  # cvxpy takes an eigenvalue down to minus this for zero
+_ASSUMED_NOISE = 1e-6  # of the largest diagonal entry: what a matrix made in single precision may be off by
 _MOST_FACTORS = 6
 _MOST_COMPARED_NODES = 64
 
@@ -49,12 +49,17 @@ def quadratic_form(x: Expression, matrix: Entries, assume_convex: bool = False) 
     matrix = _symmetrized(matrix)
     diagonal = matrix.diagonal()
     if (matrix.count_nonzero() if is_sparse(matrix) else np.count_nonzero(matrix)) == np.count_nonzero(diagonal):
-        if assume_convex and diagonal.min() >= -max(_ASSUMED_ZERO, CONVEXITY_TOLERANCE * diagonal.max()):
+        if assume_convex and not rules_out_psd(diagonal):
             diagonal = np.maximum(diagonal, 0.0)
         return summed(scaled(squared(x), compact(diagonal)))
     if not assume_convex and diagonal.max() <= 0 and (opposite := QuadForm((x.size,), -matrix, False)).convex:
         return negated(Apply(opposite, x, ()))
     return Apply(QuadForm((x.size,), matrix, assume_convex), x, ())
+
+
+def rules_out_psd(diagonal: Array) -> bool:
+    """Whether no matrix with this diagonal is positive semidefinite, even within noise."""
+    return bool(diagonal.min() < -max(_ASSUMED_ZERO, _ASSUMED_NOISE * diagonal.max()))
 
 
 def _symmetrized(matrix: Entries) -> Entries:

@@ -44,6 +44,15 @@ def solve_by_real_parts(problem: Any, solve: Callable[[Any], object]) -> None:
     fill(problem, real.status, real.value, values, parts, real.solver_stats)
 
 
+def solve_as(problem: Any, twin: Any, solve: Callable[[Any], object]) -> None:
+    """Take the answer of a problem with the same variables, whose constraints stand for this one's in order."""
+    solve(twin)
+    values = [(variable, variable.value) for variable in problem.variables()]
+    duals = [[dual.value for dual in rule.dual_variables] for rule in twin.constraints]
+    known = [None if any(part is None for part in parts) else parts for parts in duals]
+    fill(problem, twin.status, twin.value, values, known, twin.solver_stats)
+
+
 def fill(
     problem: Any,
     status: str,

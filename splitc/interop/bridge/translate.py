@@ -27,7 +27,7 @@ from splitc.interop.bridge.refusals import NotDcpError, NoValueError, UnsolvedEr
 from splitc.interop.bridge.survey import SEALED
 from splitc.interop.bridge.traits import traits_of
 from splitc.interop.bridge.variables import unknown_of
-from splitc.interop.bridge.whole_atoms import nests, whole_rule, whole_value
+from splitc.interop.bridge.whole_atoms import nests, require_credible_psd, whole_rule, whole_value
 from splitc.linalg.types import Array
 from splitc.model import arithmetic
 from splitc.model.arithmetic import add_all, at_least, at_most, equal
@@ -189,6 +189,8 @@ class Translator:
         if traits.affine:
             return affine_value(node, values)
         self._curved.add(id(node))
+        if type(node) is CvxpyQuadForm:
+            require_credible_psd(node, values[1])
         if whole and (rule := whole_rule(node)):
             return whole_value(rule, node, values)
         if traits.geo_mean and node.args[0].size == len(node.w) == 2 and node.w[0] == node.w[1]:

@@ -13,12 +13,13 @@ from cvxpy.atoms.quad_form import QuadForm as CvxpyQuadForm
 
 from splitc.interop.bridge.affine_atoms import Rule, alike
 from splitc.interop.bridge.layout import Translated, flat, held, held_shape
-from splitc.interop.bridge.refusals import NotDcpError
+from splitc.interop.bridge.refusals import NotDcpError, UnsolvedError
 from splitc.interop.bridge.traits import traits_of
 from splitc.model.arithmetic import add, divide, subtract
-from splitc.model.expression import Apply, walk
+from splitc.model.expression import Apply, Expression, walk
 from splitc.model.functions import affine, elementwise, scalar
 from splitc.model.nodes import DenseOperand, Operand, as_expression, broadcast, densified, negated, reshaped
+from splitc.model.quadratic import rules_out_psd
 from splitc.model.types import Entries
 
 
@@ -103,6 +104,13 @@ def _norm1(node: Any, values: list[Translated]) -> Operand:
 def _quad_over_constant(node: Any, values: list[Translated]) -> Operand:
     squares, divisor = scalar.sum_squares(values[0], getattr(node, "axis", None)), flat(values[1])[0]
     return squares if divisor == 1 else divide(squares, divisor)
+
+
+def require_credible_psd(node: Any, matrix: Translated) -> None:
+    """cvxpy takes a quad_form's `assume_PSD` on trust. The diagonal costs nothing to look at."""
+    if isinstance(node.args[1], psd_wrap) and not isinstance(matrix, Expression) and rules_out_psd(matrix.diagonal()):
+        hint = "a positive semidefinite matrix has none; for a nonconvex model, see from_cvxpy"
+        raise UnsolvedError("the matrix of quad_form is assumed PSD, but has a negative diagonal entry", hint=hint)
 
 
 def _quad_form(node: Any, values: list[Translated]) -> Operand:
