@@ -12,7 +12,7 @@ sc.register_cvxpy()
 
 def solve_with_moved_constants(problem):
     with pytest.warns(UserWarning, match="last digits"):
-        problem.solve(method="splitc", tol=1e-7)
+        problem.solve(method="splitc", tol=1e-7, max_iter=500)
 
 
 def test_rounded_eigenvectors_leave_the_third_eigenvalue_free():

@@ -1,7 +1,7 @@
 """Dependent equalities whose data was rounded, so that they contradict each other in the last digits.
 
-Such a problem is infeasible, and no point passes the check. But cvxpy's solvers have an absolute tolerance, and models are
-written to rely on it.
+Such a problem is infeasible, and no point passes the check. But cvxpy's solvers have an absolute tolerance, and
+models are written to rely on it.
 """
 
 from typing import Any, NamedTuple
