@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from phases import answering_phase
 
 from splitc.errors import SplitcError
@@ -32,7 +33,8 @@ def violation(problem: cp.Problem) -> float:
             miss = np.max(np.abs(rule.violation()), initial=0.0)
         except (NotImplementedError, ValueError, TypeError, cp.SolverError):  # cvxpy cannot measure every kind
             continue
-        sides = [np.max(abs(side.value)) for side in rule.args if side.size]
+        values = [side.value for side in rule.args if side.size]
+        sides = [np.abs(value.toarray() if sp.issparse(value) else value).max() for value in values]
         size = max((side for side in sides if math.isfinite(side)), default=1.0)
         worst = max(worst, math.inf if math.isnan(miss) else miss / max(1.0, size))
     return float(worst)

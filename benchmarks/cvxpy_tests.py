@@ -73,7 +73,10 @@ class Recorder:
 
     def _record(self, problem: cp.Problem) -> None:
         values = [(variable, variable._value) for variable in problem.variables()]
-        verdict = judge(problem, self._seconds)
+        try:
+            verdict = judge(problem, self._seconds)
+        except Exception as error:  # pytest would swallow it, and the solve would go uncounted
+            verdict = Verdict("raised", detail=f"while judging: {error!r}")
         for variable, value in values:
             variable._value = value
         if verdict is None:

@@ -53,6 +53,7 @@ def assert_as_clarabel(problem):
     found = answers(problem)
     problem.solve(solver="CLARABEL")
     for ours, theirs in zip(found, answers(problem), strict=True):
+        ours = ours.toarray() if hasattr(ours, "toarray") else ours
         theirs = theirs.toarray() if hasattr(theirs, "toarray") else theirs
         np.testing.assert_allclose(np.squeeze(ours), np.squeeze(theirs), atol=2e-3)
 

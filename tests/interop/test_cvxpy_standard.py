@@ -50,3 +50,13 @@ def test_power_cone_of_many_bases(axis):
     wanted = np.tile(best * [1, 2], (4, 1))
     np.testing.assert_allclose(cone.dual_value[0], wanted.T if axis else wanted, atol=1e-4)
     np.testing.assert_allclose(cone.dual_value[1], [-1, -2], atol=1e-4)
+
+
+def test_a_diagonal_variable_has_a_sparse_value_as_with_cvxpys_solvers():
+    X = cp.Variable((3, 3), diag=True)
+    problem = cp.Problem(cp.Minimize(cp.sum(X)), [X >= -1, X <= 1])
+    problem.solve(solver=cp.CLARABEL)
+    kind = type(X.value)
+    problem.solve(method="splitc")
+    assert type(X.value) is kind
+    assert X.value.toarray() == pytest.approx(-np.eye(3), abs=1e-4)

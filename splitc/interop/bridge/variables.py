@@ -71,7 +71,7 @@ def _mirror(shape: Shape) -> Array:
     return np.unique(np.minimum(places, places.swapaxes(-1, -2)), return_inverse=True)[1].reshape(shape)
 
 
-def within_attributes(variable: Any, value: Array) -> Array:
+def within_attributes(variable: Any, value: Array) -> Any:
     """The value in the variable's shape, and exactly inside the limits that were solved for as constraints."""
     given, value = variable.attributes, np.reshape(value, variable.shape)
     if given["bounds"] is not None:
@@ -79,7 +79,8 @@ def within_attributes(variable: Any, value: Array) -> Array:
     if given["NSD"]:
         eigenvalues, vectors = np.linalg.eigh(value)
         value = (vectors * np.minimum(eigenvalues, 0.0)[..., None, :]) @ vectors.swapaxes(-1, -2)
-    return np.array(np.minimum(value, 0.0) if given["nonpos"] or given["neg"] else value)
+    value = np.array(np.minimum(value, 0.0) if given["nonpos"] or given["neg"] else value)
+    return sp.diags_array(value.diagonal()) if given["diag"] else value  # sparse, as cvxpy's solvers leave it
 
 
 def _support(variable: Any) -> Array | None:
