@@ -104,7 +104,7 @@ class Costs:
     projection_seconds: float = setting(1e-7, "Its further seconds for each entry")
     pass_seconds: float = setting(1e-6, "Python's overhead in one array operation")
     admm_seconds: float = setting(3e-3, "ADMM's setting up and its failed checks, on the smallest model")
-    curved_steps: int = setting(50, "Steps that ADMM usually takes if differentiable terms have more rows than inequalities")
+    curved_steps: int = setting(50, "ADMM's usual steps, if differentiable terms have more rows than inequalities")
     flat_steps: int = setting(500, "And otherwise")
     conic_steps: int = setting(20, "Steps that the interior-point method usually takes, with its setting up")
     conic_seconds: float = setting(1.2e-4, "Python's overhead in one of them")
@@ -164,7 +164,9 @@ class Conic:
     goal_fall: float = setting(0.1, "The error must fall by this factor between checks", below=1)
     least_objective: float = setting(1e-3, "The least size, in equilibrated units, against which the gap is held")
     centrings: int = setting(2, "The most centring steps in a row, each followed by a check")
-    cold_share: float = setting(0.2, "A warm start moves the last answer this share of the way to the cones' centres", below=1)
+    cold_share: float = setting(
+        0.2, "A warm start moves the last answer this share of the way to the cones' centres", below=1
+    )
     step_fraction: float = setting(0.995, "The share of the way to the boundary that a step takes", below=1)
     curved_step_fraction: float = setting(0.98, "The same, with cones that are not polyhedral", below=1)
     schur_step_fraction: float = setting(0.95, "The same, with a large semidefinite cone", below=1)

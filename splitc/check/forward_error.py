@@ -131,7 +131,9 @@ class ForwardError:
     @cached_property
     def _slope(self) -> Array:
         """r, with those subgradients."""
-        changes = (self.terms[i].operator.adjoint(self._subgradients[i] - self.point.multipliers[i]) for i in self._given)
+        changes = (
+            self.terms[i].operator.adjoint(self._subgradients[i] - self.point.multipliers[i]) for i in self._given
+        )
         return sum(changes, self.point.dual_residual)
 
     def _along(self, d: Array, images: list[Array], held: list[Array]) -> tuple[float, float]:
@@ -211,7 +213,9 @@ class ForwardError:
             pieces.append((stiff, curvature))
         return pieces
 
-    def _directions(self, r: Array, weights: list[Array], ridge: Array, whole_hessians: bool = False) -> Iterator[Array]:
+    def _directions(
+        self, r: Array, weights: list[Array], ridge: Array, whole_hessians: bool = False
+    ) -> Iterator[Array]:
         """Guesses at -(K'WK + ridge)^-1 r."""
         complete = self._dense is not None and self._dense[0].size == r.size
         if self._dense is not None:

@@ -141,7 +141,11 @@ class Loop:
         residuals = iteration.quick_check(candidate) if quiet and iteration.quick_check else None
         residuals = self.latest = residuals or self.check(candidate)
         refuted = residuals.ray is not None or residuals.contradiction is not None  # whatever its multipliers
-        if residuals.error > self.check.tol and not (quiet or refuted) and (second := iteration.second_candidate(residuals)):
+        if (
+            residuals.error > self.check.tol
+            and not (quiet or refuted)
+            and (second := iteration.second_candidate(residuals))
+        ):
             residuals = min(residuals, self.check(second), key=lambda each: each.error)
         state.errors.append((state.count, residuals.error))
         if self.best is None or self._merit(residuals) <= self._merit(self.best):

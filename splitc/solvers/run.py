@@ -52,7 +52,13 @@ class Outcome:
     warm: WarmStart | None  # for the next run of a like plan
 
 
-def run(plan: PlanData, options: Options, warm: WarmStart | None = None, listener: Listener | None = None, spent: float = 0.0) -> Outcome:
+def run(
+    plan: PlanData,
+    options: Options,
+    warm: WarmStart | None = None,
+    listener: Listener | None = None,
+    spent: float = 0.0,
+) -> Outcome:
     started = time.perf_counter()
     program = plan.program
     solution_map = plan.solution_map

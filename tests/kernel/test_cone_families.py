@@ -11,7 +11,7 @@ from splitc.kernel.cones import NonsymmetricCones, SecondOrderCones
 from splitc.linalg.triplets import Triplets
 from splitc.solvers.conic.cones import Orthant
 from splitc.solvers.conic.native import NativeExponential, NativePower, NativeSecondOrder
-from splitc.solvers.conic.nonsymmetric import ExponentialFamily, PowerFamily
+from splitc.solvers.conic.nonsymmetric import ExponentialFamily, NonsymmetricFamily, PowerFamily
 from splitc.solvers.conic.second_order import SecondOrderFamily
 from splitc.solvers.conic.semidefinite import SchurFamily, SemidefiniteFamily
 
@@ -187,7 +187,7 @@ def test_the_corrector_is_the_barriers_third_derivative(cones, rng):
     """On the central path the correctors of Mehrotra and of Dahl and Andersen are the same."""
     family, case = cones
     s, z = inner_points(family, case, rng, 0.4)
-    if family.symmetric:
+    if not isinstance(family, NonsymmetricFamily):
         s = -2 * gradient(case.dual, z)
     scaling(family, s, z)
     dz, q = rng.standard_normal((2, family.size))
@@ -204,16 +204,7 @@ def test_the_longest_step_is_that_of_bisection(cones, rng, length):
     ds, dz = length * rng.standard_normal((2, family.size))
     exact = min(boundary(case.primal, s, ds, 1.5), boundary(case.dual, z, dz, 1.5))
     step = family.longest_step(ds, dz, 1.5)
-    assert (1 - 1e-9 if family.symmetric else BACKTRACKING) * exact <= step <= (1 + 1e-9) * exact
-
-
-@pytest.mark.parametrize("name", ["orthant", "narrow", "wide", "semidefinite"])
-def test_depth_is_the_way_to_the_boundary_along_the_centre(name, rng):
-    case = CASES[name]
-    family = case.in_numpy(*case.arguments)
-    v = rng.standard_normal(family.size)
-    centre = family.centre()
-    assert family.depth(v) == pytest.approx(boundary(case.primal, v + 20 * centre, -centre, 50.0) - 20)
+    assert (BACKTRACKING if isinstance(family, NonsymmetricFamily) else 1 - 1e-9) * exact <= step <= (1 + 1e-9) * exact
 
 
 @pytest.mark.parametrize("name", TWINS)

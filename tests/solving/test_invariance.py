@@ -39,9 +39,9 @@ class Disguise:
         self.constant = 1e7 * self.cost_unit if used("constant") else 0.0
         self.spelling = int(used("respelled"))
 
-    def solve(self, cost, rows):
+    def solve(self, cost, rows, **options):
         objective = sc.Minimize(self.cost_unit * cost + self.constant)
-        return sc.Problem(objective, [self.row_unit * row <= 0 for row in rows]).solve(max_iter=5000)
+        return sc.Problem(objective, [self.row_unit * row <= 0 for row in rows]).solve(**{"max_iter": 5000} | options)
 
 
 @pytest.mark.parametrize("kind", DISGUISES)
@@ -76,6 +76,15 @@ def test_a_ray_is_found_in_any_disguise(kind, rate):
     u = hidden.u
     cost = LOSSES["l1"][hidden.spelling](u[1:] - u[:-1] - 1) + 10 * (u[0] - u[1]) - rate * u[2]
     assert hidden.solve(cost, [u[1] - u[0] - 5, -u[4]]).status == "unbounded"
+
+
+@pytest.mark.parametrize("kind", ["plain", "constant"])
+@pytest.mark.parametrize("phases", [None, "admm"])
+def test_a_faint_ray_beside_a_norm_is_not_optimal(kind, phases):
+    hidden = Disguise(kind, np.random.default_rng(0))
+    u = hidden.u
+    cost = sc.norm1(u[1:] - u[:-1] - 1) + sc.norm2(u[1:3] - u[:2] - 2) + 10 * (u[0] - u[1]) - 1e-8 * u[2]
+    assert hidden.solve(cost, [u[1] - u[0] - 5, -u[4]], phases=phases, max_iter=300).status != "optimal"
 
 
 @pytest.mark.parametrize("loss", [sc.cauchy, sc.welsch, sc.tukey])

@@ -25,7 +25,9 @@ def test_it_finds_the_minimum(seed, phases):
     A, b = rng.standard_normal((30, 6)), 3 * rng.standard_normal(30)
     result = sc.parse(MODEL, data={"A": A, "b": b}).solve(phases=phases, tol=1e-7)
     slacks = {"type": "ineq", "fun": lambda x: [0.5 + x[0] - np.linalg.norm(x), 1 - x.sum()]}
-    least = minimize(lambda x: np.hypot(1, A @ x - b).sum() + 0.3 * x.sum(), np.full(6, 0.01), constraints=slacks, tol=1e-12)
+    least = minimize(
+        lambda x: np.hypot(1, A @ x - b).sum() + 0.3 * x.sum(), np.full(6, 0.01), constraints=slacks, tol=1e-12
+    )
     assert result.status == "optimal"
     assert result.objective == pytest.approx(least.fun, rel=1e-6)
     assert phases is None or result.iterations <= 15

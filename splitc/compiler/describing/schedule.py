@@ -41,7 +41,7 @@ def _start(phase: Phase, schedule: Schedule, settings: Settings) -> str:
     openings = [each.algorithm for each in schedule.phases if each.start in (OPENING, AT_ONCE)]
     if phase.start in (OPENING, AT_ONCE):
         when = "first" if phase.algorithm == openings[0] else f"if {openings[0]} gives no answer"
-        return when if phase.start == OPENING else f"{when}, as the cheaper by estimate; a warm start tries admm first, while that pays"
+        return when if phase.start == OPENING else f"{when}, as the cheaper; a warm start tries admm first"
     if phase.start == ON_RAY:
         return "if the objective is seen to fall along a ray"
     if phase.start == MAIN or schedule.main is None:

@@ -50,7 +50,14 @@ def solve_as(problem: Any, twin: Any, solve: Callable[[Any], object]) -> None:
     values = [(variable, variable.value) for variable in problem.variables()]
     duals = [[dual.value for dual in rule.dual_variables] for rule in twin.constraints]
     known = [None if any(part is None for part in parts) else parts for parts in duals]
-    fill(problem, twin.status, twin.value, values, known, twin.solver_stats)
+    fill(
+        problem,
+        "optimal_inaccurate" if twin.status == "optimal" else twin.status,
+        twin.value,
+        values,
+        known,
+        twin.solver_stats,
+    )
 
 
 def fill(

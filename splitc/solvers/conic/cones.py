@@ -4,8 +4,6 @@ A slack s lies inside the cone and its multiplier z inside the dual cone. A scal
 complementarity into the linear equation  ds + H dz = -r,  where r = s for the predictor.
 """
 
-import math
-
 import numpy as np
 
 from splitc.linalg.triplets import Triplets
@@ -17,7 +15,6 @@ class ConeFamily:
 
     size: int
     degree: int  # of the barrier
-    symmetric = True  # self-scaled
     polyhedral = False
     extra_signs = np.zeros(0)  # of the pivots of further unknowns, which keep a dense H sparse
 
@@ -33,10 +30,6 @@ class ConeFamily:
 
     def centre(self) -> Array:
         """A point that is central as both s and z, at mu = 1."""
-        raise NotImplementedError
-
-    def depth(self, v: Array) -> float:
-        """Of a symmetric family: the largest t for which v - t centre is in all its cones."""
         raise NotImplementedError
 
     def scale(self, s: Array, z: Array, values: Array) -> None:
@@ -64,9 +57,6 @@ class Equalities(ConeFamily):
     def centre(self) -> Array:
         return np.zeros(self.size)
 
-    def depth(self, v: Array) -> float:
-        return math.inf
-
     def scale(self, s: Array, z: Array, values: Array) -> None:
         pass
 
@@ -87,9 +77,6 @@ class Orthant(ConeFamily):
 
     def centre(self) -> Array:
         return np.ones(self.size)
-
-    def depth(self, v: Array) -> float:
-        return float(v.min())
 
     def scale(self, s: Array, z: Array, values: Array) -> None:
         self._s = s

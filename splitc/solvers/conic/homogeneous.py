@@ -70,9 +70,7 @@ class HomogeneousIPM(Iteration):
         share = self._settings.curved_goal if self._curved else self._settings.goal
         unknowns, s = self._start()
         kappa = float(s @ unknowns[self._z]) / (self._degree - 1) if self._degree > 1 else 1.0
-        self.state = HomogeneousState(
-            unknowns, s, 1.0, kappa, max(tol * share, self._settings.least_goal)
-        )
+        self.state = HomogeneousState(unknowns, s, 1.0, kappa, max(tol * share, self._settings.least_goal))
         self._measure()
         self._first_mu = self._mu
 

@@ -222,7 +222,9 @@ class ConicSystem:
         for family, span, values in zip(self.families, self.spans, self._values, strict=True):
             family.scale(s[span], z[span], values)
         relative = tuning.relative_regularization
-        while self.matrix.factor(Regularization(tuning.regularization, relative, tuning.least_pivot, tuning.stand_in_pivot)):
+        while self.matrix.factor(
+            Regularization(tuning.regularization, relative, tuning.least_pivot, tuning.stand_in_pivot)
+        ):
             relative *= tuning.regularization_growth  # rounding has taken a pivot's sign
             if relative > tuning.most_regularization:
                 break

@@ -33,7 +33,6 @@ class _Psi(NamedTuple):
 class NonsymmetricFamily(ConeFamily):
     """Each array has one cone in each row."""
 
-    symmetric = False
     _c: Array
 
     def __init__(self, count: int, backtracking: float) -> None:

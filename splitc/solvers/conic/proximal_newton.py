@@ -111,7 +111,10 @@ class ProximalNewton(Iteration, Algorithm):
         rounding = ROUNDING * sum(np.abs(term.weight * term.function.values(v)).sum() for term, v, _, _ in moves)
         length = 1.0
         while length > ROUNDING:
-            if sum(term.value(v + length * d) for term, v, d, _ in moves) <= start + length * (slope + allowed) + rounding:
+            if (
+                sum(term.value(v + length * d) for term, v, d, _ in moves)
+                <= start + length * (slope + allowed) + rounding
+            ):
                 break
             length /= 2
         return length

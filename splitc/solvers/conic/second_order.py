@@ -45,9 +45,6 @@ class SecondOrderFamily(ConeFamily):
         point[self._heads] = 1.0
         return point
 
-    def depth(self, v: Array) -> float:
-        return float((v[self._heads] - np.sqrt(self._tail_dot(v, v))).min())
-
     def scale(self, s: Array, z: Array, values: Array) -> None:
         heads = self._heads
         self._s = s

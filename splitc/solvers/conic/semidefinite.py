@@ -52,9 +52,6 @@ class SemidefiniteFamily(ConeFamily):
     def centre(self) -> Array:
         return np.tile(1.0 * (self._rows == self._columns), self._count)
 
-    def depth(self, v: Array) -> float:
-        return float(np.linalg.eigvalsh(self.matrices(v)).min())
-
     def scale(self, s: Array, z: Array, values: Array) -> None:
         self._find_scaling(s, z)
         values[:] = _congruence(self._R @ self._R.mT, self._rows, self._columns, self._scales).ravel() / -2
