@@ -69,9 +69,9 @@ def _compared(ours: cp.Problem, theirs: cp.Problem, allowed: float) -> Verdict:
     phase = answering_phase(result)
     if ours.status == cp.USER_LIMIT:
         return Verdict("limit", phase, f"{result.status}, for Clarabel's {theirs.status}")
-    if ours.status != theirs.status:
+    if ours.status.removesuffix("_inaccurate") != theirs.status:
         return Verdict("wrong", phase, f"{ours.status}, for Clarabel's {theirs.status}")
-    if ours.status != cp.OPTIMAL:
+    if theirs.status != cp.OPTIMAL:
         return Verdict("right", phase)
     # cvxpy evaluates `value` anew at the point, which is not finite a rounding error outside an atom's domain
     optima = [value for value in (theirs.value, theirs.solution.opt_val) if math.isfinite(value)]

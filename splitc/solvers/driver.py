@@ -223,13 +223,13 @@ class Driver:
     def _turn_places(self) -> list[int]:
         return self.schedule.starting(AT_ONCE, TURN)
 
-    def _cost(self, place: int) -> float:
-        """In iterations of the main phase; only a lower bound, if that shows that the phase must still wait."""
+    def _cost(self, place: int, enough: float | None = None) -> float:
+        """In iterations of the main phase, or a lower bound above `enough`: by default, one that makes it wait."""
         main, phase = self.schedule.main, self.schedule.phases[place]
         assert main is not None and self._main is not None
         step = main_algorithm_of(main).step_seconds(main, self.settings)
-        enough = step * self._main.state.count / self.settings.turn.slow_share
-        return algorithm_of(phase).cost(phase, self, enough) / step
+        enough = self._main.state.count / self.settings.turn.slow_share if enough is None else enough
+        return algorithm_of(phase).cost(phase, self, step * enough) / step
 
     def _until_a_turn_pays(self, loop: Loop, ending: Termination) -> Termination:
         """The main phase first spends a share of a turn's cost, so that neither choice can lose much."""
@@ -237,13 +237,17 @@ class Driver:
         phases = self.schedule.phases
         places = [place for place in self._turn_places if place not in self.state.taken]
         soonest = min((phases[place].first_turn for place in places), default=0)
+        places = [place for place in places if phases[place].first_turn == soonest]
         while ending.status == PAUSED:
-            cost = min((self._cost(place) for place in places if phases[place].first_turn == soonest), default=math.inf)
+            count = loop.state.count
             # The estimate assumes a steady rate, and ADMM's slows down; so it counts double.
-            share = settings.fast_share if 2 * loop.remaining < cost else settings.slow_share
-            if loop.state.count >= share * cost:
-                break
-            ending = self._advance(max(settings.review * loop.state.count, settings.slow_share * cost))
+            affordable = max(count / settings.fast_share, min(count / settings.slow_share, 2 * loop.remaining))
+            cost = math.inf
+            for place in places:
+                cost = min(cost, self._cost(place, affordable))
+                if cost <= affordable:
+                    return ending
+            ending = self._advance(max(settings.review * count, settings.slow_share * cost))
         return ending
 
     def _is_due(self, place: int) -> bool:

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from splitc.linalg.solvers.system import READ
+from splitc.linalg.solvers.system import FLOP, READ
 from splitc.plan.copies import copied
-from splitc.plan.program import Program
-from splitc.plan.schedule import AT_ONCE, TURN, Phase
+from splitc.plan.program import Program, Term
+from splitc.plan.schedule import AT_ONCE, OPENING, TURN, Phase
 from splitc.plan.two_block import TwoBlockSplit
 from splitc.settings import Settings
 from splitc.solvers import costs
@@ -46,9 +46,10 @@ class Estimate:
         terms = self._program.terms
         entries = sum(term.operator.nonzeros for term in terms)
         rows = self._program.size + sum(term.rows for term in terms)
-        passes = tuning.conic_entry_passes * entries + tuning.conic_row_passes * rows
-        yield tuning.conic_steps * READ * passes if entries <= self.settings.conic.most_fill else math.inf
-        yield tuning.conic_steps * self.system.least_step_seconds
+        passes = (tuning.conic_entry_passes + tuning.conic_fill_passes) * entries + tuning.conic_row_passes * rows
+        seconds = READ * passes + 2 * FLOP * sum(map(_least_flops, terms))
+        yield (first := tuning.conic_steps * seconds if entries <= self.settings.conic.most_fill else math.inf)
+        yield max(first, tuning.conic_steps * self.system.least_step_seconds)
         yield tuning.conic_steps * self.system.step_seconds
 
     def seconds(self, enough: float) -> float:
@@ -57,6 +58,17 @@ class Estimate:
             if bound > enough:
                 break
         return bound
+
+
+def _least_flops(term: Term) -> float:
+    """Eliminating a matrix's rows, or its columns, takes the square of each one's length."""
+    if term.function.quadratic:  # it may be a Gram matrix, which is formed once
+        return 0.0
+    if term.function.decomposes:  # each of its cones ties its variables together; a symmetric one has each twice
+        count = term.function.group_count
+        variables = min(term.operator.nonzeros, term.operator.shape[1], term.rows) / (2 * count)
+        return count * variables**3 / 3
+    return sum(block.operator.nonzeros**2 / max(*block.operator.shape, 1) for block in term.operator.blocks)
 
 
 class InteriorPoint(Algorithm):
@@ -78,6 +90,8 @@ class InteriorPoint(Algorithm):
         """Options that steer ADMM show that it is wanted."""
         options = request.options
         if request.is_inner or not options.is_default or options.linear_solver is not None:
+            return False
+        if any(phase.start == OPENING for phase in request.earlier):  # which will likely make the estimate idle
             return False
         assert isinstance(request.main_split, TwoBlockSplit)
         estimate = Estimate(split.program, options.settings)
