@@ -21,11 +21,11 @@ def setting(default: float, meaning: str, *, least: float | None = None, below: 
 class Checking:
     """When the optimality check runs."""
 
-    least_interval: int = setting(10, "Iterations between planned checks at first; later, half the count so far")
+    least_interval: int = setting(20, "Iterations between planned checks at first; later, half the count so far")
     most_interval: int = setting(200, "The most iterations between two checks")
     early_fall: float = setting(0.7, "An early check needs the fixed-point residual to fall by this factor", below=1)
-    early_exponent: float = setting(0.8, "It must also fall by tol / error to this power")
-    early_floor: float = setting(1e-4, "The least value that counts for tol / error")
+    early_exponent: float = setting(0.9, "It must also fall by tol / error to this power")
+    early_floor: float = setting(1e-5, "The least value that counts for tol / error")
     far_error: float = setting(0.1, "Above this error, a later point replaces the best one")
     obstacles: int = setting(5, "Checks in a row that find rounding or a plateau in the way, before the run ends")
     blow_up: float = setting(1e12, "Growth of the point at which the run has diverged")
@@ -60,12 +60,12 @@ class Rho:
     balancing_rounds: int = setting(3, "Rounds of equilibration for the constraints' starting penalties")
     even: float = setting(3.0, "Penalties of one term within this ratio are made equal", least=1)
     widest_spread: float = setting(1e14, "The most that a row's penalty differs from its term's mean", least=1)
-    first_update: int = setting(3, "The iteration of the first measurement")
+    first_update: int = setting(1, "The iteration of the first measurement")
     first_sharded_update: int = setting(25, "The same, with a sharded loss")
-    least_window: int = setting(4, "Iterations between measurements at first; later, half the count so far")
+    least_window: int = setting(3, "Iterations between measurements at first; later, half the count so far")
     most_window: int = setting(500, "The most iterations between two measurements")
     most_updates: int = setting(60, "Updates, after which the penalties stay fixed", least=0)
-    largest_factor: float = setting(30.0, "The most that one update changes a penalty", least=1)
+    largest_factor: float = setting(1000.0, "The most that one update changes a penalty", least=1)
     widest_drift: float = setting(1e8, "The most that all updates change it", least=1)
     threshold: float = setting(1.5, "A smaller change is not worth a factorisation", least=1)
     costly_threshold: float = setting(3.0, "The most that a costly factorisation adds to that")
@@ -231,7 +231,7 @@ class InteriorPoint:
     """The phase `structured_interior_point`."""
 
     budget: int = setting(120, "The most steps")
-    check_interval: int = setting(4, "The most steps between two checks")
+    check_interval: int = setting(8, "The most steps between two checks")
     step_fraction: float = setting(0.995, "The share of the way to the boundary that a step takes", below=1)
     centering_exponent: float = setting(3.0, "σ = (affine gap / gap) to this power")
     accuracy: float = setting(1e-7, "The relative residual asked of the Newton system")
