@@ -132,6 +132,7 @@ class Turns:
     )
     pause_growth: int = setting(4, "After k warm starts in a row that did not pay, this^(k-1) - 1 solves start afresh")
     longest_pause: int = setting(50, "The most such solves", least=0)
+    slowing: float = setting(4.0, "ADMM slows down, so the steps that its rate predicts count this many times")
     review: float = setting(1.5, "Growth of ADMM's count at which its rate is looked at again", least=1.1)
     growth: float = setting(3.0, "Growth of ADMM's count between turns", least=1.1)
 

@@ -11,7 +11,7 @@ import numpy as np
 from splitc.atoms.conic import ConicForm, LevelSet
 from splitc.atoms.formulation import NONNEGATIVE, ZERO, Formulation, Linear, Symbols
 from splitc.errors import ModelError
-from splitc.linalg.operator import identical, joined
+from splitc.linalg.operator import identical, joined, mixed_signs
 from splitc.linalg.types import Array, Scalars, Shape, varies
 
 REGISTRY: dict[str, type["Function"]] = {}
@@ -285,7 +285,7 @@ class Function:
         if not self.differentiable:
             return 0.0
         lengths = np.abs(z) + self.broadcast_groups(self.group_mean(np.abs(z)))
-        signs = np.where(np.cos(np.arange(z.size) ** 2.0) > 0, 1.0, -1.0)
+        signs = mixed_signs(z.size)
         product = np.abs(self.hessian_product(z, lengths * signs))
         return np.divide(product, lengths, out=np.zeros_like(product), where=lengths > 0)
 

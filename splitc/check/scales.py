@@ -21,7 +21,7 @@ import numpy as np
 
 from splitc.check.point import PrimalDualPoint
 from splitc.linalg.algebra import has_columns
-from splitc.linalg.operator import compact
+from splitc.linalg.operator import compact, mixed_signs
 from splitc.linalg.types import Array, Scalars, varies
 from splitc.plan.equilibration import column_sums, constants_of, row_sums, ruiz
 from splitc.plan.program import Program, Term
@@ -129,7 +129,7 @@ class ProgramScales:
             if sides is not None and not (varies(sides[0]) or varies(sides[1])) and sides[0] == -sides[1]:
                 slopes.append(abs(float(sides[1])))
                 continue
-            signs = np.where(np.cos(np.arange(term.rows) ** 2.0) > 0, 1.0, -1.0)
+            signs = mixed_signs(term.rows)
             rises = (np.sum(np.abs(function.recession(side * signs)[1])) for side in (1, -1))
             slopes.append(float(max(rises)) / term.rows)
         return slopes

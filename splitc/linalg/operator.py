@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # the atoms import this module, and must not load SciPy
     from splitc.linalg.shards import Shard
 
 _PROBES = 12
+_SIGN_PERIOD = 1009
 
 
 class Selection(NamedTuple):
@@ -213,6 +214,11 @@ def _mean_square(product: Any, v: Array) -> Array:
 
 def filled(values: Scalars, size: int) -> Array:
     return values if varies(values) else np.full(size, values, dtype=float)
+
+
+def mixed_signs(size: int) -> Array:
+    """Always the same, with no pattern that an operator could share. Long ones repeat, after a prime number."""
+    return np.resize(np.where(np.cos(np.arange(min(size, _SIGN_PERIOD)) ** 2.0) > 0, 1.0, -1.0), size)
 
 
 def picked(values: Scalars, entries: Array | slice) -> Scalars:

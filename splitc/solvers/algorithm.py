@@ -165,6 +165,7 @@ class Iteration:
     quick_check: Callable[[Iterate], KKTResiduals | None] | None = None  # stands in for the check during those
     check_interval: int | None = None  # the most steps between two checks, if not the usual
     exhausted: bool = False  # it gives up
+    overhead: float = 0.0  # what it has spent beside its steps, as on new factors, counted in steps
     inner_steps: int = 0  # so far: of an inner solver, or of iterative refinement
     linear_solver: str | None = None
     first_order: bool = True  # its iterates drift at a steady rate where there is no solution

@@ -228,7 +228,7 @@ class Driver:
         main, phase = self.schedule.main, self.schedule.phases[place]
         assert main is not None and self._main is not None
         step = main_algorithm_of(main).step_seconds(main, self.settings)
-        enough = self._main.state.count / self.settings.turn.slow_share if enough is None else enough
+        enough = self._main.spent / self.settings.turn.slow_share if enough is None else enough
         return algorithm_of(phase).cost(phase, self, step * enough) / step
 
     def _until_a_turn_pays(self, loop: Loop, ending: Termination) -> Termination:
@@ -239,22 +239,24 @@ class Driver:
         soonest = min((phases[place].first_turn for place in places), default=0)
         places = [place for place in places if phases[place].first_turn == soonest]
         while ending.status == PAUSED:
-            count = loop.state.count
-            # The estimate assumes a steady rate, and ADMM's slows down; so it counts double.
-            affordable = max(count / settings.fast_share, min(count / settings.slow_share, 2 * loop.remaining))
+            spent = loop.spent
+            affordable = max(
+                spent / settings.fast_share, min(spent / settings.slow_share, settings.slowing * loop.remaining)
+            )
             cost = math.inf
             for place in places:
                 cost = min(cost, self._cost(place, affordable))
                 if cost <= affordable:
                     return ending
-            ending = self._advance(max(settings.review * count, settings.slow_share * cost))
+            due = settings.slow_share * cost - loop.iteration.overhead
+            ending = self._advance(max(settings.review * loop.state.count, due))
         return ending
 
     def _is_due(self, place: int) -> bool:
         assert self._main is not None
         if not self.schedule.phases[place].takes_turn(self.state.turn, self.near.error):
             return False
-        return self.settings.turn.slow_share * self._cost(place) <= self._main.state.count
+        return self.settings.turn.slow_share * self._cost(place) <= self._main.spent
 
     def _take_turn(self, is_due: Callable[[int], bool]) -> Termination | None:
         for place in self._turn_places[self.state.turn_position :]:
@@ -396,7 +398,7 @@ class Driver:
 
     def _missed(self, main: Loop, place: int) -> bool:
         slow = main.state.count > max(self.schedule.first_turn, main.iteration.quiet_steps)
-        return place in self.state.taken or place in self._loops or (slow and main.state.count >= self._cost(place))
+        return place in self.state.taken or place in self._loops or (slow and main.spent >= self._cost(place))
 
     def _warm_start(self, best: KKTResiduals) -> WarmStart:
         if self.state.origin is not None:

@@ -176,6 +176,11 @@ class Loop:
         return Termination(PASSED if self.best.error <= self.check.tol else status, self.best, self._source)
 
     @property
+    def spent(self) -> float:
+        """In steps."""
+        return self.state.count + self.iteration.overhead
+
+    @property
     def remaining(self) -> float:
         """How many more iterations it needs, at the rate of the latter half so far."""
         count = self.state.count

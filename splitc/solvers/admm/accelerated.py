@@ -46,6 +46,7 @@ class AcceleratedADMM(Iteration):
         equalities = [term.function.is_equality for term in admm.terms[:count]]
         first_update = settings.rho.first_sharded_update if self._sharded else settings.rho.first_update
         refactoring = self._cost.factor / (self._cost.solve + settings.cost.step_seconds)
+        self._refactoring = refactoring
         self._rule = PenaltyRule(admm.rows[:count], equalities, first_update, refactoring, settings.rho)
         self._memory = min(settings.anderson.memory, int(settings.anderson.most_entries / (2 * admm.state.s.size + 1)))
         self._stride = self._anderson_stride()
@@ -120,6 +121,7 @@ class AcceleratedADMM(Iteration):
         self.potential = self.admm.potential
         self.rho = self.admm.rho
         self.inner_steps = self.admm.inner_steps
+        self.overhead = self._rule.state.updates * self._refactoring
 
     def _update_rho(self) -> None:
         admm = self.admm
