@@ -1,11 +1,14 @@
 """The phases `interior_point` and `clarabel`, as a user meets them."""
 
+import time
+
 import numpy as np
 import pytest
 from pytest import approx
 from twins import Library, assert_agrees
 
 import splitc as sc
+from splitc.compiler import pipeline
 from splitc.solvers.conic.semidefinite import SchurFamily
 
 RNG = np.random.default_rng(0)
@@ -184,3 +187,43 @@ def test_the_time_limit_holds(phase):
 
 def test_clarabels_word_is_not_taken_for_the_check():
     assert problem(exponential).solve(phases="clarabel", clarabel_least_tolerance=0.1).status != "optimal"
+
+
+def rebalancing(forecast, held):
+    factors = 0.01 * np.random.default_rng(0).standard_normal((5, 60))
+    w = sc.Block(60)
+    cost = 5 * sc.sum_squares(factors @ w) + 1e-3 * sc.sum_squares(w) - forecast @ w
+    cost += 5e-3 * sc.sum(sc.power(sc.abs(w - held), 1.5))
+    return w, sc.Problem(sc.Minimize(cost), [sc.sum(w) == 1, sc.norm1(w) <= 1.6, sc.abs(w) <= 0.1])
+
+
+def test_a_chain_of_solves_gives_up_warm_starts_that_do_not_pay():
+    rng = np.random.default_rng(1)
+    forecast, held = sc.Parameter(np.zeros(60)), sc.Parameter(np.full(60, 1 / 60))
+    w, chain = rebalancing(forecast, held)
+    first_phases = []
+    for _ in range(8):
+        forecast.value = 1e-3 * rng.standard_normal(60)
+        result = chain.solve()
+        fresh = rebalancing(forecast.value, held.value)[1].solve(phases="clarabel")
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(fresh.objective, rel=1e-4)
+        assert result.iterations < 10 * fresh.iterations
+        first_phases.append(result.phases[0].algorithm)
+        held.value = w.value.copy()
+    assert first_phases[1] == "admm"
+    assert first_phases[2:].count("interior_point") >= 3
+
+
+def test_compiling_counts_against_the_time_limit(monkeypatch):
+    clock = [0.0]
+    compile_model = pipeline._compiled
+
+    def slowly(*arguments, **keywords):
+        clock[0] += 10.0
+        return compile_model(*arguments, **keywords)
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(pipeline, "_compiled", slowly)
+    for limit, status in (5, "time_limit"), (50, "optimal"):
+        assert rebalancing(np.full(60, 1e-3), np.zeros(60))[1].solve(time_limit=limit).status == status

@@ -35,8 +35,11 @@ class Candidates:
         if not sets:  # if every argument is at its kink, rho v is as large as y, unless rho is far smaller
             return self.sharp(x, multipliers, HALF_DIGITS)
         sharp = self.sharp(x, multipliers)
-        kept = {i: ProxInput(self._terms[i].argument(sharp.x), 1.0, multipliers[i]) for i in sets}
-        return sharp._replace(probes={**sharp.probes, **kept})
+        probes = dict(sharp.probes)
+        for i in sets:  # a far shorter push still closes the slack of each row that is clearly active
+            v = self._terms[i].argument(sharp.x)
+            probes[i] = ProxInput(v + math.sqrt(HALF_DIGITS) * (probes[i].point - v), 1.0, multipliers[i])
+        return sharp._replace(probes=probes)
 
     def _with_empty_terms(self, probes: dict[int, ProxInput]) -> dict[int, ProxInput]:
         return probes | {i: ProxInput(np.zeros(0), 1.0) for i, term in enumerate(self._terms) if not term.rows}
