@@ -336,7 +336,8 @@ class Driver:
         found = self._detector(iteration, residuals)
         if found is not None and found.status == "unbounded":
             found = self._with_feasible_point(found)
-        if found is None and self._should_recentre(residuals):
+        on_its_way = iteration.ready is not None and not iteration.first_order and not iteration.exhausted
+        if found is None and not on_its_way and self._should_recentre(residuals):
             return Termination(RECENTRE, residuals, self.monitor.source)
         return found
 

@@ -17,7 +17,7 @@ CARD = "block x(4)\nblock z(6)\nminimize 0.05 * card(x) + sum_squares(z - b)\nsu
 LASSO = "block x(600)\nminimize sum_squares(A @ x - b) + 2 * norm1(x)\n"
 BY_SPARSA = {"descent_epochs": 1}  # coordinate descent would be done before a signal came
 EACH_STEP = {"history": True}  # otherwise the interior-point phase calls the listener only at its end
-AFTER_ADMM = {"turn_at_once_lead": 1e9}
+AFTER_ADMM = {"turn_at_once_lead": 1e9, "phases": "admm,interior_point"}
 STRUCTURED = {"phases": "admm,structured_interior_point"}
 LP = "block x(40)\nminimize s @ x\nsubject to\n A @ x <= 1 + b * b\n x >= -5\n x <= 5\n"
 SDP = "block x(12)\nminimize sum(x)\nsubject to\n diag(x) - C - C.T >> 0\n"

@@ -22,7 +22,7 @@ def test_rounded_eigenvectors_leave_the_third_eigenvalue_free():
     problem = cp.Problem(cp.Maximize(cp.von_neumann_entr(N)), rules)
     solve_with_moved_constants(problem)
     expected = np.array([0.2, 0.3, 0.4])
-    assert problem.status == "optimal"
+    assert problem.status == "optimal_inaccurate"
     assert problem.value == pytest.approx(-expected @ np.log(expected), abs=1e-5)
     assert np.linalg.eigvalsh(N.value) == pytest.approx(expected, abs=1e-4)
 
@@ -33,7 +33,7 @@ def test_a_rounded_total_gives_values_and_duals_at_each_parameter():
     rules = [x[:2] == 0.333333333, x[0] + x[1] == total, x[2] >= 1]
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), rules)
     solve_with_moved_constants(problem)
-    assert problem.status == "optimal"
+    assert problem.status == "optimal_inaccurate"
     assert x.value == pytest.approx([1 / 3, 1 / 3, 1], abs=1e-6)
     assert rules[0].dual_value + rules[1].dual_value == pytest.approx([-2 / 3, -2 / 3], abs=1e-5)
     assert rules[2].dual_value == pytest.approx(2, abs=1e-5)

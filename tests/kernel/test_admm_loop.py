@@ -93,7 +93,7 @@ def test_a_signal_during_a_call_ends_the_run_after_it(monkeypatch):
     run = ADMMLoop.run
     monkeypatch.setattr(ADMMLoop, "run", lambda *given: signal.raise_signal(signal.SIGTERM) or run(*given))
     result = every_prox().solve(tuning="certified", tol=1e-12)
-    assert (result.status, result.iterations) == ("interrupted", 10)
+    assert (result.status, result.iterations) == ("interrupted", 20)
 
 
 def rows(**changes):

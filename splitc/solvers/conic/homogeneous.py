@@ -109,10 +109,9 @@ class HomogeneousIPM(Iteration):
             state.goal = max(state.goal, self._error)  # rounding has set in, and the point may be good enough
         settling = state.tau >= self._settings.settled * tau  # on a faint ray tau falls, and the error with it
         solved = self._error <= state.goal and settling and not self._curved
-        on_ray = state.tau < self._settings.ray * state.kappa
-        state.rays += on_ray
+        state.rays += self._is_on_ray
         self.exhausted |= state.rays >= self._settings.rays
-        self.ready = centring or solved or on_ray
+        self.ready = centring or solved or self._is_on_ray
 
     def _measure(self) -> None:
         """The residuals, and the largest of the relative ones and the gap."""
@@ -216,7 +215,13 @@ class HomogeneousIPM(Iteration):
         return self.state.unknowns[: self._system.n]
 
     def solution(self) -> tuple[Array, dict[int, Array]]:
-        return self._system.solution(self.state.unknowns / self.state.tau)
+        """A certificate has no scale, and is easier to prove near the origin."""
+        state = self.state
+        return self._system.solution(state.unknowns / (state.kappa if self._is_on_ray else state.tau))
+
+    @property
+    def _is_on_ray(self) -> bool:
+        return self.state.tau < self._settings.ray * self.state.kappa
 
     def candidate(self) -> Iterate:
         self._solution = self.solution()

@@ -48,6 +48,7 @@ class ConicSystem:
     def __init__(self, program: ConicProgram, settings: Settings, last: "LastSolve | None" = None) -> None:
         self.program = program
         self._last = last
+        self._always_lost = 0  # pivots that no regularisation saves
         self._settings = settings
         self.n = program.q.size
         self._firsts = [0, *accumulate(block.rows for block in program.cones)]
@@ -222,11 +223,12 @@ class ConicSystem:
         for family, span, values in zip(self.families, self.spans, self._values, strict=True):
             family.scale(s[span], z[span], values)
         relative = tuning.relative_regularization
-        while self.matrix.factor(
-            Regularization(tuning.regularization, relative, tuning.least_pivot, tuning.stand_in_pivot)
-        ):
-            relative *= tuning.regularization_growth  # rounding has taken a pivot's sign
+        regularization = Regularization(tuning.regularization, relative, tuning.least_pivot, tuning.stand_in_pivot)
+        while (lost := self.matrix.factor(regularization)) > self._always_lost:
+            relative *= tuning.regularization_growth
+            regularization = regularization._replace(relative=relative)
             if relative > tuning.most_regularization:
+                self._always_lost = lost
                 break
 
     def solve(self, rhs: Array, accuracy: float) -> Array:

@@ -17,6 +17,7 @@ from splitc.solvers.conic.chordal import decomposed
 from splitc.solvers.conic.homogeneous import HomogeneousIPM
 from splitc.solvers.conic.kkt import ConicSystem, LastSolve
 from splitc.solvers.conic.program import conic_program, is_conic
+from splitc.solvers.conic.semidefinite import cholesky_flops
 from splitc.solvers.warm_start import WarmStart
 
 LINEAR_SOLVER = "supernodal LDL"
@@ -67,7 +68,7 @@ def _least_flops(term: Term) -> float:
     if term.function.decomposes:  # each of its cones ties its variables together; a symmetric one has each twice
         count = term.function.group_count
         variables = min(term.operator.nonzeros, term.operator.shape[1], term.rows) / (2 * count)
-        return count * variables**3 / 3
+        return count * cholesky_flops(variables)
     return sum(block.operator.nonzeros**2 / max(*block.operator.shape, 1) for block in term.operator.blocks)
 
 

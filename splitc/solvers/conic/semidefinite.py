@@ -151,7 +151,7 @@ def cone_work(order: int, entries: Triplets, costs: settings.Costs) -> ConeWork:
     variables = int(np.count_nonzero(counts))
     best = ConeWork(kept_seconds(order, variables, costs), None)
     schur = _scaling_seconds(order, costs) + costs.schur_seconds
-    schur += costs.schur_passes * READ * variables**2 + variables**3 / 3 * FLOP
+    schur += costs.schur_passes * READ * variables**2 + cholesky_flops(variables) * FLOP
     product = 2 * order**3 * FLOP
     column = 2 * product + READ * (costs.schur_passes * order**2 + entries.values.size)
     for most_sparse in (0, order, entries.values.size) if schur < best.seconds else ():
@@ -165,8 +165,12 @@ def cone_work(order: int, entries: Triplets, costs: settings.Costs) -> ConeWork:
 
 def kept_seconds(order: int, variables: float, costs: settings.Costs) -> float:
     width = order * (order + 1) / 2
-    flops = width**3 / 3 + width**2 * min(width, variables)
+    flops = cholesky_flops(width) + width**2 * min(width, variables)
     return _scaling_seconds(order, costs) + costs.schur_passes * READ * width**2 + flops * FLOP
+
+
+def cholesky_flops(order: float) -> float:
+    return order**3 / 3
 
 
 def _scaling_seconds(order: int, costs: settings.Costs) -> float:
