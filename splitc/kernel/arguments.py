@@ -13,7 +13,7 @@ _MOST = np.iinfo(INDEX).max
 def address(array: Array) -> int:
     """Of a contiguous array. `array.ctypes` takes several times as long, which a small step notices."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):  # it is read-only, or empty
         return int(array.ctypes.data)
 
