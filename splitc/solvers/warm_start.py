@@ -38,6 +38,10 @@ class WarmStart:
     pause: int = 0  # solves that start afresh before the next is tried warm
     given: bool = True  # if not, x is zero for want of anything better
 
+    def __reduce__(self) -> Any:
+        """Factors hold addresses and compiled routines, so a copy has only the numbers."""
+        return WarmStart, (self.x, self.multipliers, self.rho)
+
     @classmethod
     def cold(cls, size: int) -> "WarmStart":
         return cls(np.zeros(size), given=False)

@@ -1,5 +1,7 @@
 """The phases `interior_point` and `clarabel`, as a user meets them."""
 
+import copy
+import pickle
 import time
 
 import numpy as np
@@ -227,3 +229,14 @@ def test_compiling_counts_against_the_time_limit(monkeypatch):
     monkeypatch.setattr(pipeline, "_compiled", slowly)
     for limit, status in (5, "time_limit"), (50, "optimal"):
         assert rebalancing(np.full(60, 1e-3), np.zeros(60))[1].solve(time_limit=limit).status == status
+
+
+@pytest.mark.parametrize("phases", [None, "admm"])
+def test_a_plan_can_be_copied_before_and_after_it_has_run(phases):
+    plan = sc.parse("block x(3)\nminimize sum_squares(x - 1)\nsubject to\n sum(x) >= 5\n x[0] <= 1\n").compile(
+        phases=phases
+    )
+    for _ in range(3):
+        for twin in copy.deepcopy(plan), pickle.loads(pickle.dumps(plan)):
+            assert twin.run().objective == approx(2.0, rel=1e-4)
+        plan.run(warm_start=True)

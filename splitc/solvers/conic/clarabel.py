@@ -45,7 +45,7 @@ class Clarabel(Iteration, Algorithm):
         seconds = settings.clarabel.slowdown * estimate.seconds(enough / settings.clarabel.slowdown)
         if seconds > enough:
             return seconds
-        blocks = (block for block in estimate.system.program.cones if block.kind == SEMIDEFINITE)
+        blocks = (block for block in estimate.layout.cones if block.kind == SEMIDEFINITE)
         return seconds + settings.cost.conic_steps * FLOP * sum(block.count * block.width**3 for block in blocks)
 
     @classmethod

@@ -182,7 +182,10 @@ class HomogeneousIPM(Iteration):
         du += d_tau * self._tau_step
         ds = system.scaling_product(du) - r - d_tau / state.tau * state.s
         du += d_tau / state.tau * state.unknowns
-        if (first := system.first_semidefinite) < ds.size:  # H is too badly conditioned there, so the rows decide
+        du[system.n : system.first_z] = 0.0  # they belong to this step's scaling alone
+        if (
+            first := system.layout.first_semidefinite
+        ) < ds.size:  # H is too badly conditioned there, so the rows decide
             ds[first:] = (d_tau * self._column - share * self._residual - system.row_product(du))[self._z][first:]
         longest = 1 / max(self._fraction, -d_tau / state.tau, -d_kappa / state.kappa)
         dz = du[self._z]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 from splitc.linalg.solvers.system import FLOP, READ
 from splitc.plan.copies import copied
@@ -16,7 +17,8 @@ from splitc.solvers.conic.candidates import Candidates
 from splitc.solvers.conic.chordal import decomposed
 from splitc.solvers.conic.homogeneous import HomogeneousIPM
 from splitc.solvers.conic.kkt import ConicSystem, LastSolve
-from splitc.solvers.conic.program import conic_program, is_conic
+from splitc.solvers.conic.layout import ConicLayout
+from splitc.solvers.conic.program import ConicProgram, conic_program, is_conic
 from splitc.solvers.conic.semidefinite import cholesky_flops
 from splitc.solvers.warm_start import WarmStart
 
@@ -37,9 +39,23 @@ class Estimate:
         known = phase.two_block.analyses.pop(cls, None)
         return known if known is not None and known.settings == settings else cls(phase.two_block.program, settings)
 
+    def __reduce__(self) -> Any:
+        """The factor holds addresses, so a copy of a plan starts without it."""
+        return type(None), ()
+
+    @cached_property
+    def _conic(self) -> ConicProgram:
+        return decomposed(conic_program(self._program), self.settings)
+
+    @cached_property
+    def layout(self) -> ConicLayout:
+        return ConicLayout(self._conic, self.settings)
+
     @cached_property
     def system(self) -> ConicSystem:
-        return ConicSystem(decomposed(conic_program(self._program), self.settings), self.settings, self.last)
+        system = ConicSystem(self._conic, self.layout, self.settings, self.last)
+        del self._conic  # the system has its entries now
+        return system
 
     def lower_bounds(self) -> Iterator[float]:
         """The last one is the estimate."""
@@ -50,8 +66,8 @@ class Estimate:
         passes = (tuning.conic_entry_passes + tuning.conic_fill_passes) * entries + tuning.conic_row_passes * rows
         seconds = READ * passes + 2 * FLOP * sum(map(_least_flops, terms))
         yield (first := tuning.conic_steps * seconds if entries <= self.settings.conic.most_fill else math.inf)
-        yield max(first, tuning.conic_steps * self.system.least_step_seconds)
-        yield tuning.conic_steps * self.system.step_seconds
+        yield max(first, tuning.conic_steps * self.layout.least_step_seconds)
+        yield tuning.conic_steps * (self.layout.least_step_seconds + self.system.factor_seconds)
 
     def seconds(self, enough: float) -> float:
         """Or a lower bound above `enough`."""

@@ -88,7 +88,6 @@ class ProximalNewton(Iteration, Algorithm):
     def _minimiser(self, model: Program) -> Array | None:
         runner = self._runner
         estimate = Estimate(model, runner.settings, self._last)
-        estimate.seconds(math.inf)
         inner = HomogeneousIPM(estimate.system, self._candidates, runner.settings, runner.check.tol)
         for _ in range(runner.settings.conic.budget):
             inner.step()
