@@ -39,7 +39,7 @@ def schedule(certificate: Certificate, ran: Sequence[PhaseRecord]) -> Html:
     planned = tag("ol.phases", (_phase(phase) for phase in certificate.schedule))
     header = tag("tr", (tag("th", title) for title in ("ran", "iterations", "inner steps", "seconds", "")))
     rows = [tag("tr", (tag("td", cell) for cell in _cells(phase))) for phase in ran[-_MOST_PHASES:]]
-    return joined(planned, tag("table", header, rows) if rows else None)
+    return joined(planned, tag("div.scroll", tag("table", header, rows)) if rows else None)
 
 
 def _phase(phase: PhaseView) -> Html:
