@@ -199,7 +199,7 @@ def rebalancing(forecast, held):
     return w, sc.Problem(sc.Minimize(cost), [sc.sum(w) == 1, sc.norm1(w) <= 1.6, sc.abs(w) <= 0.1])
 
 
-def test_a_chain_of_solves_gives_up_warm_starts_that_do_not_pay():
+def test_a_chain_of_solves_gives_up_warm_starts_that_do_not_pay(native):
     rng = np.random.default_rng(1)
     forecast, held = sc.Parameter(np.zeros(60)), sc.Parameter(np.full(60, 1 / 60))
     w, chain = rebalancing(forecast, held)
