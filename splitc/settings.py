@@ -157,14 +157,15 @@ class Conic:
     budget: int = setting(100, "The most steps")
     most_fill: float = setting(1e8, "The most entries of its factor")
     most_seconds: float = setting(3600.0, "The largest estimated cost at which it, or `clarabel`, still runs")
-    goal: float = setting(1e-3, "The first check is due when the method's own error is this share of tol")
+    goal: float = setting(1e-4, "The first check is due when the method's own error is this share of tol")
     curved_goal: float = setting(1e-2, "The same, with cones that are not polyhedral")
+    semidefinite_goal: float = setting(2e-3, "The same, with semidefinite cones")
     least_goal: float = setting(1e-10, "Or this")
     slow: float = setting(0.4, "Within tol, a step that leaves more than this share of μ is checked too")
     settled: float = setting(0.8, "No check is due after a step that leaves less than this share of τ", below=1)
     goal_fall: float = setting(0.1, "The error must fall by this factor between checks", below=1)
     least_objective: float = setting(1e-3, "The least size, in equilibrated units, against which the gap is held")
-    centrings: int = setting(2, "The most centring steps in a row, each followed by a check")
+    centrings: int = setting(1, "The most centring steps in a row, each followed by a check")
     cold_share: float = setting(
         0.2, "A warm start moves the last answer this share of the way to the cones' centres", below=1
     )

@@ -365,28 +365,30 @@ class _HalfSpaces:
 
     @cached_property
     def matrix(self) -> Array | None:
+        """The rows that are active at first."""
         size = self._lengths.size
         height = sum(term.rows for term in self._terms.values())
         if height * size > _DENSE_ENTRIES or not _is_affordable(size, int(self.active.sum())):
             return None
         rows = []
-        for i, term in self._terms.items():
-            block = self._normals[i][:, None] * self._scales.dense_matrix(i)
-            if not term.function.separable:
-                groups = filled(term.function.broadcast_groups(np.arange(term.function.group_count)), term.rows).astype(
-                    int
-                )
-                summed = np.zeros((term.function.group_count, size))
-                np.add.at(summed, groups, block)
-                block = summed
-            rows.append(block)
+        for (i, term), span in zip(self._terms.items(), self._spans, strict=True):
+            active = self.active[span]
+            normals, block = self._normals[i][:, None], self._scales.dense_matrix(i)
+            if term.function.separable:
+                rows.append(normals[active] * block[active])
+                continue
+            summed = np.zeros((term.function.group_count, size))
+            np.add.at(summed, term.function.groups, normals * block)
+            rows.append(summed[active])
         return np.vstack(rows) * self._lengths
 
     def solve(self, h: Array, active: Array, mu: float) -> Array:
         """(AA' + mu)^-1 h on the active rows: exactly if A is small, else by a few conjugate gradient steps."""
         p = np.zeros(h.size)
         if self.matrix is not None and active.any():
-            p[active] = solve_normal_equations([self.matrix[active].T], np.full(active.sum(), mu), h[active])
+            p[active] = solve_normal_equations(
+                [self.matrix[active[self.active]].T], np.full(active.sum(), mu), h[active]
+            )
             return p
         residual = direction = h
         for _ in range(KRYLOV_STEPS):

@@ -33,6 +33,7 @@ def scheduled(plan: PlanData, options: Options, name_solvers: bool = True) -> Pl
     certificate = plan.certificate
     theorem = certificate.method if certificate.guarantee != "none" else None
     request = _request(plan.conditioned or plan.program, plan.split, theorem, options, name_solvers)
+    request = copied(request, may_be_saved=name_solvers)
     schedule = _schedule(request, _phases(request, options.phases))
     _require_what_was_asked(schedule, request)
     plan = copied(plan, schedule=schedule)

@@ -1,7 +1,9 @@
 """The whole algorithm of a plan, as named phases."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from splitc.plan.copies import copied
 from splitc.plan.program import Program
@@ -37,7 +39,13 @@ class Phase:
     once: bool = False  # it takes one turn only
     within: float = math.inf  # it takes its turn only from a point with at most this error
     after_answer: bool = False  # it also runs once the main phase has passed, and may improve on it
-    inner: "Schedule | None" = None  # for the convex programs that it derives, which keep the order of the terms
+    # For the convex programs that it derives, which keep the order of the terms. A plan that is never saved may put
+    # off making it.
+    inner: "Schedule | Callable[[], Schedule] | None" = None
+
+    @cached_property
+    def inner_schedule(self) -> "Schedule | None":
+        return self.inner() if callable(self.inner) else self.inner
 
     def takes_turn(self, turn: int, error: float) -> bool:
         return self.first_turn <= turn and math.isfinite(error) and error <= self.within

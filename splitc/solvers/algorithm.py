@@ -75,6 +75,13 @@ class Request:
     earlier: tuple[Phase, ...] = ()
     name_solvers: bool = True  # if not, a phase that may never start leaves its linear solver open
     is_inner: bool = False  # the schedule is a phase's own, for programs like this one
+    may_be_saved: bool = True
+
+    def inner_if_needed(self, program: Callable[[], Program]) -> Schedule | Callable[[], Schedule]:
+        """For a phase that rarely needs its inner schedule. Only a plan that may be saved makes it now."""
+        if self.may_be_saved:
+            return self.inner(program())
+        return lambda: self.inner(program())
 
 
 class Runner(Protocol):

@@ -27,13 +27,15 @@ class Feasibility(Algorithm):
     def planned(cls, request: Request) -> Phase | None:
         if not isinstance(request.split, TwoBlockSplit) or request.program.least_value > -math.inf:
             return None
-        return Phase(cls.name, ON_RAY, inner=request.inner(_without_objective(request.program)))
+        return Phase(cls.name, ON_RAY, inner=request.inner_if_needed(lambda: _without_objective(request.program)))
 
     @classmethod
     def run(cls, phase: Phase, runner: Runner) -> Termination:
-        assert phase.inner is not None
+        assert phase.inner_schedule is not None
         program = _without_objective(runner.program)
-        schedule = copied(phase.inner.on(program), recentres=phase.inner.phases[0].tuning == "safeguarded")
+        schedule = copied(
+            phase.inner_schedule.on(program), recentres=phase.inner_schedule.phases[0].tuning == "safeguarded"
+        )
         ending = runner.solve(schedule, WarmStart.cold(program.size), runner.check.tol)
         if ending.status in (PASSED, "infeasible"):
             return ending

@@ -39,10 +39,10 @@ class Relaxation(Algorithm):
 
     @classmethod
     def run(cls, phase: Phase, runner: Runner) -> Termination | None:
-        assert phase.inner is not None
+        assert phase.inner_schedule is not None
         if runner.start.given:
             return None
-        found = runner.solve(phase.inner, runner.start, runner.settings.nonconvex.relaxation_tol).best
+        found = runner.solve(phase.inner_schedule, runner.start, runner.settings.nonconvex.relaxation_tol).best
         source = runner.monitor.source
         if limit := runner.monitor.limit_reached:
             point = iterate_at(runner.program, runner.start.x)
@@ -73,7 +73,7 @@ class Refit(Algorithm):
 
     @classmethod
     def run(cls, phase: Phase, runner: Runner) -> Termination | None:
-        assert phase.inner is not None
+        assert phase.inner_schedule is not None
         program = runner.program
         near = runner.near
         settings = runner.settings.nonconvex
@@ -82,7 +82,7 @@ class Refit(Algorithm):
         if local is None:
             return None
         tol = runner.check.tol
-        found = runner.solve(phase.inner.on(local), WarmStart(near.x), settings.refit_margin * tol).best
+        found = runner.solve(phase.inner_schedule.on(local), WarmStart(near.x), settings.refit_margin * tol).best
         if not found.error <= tol:
             return None
         inverse_steps = 2.0 ** (2 * np.arange(settings.refit_probes)) / near.step

@@ -55,7 +55,7 @@ class WorkingSets(Iteration, Algorithm):
         wanted = options.is_default and (options.linear_solver is None or cls.name in (options.phases or ()))
         if not wanted or sparse_term(request.program, options.settings.working_sets) is None:
             return None
-        inner = request.inner(request.program) if isinstance(request.split, TwoBlockSplit) else None
+        inner = request.inner_if_needed(lambda: request.program) if isinstance(request.split, TwoBlockSplit) else None
         return Phase(cls.name, OPENING, budget=options.settings.working_sets.rounds, inner=inner)
 
     @classmethod
@@ -75,7 +75,7 @@ class WorkingSets(Iteration, Algorithm):
         program = self.program = runner.program
         start = runner.start
         self._runner = runner
-        self._inner = phase.inner
+        self._phase = phase
         self._settings = runner.settings.working_sets
         self._place = next(i for i, term in enumerate(program.terms) if not term.smooth)
         self._term = program.terms[self._place]
@@ -174,7 +174,7 @@ class WorkingSets(Iteration, Algorithm):
         settings = self._settings
         if not self.state.slow:
             v, slow = self._solve_by_sparsa(v, reduction)
-            self.state.slow = slow and self._inner is not None
+            self.state.slow = slow and self._phase.inner is not None
             if not self.state.slow:
                 return v
         if 2 * self._columns.size > self.program.size:
@@ -202,11 +202,11 @@ class WorkingSets(Iteration, Algorithm):
         return found.v, not found.converged
 
     def _solve_by_schedule(self, v: Array, tol: float) -> Array:
-        assert self._inner is not None
+        assert self._phase.inner_schedule is not None
         terms = self._small.terms
         multipliers = [term.gradient(term.argument(v)) if term.smooth else np.zeros(term.rows) for term in terms]
         self.state.unfinished_tol = tol
-        ending = self._runner.solve(self._inner.on(self._small), WarmStart(v, multipliers), tol)
+        ending = self._runner.solve(self._phase.inner_schedule.on(self._small), WarmStart(v, multipliers), tol)
         if not self._runner.monitor.limit_reached:
             self.state.unfinished_tol = None
         return ending.best.x if math.isfinite(ending.best.error) else v

@@ -68,6 +68,8 @@ class HomogeneousIPM(Iteration):
         self._column = system.costs.copy()  # (-q, b)
         self._column[: system.n] *= -1
         share = self._settings.curved_goal if self._curved else self._settings.goal
+        if system.layout.first_semidefinite < system.layout.height:
+            share = self._settings.semidefinite_goal
         unknowns, s = self._start()
         kappa = float(s @ unknowns[self._z]) / (self._degree - 1) if self._degree > 1 else 1.0
         self.state = HomogeneousState(unknowns, s, 1.0, kappa, max(tol * share, self._settings.least_goal))
